@@ -1,0 +1,49 @@
+"""What the package raises and warns."""
+
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A value, name or file cannot be used. The message names it, the cause and the fix."""
+
+
+class RegimeError(InputError):
+    """The parameters are valid, but the question has no answer for them."""
+
+
+class SimulationError(RuntimeError):
+    """A run could not be completed, and no estimate was made from it."""
+
+
+class SimulationWarning(UserWarning):
+    """The result stands, with a caveat that belongs next to the numbers."""
+
+
+def warn(message: str) -> None:
+    """Warn on behalf of the nearest caller outside the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SimulationWarning, stacklevel=level)
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    by_case = {option.lower(): option for option in known}
+    near = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)
+    fix = f"did you mean {by_case[near[0]]!r}?" if near else f"use one of {', '.join(by_case.values())}"
+    return InputError(f"unknown {what} {name!r}; {fix}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Say where the bad input of the enclosed code came from."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

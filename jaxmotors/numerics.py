@@ -1,0 +1,106 @@
+"""Small array tools shared by the theory, the models and the runner."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+T = TypeVar("T")
+
+
+def namespace(*trees: Any) -> Any:
+    """jax.numpy if any value belongs to JAX, else NumPy.
+
+    One formula then serves `jit` and `grad`, and plain floats in double precision without a compilation.
+    """
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def single(tree: T) -> T:
+    """Every value in float32, the precision of the kernels whether or not 64-bit mode is on."""
+    return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf, np.float32), tree)
+
+
+def static(default: Any = dataclasses.MISSING) -> Any:
+    """A field of a `pytree` class that is compiled in."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+def pytree(cls: type[T]) -> type[T]:
+    """A frozen dataclass whose fields JAX traces."""
+    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
+
+
+def once(values: T) -> T:
+    """Have the compiler store `values`, where it would recompute them inside each of their users."""
+    return jax.tree.map(jax.lax.optimization_barrier, values)
+
+
+def batch_last(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Under `vmap`, call `function` once with the batch as the last axis of every argument.
+
+    `vmap` alone moves the batch to the front. Kept last, it lets the compiler vectorise across vesicles,
+    which is several times faster than along each vesicle's short arrays.
+    """
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(size: int, batched: Any, *arguments: Any) -> tuple[Array, bool]:
+        def last(value: Array, has_batch: bool) -> Array:
+            return jnp.moveaxis(value if has_batch else jnp.broadcast_to(value, (size, *value.shape)), 0, -1)
+
+        return jnp.moveaxis(wrapped(*jax.tree.map(last, list(arguments), list(batched))), -1, 0), True
+
+    return wrapped
+
+
+@batch_last
+def pick(values: Array, index: Array) -> Array:
+    """`values[index]` for a vector of values. An index outside it gives an arbitrary element."""
+    lanes = math.prod(values.shape[1:])
+    lane = jnp.arange(lanes, dtype=jnp.int32).reshape(values.shape[1:])
+    return values.ravel().at[index * lanes + lane].get(mode="clip", wrap_negative_indices=False)
+
+
+def fold(combine: Callable[[Array, Array], Array], values: Array) -> Array:
+    """Reduce the first axis, whose length is a power of two, by combining its halves."""
+    while (half := len(values) // 2) > 0:
+        values = combine(values[:half], values[half:])
+    return values[0]
+
+
+@batch_last
+def ordered_sum(values: Array) -> Array:
+    """The sum over the first axis, rounded alike at any batch width and with any trailing zeros.
+
+    `jnp.sum` leaves the order of the additions to the compiler.
+    """
+    missing = (1 << (len(values) - 1).bit_length()) - len(values)
+    return fold(jnp.add, jnp.pad(values, [(0, missing)] + [(0, 0)] * (values.ndim - 1)))
+
+
+class Total(NamedTuple):
+    """A running sum in float32 that keeps what rounding drops (Knuth's two-sum)."""
+
+    value: Any
+    remainder: Any
+
+    def plus(self, increment: Array) -> "Total":
+        increment = increment + self.remainder
+        value = self.value + increment
+        taken = value - self.value
+        return Total(value, (self.value - (value - taken)) + (increment - taken))
+
+    def until(self, target: Any) -> Array:
+        """What is left to add to reach `target`."""
+        return (target - self.value) - self.remainder
+
+    def double(self) -> np.ndarray:
+        """The sum on the host, in double precision."""
+        return np.asarray(self.value, float) + np.asarray(self.remainder, float)

@@ -1,0 +1,24 @@
+"""Results without randomness: mean field, lubrication drag, Langevin quadratures and telegraph theory.
+
+Plain numbers give NumPy results in double precision. JAX arrays give JAX results.
+"""
+
+from jaxmotors.theory.fokker_planck import langevin_density, langevin_switch_time
+from jaxmotors.theory.lubrication import drag_at
+from jaxmotors.theory.mean_field import attached_fraction, extension_density, net_force, team_force
+from jaxmotors.theory.run_and_reverse import general_telegraph, telegraph
+from jaxmotors.theory.steady import outer_velocities, steady_velocities
+
+__all__ = [
+    "attached_fraction",
+    "drag_at",
+    "extension_density",
+    "general_telegraph",
+    "langevin_density",
+    "langevin_switch_time",
+    "net_force",
+    "outer_velocities",
+    "steady_velocities",
+    "team_force",
+    "telegraph",
+]
