@@ -1,0 +1,1 @@
+"""Advance any model for many vesicles, and record what an observer sees."""

@@ -1,0 +1,124 @@
+"""Compile the chunk for a device and a width, once."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmotors.ensemble.chunk import Setup, advance, start_lane, start_lanes
+from jaxmotors.ensemble.packing import Layout
+from jaxmotors.theory.landscape import Landscape
+
+LEAST_WIDTH = 32
+"""Narrower batches are compiled to scalar code, which rounds differently."""
+
+_CPU_OPTIONS: dict[str, dict[str, Any]] = {
+    # Starting is a sliver of the run time, so it takes the code generator that compiles fastest.
+    "start": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
+    "advance": {
+        # Comparisons need not propagate NaN: a broken state still reaches the time or the position.
+        "xla_cpu_enable_fast_min_max": True,
+        # This pass would drop the barriers of `once` before they have done their work.
+        "xla_disable_hlo_passes": "cse_barrier_expander",
+    },
+}
+
+
+class Sizes(NamedTuple):
+    """What suits a kind of device. Work is counted in words of state times steps."""
+
+    lanes: int
+    words: int
+    work: int
+    starts: int
+
+
+_CPU = Sizes(lanes=512, words=2**15, work=2**24, starts=64)
+_ACCELERATOR = Sizes(lanes=2**15, words=2**23, work=2**30, starts=1024)
+
+
+class Shape(NamedTuple):
+    """All that a compilation depends on, besides the device and the width."""
+
+    setup: Layout
+    nodes: tuple[tuple[int, ...], ...] | None
+
+    @classmethod
+    def of(cls, setup: Setup, landscape: Landscape | None) -> "Shape":
+        return cls(Layout.of(setup), None if landscape is None else tuple(np.shape(part) for part in landscape))
+
+
+class Programs:
+    """The compiled functions of one shape on one device."""
+
+    def __init__(self, shape: Shape, device: Any) -> None:
+        self.shape, self.device = shape, device
+        self.sizes = _CPU if device.platform == "cpu" else _ACCELERATOR
+        self.compile_seconds = 0.0
+        """What the last compilation took."""
+        self._compiled: dict[tuple[str, int], Any] = {}
+        self._locks = {"start": threading.Lock(), "advance": threading.Lock()}
+
+        setup = shape.setup.tree.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in shape.setup.leaves)
+        self.landscape = shape.nodes and Landscape(*(self._array(part, np.float32) for part in shape.nodes))
+        lane = jax.eval_shape(start_lane, setup, self.landscape, np.uint32(0))
+        self.lane, self.record = Layout.of(lane), Layout.of(lane.record)
+        self.block: int = setup.observer.block(setup.kernel)
+        self._words = Layout.of(lane.state).rows + 16
+        self.widest = max(LEAST_WIDTH, min(self.sizes.lanes, 1 << (self.sizes.words // self._words).bit_length() >> 1))
+
+    def blocks(self, width: int) -> int:
+        """Blocks in a chunk: enough to hide the host's work, and few enough to refill and stop promptly."""
+        return int(np.clip(self.sizes.work // (self._words * self.block * width), 1, 4096 // self.block))
+
+    def has(self, width: int) -> bool:
+        return ("advance", width) in self._compiled
+
+    def start(self) -> Callable[..., Any]:
+        """(setups, landscape, trial numbers) → lanes, for `sizes.starts` trials."""
+        width, start = self.sizes.starts, jax.jit(start_lanes)
+        return self._compile(
+            "start", width, lambda: start.trace(*self._inputs(width), self._array((width,), np.uint32))
+        )
+
+    def advance(self, width: int) -> Callable[..., Any]:
+        """The chunk: (setups, landscape, lanes) → (lanes, streamed steps)."""
+        return self._compile("advance", width, lambda: self.trace(width))
+
+    def trace(self, width: int) -> Any:
+        """The chunk before compilation, for lowering or inspection."""
+        chunk = jax.jit(advance, static_argnums=3)
+        return chunk.trace(*self._inputs(width), self._lanes(self.lane, width), self.blocks(width))
+
+    def _inputs(self, width: int) -> tuple[Any, Any]:
+        return self._lanes(self.shape.setup, width), self.landscape
+
+    def _lanes(self, layout: Layout, width: int) -> Any:
+        return layout.tree.unflatten(self._array((*shape, width), dtype) for shape, dtype in layout.leaves)
+
+    def _array(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return jax.ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))
+
+    def _compile(self, name: str, width: int, trace: Callable[[], Any]) -> Any:
+        if (name, width) not in self._compiled:
+            with self._locks[name]:
+                if (name, width) not in self._compiled:
+                    began = time.perf_counter()
+                    options = _CPU_OPTIONS[name] if self.device.platform == "cpu" else None
+                    self._compiled[name, width] = trace().lower().compile(options)
+                    if name == "advance":
+                        self.compile_seconds = time.perf_counter() - began
+        return self._compiled[name, width]
+
+
+_lock = threading.Lock()
+_cached = functools.lru_cache(maxsize=64)(Programs)
+
+
+def programs_for(shape: Shape, device: Any) -> Programs:
+    with _lock:
+        return _cached(shape, device)

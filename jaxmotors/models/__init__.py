@@ -1,0 +1,26 @@
+"""The models as pure functions for one vesicle. Each name here is `build` for that model."""
+
+from functools import partial
+
+from jaxmotors.models.vesicle import Model, State, build
+
+agents = partial(build, "agents")
+agents_euler = partial(build, "agents-euler")
+master = partial(build, "master")
+master_upwind = partial(build, "master-upwind")
+langevin = partial(build, "langevin")
+mean_field = partial(build, "mean-field")
+telegraph = partial(build, "telegraph")
+
+__all__ = [
+    "Model",
+    "State",
+    "agents",
+    "agents_euler",
+    "build",
+    "langevin",
+    "master",
+    "master_upwind",
+    "mean_field",
+    "telegraph",
+]

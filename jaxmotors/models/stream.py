@@ -1,0 +1,82 @@
+"""Random numbers by counter: any number of any step is a pure function of the key."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmotors.numerics import once
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+
+
+def threefry(key: tuple[Any, Any], first: Any, second: Any) -> tuple[Array, Array]:
+    """JAX's own generator, Threefry-2x32 with 20 rounds (Salmon et al., 2011).
+
+    JAX runs it as a loop on a CPU and discards half of the bits. Written out, it fuses and vectorises.
+    """
+    schedule = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
+    a, b = jnp.asarray(first, jnp.uint32) + key[0], jnp.asarray(second, jnp.uint32) + key[1]
+    for group in range(1, 6):
+        for bits in _ROTATIONS[(group - 1) % 2]:
+            a = a + b
+            b = ((b << bits) | (b >> (32 - bits))) ^ a
+        a, b = a + schedule[group % 3], b + (schedule[(group + 1) % 3] + np.uint32(group))
+    return a, b
+
+
+class Stream(NamedTuple):
+    """The random numbers of one step, addressed by an index. Different indices are independent.
+
+    The step is number `step` (below 128) of block `block`, and an index is below 2**25.
+    """
+
+    key: tuple[Any, Any]
+    block: Any = 0
+    step: Any = 0
+
+    @classmethod
+    def from_key(cls, key: Array) -> "Stream":
+        """The stream of a JAX key of any kind."""
+        words = jax.random.bits(key, (2,), jnp.uint32)
+        return cls((words[0], words[1]))
+
+    def bits(self, index: Any = 0) -> tuple[Array, Array]:
+        """Two words of random bits for each index."""
+        return threefry(self.key, self.block, index * 128 + self.step)
+
+    def uniform(self, index: Any = 0) -> tuple[Array, Array]:
+        """Two numbers strictly between 0 and 1 for each index."""
+        first, second = ((word >> 9).astype(jnp.int32).astype(jnp.float32) for word in self.bits(index))
+        # A compiled loop has one output. Without this, each number would cost a run of the generator.
+        both = once(jax.lax.complex(first, second))
+        return (both.real + 0.5) * 2.0**-23, (both.imag + 0.5) * 2.0**-23
+
+    def normal(self, index: Any = 0) -> tuple[Array, Array]:
+        """Two standard normal numbers for each index."""
+        first, second = (2**0.5 * jax.lax.erf_inv(2 * level - 1) for level in self.uniform(index))
+        return first, second
+
+    def branch(self, index: Any) -> "Stream":
+        """A whole new stream in place of one index."""
+        return Stream(self.bits(index))
+
+    def binomial(self, count: Array, chance: Array) -> Array:
+        """Exact binomial numbers for vectors of counts and chances. This uses every index of the stream.
+
+        It skips from one success to the next by geometric gaps, so the cost follows the mean.
+        """
+        hazard = -jnp.log1p(-chance)
+        lanes = jnp.arange(len(count), dtype=jnp.uint32)
+
+        def gap(turn: Any) -> Array:
+            return jnp.floor(-jnp.log(self.uniform(turn * len(count) + lanes)[0]) / hazard) + 1
+
+        def skip(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            turn, successes, place = carry
+            return turn + 1, successes + (place <= count), place + gap(turn)
+
+        first = jnp.uint32(1), jnp.zeros_like(hazard), jnp.where(chance > 0, gap(0), jnp.inf)
+        return jax.lax.while_loop(lambda carry: jnp.any(carry[2] <= count), skip, first)[1]
