@@ -1,0 +1,40 @@
+"""Exact, batched simulation of myosin motors hauling a vesicle into a dendritic spine, in nm, s and pN."""
+
+from jaxmotors import models, theory
+from jaxmotors._version import __version__
+from jaxmotors.analysis.estimates import Estimate
+from jaxmotors.errors import InputError, SimulationError, SimulationWarning
+from jaxmotors.io.profiles import read_profile
+from jaxmotors.parameters import Parameters, Team
+from jaxmotors.profile import Profile
+from jaxmotors.results import Prediction, Sweep, Switching, Trajectory, Translocation, load
+from jaxmotors.studies.prediction import predict
+from jaxmotors.studies.sweep import sweep
+from jaxmotors.studies.switching import switching
+from jaxmotors.studies.trajectory import trajectory
+from jaxmotors.studies.translocation import translocate
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Parameters",
+    "Prediction",
+    "Profile",
+    "SimulationError",
+    "SimulationWarning",
+    "Sweep",
+    "Switching",
+    "Team",
+    "Trajectory",
+    "Translocation",
+    "__version__",
+    "load",
+    "models",
+    "predict",
+    "read_profile",
+    "sweep",
+    "switching",
+    "theory",
+    "trajectory",
+    "translocate",
+]

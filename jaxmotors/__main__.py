@@ -1,0 +1,3 @@
+from jaxmotors.cli import main
+
+main()

@@ -1,0 +1,98 @@
+"""Fits to waits and to the velocity histogram."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmotors.errors import unknown, warn
+from jaxmotors.parameters import Parameters
+from jaxmotors.theory.fokker_planck import langevin_density
+from jaxmotors.theory.lubrication import drag_at
+
+DEFAULT_FAMILIES = ("expon", "genexpon")
+_ALIASES = {
+    "exponential": "expon",
+    "generalised-exponential": "genexpon",
+    "generalized-exponential": "genexpon",
+}
+LEAST_WAITS = 10
+_MOST_FITTED = 100_000
+
+
+class Fit(NamedTuple):
+    """A `scipy.stats` family, its maximum-likelihood parameters by name, and the KS statistic."""
+
+    family: str
+    parameters: dict[str, float]
+    ks: float
+
+    def distribution(self) -> Any:
+        """The frozen `scipy.stats` distribution."""
+        return _families()[self.family](**self.parameters)
+
+
+def _families() -> dict[str, Any]:
+    from scipy import stats
+
+    return {name: value for name, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
+
+
+def checked_families(names: str | Sequence[str]) -> list[str]:
+    checked = []
+    for name in [names] if isinstance(names, str) else names:
+        family = _ALIASES.get(str(name), name)
+        if family not in DEFAULT_FAMILIES and family not in _families():
+            raise unknown("continuous scipy.stats family", name, [*_ALIASES, *_families()])
+        checked.append(family)
+    return list(dict.fromkeys(checked))
+
+
+def fit_waits(waits: np.ndarray, families: Sequence[str]) -> list[Fit]:
+    """The fits with free location, best first. One that fails is left out, with a warning."""
+    if len(waits) < LEAST_WAITS or not families:
+        return []
+    from scipy import stats
+
+    fits = []
+    for name in families:
+        family = _families()[name]
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")  # The optimiser wanders through invalid parameters.
+                values = _fit(family, waits[:_MOST_FITTED])
+                ks = float(stats.ks_1samp(waits, family(*values).cdf, method="asymp").statistic)
+            if not np.isfinite([ks, *values]).all():
+                raise ValueError("it gave non-finite values")
+        except (ArithmeticError, RuntimeError, ValueError) as error:
+            warn(f"the {name} fit failed and is left out: {error}")
+            continue
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        fits.append(Fit(name, dict(zip(names, map(float, values), strict=True)), ks))
+    return sorted(fits, key=lambda fit: fit.ks)
+
+
+def _fit(family: Any, waits: np.ndarray) -> tuple[float, ...]:
+    if family.name != "genexpon":
+        return family.fit(waits)
+    # Its scale is redundant with its three shapes, and its likelihood rises as loc nears the least wait.
+    # From SciPy's default start the search often stalls short of even the plain exponential.
+    loc = waits.min() - np.ptp(waits) * 1e-9
+    candidates = [family.fit(waits, 0.2, 0.9, rise, floc=loc, fscale=waits.mean()) for rise in (2, 20)]
+    return min(candidates, key=lambda values: family.nnlf(values, waits))
+
+
+def fit_sigma(params: Parameters, edges: np.ndarray, density: np.ndarray, mass: float) -> float:
+    """The σ′ whose stationary Langevin density is nearest the histogram, by least squares over its bins."""
+    from scipy.optimize import minimize_scalar
+
+    inside = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
+
+    def misfit(log_sigma: float) -> float:
+        return float(np.sum((langevin_density(params, inside, np.exp(log_sigma), mass).mean(1) - density) ** 2))
+
+    # A σ′ of this size would spread the velocity over the whole histogram.
+    grid = np.log(edges[-1] * np.sqrt(drag_at(params) / mass)) + np.linspace(-7, 2, 37)
+    best = grid[np.argmin([misfit(value) for value in grid])]
+    return float(np.exp(minimize_scalar(misfit, bounds=(best - 0.25, best + 0.25), method="bounded").x))

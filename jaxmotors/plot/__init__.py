@@ -1,0 +1,45 @@
+"""Pictures of results. Each kind of result is a list of panels, and each panel draws on one axes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxmotors.io.files import replacing
+from jaxmotors.plot import dynamics, grid, passage
+
+_PANELS = {
+    "translocation": passage.panels,
+    "switching": dynamics.switching_panels,
+    "trajectory": dynamics.trajectory_panels,
+    "theory": dynamics.theory_panels,
+    "sweep": grid.panels,
+}
+
+
+def draw(result: Any, ax: Any = None) -> Any:
+    panels = _PANELS[result.kind](result)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = _axes(pyplot.figure(), len(panels))
+    for panel, axes in zip(panels, np.ravel(ax), strict=False):
+        panel(axes)
+    return ax
+
+
+def save(result: Any, path: Path) -> None:
+    """Draw to a file, with no window and no global state."""
+    figure = Figure()
+    draw(result, _axes(figure, len(_PANELS[result.kind](result))))
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+
+
+def _axes(figure: Figure, panels: int) -> Any:
+    rows, columns = (panels + 1) // 2, min(panels, 2)
+    figure.set_size_inches(0.6 + 4.6 * columns, 3.5 * rows)
+    figure.set_layout_engine("constrained")
+    axes = figure.subplots(rows, columns)
+    return axes if panels == 1 else axes.ravel()

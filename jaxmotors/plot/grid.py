@@ -1,0 +1,87 @@
+"""Panels for sweeps: curves with intervals, or heat maps beside their standard errors."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+
+from jaxmotors.plot.style import LABELS, Panel, legend, note, with_intervals
+from jaxmotors.quantities import KINDS
+
+_MOST_CURVES = 4
+_MOST_TICKS = 12
+
+
+def panels(result: Any) -> list[Panel]:
+    names = ("probability", "mean_time") if "probability" in result else ("mean_wait",)
+    if len(_arranged(result, "reason")[2]) <= _MOST_CURVES:
+        return [partial(_curves, result, name) for name in names]
+    return [partial(_map, result, name, error) for name in names for error in (False, True)]
+
+
+def _label(name: str) -> str:
+    kind = KINDS.get(name.rpartition(".")[2])
+    return f"{name} ({kind.unit.replace('*', '·')})" if kind and kind.unit else name
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def _arranged(result: Any, variable: str) -> tuple[str, list[str], list[tuple[Any, ...]], np.ndarray]:
+    """The longest axis, the others that vary, their combinations, and a row of `variable` for each."""
+    axes = result.axes
+    across = max(axes, key=lambda name: len(axes[name]))
+    others = [name for name in axes if name != across and len(axes[name]) > 1]
+    values = np.moveaxis(result[variable], list(axes).index(across), -1).reshape(-1, len(axes[across]))
+    return across, others, list(itertools.product(*(axes[name].tolist() for name in others))), values
+
+
+def _curves(result: Any, name: str, ax: Any) -> None:
+    across, others, combinations, values = _arranged(result, name)
+    low, high, unfinished = (
+        _arranged(result, variable)[3] for variable in (f"{name}_low", f"{name}_high", "unfinished")
+    )
+    x = result.axes[across]
+    named = x.dtype.kind == "U"
+    if named:
+        ax.set_xticks(range(len(x)), x, parse_math=False)
+        x = np.arange(len(x))
+    order = np.argsort(x)
+    for i, combination in enumerate(combinations):
+        label = ", ".join(f"{_label(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True))
+        curves = (array[i, order] for array in (values, low, high))
+        with_intervals(ax, x[order], *curves, index=i, label=label or None, linestyle="" if named else "-")  # type: ignore[misc]
+    if name != "probability" and (cut := unfinished > 0).any():
+        places = np.broadcast_to(x, cut.shape)[cut]
+        ax.plot(places, values[cut], "^", color="black", fillstyle="none", markersize=10, label="lower bound")
+    if np.isnan(values).all():
+        note(ax, "undefined at every point")
+    ax.set(xlabel=_label(across), ylabel=f"{LABELS[name]}, 95% interval")
+    legend(ax)
+
+
+def _map(result: Any, name: str, error: bool, ax: Any) -> None:
+    across, others, combinations, values = _arranged(result, name + "_se" * error)
+    known = values[np.isfinite(values)]
+    wide = known.size and known.min() > 0 and known.max() > 20 * known.min()
+    colours = colormaps["cividis" if error else "viridis"].with_extremes(bad="0.85")
+    image = ax.imshow(
+        values, colours, LogNorm() if wide else None, origin="lower", aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax, label=f"standard error of {LABELS[name]}" if error else LABELS[name])
+    rows, columns = np.nonzero(_arranged(result, "unfinished")[3] > 0)
+    ax.plot(columns, rows, "^", color="white", markeredgecolor="black", markersize=5)
+    keys = ["grey: undefined"] * bool(np.isnan(values).any()) + ["△: unfinished trials"] * bool(rows.size)
+    ax.set_title("; ".join(keys), size="small")
+    ticks = (
+        [_text(value) for value in result.axes[across].tolist()],
+        [", ".join(map(_text, c)) for c in combinations],
+    )
+    for axis, labels in zip((ax.xaxis, ax.yaxis), ticks, strict=True):
+        every = -(-len(labels) // _MOST_TICKS)
+        axis.set_ticks(range(0, len(labels), every), labels[::every], parse_math=False, size="small")
+    ax.set(xlabel=_label(across), ylabel=", ".join(map(_label, others)))
