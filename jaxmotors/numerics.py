@@ -1,6 +1,7 @@
 """Small array tools shared by the theory, the models and the runner."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
@@ -42,22 +43,29 @@ def once(values: T) -> T:
     return jax.tree.map(jax.lax.optimization_barrier, values)
 
 
-def batch_last(function: Callable[..., Array]) -> Callable[..., Array]:
+def batch_last(function: Callable[..., T]) -> Callable[..., T]:
     """Under `vmap`, call `function` once with the batch as the last axis of every argument.
 
+    The function must be written for that: its arrays' own axes come first, and the rest broadcast.
     `vmap` alone moves the batch to the front. Kept last, it lets the compiler vectorise across vesicles,
     which is several times faster than along each vesicle's short arrays.
     """
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def rule(size: int, batched: Any, *arguments: Any) -> tuple[Array, bool]:
+    def rule(size: int, batched: Any, *arguments: Any) -> tuple[Any, Any]:
         def last(value: Array, has_batch: bool) -> Array:
-            return jnp.moveaxis(value if has_batch else jnp.broadcast_to(value, (size, *value.shape)), 0, -1)
+            return jnp.moveaxis(value if has_batch else jnp.broadcast_to(value, (size, *jnp.shape(value))), 0, -1)
 
-        return jnp.moveaxis(wrapped(*jax.tree.map(last, list(arguments), list(batched))), -1, 0), True
+        results = wrapped(*jax.tree.map(last, list(arguments), list(batched)))
+        return jax.tree.map(lambda value: jnp.moveaxis(value, -1, 0), results), jax.tree.map(lambda _: True, results)
 
-    return wrapped
+    return functools.wraps(function)(lambda *arguments: wrapped(*arguments))  # a function, to serve as a method
+
+
+def column(size: int, scalar: Array) -> Array:
+    """0 to size − 1, with room for the batch axes that a vesicle's `scalar` has inside `batch_last`."""
+    return jax.lax.broadcasted_iota(jnp.int32, (size, *jnp.shape(scalar)), 0)
 
 
 @batch_last
@@ -81,8 +89,11 @@ def ordered_sum(values: Array) -> Array:
 
     `jnp.sum` leaves the order of the additions to the compiler.
     """
-    missing = (1 << (len(values) - 1).bit_length()) - len(values)
-    return fold(jnp.add, jnp.pad(values, [(0, missing)] + [(0, 0)] * (values.ndim - 1)))
+    if len(values) == 1:
+        return values[0]
+    half = 1 << (len(values) - 1).bit_length() >> 1
+    rest = len(values) - half
+    return fold(jnp.add, jnp.concatenate([values[:rest] + values[half:], values[rest:half]]))
 
 
 class Total(NamedTuple):

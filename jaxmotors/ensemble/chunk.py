@@ -98,7 +98,7 @@ def _block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lan
             return (state, time, position, side), Steps(time, position, flight.velocity, flight.decay, side, attached)
 
         carry, taken = _each_lane(one)(setups, keys, origins, thresholds, carry)
-        return once(carry), taken
+        return once(carry) if setups.kernel.unroll > 1 else carry, taken
 
     # Time and position restart from zero in each block, where float32 can still resolve one step.
     zeros = jnp.zeros_like(origins)

@@ -1,16 +1,19 @@
-"""What is recorded of a trial, and when it ends. Each observer sees one vesicle, a block at a time."""
+"""What is recorded of a trial, and when it ends. Each observer sees one vesicle, a block at a time.
+
+Histograms over time come from samples at evenly spaced times of each block, from a random offset. Weighted
+by the time that they stand for, they have no bias.
+"""
 
 import abc
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxmotors.ensemble.path import Path, coast, first_outside, switch_count
 from jaxmotors.models.kernel import Kernel
-from jaxmotors.numerics import Total, once, pick, pytree, static
+from jaxmotors.numerics import Total, batch_last, column, once, pick, pytree, static
 
 OPEN, TRANSLOCATED, RETURNED, UNFINISHED = -1, 0, 1, 2
 WAITS_PER_TRIAL = 10
@@ -40,11 +43,6 @@ class Observer(abc.ABC):
         """For the progress bar, on the host: the share of each lane's trial that is surely done."""
 
 
-def _histogram(bins: Array, size: int) -> Array:
-    """How many of `bins` equal each of 0 to size − 1."""
-    return jnp.sum(bins[:, None] == jnp.arange(size, dtype=jnp.int32), 0, jnp.int32)
-
-
 class Exit(NamedTuple):
     """For each length: the outcome, when it came, the switches before it, and the time spent in each bin."""
 
@@ -69,12 +67,13 @@ class ExitObserver(Observer):
         residence = jnp.zeros((len(zeros), BINS), jnp.float32) if self.residence else None
         return Exit(zeros.astype(jnp.int32) + OPEN, zeros, zeros.astype(jnp.int32), residence)
 
+    @batch_last
     def observe(self, record: Exit, path: Path, kernel: Kernel) -> tuple[Exit, Array]:
         steps, limit = path.steps, path.clock.until(self.max_time)
         top, bottom = path.place.until(self.lengths), path.place.until(0)
         step = first_outside((steps.position, bottom, top), (steps.time, None, limit))
-        last = once(jnp.minimum(step, path.size - 1))
-        reached = pick(steps.position, last)
+        last = jnp.minimum(step, path.size - 1)
+        reached = path.flight(last)[1]
         time = path.time_to(last, jnp.clip(reached, bottom, top))
         exits = ((reached > top) | (reached < bottom)) & (time <= limit)
         outcome = jnp.where(reached > top, TRANSLOCATED, RETURNED)
@@ -83,23 +82,19 @@ class ExitObserver(Observer):
         is_open, residence = record.outcome == OPEN, record.residence
         if self.residence:
             spent = jnp.where(is_open, jnp.where(exits, time, jnp.clip(steps.time[-1], 0, limit)), 0)
-            residence += jax.vmap(lambda length, end: self._visit(path, length, end))(self.lengths, spent)
+            position, _ = path.sample(spent * path.stream.uniform()[0])
+            bins = jnp.clip(((path.place.value + position) / self.lengths * BINS).astype(jnp.int32), 0, BINS - 1)
+            residence += jnp.where(once(bins)[:, None] == column(BINS, limit), spent[:, None], 0)
         record = Exit(
             jnp.where(is_open, outcome, record.outcome).astype(jnp.int32),
             jnp.where(is_open, path.clock.value + (path.clock.remainder + time), record.time),
-            jnp.where(is_open, switch_count(pick(steps.side, last)), record.switches),
+            jnp.where(is_open, switch_count(once(pick(steps.side, last))), record.switches),
             residence,
         )
-        return record, jnp.all(record.outcome != OPEN)
+        return record, jnp.all(record.outcome != OPEN, 0)
 
     def completed(self, record: Exit, time: np.ndarray) -> np.ndarray:
         return time / self.max_time
-
-    @staticmethod
-    def _visit(path: Path, length: Array, spent: Array) -> Array:
-        position, _ = path.sample(jnp.float32(0), spent, 1)
-        bins = jnp.clip(((path.place.value + position) / length * BINS).astype(jnp.int32), 0, BINS - 1)
-        return spent * _histogram(bins, BINS)
 
 
 class Switches(NamedTuple):
@@ -124,12 +119,13 @@ class SwitchObserver(Observer):
         zeros = jnp.zeros(WAITS_PER_TRIAL + 1, jnp.float32)
         return Switches(Total(zeros, zeros), zeros.astype(jnp.int32), jnp.zeros(BINS + 2, jnp.float32))
 
+    @batch_last
     def observe(self, record: Switches, path: Path, kernel: Kernel) -> tuple[Switches, Array]:
         steps, limit = path.steps, path.clock.until(self.max_time)
-        step = first_outside((switch_count(steps.side), None, jnp.arange(WAITS_PER_TRIAL + 1, dtype=jnp.int32)))
+        step = first_outside((switch_count(steps.side), None, column(WAITS_PER_TRIAL + 1, limit)))
         time, _ = path.start_of(step)
         new = (record.side == 0) & (step < path.size) & (time <= limit)
-        side = jnp.where(new, jnp.sign(pick(steps.side, step)), record.side)
+        side = jnp.where(new, jnp.sign(once(pick(steps.side, step))), record.side)
         stamps = Total(
             jnp.where(new, path.clock.value, record.time.value),
             jnp.where(new, path.clock.remainder + time, record.time.remainder),
@@ -138,9 +134,10 @@ class SwitchObserver(Observer):
         # A switch of an earlier block is found at step 0, and one still to come at the block's end.
         begin, end = jnp.minimum(time[0], limit), jnp.minimum(time[-1], limit)
         samples = 4
-        _, velocity = path.sample(begin, end, samples)
+        _, velocity = path.sample(begin + (end - begin) * (column(samples, limit) + path.stream.uniform()[0]) / samples)
         bins = jnp.clip(jnp.floor((velocity / self.span + 1) * (BINS / 2)), -1, BINS).astype(jnp.int32) + 1
-        histogram = record.histogram + (end - begin) / samples * _histogram(bins, BINS + 2)
+        counts = sum((one == column(BINS + 2, limit)).astype(jnp.float32) for one in once(bins))
+        histogram = record.histogram + (end - begin) / samples * counts
         return Switches(stamps, side, histogram), (side[-1] != 0) | (steps.time[-1] > limit)
 
     def completed(self, record: Switches, time: np.ndarray) -> np.ndarray:

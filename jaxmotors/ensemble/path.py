@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxmotors.models.kernel import NEGLIGIBLE_RATE
 from jaxmotors.models.stream import Stream
-from jaxmotors.numerics import Total, batch_last, fold, namespace, pick
+from jaxmotors.numerics import Total, fold, namespace, once, pick
 
 
 class Steps(NamedTuple):
@@ -46,22 +46,24 @@ def coast(velocity: Any, decay: Any, elapsed: Any) -> tuple[Any, Any]:
     return velocity * lost / decay, velocity * (1 - lost)
 
 
-@batch_last
 def first_outside(*checks: tuple[Array, Any, Array]) -> Array:
     """For each of a vector of cases, the first step that fails a check, or the number of steps.
 
     A check is (a value for each step, its least or None, its greatest), with bounds for each case.
     """
-    outside = False
+    outside: Any = False
     for values, least, greatest in checks:
         outside |= values[:, None] > greatest
         outside |= False if least is None else values[:, None] < least
     size = len(checks[0][0])
-    return fold(jnp.minimum, jnp.where(outside, jax.lax.broadcasted_iota(jnp.int32, jnp.shape(outside), 0), size))
+    return once(fold(jnp.minimum, jnp.where(outside, jax.lax.broadcasted_iota(jnp.int32, outside.shape, 0), size)))
 
 
 class Path(NamedTuple):
-    """A block of flights, with the time, position and model state at its start."""
+    """A block of flights, with the time, position and model state at its start.
+
+    The methods serve one vesicle, or a batch of them inside `batch_last`.
+    """
 
     clock: Total
     place: Total
@@ -75,24 +77,25 @@ class Path(NamedTuple):
 
     def start_of(self, step: Array) -> tuple[Array, Array]:
         """The time and position at which a flight starts."""
-        time, position = (jnp.where(step > 0, pick(ends, step - 1), 0) for ends in self.steps[:2])
+        time, position = (jnp.where(step > 0, once(pick(ends, step - 1)), 0) for ends in self.steps[:2])
         return time, position
 
     def time_to(self, step: Array, position: Array) -> Array:
         """When a flight reaches a position that it is known to pass."""
         time, origin = self.start_of(step)
-        decay = jnp.maximum(pick(self.steps.decay, step), NEGLIGIBLE_RATE)
-        elapsed = -jnp.log1p(-decay * (position - origin) / pick(self.steps.velocity, step)) / decay
-        return jnp.maximum(time, jnp.fmin(time + elapsed, pick(self.steps.time, step)))
+        end, _, velocity, decay = self.flight(step)
+        decay = jnp.maximum(decay, NEGLIGIBLE_RATE)
+        elapsed = -jnp.log1p(-decay * (position - origin) / velocity) / decay
+        return jnp.maximum(time, jnp.where(time + elapsed < end, time + elapsed, end))
 
-    def sample(self, begin: Array, end: Array, count: int) -> tuple[Array, Array]:
-        """Positions and velocities at `count` evenly spaced times of [begin, end], from a random offset.
+    def flight(self, step: Array) -> list[Array]:
+        """A flight's time, position, velocity and decay, as in `Steps`."""
+        return [once(pick(values, step)) for values in self.steps[:4]]
 
-        Weighted by end − begin, such samples give time averages without bias.
-        """
-        turn = jnp.arange(count, dtype=jnp.float32) + self.stream.uniform()[0]
-        times = begin + (end - begin) * turn / count
+    def sample(self, times: Array) -> tuple[Array, Array]:
+        """The positions and velocities at a vector of times within the block."""
+        times = once(times)
         step = jnp.minimum(first_outside((self.steps.time, None, times)), self.size - 1)
         time, origin = self.start_of(step)
-        moved, velocity = coast(pick(self.steps.velocity, step), pick(self.steps.decay, step), times - time)
+        moved, velocity = coast(*self.flight(step)[2:], times - time)
         return origin + moved, velocity

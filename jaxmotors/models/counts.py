@@ -17,7 +17,7 @@ from jaxmotors.models.kernel import (
     steady_flight,
     teams_only,
 )
-from jaxmotors.models.mesh import Mesh
+from jaxmotors.models.mesh import Mesh, moments, remap
 from jaxmotors.models.stream import Stream
 from jaxmotors.numerics import once, pytree, single
 from jaxmotors.parameters import Parameters, Team, is_traced
@@ -126,7 +126,7 @@ class Master(Kernel):
         def move(side: int, team: Team, stretch: Array) -> Array:
             decay = team.detach_rate * duration
             inflow = source(team, state[side]) * -jnp.expm1(-decay) / team.detach_rate
-            return self.meshes[side].remap(state.masses[side], *once((stretch, decay, inflow))).mass
+            return remap(self.meshes[side], state.masses[side], *once((stretch, decay, inflow))).mass
 
         masses = move(0, self.params.up, -flight.displacement), move(1, self.params.down, flight.displacement)
         up = state.up + jnp.where(point < bounds[0], 1, jnp.where(point < bounds[1], -1, 0))
@@ -148,7 +148,7 @@ class Master(Kernel):
         pulls = []
         teams = self.params.up, self.params.down
         for team, mesh, count, mass, noise in zip(teams, self.meshes, (up, down), masses, stream.normal(), strict=True):
-            mean, variance = mesh.moments(mass)
+            mean, variance = moments(mesh, mass)
             pulls.append(team.stiffness * (count * (team.attach_extension + mean) + jnp.sqrt(count * variance) * noise))
         return Teams(up, down, masses, pulls[0] - pulls[1])
 

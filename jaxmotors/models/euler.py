@@ -8,7 +8,7 @@ from jax import Array
 from jaxmotors.errors import InputError
 from jaxmotors.models.kernel import Conditions, Flight, Kernel, array_size, steady_flight, teams_only
 from jaxmotors.models.stream import Stream
-from jaxmotors.numerics import ordered_sum, pytree, single, static
+from jaxmotors.numerics import batch_last, column, once, ordered_sum, pytree, single, static
 from jaxmotors.parameters import FORCE_LAWS, Parameters, Team, is_traced
 from jaxmotors.theory.mean_field import attached_fraction, extension_quantile, motor_force
 
@@ -52,22 +52,11 @@ class EulerAgents(Kernel):
             return jnp.where(attached, extension_quantile(team, stretch_rate, level), FREE)
 
         up = draw(self.params.up, -self.initial_velocity, stream.branch(0))
-        return self._with_force(up, draw(self.params.down, self.initial_velocity, stream.branch(1)))
+        return _with_force(self.params, up, draw(self.params.down, self.initial_velocity, stream.branch(1)))
 
     def step(self, stream: Stream, state: Motors, drag: Array) -> tuple[Motors, Flight]:
         flight = steady_flight(self.velocity(state, drag), self.dt)
-        index = jnp.arange(self.size, dtype=jnp.int32)
-
-        def update(team: Team, offsets: Array, stretch: Array, bits: Array) -> Array:
-            # All 32 bits, since α·dt may be far below the resolution of a float32 near 1.
-            chance = bits.astype(jnp.float32) * 2.0**-32
-            holds = offsets + stretch < team.slack
-            flips = chance < jnp.where(holds, team.detach_rate, team.attach_rate * (index < team.motors)) * self.dt
-            return jnp.where(holds == flips, FREE, jnp.where(holds, offsets + stretch, 0))
-
-        bits = stream.bits(index)
-        up = update(self.params.up, state.up, -flight.displacement, bits[0])
-        return self._with_force(up, update(self.params.down, state.down, flight.displacement, bits[1])), flight
+        return _stepped(self, stream, state, once(flight.displacement)), flight
 
     def velocity(self, state: Motors, drag: Array) -> Array:
         return state.force / drag if self.imposed is None else self.imposed
@@ -80,13 +69,29 @@ class EulerAgents(Kernel):
         stretch = jnp.stack([state.up - moved, state.down + moved])
         return jnp.sum(stretch[:, None] < offsets[..., None], -1, jnp.int32)
 
-    def _with_force(self, up: Array, down: Array) -> Motors:
-        def pulls(team: Team, offsets: Array) -> Array:
-            return jnp.where(
-                offsets < FREE, motor_force(team, team.attach_extension + offsets, self.params.force_law), 0
-            )
 
-        return Motors(up, down, ordered_sum(pulls(self.params.up, up) - pulls(self.params.down, down)))
+@batch_last
+def _stepped(kernel: EulerAgents, stream: Stream, state: Motors, move: Array) -> Motors:
+    """Move the attached motors, let those at B yield, and flip each with the chance α·dt or β·dt."""
+    index = column(kernel.size, move)
+
+    def update(team: Team, offsets: Array, chance: Array) -> Array:
+        holds = offsets < team.slack
+        flips = (
+            chance < jnp.where(holds, team.detach_rate, jnp.where(index < team.motors, team.attach_rate, 0)) * kernel.dt
+        )
+        return once(jnp.where(holds == flips, FREE, jnp.where(holds, offsets, 0)))
+
+    params, chances = kernel.params, stream.uniform(index)
+    up, down = update(params.up, state.up - move, chances[0]), update(params.down, state.down + move, chances[1])
+    return _with_force(params, up, down)
+
+
+def _with_force(params: Parameters, up: Array, down: Array) -> Motors:
+    def pulls(team: Team, offsets: Array) -> Array:
+        return jnp.where(offsets < FREE, motor_force(team, team.attach_extension + offsets, params.force_law), 0)
+
+    return Motors(up, down, ordered_sum(once(pulls(params.up, up) - pulls(params.down, down))))
 
 
 def _check_step(conditions: Conditions, dt: float) -> None:

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxmotors.numerics import once
 
+_BELOW_ONE = 1 - 2.0**-24
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
 
@@ -34,8 +35,8 @@ class Stream(NamedTuple):
     """
 
     key: tuple[Any, Any]
-    block: Any = 0
-    step: Any = 0
+    block: Any = np.uint32(0)
+    step: Any = np.uint32(0)
 
     @classmethod
     def from_key(cls, key: Array) -> "Stream":
@@ -45,18 +46,21 @@ class Stream(NamedTuple):
 
     def bits(self, index: Any = 0) -> tuple[Array, Array]:
         """Two words of random bits for each index."""
-        return threefry(self.key, self.block, index * 128 + self.step)
+        return threefry(self.key, self.block, jnp.asarray(index, jnp.uint32) * 128 + self.step)
 
     def uniform(self, index: Any = 0) -> tuple[Array, Array]:
-        """Two numbers strictly between 0 and 1 for each index."""
-        first, second = ((word >> 9).astype(jnp.int32).astype(jnp.float32) for word in self.bits(index))
+        """Two numbers strictly between 0 and 1 for each index, with 31 bits of resolution near 0."""
+        first, second = ((word >> 1).astype(jnp.int32).astype(jnp.float32) for word in self.bits(index))
         # A compiled loop has one output. Without this, each number would cost a run of the generator.
         both = once(jax.lax.complex(first, second))
-        return (both.real + 0.5) * 2.0**-23, (both.imag + 0.5) * 2.0**-23
+        first, second = (jnp.minimum((part + 0.5) * 2.0**-31, _BELOW_ONE) for part in (both.real, both.imag))
+        return first, second
 
     def normal(self, index: Any = 0) -> tuple[Array, Array]:
         """Two standard normal numbers for each index."""
-        first, second = (2**0.5 * jax.lax.erf_inv(2 * level - 1) for level in self.uniform(index))
+        first, second = (
+            2**0.5 * jax.lax.erf_inv(jnp.maximum(2 * level - 1, -_BELOW_ONE)) for level in self.uniform(index)
+        )
         return first, second
 
     def branch(self, index: Any) -> "Stream":

@@ -9,8 +9,9 @@ from jax import Array
 from jaxmotors.errors import InputError
 from jaxmotors.models.counts import Master, choose_meshes, leaving_rate, source, steady_speed, typical_speed
 from jaxmotors.models.kernel import Conditions, Flight, array_size, slots_needed, steady_flight, teams_only
+from jaxmotors.models.mesh import upwind
 from jaxmotors.models.stream import Stream
-from jaxmotors.numerics import once, ordered_sum, pick, pytree, single, static
+from jaxmotors.numerics import batch_last, column, once, ordered_sum, pick, pytree, single, static
 from jaxmotors.parameters import Team, is_traced
 
 DEFAULT_CFL = 0.3
@@ -67,7 +68,7 @@ class UpwindMaster(Master):
                 1 - team.detach_rate * flight.duration,
                 source(team, state[side]) * flight.duration,
             )
-            return self.meshes[side].upwind(state.masses[side], *once((stretch, survival, inflow))).mass
+            return upwind(self.meshes[side], state.masses[side], stretch, survival, inflow).mass
 
         masses = move(0, a, -flight.displacement), move(1, b, flight.displacement)
         # Any number of motors may change state in a step.
@@ -80,32 +81,35 @@ class UpwindMaster(Master):
         return new._replace(force=jnp.where(complete, new.force, state.force), remaining=remaining), flight
 
     def with_force(self, stream: Stream, up: Array, down: Array, masses: tuple[Array, Array]) -> Teams:
-        """The state, with a new force from one inverse-transform draw for each attached motor."""
-        a, b, mesh = self.params.up, self.params.down, self.meshes[0]
-        cells, slot = mesh.below + mesh.above, jnp.arange(self.slots, dtype=jnp.int32)
-        is_up, table = slot < up, jnp.concatenate(masses)
-        total = jnp.where(is_up, masses[0][-1], masses[1][-1])
-        target = once(stream.uniform(slot + 1)[0] * total)
-
-        base = jnp.where(is_up, 0, cells + 1)
-        edge = base
-        for bit in reversed(range((cells - 1).bit_length())):  # a binary search for the last edge below
-            probe = jnp.minimum(edge + (1 << bit), base + cells - 1)
-            edge = once(jnp.where(pick(table, probe) < target, probe, edge))
-        low, high = once((pick(table, edge), pick(table, edge + 1)))
-        place = (edge - base - mesh.below) + jnp.clip((target - low) / jnp.maximum(high - low, 1e-30), 0, 1)
-        place = jnp.where(total > 0, place, 0)
-
-        pull_up = a.stiffness * (a.attach_extension + self.meshes[0].offset(place))
-        pull_down = b.stiffness * (b.attach_extension + self.meshes[1].offset(place))
-        force = ordered_sum(once(jnp.where(is_up, pull_up, jnp.where(slot < up + down, -pull_down, 0))))
-        return Teams(up, down, masses, force, self.dt)
+        return Teams(up, down, masses, _drawn_force(self, stream, up, down, masses), self.dt)
 
     def overflowed(self, state: Teams) -> Array:
         return state.up + state.down > self.slots
 
     def enlarged(self) -> Self:
         return dataclasses.replace(self, slots=array_size(1.3 * self.slots))
+
+
+@batch_last
+def _drawn_force(kernel: UpwindMaster, stream: Stream, up: Array, down: Array, masses: tuple[Array, Array]) -> Array:
+    """The net force from one inverse-transform draw of an extension for each attached motor."""
+    a, b, mesh = kernel.params.up, kernel.params.down, kernel.meshes[0]
+    cells, slot = mesh.below + mesh.above, column(kernel.slots, up)
+    is_up, table = slot < up, once(jnp.concatenate(masses))
+    total = jnp.where(is_up, masses[0][-1], masses[1][-1])
+    target = once(stream.uniform(slot + 1)[0] * total)
+
+    edge = base = jnp.where(is_up, 0, cells + 1)
+    for bit in reversed(range((cells - 1).bit_length())):  # a binary search for the last edge below
+        probe = jnp.minimum(edge + (1 << bit), base + cells - 1)
+        edge = once(jnp.where(once(pick(table, once(probe))) < target, probe, edge))
+    low, high = once((pick(table, edge), pick(table, edge + 1)))
+    place = (edge - base - mesh.below) + jnp.clip((target - low) / jnp.maximum(high - low, 1e-30), 0, 1)
+    place = jnp.where(total > 0, place, 0)
+
+    pull_up = a.stiffness * (a.attach_extension + kernel.meshes[0].offset(place))
+    pull_down = b.stiffness * (b.attach_extension + kernel.meshes[1].offset(place))
+    return ordered_sum(once(jnp.where(is_up, pull_up, jnp.where(slot < up + down, -pull_down, 0))))
 
 
 def _checked_step(conditions: Conditions, width: float, dt: float | None) -> float:
