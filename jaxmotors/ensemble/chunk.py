@@ -46,11 +46,11 @@ class Setup(NamedTuple):
 
 
 class Lane(NamedTuple):
-    """A trial in flight. The host reads `status` and `record` by their places, first and last."""
+    """A trial in flight. The host reads `status`, `blocks` and `record` by their places: first, second and last."""
 
     status: Array
-    key: tuple[Array, Array]
     blocks: Array
+    key: tuple[Array, Array]
     clock: Total
     place: Total
     side: Array
@@ -62,12 +62,13 @@ def _drag(setup: Setup, landscape: Landscape | None, position: Array) -> Array:
     return setup.drag if landscape is None else landscape.drag(position)
 
 
+@jax.jit
 def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
     key = threefry(setup.key, 0, trial)  # the same as jax.random.fold_in
     state = setup.kernel.init(Stream(key, step=_START), _drag(setup, landscape, setup.start))
     zero = jnp.float32(0)
     clock, place = Total(zero, zero), Total(setup.start, zero)
-    return Lane(jnp.int32(RUNNING), key, jnp.uint32(0), clock, place, setup.side, state, setup.observer.init())
+    return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, setup.side, state, setup.observer.init())
 
 
 def start_lanes(setups: Setup, landscape: Landscape | None, trials: Array) -> Lane:
@@ -119,7 +120,7 @@ def _block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lan
             (lane.status, lane.record),
         )
         state = setup.kernel.refresh(state)
-        return Lane(status, lane.key, lane.blocks + 1, clock, place, steps.side[-1], state, record)
+        return Lane(status, lane.blocks + 1, lane.key, clock, place, steps.side[-1], state, record)
 
     streamed = (lanes.clock, lanes.place, steps) if setups.observer.streams else None
     return _each_lane(close)(setups, lanes, states, steps), streamed

@@ -43,8 +43,10 @@ class Tickets:
         self._next, self._lock = 0, threading.Lock()
         self.first_job, self.total = indices[0], int(self._ends[-1])
 
-    def take(self, count: int) -> np.ndarray:
+    def take(self, most: int, takers: int) -> np.ndarray:
+        """Up to `most` trials; fewer toward the end, so that no thread is left with a queue of its own."""
         with self._lock:
+            count = min(most, max(16, (self.total - self._next) // (2 * takers)))
             begin, self._next = self._next, min(self._next + count, self.total)
             serial = np.arange(begin, self._next)
         owner = np.searchsorted(self._ends, serial, side="right")

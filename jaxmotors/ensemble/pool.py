@@ -1,7 +1,7 @@
 """One thread's lanes: fill them, advance them, collect the finished, and narrow the batch at the end."""
 
 import functools
-import itertools
+import math
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -15,8 +15,7 @@ from jaxmotors.ensemble.packing import Layout, pack
 from jaxmotors.ensemble.programs import LEAST_WIDTH, Programs, Shape, programs_for
 from jaxmotors.errors import SimulationError
 
-# With fewer trials than this for each lane, a run is mostly the tail of its longest trials.
-_TRIALS_PER_LANE = 16
+_PROGRESS_SECONDS = 0.1
 
 
 class Harvest(NamedTuple):
@@ -37,8 +36,11 @@ class Batch(NamedTuple):
     setups: np.ndarray
     lanes: np.ndarray
 
-    def select(self, columns: Any) -> "Batch":
-        return Batch(*(part[:, columns] for part in self))
+    def part(self, columns: slice) -> "Batch":
+        return Batch(*(matrix[:, columns] for matrix in self))
+
+    def copy(self, columns: np.ndarray) -> "Batch":
+        return Batch(*(matrix.take(columns, 1) for matrix in self))
 
     @property
     def width(self) -> int:
@@ -52,16 +54,16 @@ class Batch(NamedTuple):
 class Pool:
     """Runs tickets, whose jobs all have one shape and one landscape, on one device.
 
-    `share` is the number of trials that it can expect, and one pool of a run is the `lead`.
+    It is one of `pools` that share the tickets, of which one is the `lead`.
     """
 
-    def __init__(self, jobs: Sequence[Job], tickets: Tickets, device: Any, share: int, lead: bool) -> None:
+    def __init__(self, jobs: Sequence[Job], tickets: Tickets, device: Any, pools: int, lead: bool) -> None:
         self._jobs, self._tickets, self._example = jobs, tickets, jobs[tickets.first_job]
-        self._device, self._share, self._lead = device, share, lead
+        self._device, self._pools, self._lead = device, pools, lead
         self._landscape = jax.device_put(self._example.landscape, device)
         self._growth = 0
         self._held: set[tuple[int, int]] = set()
-        self._partly_done = 0.0
+        self._partly_done, self._reported = 0.0, time.perf_counter()
 
     def __iter__(self) -> Iterator[Harvest]:
         yield from self._run()
@@ -85,34 +87,26 @@ class Pool:
         reserve = next(supply, None)
         if reserve is None:
             return
-        batch = Batch(*map(np.ascontiguousarray, reserve.select(np.zeros(width, int))))
-        batch.tickets[0], idle_seconds, sent = -1, 0.0, np.empty(0, np.uint32)
+        batch = reserve.copy(np.zeros(width, int))
+        batch.tickets[0], sent, seconds = -1, np.empty(0, np.uint32), 0.0
 
-        for chunk in itertools.count():
+        while True:
             reserve = _refill(batch, reserve, supply)
             running = int(batch.busy.sum())
             if not running:
                 return
-            # Narrow at once if that is compiled, or else when idle lanes have cost as much as compiling.
-            fitting = max(LEAST_WIDTH, 1 << (running - 1).bit_length())
-            width = fitting
-            while width < batch.width and not (programs.has(width) or idle_seconds >= programs.compile_seconds):
-                width *= 2
-            if width < batch.width:
-                batch = Batch(*map(np.ascontiguousarray, batch.select(np.argsort(~batch.busy)[:width])))
-                idle_seconds = 0.0
-
-            advance, began = programs.advance(width), time.perf_counter()
+            if (width := self._narrowed(programs, batch, running, seconds)) < batch.width:
+                batch = batch.copy(np.argsort(~batch.busy)[:width])
             if not np.array_equal(sent, batch.setups):
                 sent = batch.setups.copy()
-                observer = (unpacked := programs.shape.setup.unpack(sent)).observer
-                setups = jax.device_put(unpacked, self._device)
-            lanes, streamed = advance(setups, self._landscape, programs.lane.unpack(batch.lanes))
-            lanes = jax.tree.map(np.asarray, lanes)
-            batch = batch._replace(lanes=pack(lanes, width))
-            idle_seconds += (time.perf_counter() - began) * (1 - fitting / width)
+                setups = jax.device_put(jax.tree.leaves(programs.shape.setup.unpack(sent)), self._device)
 
-            status = np.where(batch.busy, lanes.status, 0)
+            advance, began = programs.advance(width), time.perf_counter()
+            lanes, streamed = advance(setups, self._landscape, batch.lanes)
+            batch = batch._replace(lanes=np.array(lanes))
+            seconds = time.perf_counter() - began
+
+            status = np.where(batch.busy, batch.lanes[0], 0)
             if np.any(status == OVERFLOWED):
                 return
             for trial in batch.tickets[1, status == NOT_FINITE][:1]:
@@ -126,36 +120,56 @@ class Pool:
             tickets, records = batch.tickets[:, finished], batch.lanes[-programs.record.rows :, finished]
             self._held.difference_update(zip(*tickets.tolist(), strict=True))
             batch.tickets[0, finished] = -1
-            before = self._partly_done
-            if observer.equal_trials or chunk % 16 == 0 or not self._held:
-                self._partly_done = float(observer.completed(lanes.record, lanes.clock.value)[batch.busy].sum())
-            progress, steps = (
-                len(finished) + self._partly_done - before,
-                programs.blocks(width) * programs.block,
-            )
+            progress, steps = len(finished) + self._gain(programs, batch), programs.blocks(width) * programs.block
             yield Harvest(tickets, records, programs.record, progress, steps * width, steps * running)
 
     def _first_width(self, programs: Programs) -> int:
-        all_at_once = self._example.setup.observer.equal_trials or self._device.platform != "cpu"
-        wanted = self._share if all_at_once else self._share // _TRIALS_PER_LANE
-        return int(np.clip(1 << max(wanted - 1, 0).bit_length(), LEAST_WIDTH, programs.widest))
+        share = self._tickets.total / self._pools
+        if self._example.setup.observer.equal_trials or self._device.platform != "cpu":
+            power = math.ceil(math.log2(share))
+        else:  # More lanes share the fixed cost of a step, but more of them idle behind the last long trials.
+            power = round(math.log2(2 * share**0.5))
+        return int(np.clip(2**power, LEAST_WIDTH, programs.widest))
+
+    def _narrowed(self, programs: Programs, batch: Batch, running: int, seconds: float) -> int:
+        """A width for the trials that are left: one already compiled, or one that will repay compiling."""
+        width = max(LEAST_WIDTH, 1 << (running - 1).bit_length())
+        if 4 * width <= batch.width and not programs.has(width):
+            # Long trials end like an exponential, whose time constant is about half of their mean age.
+            chunks = batch.lanes[1, batch.busy].mean() / programs.blocks(batch.width)
+            chunks *= 0.25 if self._example.setup.observer.equal_trials else math.log(running + 1) / 2
+            if chunks * seconds * (1 - programs.cost(width) / programs.cost(batch.width)) > programs.compile_seconds:
+                return width
+        while width < batch.width and not programs.has(width):
+            width *= 2
+        return width
+
+    def _gain(self, programs: Programs, batch: Batch) -> float:
+        """The progress within running trials since it was last reported."""
+        before = self._partly_done
+        if time.perf_counter() > self._reported + _PROGRESS_SECONDS or not self._held:
+            observer, lanes = programs.shape.setup.unpack(batch.setups).observer, programs.lane.unpack(batch.lanes)
+            self._partly_done = float(observer.completed(lanes.record, lanes.clock.value)[batch.busy].sum())
+            self._reported = time.perf_counter()
+        return self._partly_done - before
 
     def _supply(self, programs: Programs) -> Iterator[Batch]:
         """Started trials: first any that an overflow cut short, then new ones."""
-        size = programs.sizes.starts
+        size = programs.starts
         column = functools.lru_cache(maxsize=size)(lambda job: pack(self._grown(self._jobs[job]), 1))
         again = np.array(sorted(self._held), int).reshape(-1, 2).T
         while True:
             tickets, again = again[:, :size], again[:, size:]
             if not tickets.size:
-                tickets = self._tickets.take(min(size, self._share))
+                tickets = self._tickets.take(size, self._pools)
             if not tickets.size:
                 return
             self._held.update(zip(*tickets.tolist(), strict=True))
             padded = np.pad(tickets, [(0, 0), (0, size - tickets.shape[1])], "edge")
-            setups = np.concatenate([column(job) for job in padded[0].tolist()], 1)
-            lanes = programs.start()(programs.shape.setup.unpack(setups), self._landscape, padded[1].astype(np.uint32))
-            yield Batch(padded, setups, pack(jax.tree.map(np.asarray, lanes), size)).select(slice(tickets.shape[1]))
+            jobs, which = np.unique(padded[0], return_inverse=True)
+            setups = np.concatenate([column(job) for job in jobs.tolist()], 1).take(which, 1)
+            lanes = np.asarray(programs.start()(setups, self._landscape, padded[1].astype(np.uint32)))
+            yield Batch(padded, setups, lanes).part(slice(tickets.shape[1]))
 
     def _pass_on(self, batch: Batch, streamed: Any) -> None:
         for job in np.unique(batch.tickets[0, batch.busy]):
@@ -172,5 +186,5 @@ def _refill(batch: Batch, reserve: Batch | None, supply: Iterator[Batch]) -> Bat
         for part, fresh in zip(batch, reserve, strict=True):
             part[:, free[:count]] = fresh[:, :count]
         free = free[count:]
-        reserve = next(supply, None) if free.size else reserve.select(slice(count, None))
+        reserve = next(supply, None) if free.size else reserve.part(slice(count, None))
     return reserve

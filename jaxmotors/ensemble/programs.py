@@ -10,11 +10,11 @@ import jax
 import numpy as np
 
 from jaxmotors.ensemble.chunk import Setup, advance, start_lane, start_lanes
-from jaxmotors.ensemble.packing import Layout
+from jaxmotors.ensemble.packing import Layout, pack
 from jaxmotors.theory.landscape import Landscape
 
 LEAST_WIDTH = 32
-"""Narrower batches are compiled to scalar code, which rounds differently."""
+"""Much narrower batches are compiled to scalar code, which rounds differently."""
 
 _CPU_OPTIONS: dict[str, dict[str, Any]] = {
     # Starting is a sliver of the run time, so it takes the code generator that compiles fastest.
@@ -29,16 +29,22 @@ _CPU_OPTIONS: dict[str, dict[str, Any]] = {
 
 
 class Sizes(NamedTuple):
-    """What suits a kind of device. Work is counted in words of state times steps."""
+    """What suits a kind of device.
+
+    Attributes:
+        lanes, words: the most lanes, and the most words of state in all of them.
+        work: words of state times steps, in one chunk.
+        overhead: the fixed cost of a step, in words of state.
+    """
 
     lanes: int
     words: int
     work: int
-    starts: int
+    overhead: int
 
 
-_CPU = Sizes(lanes=512, words=2**15, work=2**24, starts=64)
-_ACCELERATOR = Sizes(lanes=2**15, words=2**23, work=2**30, starts=1024)
+_CPU = Sizes(lanes=512, words=2**15, work=2**25, overhead=3000)
+_ACCELERATOR = Sizes(lanes=2**15, words=2**23, work=2**31, overhead=2**21)
 
 
 class Shape(NamedTuple):
@@ -53,54 +59,64 @@ class Shape(NamedTuple):
 
 
 class Programs:
-    """The compiled functions of one shape on one device."""
+    """The compiled functions of one shape on one device. They take and return packed lanes."""
 
     def __init__(self, shape: Shape, device: Any) -> None:
         self.shape, self.device = shape, device
         self.sizes = _CPU if device.platform == "cpu" else _ACCELERATOR
         self.compile_seconds = 0.0
-        """What the last compilation took."""
+        """What the last chunk took to compile."""
         self._compiled: dict[tuple[str, int], Any] = {}
         self._locks = {"start": threading.Lock(), "advance": threading.Lock()}
 
         setup = shape.setup.tree.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in shape.setup.leaves)
-        self.landscape = shape.nodes and Landscape(*(self._array(part, np.float32) for part in shape.nodes))
-        lane = jax.eval_shape(start_lane, setup, self.landscape, np.uint32(0))
+        self._landscape = shape.nodes and Landscape(*(self._array(part, np.float32) for part in shape.nodes))
+        lane = start_lane.eval_shape(setup, self._landscape, np.uint32(0))
         self.lane, self.record = Layout.of(lane), Layout.of(lane.record)
         self.block: int = setup.observer.block(setup.kernel)
         self._words = Layout.of(lane.state).rows + 16
-        self.widest = max(LEAST_WIDTH, min(self.sizes.lanes, 1 << (self.sizes.words // self._words).bit_length() >> 1))
+        fitting = 1 << (self.sizes.words // self._words).bit_length() >> 1
+        self.widest = int(np.clip(fitting, LEAST_WIDTH, self.sizes.lanes))
+        self.starts = max(LEAST_WIDTH, self.widest // 2)
 
     def blocks(self, width: int) -> int:
         """Blocks in a chunk: enough to hide the host's work, and few enough to refill and stop promptly."""
-        return int(np.clip(self.sizes.work // (self._words * self.block * width), 1, 4096 // self.block))
+        most = 16 * (self.sizes.lanes / width) ** 0.5 if self.device.platform == "cpu" else 16
+        return int(np.clip(self.sizes.work // (self._words * self.block * width), 1, most))
+
+    def cost(self, width: int) -> int:
+        """The time of one step, in arbitrary units."""
+        return self.sizes.overhead + self._words * width
 
     def has(self, width: int) -> bool:
         return ("advance", width) in self._compiled
 
     def start(self) -> Callable[..., Any]:
-        """(setups, landscape, trial numbers) → lanes, for `sizes.starts` trials."""
-        width, start = self.sizes.starts, jax.jit(start_lanes)
-        return self._compile(
-            "start", width, lambda: start.trace(*self._inputs(width), self._array((width,), np.uint32))
-        )
+        """(packed setups, landscape, trial numbers) → lanes, for `starts` trials."""
+        width = self.starts
+
+        def start(setups: Any, landscape: Any, trials: Any) -> Any:
+            return pack(start_lanes(self.shape.setup.unpack(setups), landscape, trials), width)
+
+        inputs = self._array((self.shape.setup.rows, width)), self._landscape, self._array((width,))
+        return self._compile("start", width, lambda: jax.jit(start).trace(*inputs))
 
     def advance(self, width: int) -> Callable[..., Any]:
-        """The chunk: (setups, landscape, lanes) → (lanes, streamed steps)."""
+        """The chunk: (the setups' leaves, landscape, lanes) → (lanes, streamed steps)."""
         return self._compile("advance", width, lambda: self.trace(width))
 
     def trace(self, width: int) -> Any:
         """The chunk before compilation, for lowering or inspection."""
-        chunk = jax.jit(advance, static_argnums=3)
-        return chunk.trace(*self._inputs(width), self._lanes(self.lane, width), self.blocks(width))
 
-    def _inputs(self, width: int) -> tuple[Any, Any]:
-        return self._lanes(self.shape.setup, width), self.landscape
+        def chunk(setups: list[Any], landscape: Any, lanes: Any) -> Any:
+            unpacked = self.shape.setup.tree.unflatten(setups), landscape, self.lane.unpack(lanes)
+            lanes, streamed = advance(*unpacked, self.blocks(width))
+            return pack(lanes, width), streamed
 
-    def _lanes(self, layout: Layout, width: int) -> Any:
-        return layout.tree.unflatten(self._array((*shape, width), dtype) for shape, dtype in layout.leaves)
+        setups = [self._array((*shape, width), dtype) for shape, dtype in self.shape.setup.leaves]
+        return jax.jit(chunk).trace(setups, self._landscape, self._array((self.lane.rows, width)))
 
-    def _array(self, shape: tuple[int, ...], dtype: Any) -> Any:
+    def _array(self, shape: tuple[int, ...], dtype: Any = np.uint32) -> Any:
         return jax.ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))
 
     def _compile(self, name: str, width: int, trace: Callable[[], Any]) -> Any:

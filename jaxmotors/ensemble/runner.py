@@ -60,8 +60,7 @@ def run(
     def work(number: int) -> None:
         try:
             for tickets in groups:
-                share = max(LEAST_WIDTH, -(-tickets.total // workers))
-                for harvest in Pool(jobs, tickets, devices[number % len(devices)], share, number == 0):
+                for harvest in Pool(jobs, tickets, devices[number % len(devices)], workers, number == 0):
                     harvests.put(harvest)
                     if stop.is_set():
                         return

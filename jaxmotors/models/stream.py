@@ -13,6 +13,7 @@ _BELOW_ONE = 1 - 2.0**-24
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 
 
+@jax.jit
 def threefry(key: tuple[Any, Any], first: Any, second: Any) -> tuple[Array, Array]:
     """JAX's own generator, Threefry-2x32 with 20 rounds (Salmon et al., 2011).
 
