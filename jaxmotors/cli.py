@@ -247,4 +247,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except OSError as error:
             _fail(_cause(error), 1)
         except (click.Abort, KeyboardInterrupt):
-            _fail("interrupted", 130)
+            _say("error", "interrupted")
+            os._exit(130)  # Every file is closed by now, and an ordinary exit would wait for any compilation.

@@ -20,12 +20,18 @@ class Estimate(NamedTuple):
             return f"Estimate(value={self.value!r}, se={self.se!r}, interval={self.interval!r})"
         return self.text() + (f" (95%: {self.interval_text()})" if np.isfinite(self.interval[0]) else "")
 
+    def at(self, index: Any) -> "Estimate":
+        """One estimate out of an estimate of arrays."""
+        return Estimate(self.value[index], self.se[index], (self.interval[0][index], self.interval[1][index]))
+
     def text(self) -> str:
+        """The value ± its standard error, rounded to match."""
         if np.isnan(self.value):
             return "undefined"
         return self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else "")
 
     def interval_text(self) -> str:
+        """The interval, rounded likewise."""
         return "undefined" if np.isnan(self.interval[0]) else " to ".join(map(self._rounded, self.interval))
 
     def _rounded(self, number: float) -> str:

@@ -93,7 +93,9 @@ def _block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lan
             state, time, position, side = carry
             kernel = setup.kernel
             attached = kernel.attached(state) if kernel.has_motors else ()
-            state, flight = kernel.step(Stream(*key, index), state, _drag(setup, landscape, origin + position))
+            state, flight = kernel.step(
+                Stream(key[0], key[1], index), state, _drag(setup, landscape, origin + position)
+            )
             time, position = time + flight.duration, position + flight.displacement
             side = next_side(side, flight.velocity, limits)
             return (state, time, position, side), Steps(time, position, flight.velocity, flight.decay, side, attached)
@@ -113,14 +115,16 @@ def _block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lan
         clock, place = lane.clock.plus(steps.time[-1]), lane.place.plus(steps.position[-1])
         status = jnp.where(jnp.isfinite(clock.value + place.value), over * FINISHED, NOT_FINITE)
         status = jnp.where(setup.kernel.overflowed(state), OVERFLOWED, status).astype(jnp.int32)
-        # A lane that has stopped keeps stepping until the chunk ends, but its record stands.
+        # A lane that has stopped keeps stepping until the chunk ends, but its record and its count of blocks stand.
         status, record = jax.tree.map(
             lambda new, old: jnp.where(lane.status == RUNNING, new, old),
             (status, record),
             (lane.status, lane.record),
         )
         state = setup.kernel.refresh(state)
-        return Lane(status, lane.blocks + 1, lane.key, clock, place, steps.side[-1], state, record)
+        return Lane(
+            status, lane.blocks + (lane.status == RUNNING), lane.key, clock, place, steps.side[-1], state, record
+        )
 
     streamed = (lanes.clock, lanes.place, steps) if setups.observer.streams else None
     return _each_lane(close)(setups, lanes, states, steps), streamed

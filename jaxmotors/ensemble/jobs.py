@@ -27,10 +27,10 @@ class Job(NamedTuple):
 
 @dataclass
 class Usage:
-    """Steps computed in all lanes, and in those that held a running trial when their chunk began."""
+    """Steps computed in all lanes, and those that belong to finished trials."""
 
     steps: int = 0
-    occupied_steps: int = 0
+    useful_steps: int = 0
 
 
 class Tickets:

@@ -97,5 +97,6 @@ class Path(NamedTuple):
         times = once(times)
         step = jnp.minimum(first_outside((self.steps.time, None, times)), self.size - 1)
         time, origin = self.start_of(step)
-        moved, velocity = coast(*self.flight(step)[2:], times - time)
+        _, _, velocity, decay = self.flight(step)
+        moved, velocity = coast(velocity, decay, times - time)
         return origin + moved, velocity

@@ -26,7 +26,7 @@ class Harvest(NamedTuple):
     layout: Layout
     progress: float
     steps: int
-    occupied_steps: int
+    useful_steps: int
 
 
 class Batch(NamedTuple):
@@ -121,7 +121,8 @@ class Pool:
             self._held.difference_update(zip(*tickets.tolist(), strict=True))
             batch.tickets[0, finished] = -1
             progress, steps = len(finished) + self._gain(programs, batch), programs.blocks(width) * programs.block
-            yield Harvest(tickets, records, programs.record, progress, steps * width, steps * running)
+            useful = int(batch.lanes[1, finished].sum()) * programs.block
+            yield Harvest(tickets, records, programs.record, progress, steps * width, useful)
 
     def _first_width(self, programs: Programs) -> int:
         share = self._tickets.total / self._pools

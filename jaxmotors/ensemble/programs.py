@@ -106,7 +106,11 @@ class Programs:
         return self._compile("advance", width, lambda: self.trace(width))
 
     def trace(self, width: int) -> Any:
-        """The chunk before compilation, for lowering or inspection."""
+        chunk, inputs = self.chunk(width)
+        return chunk.trace(*inputs)
+
+    def chunk(self, width: int) -> tuple[Any, tuple[Any, ...]]:
+        """The jitted chunk and the shapes of its inputs, for lowering or inspection."""
 
         def chunk(setups: list[Any], landscape: Any, lanes: Any) -> Any:
             unpacked = self.shape.setup.tree.unflatten(setups), landscape, self.lane.unpack(lanes)
@@ -114,7 +118,7 @@ class Programs:
             return pack(lanes, width), streamed
 
         setups = [self._array((*shape, width), dtype) for shape, dtype in self.shape.setup.leaves]
-        return jax.jit(chunk).trace(setups, self._landscape, self._array((self.lane.rows, width)))
+        return jax.jit(chunk), (setups, self._landscape, self._array((self.lane.rows, width)))
 
     def _array(self, shape: tuple[int, ...], dtype: Any = np.uint32) -> Any:
         return jax.ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))

@@ -3,6 +3,7 @@
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
@@ -77,12 +78,13 @@ def run(
             try:
                 harvest = harvests.get(timeout=0.2)  # On Windows, Ctrl-C cannot break an endless wait.
             except queue.Empty:
+                progress(0)
                 continue
             if isinstance(harvest, BaseException):
                 raise harvest
             if usage is not None:
                 usage.steps += harvest.steps
-                usage.occupied_steps += harvest.occupied_steps
+                usage.useful_steps += harvest.useful_steps
             owners, trials = harvest.tickets
             progress(harvest.progress)
             for index in np.unique(owners).tolist():
@@ -96,6 +98,7 @@ def run(
                     yield index, harvest.layout.unpack(records.pop(index))
     finally:
         stop.set()
+        deadline = time.monotonic() + 0.5  # A thread that is compiling ends by itself, a little later.
         for thread in threads:
             if thread.is_alive():
-                thread.join()
+                thread.join(max(deadline - time.monotonic(), 0))

@@ -50,7 +50,7 @@ def typical_speed(conditions: Conditions, drag: float) -> float:
 def choose_meshes(
     conditions: Conditions, mesh_edge: float | None, cells_below: int | None, cells_above: int
 ) -> tuple[tuple[Mesh, Mesh], dict[str, Any]]:
-    """The teams' meshes. By default they reach 8·V*/β below A in cells no wider than V*/(8β)."""
+    """The teams' meshes. By default they reach 8·V*/β below A in cells no wider than V*/(12β)."""
     teams = conditions.params.up, conditions.params.down
     if mesh_edge is None or cells_below is None:
         conditions.require_known("mesh_edge and cells_below")
@@ -66,11 +66,11 @@ def choose_meshes(
         lengths = max(depth * team.detach_rate for depth, team in zip(depths, teams, strict=True))
         drag = conditions.drags[1]
         slowest = max(steady_speed(conditions, drag), typical_speed(conditions, drag) / 4)
-        needed = 8 * lengths / slowest * (1 - 1e-9)
+        needed = 12 * lengths / slowest * (1 - 1e-9)
         if cells_below is None and needed > 10_000:
             raise InputError(f"this mesh needs {needed:.0f} cells below A, past the limit of 10,000; raise mesh_edge")
         cells_below = cells_below or array_size(needed)
-        if cells_below < needed / 2:
+        if cells_below < needed / 3:
             warn(f"cells_below = {cells_below} is too coarse for the motors' density; use at least {needed:.0f}")
         speed = steady_speed(conditions, conditions.drags[0]) or fastest
         lost = max(math.exp(-team.detach_rate * depth / speed) for depth, team in zip(depths, teams, strict=True))

@@ -6,6 +6,7 @@ cell widths. Positions are offsets x − A, so the two parts meet at 0.
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -54,8 +55,9 @@ class Mesh:
     def mass_below(self, mass: Array, offsets: Array) -> Array:
         place = offsets / jnp.where(offsets < 0, self.coarse, self.fine)
         cell = once(jnp.clip(jnp.floor(place), -self.below, self.above - 1).astype(jnp.int32) + self.below)
-        low, high = once((pick(mass, cell), pick(mass, cell + 1)))
-        return low + jnp.clip(place - (cell - self.below), 0, 1) * (high - low)
+        # Paired as complex numbers, the mass below a cell and the mass in it cost one look-up.
+        pair = once(pick(once(jax.lax.complex(mass[:-1], mass[1:] - mass[:-1])), cell))
+        return pair.real + jnp.clip(place - (cell - self.below), 0, 1) * pair.imag
 
 
 @batch_last
@@ -63,9 +65,9 @@ def remap(mesh: Mesh, mass: Array, stretch: Array, decay: Array, inflow: Array) 
     """Move by any distance, keep the share exp(−decay), and add `inflow` spread over the distance."""
     # The inflow entered at A at a steady rate; what entered first has moved furthest and decayed most.
     survival, decay = jnp.exp(-decay), jnp.maximum(decay, 1e-6)
-    survival, whole, per_nm = once((survival, 1 / jnp.expm1(-decay), 1 / jnp.where(stretch == 0, 1e-20, stretch)))
+    survival, whole, per_nm = once((survival, 1 / _decayed(decay), 1 / jnp.where(stretch == 0, 1e-20, stretch)))
     age = jnp.clip(mesh.edges * per_nm, 0, 1)
-    younger = jnp.where(age < 1, jnp.expm1(-decay * age) * whole, 1)
+    younger = jnp.where(age < 1, _decayed(decay * age) * whole, 1)
     source = inflow * jnp.where(stretch < 0, 1 - younger, younger)
     return _absorb(survival * mesh.mass_below(mass, mesh.edges - stretch) + source, survival * mass[-1] + inflow)
 
@@ -93,6 +95,12 @@ def moments(mesh: Mesh, mass: Array) -> tuple[Array, Array]:
     mean = ordered_sum(cells * width * middle) / total
     square = ordered_sum(cells * width**2 * (middle**2 + 1 / 12)) / total
     return mean, jnp.maximum(square - mean**2, 0)
+
+
+def _decayed(exponent: Array) -> Array:
+    """1 − exp(−x), at half the cost of `expm1`."""
+    half = jnp.tanh(exponent / 2)
+    return 2 * half / (1 + half)
 
 
 def _absorb(mass: Array, total: Array) -> Transport:

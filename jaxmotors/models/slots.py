@@ -13,10 +13,10 @@ NOWHERE = 2**30
 
 
 class Edit(NamedTuple):
-    """Insert `value` (unless EMPTY) or remove `index` (unless NOWHERE); then lower every value by `shift`."""
+    """Insert `value` (unless EMPTY) or drop the index `removed` (unless NOWHERE); then lower every value by `shift`."""
 
     value: Array
-    index: Array
+    removed: Array
     shift: Array
 
 
@@ -27,4 +27,4 @@ def edited(values: Array, edit: Edit) -> Array:
     padded = jnp.concatenate([-wall, values, wall])
     before, same, after = padded[:-2], padded[1:-1], padded[2:]
     position = jax.lax.broadcasted_iota(jnp.int32, values.shape, 0)
-    return jnp.where(position < edit.index, jnp.minimum(same, jnp.maximum(before, edit.value)), after) - edit.shift
+    return jnp.where(position < edit.removed, jnp.minimum(same, jnp.maximum(before, edit.value)), after) - edit.shift

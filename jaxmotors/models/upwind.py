@@ -63,14 +63,14 @@ class UpwindMaster(Master):
         flight = steady_flight(velocity, jnp.minimum(state.remaining, narrowest / jnp.abs(velocity)))
         complete = flight.duration >= state.remaining
 
-        def move(side: int, team: Team, stretch: Array) -> Array:
+        def move(side: int, team: Team, count: Array, stretch: Array) -> Array:
             survival, inflow = (
                 1 - team.detach_rate * flight.duration,
-                source(team, state[side]) * flight.duration,
+                source(team, count) * flight.duration,
             )
             return upwind(self.meshes[side], state.masses[side], stretch, survival, inflow).mass
 
-        masses = move(0, a, -flight.displacement), move(1, b, flight.displacement)
+        masses = move(0, a, state.up, -flight.displacement), move(1, b, state.down, flight.displacement)
         # Any number of motors may change state in a step.
         counts = jnp.stack([a.motors - state.up, state.up, b.motors - state.down, state.down])
         rates = jnp.stack([a.attach_rate, leaving_rate(a, -velocity), b.attach_rate, leaving_rate(b, velocity)])

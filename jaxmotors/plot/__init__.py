@@ -25,7 +25,8 @@ def draw(result: Any, ax: Any = None) -> Any:
 
         ax = _axes(pyplot.figure(), len(panels))
     for panel, axes in zip(panels, np.ravel(ax), strict=False):
-        panel(axes)
+        if axes is not None:
+            panel(axes)
     return ax
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmotors.plot.style import COLOURS, Panel, legend, note, with_intervals
+from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, with_intervals
 from jaxmotors.theory.mean_field import extension_density
 from jaxmotors.theory.steady import outer_velocities
 
@@ -49,9 +49,7 @@ def _extensions(result: Any, side: str, ax: Any) -> None:
     with_intervals(
         ax,
         x,
-        density,
-        density - 1.96 * se,
-        density + 1.96 * se,
+        normal_interval(density, se),
         linestyle="",
         label=result.model,
         markersize=3,

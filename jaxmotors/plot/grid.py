@@ -54,7 +54,7 @@ def _curves(result: Any, name: str, ax: Any) -> None:
     for i, combination in enumerate(combinations):
         label = ", ".join(f"{_label(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True))
         curves = (array[i, order] for array in (values, low, high))
-        with_intervals(ax, x[order], *curves, index=i, label=label or None, linestyle="" if named else "-")  # type: ignore[misc]
+        with_intervals(ax, x[order], curves, index=i, label=label or None, linestyle="" if named else "-")
     if name != "probability" and (cut := unfinished > 0).any():
         places = np.broadcast_to(x, cut.shape)[cut]
         ax.plot(places, values[cut], "^", color="black", fillstyle="none", markersize=10, label="lower bound")

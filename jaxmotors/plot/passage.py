@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxmotors.ensemble.observers import TRANSLOCATED
-from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, note, with_intervals
+from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, normal_interval, note, with_intervals
 from jaxmotors.theory.lubrication import drag_at
 from jaxmotors.theory.steady import solve
 
@@ -55,7 +55,7 @@ def _estimates(result: Any, name: str, ax: Any) -> None:
 
     for index, value in enumerate(result[other]):
         curves = (series(name + end, index) for end in ("", "_low", "_high"))
-        with_intervals(ax, result[across][order], *curves, index=index, label=f"{other} {value:g} nm")  # type: ignore[misc]
+        with_intervals(ax, result[across][order], curves, index=index, label=f"{other} {value:g} nm")
         if f"telegraph_{name}" in result:
             label = None if index else "telegraph theory"
             ax.plot(
@@ -102,6 +102,6 @@ def _residence(result: Any, ax: Any) -> None:
         [("residence_time", "all trials"), ("translocated_residence_time", "translocated")]
     ):
         value, se = result[name][longest, 0] / width, result[f"{name}_se"][longest, 0] / width
-        with_intervals(ax, centres, value, value - 1.96 * se, value + 1.96 * se, index, label=label, markersize=3)
+        with_intervals(ax, centres, normal_interval(value, se), index, label=label, markersize=3)
     ax.set(xlabel=_POSITION, ylabel="residence time (s/nm)", ylim=(0, None))
     legend(ax, title=f"from {result['start'][0]:g} nm; 95% intervals", title_fontsize="small")

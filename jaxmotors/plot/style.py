@@ -17,8 +17,9 @@ LABELS = {
 }
 
 
-def with_intervals(ax: Any, x: Any, value: Any, low: Any, high: Any, index: int = 0, **style: Any) -> None:
-    """Points with their 95% intervals, in the colour and marker of series `index`."""
+def with_intervals(ax: Any, x: Any, curves: Any, index: int = 0, **style: Any) -> None:
+    """Points from `curves` (value, low, high), in the colour and marker of series `index`."""
+    value, low, high = curves
     style = {
         "color": COLOURS[index % 8],
         "marker": MARKERS[index % 8],
@@ -27,6 +28,10 @@ def with_intervals(ax: Any, x: Any, value: Any, low: Any, high: Any, index: int 
         **style,
     }
     ax.errorbar(x, value, np.maximum([value - low, high - value], 0), **style)
+
+
+def normal_interval(value: Any, se: Any) -> tuple[Any, Any, Any]:
+    return value, value - 1.96 * se, value + 1.96 * se
 
 
 def legend(ax: Any, **options: Any) -> None:

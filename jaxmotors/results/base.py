@@ -54,7 +54,7 @@ def fields(name: str, estimate: Estimate) -> dict[str, Any]:
 
 def columns_of(row: Mapping[str, Any]) -> dict[str, Any]:
     """A summary with each interval as two numbers."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in row.items():
         if name.endswith("_interval"):
             flat |= {name.replace("_interval", end): bound for end, bound in zip(("_low", "_high"), value, strict=True)}
@@ -108,7 +108,9 @@ class Result(abc.ABC):
         values |= {side: Team(**values[side]) for side in ("up", "down")}
         if "profile" in values:
             values["profile"] = Profile(**values["profile"])
-        return Parameters(**values | ({"drag": None} if "vesicle_radius" in values else {}))
+        if "vesicle_radius" in values:
+            del values["drag"]
+        return Parameters(**values)
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `--json` prints."""
@@ -127,7 +129,7 @@ class Result(abc.ABC):
             write_csv(path, *self._csv())
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the result and return the axes. Given fewer axes than it has panels, it draws the first ones."""
+        """Draw the result and return the axes. `ax` is one axes for each panel; None, or too few, skips some."""
         from jaxmotors import plot
 
         return plot.draw(self, ax)

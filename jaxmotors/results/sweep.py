@@ -28,7 +28,7 @@ class Sweep(Result):
         columns = {name: self[name].ravel().tolist() for name in self._data if name not in axes}
         rows = []
         for index, point in enumerate(itertools.product(*(values.tolist() for values in axes.values()))):
-            row = {name: self._run[name] for name in ("length", "start") if name in self._run}
+            row: dict[str, Any] = {name: self._run[name] for name in ("length", "start") if name in self._run}
             row |= dict(zip(axes, point, strict=True))
             for name, values in columns.items():
                 value = values[index]

@@ -10,7 +10,8 @@ from jaxmotors.errors import InputError
 from jaxmotors.numerics import single
 from jaxmotors.parameters import Parameters
 from jaxmotors.theory.lubrication import check_fit, unchecked_drag
-from jaxmotors.theory.steady import outer, solve
+from jaxmotors.theory.mean_field import net_force
+from jaxmotors.theory.steady import outer, solve, velocity_grid
 
 _NODES_PER_RADIUS = 256
 _NODES_PER_THRESHOLD = 8
@@ -45,6 +46,16 @@ def switch_thresholds(params: Parameters, drag: float) -> tuple[float, float]:
     return (float(down), float(up)) if down < 0 < up else (-np.inf, np.inf)
 
 
+def _outer_velocities(params: Parameters, drags: np.ndarray) -> np.ndarray:
+    """`switch_thresholds` for many drags at once, to about four digits: the last V with F(V)/V = ζ."""
+    grid = velocity_grid(params, drags.min())
+    sides = []
+    for inward in grid[grid < 0], grid[grid > 0][::-1]:
+        sides.append(np.interp(drags, np.maximum.accumulate(net_force(params, inward) / inward), inward, right=np.nan))
+    both = np.stack(sides, 1)
+    return np.where(np.isnan(both).any(1, keepdims=True), [-np.inf, np.inf], both)
+
+
 def tabulate(params: Parameters, length: float | None) -> Landscape:
     """The landscape of [0, length], or of the whole line.
 
@@ -66,9 +77,7 @@ def tabulate(params: Parameters, length: float | None) -> Landscape:
         )
     nodes = low + spacing * np.arange(count)
     drags = np.concatenate([unchecked_drag(params, part) for part in np.array_split(nodes, count // 256 + 1)])
-    # Thresholds only count switches, so drags within 1% of each other share one root search.
-    levels, which = np.unique(np.round(np.log(drags[::_NODES_PER_THRESHOLD]), 2), return_inverse=True)
-    thresholds = np.array([switch_thresholds(params, np.exp(level)) for level in levels])[which]
+    thresholds = _outer_velocities(params, drags[::_NODES_PER_THRESHOLD])
 
     padded = max(4096, 1 << (count - 1).bit_length())  # so that most spines share one compilation
     drags = np.pad(drags, (0, padded - count), "edge")

@@ -1,0 +1,1 @@
+"""The paper's figures and tables, example studies and benchmarks. Run them with `python -m experiments`."""

@@ -1,0 +1,82 @@
+"""Where an experiment's figures and tables go."""
+
+import argparse
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+DOCS = Path(__file__).parent.parent / "docs"
+SEED = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "output", help="the folder for results")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--quick", action="store_true", help="tiny samples, to check that everything runs")
+    mode.add_argument("--publish", action="store_true", help="also put the figures and tables into docs/")
+
+
+@dataclass
+class Report:
+    folder: Path
+    quick: bool = False
+    publish: bool = False
+
+    def __post_init__(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def size(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
+
+    @contextmanager
+    def figure(self, name: str, rows: int = 1, columns: int = 2) -> Iterator[Any]:
+        """Axes, which are saved when the block ends."""
+        from matplotlib import style
+        from matplotlib.figure import Figure
+        from PIL import Image
+
+        with style.context(["seaborn-v0_8-colorblind", {"legend.fontsize": "small", "axes.titlesize": "medium"}]):
+            figure = Figure(figsize=(1 + 4.2 * columns, 3.2 * rows), layout="constrained")
+            yield figure.subplots(rows, columns)
+            figure.savefig(path := self.folder / f"{name}.png", dpi=100)
+        Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+        if self.publish:
+            shutil.copy(path, DOCS / "figures")
+
+    def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        """Print a Markdown table and save it. Published, it replaces the one that a doc marks with its name."""
+        text = "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
+        print(text, flush=True)
+        (self.folder / f"{name}.md").write_text(text, encoding="utf-8")
+        if self.publish:
+            publish_table(name, text)
+
+
+def publish_table(name: str, text: str) -> None:
+    marked = re.compile(rf"(<!-- table {name} -->\n\n)(?:\|.*\n)*")
+    for page in DOCS.glob("*.md"):
+        old = page.read_text(encoding="utf-8")
+        if (new := marked.sub(lambda match: match[1] + text, old)) != old:
+            page.write_text(new, encoding="utf-8")
+
+
+def difference(value: float, reference: float, se: float | None = None) -> str:
+    """The relative difference, with its standard error if there is one."""
+    return f"{value / reference - 1:+.1%}" + (f" ± {se / reference:.1%}" if se else "")
+
+
+def compared(ours: Any, other: Any) -> str:
+    """The relative difference of two independent estimates."""
+    return difference(ours.value, other.value, (ours.se**2 + (other.se * ours.value / other.value) ** 2) ** 0.5)
+
+
+def error_bars(ax: Any, x: Any, estimates: Sequence[Any], style: str, label: str | None) -> None:
+    """Estimates with bars of 1.96 standard errors."""
+    values, errors = [e.value for e in estimates], [1.96 * e.se for e in estimates]
+    ax.errorbar(x, values, errors, fmt=style, label=label, capsize=2, markersize=4)

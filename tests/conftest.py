@@ -1,0 +1,46 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """One compilation cache for this run's workers, commands and notebooks, and none from earlier runs."""
+    if not hasattr(config, "workerinput"):
+        cache = tempfile.mkdtemp(prefix="jaxmotors-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+        os.environ |= {
+            "JAX_COMPILATION_CACHE_DIR": cache,
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
+            "JAX_PLATFORMS": "cpu",
+            "MPLBACKEND": "agg",
+        }
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command line in a scratch folder. Returns its status, output and error output."""
+    from jaxmotors.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            main([str(argument) for argument in arguments])
+            status = 0
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def no_simulation(monkeypatch):
+    monkeypatch.setattr("jaxmotors.ensemble.runner.run", lambda *_, **__: pytest.fail("a simulation was started"))

@@ -1,0 +1,168 @@
+import os
+import signal
+import subprocess
+import threading
+
+import jax
+import numpy as np
+import pytest
+from support import COMMAND, DEFAULT, SPINE, assert_same_trials, python, wait_until
+
+import jaxmotors as jm
+from jaxmotors.ensemble import pool, runner
+from jaxmotors.ensemble.programs import Programs, Shape, programs_for
+from jaxmotors.models.table import MODELS
+from jaxmotors.studies.switching import SwitchingPlan
+from jaxmotors.studies.translocation import TranslocationPlan
+
+
+@pytest.fixture(scope="module")
+def thousand():
+    return jm.translocate(length=50, trials=1000, seed=3, workers=1)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_longer_run_begins_with_the_same_trials(thousand, workers):
+    assert_same_trials(thousand, jm.translocate(length=50, trials=5000, seed=3, workers=workers), 1000)
+
+
+def test_a_length_does_not_depend_on_the_others(thousand):
+    together = jm.translocate(length=[80, 50, 10, 20], trials=300, key=jax.random.key(3))
+    assert together.seed == 3
+    for name in ("outcome", "time", "switches"):
+        np.testing.assert_array_equal(together[name][1], thousand[name][0, :, :300])
+
+
+def test_a_forced_overflow_changes_nothing(thousand):
+    assert_same_trials(thousand, jm.translocate(length=50, trials=200, seed=3, slots=24), 200)
+    assert_same_trials(thousand, jm.translocate(length=50, trials=20, seed=3, slots=16), 20)
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "options", "other"),
+    [
+        ("agents", DEFAULT, {}, {}),
+        ("agents", SPINE, {}, {}),
+        ("agents-euler", DEFAULT, {"dt": 1e-4}, {}),
+        ("master", DEFAULT, {}, {}),
+        ("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}),
+        ("langevin", DEFAULT, {}, {}),
+        ("telegraph", DEFAULT, {"switch_rate": 5}, {}),
+    ],
+)
+def test_the_narrowest_and_widest_batches_give_the_same_bits(model, params, options, other, monkeypatch):
+    settings = {"model": model, "length": 4, "start": 2, "trials": 64, "seed": 1, **options}
+    narrow = jm.translocate(params, **settings)
+    monkeypatch.setattr(pool.Pool, "_first_width", lambda _, programs: programs.widest)
+    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, batch, *__: batch.width)
+    assert_same_trials(narrow, jm.translocate(params, **settings, **other, workers=1))
+
+
+def test_waits_do_not_depend_on_how_many_are_asked_for():
+    few, many = (jm.switching(waits=waits, fit=(), seed=1).waits for waits in (25, 1500))
+    np.testing.assert_array_equal(few, many[:25])
+
+
+def test_sampling_does_not_change_a_path():
+    coarse = jm.trajectory(duration=3, sample_every=0.1, seed=1)
+    fine = jm.trajectory(duration=2, sample_every=1e-4, trials=5, seed=1)
+    for name in ("position", "velocity", "attached_up"):
+        np.testing.assert_array_equal(coarse[name][0, :21], fine[name][0, ::1000])
+
+
+def test_trials_are_independent_and_a_seed_is_drawn(thousand):
+    times = np.log(thousand["time"].ravel() + 1e-3)
+    assert max(abs(np.corrcoef(times[:-lag], times[lag:])[0, 1]) for lag in (1, 2, 32)) < 4 / np.sqrt(1000)
+    first, second = jm.translocate(length=50, trials=30), jm.translocate(length=50, trials=30)
+    assert first.seed != second.seed and not np.array_equal(first["time"], second["time"])
+    assert_same_trials(first, jm.translocate(length=50, trials=30, seed=first.seed))
+
+
+def test_other_parameters_reuse_the_compilation(thousand, monkeypatch):
+    monkeypatch.setattr(Programs, "trace", lambda *_: pytest.fail("compiled again"))
+    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, batch, *__: batch.width)
+    params = DEFAULT.replace({"up.motors": 103, "drag": 0.5, "B": 5.04})
+    assert jm.translocate(params, length=20, start=5, trials=1000, seed=4, workers=1).translocated
+
+
+def test_a_non_finite_state_is_raised():
+    params = DEFAULT.replace(force_law="exponential", force_steepness=30)  # e^150 is past float32
+    with pytest.raises(jm.SimulationError, match="non-finite"), np.errstate(all="ignore"):
+        jm.trajectory(params, model="agents-euler", dt=1e-4, duration=0.01, imposed_velocity=None, initial_velocity=0)
+
+
+def test_closing_a_run_stops_its_threads(thousand):
+    plan, before = TranslocationPlan(DEFAULT, "telegraph", {"switch_rate": 5}, 1, [200.0]), set(threading.enumerate())
+    finished = runner.run([plan.job(range(10)), plan.job(range(10, 10**9))])
+    assert next(finished)[0] == 0
+    finished.close()
+    wait_until(lambda: set(threading.enumerate()) <= before, seconds=30)
+
+
+def test_progress_and_ctrl_c(tmp_path):
+    (tmp_path / "kept.csv").write_text("earlier")
+    arguments = ["translocate", "--trials=5e6", "--out=kept.csv"]
+    with subprocess.Popen(
+        [*COMMAND, *arguments], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            assert b"%|" in process.stderr.read(20)
+            process.send_signal(signal.SIGINT)
+            out, err = process.communicate(timeout=30)
+        finally:
+            process.kill()
+    assert (process.returncode, out) == (130, b"") and b"interrupted" in err and b"Traceback" not in err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_chunk_lowers_for_cuda_without_callbacks(model):
+    options = {"switch_rate": 5} if model == "telegraph" else {}
+    plans = [TranslocationPlan(DEFAULT, model, options, 1, [200.0])]
+    if model == "agents":
+        plans += [TranslocationPlan(SPINE, model, {}, 1, [200.0], residence=True), SwitchingPlan(DEFAULT, model, {}, 1)]
+    for job in (plan.job(range(1)) for plan in plans):
+        chunk, inputs = programs_for(Shape.of(job.setup, job.landscape), jax.devices()[0]).chunk(4096)
+        text = jax.export.export(chunk, platforms=["cuda"])(*inputs).mlir_module()
+        assert "stablehlo.while" in text and "callback" not in text
+
+
+def test_several_devices_and_64_bit_mode(thousand):
+    code = """
+import jax, jaxmotors as jm
+from jaxmotors.ensemble import pool
+from jaxmotors.models.table import MODELS
+from jaxmotors.studies.translocation import TranslocationPlan
+used, original = set(), pool.Pool._supply
+def spy(self, programs):
+    used.add(programs.device.id)
+    return original(self, programs)
+pool.Pool._supply = spy
+result = jm.translocate(length=50, trials=1000, seed=3)
+assert used == {0, 1, 2} and jax.numpy.zeros(1).dtype == "float64", used
+print(result["time"].tobytes().hex())
+"""
+    output = python(code, os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_ENABLE_X64": "1"})
+    assert output.strip() == thousand["time"].tobytes().hex()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_and_observer_stays_in_32_bits_in_64_bit_mode(model, monkeypatch):
+    class Traced(Exception):
+        pass
+
+    def trace_only(jobs, *_):
+        text = str(Programs(Shape.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0]).trace(32).jaxpr)
+        raise Traced([line for line in text.splitlines() if ":f64[" in line.partition("=")[0].replace("f64[]", "")])
+
+    monkeypatch.setattr(runner, "run", trace_only)
+    kind = MODELS[model]
+    settings = {"model": model, "switch_rate": 5 if model == "telegraph" else None}
+    calls = [lambda: jm.translocate(SPINE if kind.takes_shape else DEFAULT, **settings)]
+    calls += [lambda: jm.trajectory(imposed_velocity=10 if kind.has_motors else None, **settings)]
+    calls += [lambda: jm.switching(**settings)] * (model == "agents")
+    with jax.enable_x64():
+        for call in calls:
+            with pytest.raises(Traced) as traced:
+                call()
+            assert traced.value.args[0] == []

@@ -1,0 +1,100 @@
+"""Saving, loading and drawing. The fixtures were written by the first release of each format: never rewrite them."""
+
+import json
+import os
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from matplotlib import pyplot
+from support import ROOT, SPINE
+
+import jaxmotors as jm
+
+FIXTURES = ROOT / "tests/fixtures/format1"
+KINDS = {
+    "translocation": jm.Translocation,
+    "switching": jm.Switching,
+    "trajectory": jm.Trajectory,
+    "theory": jm.Prediction,
+    "sweep": jm.Sweep,
+}
+
+
+def path_of(kind):
+    return FIXTURES / ("sweep" if kind == "sweep" else f"{kind}.nc")
+
+
+def contains(whole, part):
+    if isinstance(part, dict):
+        return all(contains(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(contains, whole, part))
+    return whole == pytest.approx(part, rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_format_1_opens_whole_and_saves_again(kind, tmp_path):
+    result = jm.load(path_of(kind))
+    assert type(result) is KINDS[kind]
+    assert contains(result.to_dict(), json.loads((FIXTURES / "printed.json").read_text())[kind])
+    result.save(tmp_path / "again.nc")
+    again = jm.load(tmp_path / "again.nc")
+    assert repr(again) == repr(result) and again.parameters == result.parameters
+    with xarray.open_dataset(tmp_path / "again.nc") as plain:
+        xarray.testing.assert_equal(plain, result.to_xarray())
+        assert {"format_version", "parameters", "jaxmotors_version", "jax_version"} <= plain.attrs.keys()
+        assert kind == "theory" or (plain.attrs["seed"], plain.attrs["model"]) == (1, "agents")
+        assert all("units" in array.attrs for array in plain.variables.values() if array.dtype.kind in "iuf")
+
+
+@pytest.mark.filterwarnings("ignore::jaxmotors.SimulationWarning")
+def test_a_format_1_folder_resumes(tmp_path):
+    shutil.copytree(path_of("sweep"), tmp_path / "sweep")
+    result = jm.sweep(FIXTURES / "study.toml", out=tmp_path / "sweep")
+    assert result.to_dict()["computed_trials"] == 0
+    assert result.to_dict()["results"] == jm.load(path_of("sweep")).to_dict()["results"]
+
+
+def test_geometry_is_stored():
+    assert jm.load(path_of("translocation")).parameters == SPINE
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_panel_is_labelled(kind):
+    result = jm.load(path_of(kind))
+    assert all(ax.get_xlabel() and ax.get_ylabel() and ax.has_data() for ax in np.ravel(result.plot()))
+    _, ax = pyplot.subplots()
+    assert result.plot(ax) is ax and ax.has_data() and "<table>" in result._repr_html_()
+    pyplot.close("all")
+
+
+def test_newer_and_damaged_files(tmp_path):
+    path, good = tmp_path / "x.nc", path_of("switching").read_bytes()
+    for content in b"", b"trial,time\n", good[: len(good) // 2]:
+        path.write_bytes(content)
+        with pytest.raises(jm.InputError, match=r"x\.nc is damaged"):
+            jm.load(path)
+    path.write_bytes(good)
+    with h5py.File(path, "r+") as file:
+        file["wait"][0] += 1e-9
+    with pytest.raises(jm.InputError, match="damaged"):
+        jm.load(path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(jm.InputError, match="format 2, newer"):
+        jm.load(path)
+
+
+@pytest.mark.parametrize("name", ["x.nc", "x.csv"])
+def test_a_failed_save_leaves_the_old_file(name, tmp_path, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    (tmp_path / name).write_text("earlier")
+    monkeypatch.setattr(os, "fsync", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        jm.load(path_of("switching")).save(tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
