@@ -8,13 +8,13 @@ from experiments.report import SEED, Report, difference, error_bars
 
 # The waits for each step. The master equation's mesh is refined with its step, at a CFL number of 0.3.
 STEPS = {
-    "agents-euler": {1e-3: 20_000, 1e-4: 20_000, 1e-5: 5120, 3e-6: 2560, 1e-6: 1280},
-    "master-upwind": {1.2e-5: 2560, 6e-6: 2560, 3e-6: 5120, 1.5e-6: 640},
+    "agents-euler": {1e-3: 20_000, 1e-4: 20_000, 1e-5: 5120, 3e-6: 2560},
+    "master-upwind": {1.2e-5: 2560, 6e-6: 2560, 3e-6: 2560, 1.5e-6: 640},
 }
 
 
 def run(report: Report) -> None:
-    exact, rows = jm.switching(waits=report.size(400_000, 20), fit=(), seed=SEED).mean_wait, []
+    exact, rows = jm.switching(waits=report.size(200_000, 20), fit=(), seed=SEED).mean_wait, []
     with report.figure("convergence") as axes:
         for ax, (model, steps) in zip(axes, STEPS.items(), strict=True):
             waits = {}
@@ -34,5 +34,5 @@ def run(report: Report) -> None:
             ax.axhline(exact.value, color="black", linestyle="--", label="exact agents")
             ax.set(xscale="log", xlabel="time step (s)", ylabel="mean wait (s), 95% interval", title=model)
             ax.legend()
-    rows.append(["`agents`", "none", f"{report.size(400_000, 20):,}", "", exact.text(), ""])
+    rows.append(["`agents`", "none", f"{report.size(200_000, 20):,}", "", exact.text(), ""])
     report.table("convergence", ["model", "dt (s)", "waits", "published (s)", "ours (s)", "difference"], rows)

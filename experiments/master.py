@@ -36,10 +36,12 @@ def run(report: Report) -> None:
     for motors, counts in report.size(
         {10: (40_000, 10_000), 50: (20_000, 2560), 200: (2560, 640)}, {100: (1, 0)}
     ).items():
-        exact = measure(motors, "agents", 10 * counts[0]).mean_wait
+        exact = measure(motors, "agents", 5 * counts[0]).mean_wait
         table.append([motors, exact.text()])
         for model, waits in zip(("master", "master-upwind"), counts, strict=True):
-            wait = measure(motors, model, waits).mean_wait if waits else None
+            # Long waits need a longer step, and so wider cells, to be affordable.
+            mesh = {"cells_above": 14} if (model, motors) == ("master-upwind", 200) else {}
+            wait = measure(motors, model, waits, **mesh).mean_wait if waits else None
             table[-1] += [wait.text(), compared(wait, exact)] if wait else ["", ""]
     header = ["N", "`agents` (s)", "`master` (s)", "difference", "`master-upwind` (s)", "difference"]
     report.table("master_by_motors", header, table)

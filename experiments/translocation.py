@@ -10,7 +10,7 @@ from experiments.report import SEED, Report, difference, error_bars
 
 LENGTHS, STARTS = [200, 400, 600, 800], [50, 100, 150, 175]
 # Trials from the base, and from each other start.
-TRIALS = {"agents": (50_000, 50_000), "master": (10_000, 4000)}
+TRIALS = {"agents": (50_000, 50_000), "master": (10_000, 2000)}
 QUANTITIES = {"probability": "translocation probability", "mean_time": "mean time (s)"}
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,10 +43,14 @@ def to_dataset(kind: str, run: Mapping[str, Any], data: Mapping[str, Variable], 
 
 
 def write(dataset: Any, path: PathLike) -> None:
+    from xarray.backends import H5NetCDFStore
+
     # Built in memory, because HDF5 does not recover from a full disk.
     buffer = io.BytesIO()
     large = [name for name, array in dataset.variables.items() if array.size > 1000 and array.dtype.kind in "iuf"]
-    dataset.to_netcdf(buffer, engine="h5netcdf", encoding={name: {"zlib": True, "complevel": 1} for name in large})
+    # With a Dask client about, `to_netcdf` would ask its scheduler for a lock on this private buffer.
+    with H5NetCDFStore.open(buffer, mode="w", format="NETCDF4", lock=threading.Lock()) as store:
+        dataset.dump_to_store(store, encoding={name: {"zlib": True, "complevel": 1} for name in large})
     with replacing(path) as file:
         file.write(buffer.getbuffer())
 

@@ -89,7 +89,7 @@ def upwind(mesh: Mesh, mass: Array, stretch: Array, survival: Array, inflow: Arr
 @batch_last
 def moments(mesh: Mesh, mass: Array) -> tuple[Array, Array]:
     """The mean and variance of the offset. An empty density stands for motors that have just attached."""
-    middle = column(len(mass) - 1, mesh.fine) + (0.5 - mesh.below)
+    middle = column(len(mass) - 1, mesh.fine).astype(jnp.float32) + (0.5 - mesh.below)
     cells, width = jnp.maximum(mass[1:] - mass[:-1], 0), jnp.where(middle < 0, mesh.coarse, mesh.fine)
     total = jnp.maximum(mass[-1], 1e-30)
     mean = ordered_sum(cells * width * middle) / total

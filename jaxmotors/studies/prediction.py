@@ -14,7 +14,7 @@ from jaxmotors.results.base import describe
 from jaxmotors.results.prediction import Prediction
 from jaxmotors.studies import common
 from jaxmotors.studies.switching import CALIBRATION_WAITS, measure_rates, nothing_to_switch_between
-from jaxmotors.theory.landscape import switch_thresholds
+from jaxmotors.theory.landscape import switch_thresholds, thresholds_by_drag
 from jaxmotors.theory.lubrication import drag_at, warn_of_wide_gap
 from jaxmotors.theory.mean_field import net_force
 from jaxmotors.theory.run_and_reverse import general_telegraph, telegraph
@@ -47,8 +47,8 @@ def telegraph_passages(
     """
     z = np.linspace(0, max(lengths), _NODES if params.shaped else 2)
     drags = drag_at(params, z)
-    distinct, which = np.unique(drags, return_inverse=True)
-    speeds = np.abs([switch_thresholds(params, drag) for drag in distinct])[which].T[::-1]
+    outer = thresholds_by_drag(params, drags) if params.shaped else [switch_thresholds(params, drags[0])] * 2
+    speeds = np.abs(outer).T[::-1]
     if np.isinf(speeds).any():
         where = np.isinf(speeds[0]).argmax()
         place = f" all along the spine, and fails at z = {z[where]:.4g} nm" if params.shaped else ""

@@ -46,7 +46,7 @@ def switch_thresholds(params: Parameters, drag: float) -> tuple[float, float]:
     return (float(down), float(up)) if down < 0 < up else (-np.inf, np.inf)
 
 
-def _outer_velocities(params: Parameters, drags: np.ndarray) -> np.ndarray:
+def thresholds_by_drag(params: Parameters, drags: np.ndarray) -> np.ndarray:
     """`switch_thresholds` for many drags at once, to about four digits: the last V with F(V)/V = ζ."""
     grid = velocity_grid(params, drags.min())
     sides = []
@@ -77,7 +77,7 @@ def tabulate(params: Parameters, length: float | None) -> Landscape:
         )
     nodes = low + spacing * np.arange(count)
     drags = np.concatenate([unchecked_drag(params, part) for part in np.array_split(nodes, count // 256 + 1)])
-    thresholds = _outer_velocities(params, drags[::_NODES_PER_THRESHOLD])
+    thresholds = thresholds_by_drag(params, drags[::_NODES_PER_THRESHOLD])
 
     padded = max(4096, 1 << (count - 1).bit_length())  # so that most spines share one compilation
     drags = np.pad(drags, (0, padded - count), "edge")

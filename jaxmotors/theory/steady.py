@@ -14,7 +14,7 @@ from jaxmotors.theory.mean_field import net_force, team_force
 
 MAX_ROOTS = 7
 _HALF_GRID = 600
-_HALVINGS = 44
+_SECTIONS, _ROUNDS = 256, 6
 
 
 class SteadyVelocities(NamedTuple):
@@ -79,17 +79,18 @@ def _search(excess: Callable[[Any], Any], grid: Any) -> tuple[Any, Any, Any]:
     cell = xp.minimum(xp.searchsorted(crossings, xp.arange(1, MAX_ROOTS + 1)), len(crossings) - 1)
     falling = values[cell] > 0
 
-    def halve(_: Any, bracket: tuple[Any, Any]) -> tuple[Any, Any]:
-        centre = (bracket[0] + bracket[1]) / 2
-        above = (excess(centre) > 0) == falling
-        return xp.where(above, centre, bracket[0]), xp.where(above, bracket[1], centre)
+    def narrow(_: Any, bracket: tuple[Any, Any]) -> tuple[Any, Any]:
+        """The section of each bracket that holds its root."""
+        low, step = bracket[0], (bracket[1] - bracket[0]) / _SECTIONS
+        below = ((excess(low + step * xp.arange(1, _SECTIONS)[:, None]) > 0) == falling).sum(0)
+        return low + step * below, low + step * (below + 1)
 
     bracket = grid[cell], grid[cell + 1]
     if xp is jnp:
-        bracket = jax.lax.fori_loop(0, _HALVINGS, halve, bracket)
+        bracket = jax.lax.fori_loop(0, _ROUNDS, narrow, bracket)
     else:
-        for i in range(_HALVINGS):
-            bracket = halve(i, bracket)
+        for i in range(_ROUNDS):
+            bracket = narrow(i, bracket)
     end = xp.where(falling, cell + 1, cell)  # equal teams have a root exactly at the grid point 0
     roots = xp.where(values[end] == 0, grid[end], (bracket[0] + bracket[1]) / 2)
     return roots, falling, xp.arange(MAX_ROOTS) < crossings[-1]

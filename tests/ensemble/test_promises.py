@@ -86,9 +86,9 @@ def test_other_parameters_reuse_the_compilation(thousand, monkeypatch):
 
 
 def test_a_non_finite_state_is_raised():
-    params = DEFAULT.replace(force_law="exponential", force_steepness=30)  # e^150 is past float32
-    with pytest.raises(jm.SimulationError, match="non-finite"), np.errstate(all="ignore"):
-        jm.trajectory(params, model="agents-euler", dt=1e-4, duration=0.01, imposed_velocity=None, initial_velocity=0)
+    params = DEFAULT.replace(force_scale=1e12, force_steepness=1e12, A=1e6, B=2e6, drag=1e-12)  # V is past float32
+    with pytest.raises(jm.SimulationError, match="non-finite"):
+        jm.translocate(params, trials=5, initial_velocity=0, slots=40)
 
 
 def test_closing_a_run_stops_its_threads(thousand):
@@ -124,7 +124,7 @@ def test_the_chunk_lowers_for_cuda_without_callbacks(model):
     for job in (plan.job(range(1)) for plan in plans):
         chunk, inputs = programs_for(Shape.of(job.setup, job.landscape), jax.devices()[0]).chunk(4096)
         text = jax.export.export(chunk, platforms=["cuda"])(*inputs).mlir_module()
-        assert "stablehlo.while" in text and "callback" not in text
+        assert "stablehlo.while" in text and "custom_call" not in text  # which a host callback would be
 
 
 def test_several_devices_and_64_bit_mode(thousand):

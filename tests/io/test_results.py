@@ -32,7 +32,7 @@ def contains(whole, part):
         return all(contains(whole[key], value) for key, value in part.items())
     if isinstance(part, list):
         return len(whole) == len(part) and all(map(contains, whole, part))
-    return whole == pytest.approx(part, rel=1e-12)
+    return whole == (pytest.approx(part, rel=1e-12) if isinstance(part, float) else part)
 
 
 @pytest.mark.parametrize("kind", KINDS)

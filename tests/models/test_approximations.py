@@ -48,28 +48,37 @@ def test_mass_is_accounted_for(scheme, reach, share, rate):
     mass, decay, inflow = mesh.steady(jm.Team(), np.float32(rate)), np.float32(0.01), np.float32(1e-3)
     survival = np.exp(-decay)
     moved = jax.jit(scheme)(mesh, mass, np.float32(share * reach), decay if scheme is remap else survival, inflow)
-    assert moved.mass[-1] + moved.yielded + moved.lost == pytest.approx(survival * mass[-1] + inflow, abs=1e-7)
+    assert abs(moved.mass[-1] + moved.yielded + moved.lost - (survival * mass[-1] + inflow)) < 1e-7
     assert min(np.diff(moved.mass).min(), moved.yielded, moved.lost) > -1e-7
     assert abs(moved.lost if share > 0 else moved.yielded) < 1e-7
 
 
-@pytest.mark.parametrize(
-    ("model", "options", "duration", "error"),
-    [
-        ("agents", {}, 2, 0),
-        ("agents-euler", {"dt": 1.25e-3 / 121}, 0.3, 0),
-        # First-order schemes, with cells of 1/32 of the decay length.
-        ("master", {"cells_below": 256}, 0.2, 0.03),
-        ("master-upwind", {"cells_below": 256}, 0.06, 0.03),
-    ],
-)
-def test_density_under_an_imposed_velocity(model, options, duration, error):
+def densities(model, duration, **options):
+    """For a relaxed team and a stretched one: the density under an imposed velocity, and its closed form."""
     result = jm.trajectory(model=model, imposed_velocity=121, duration=duration, trials=32, seed=1, **options)
     np.testing.assert_allclose(result.position, np.tile(121 * result.time, (32, 1)), rtol=1e-5)
-    for side, rate in ("up", -121), ("down", 121):  # One team is relaxed and the other stretched.
-        exact = jm.theory.extension_density(jm.Team(), rate, result[f"extension_{side}"])
-        estimate = jm.Estimate(result[f"density_{side}"][:10], result[f"density_{side}_se"][:10], None)
-        assert_agrees(estimate, exact[:10], slack=error + 0.002)  # A bin's mean is 0.2% above its middle.
+    for side, rate in ("up", -121), ("down", 121):
+        x = result[f"extension_{side}"]
+        half = (x[1] - x[0]) / 2 * 126 / 121
+        exact = jm.theory.extension_density(jm.Team(), rate, x) * np.sinh(half) / half  # the mean over a bin
+        yield jm.Estimate(result[f"density_{side}"], result[f"density_{side}_se"], None), exact
+
+
+def test_density_of_the_agents():
+    for (density, exact), well_filled in zip(densities("agents", 2), (slice(20, None), slice(None)), strict=True):
+        assert_agrees(jm.Estimate(density.value[well_filled], density.se[well_filled], None), exact[well_filled])
+
+
+@pytest.mark.parametrize(("model", "duration"), [("master", 0.3), ("master-upwind", 0.12)])
+def test_density_of_the_master_equation_converges(model, duration):
+    def errors(**mesh):
+        return np.array(
+            [np.abs(d.value - exact).sum() / exact.sum() for d, exact in densities(model, duration, **mesh)]
+        )
+
+    coarse, fine = errors(cells_below=32, cells_above=4), errors()
+    assert np.all(fine < coarse / 2)  # first order, with three and ten times the cells
+    assert np.all(fine < 1 / 24)  # half a cell's width, in decay lengths
 
 
 def test_upwind_lets_many_motors_change_in_one_step():

@@ -97,4 +97,4 @@ def test_every_model_is_an_init_and_a_step(build, options):
     before = jax.jit(model.init)(jax.random.key(0))
     after = jax.jit(model.step)(jax.random.key(1), before)
     assert isinstance(after, jm.models.State) and jax.tree.structure(before) == jax.tree.structure(after)
-    assert after.time > 0 and after.position == pytest.approx(10 + before.velocity * after.time, abs=1e-5)
+    assert after.time > 0 and abs(after.position - (10 + before.velocity * after.time)) < 1e-5
