@@ -34,7 +34,7 @@ def run(report: Report) -> None:
                 cells = ax.pcolormesh(*axes.values(), result[name + end].T, cmap=colours, norm=scale, shading="nearest")
                 ax.figure.colorbar(cells, label=f"standard error of {label}" if end else label)
                 ax.set(xlabel="drag (pN·s/nm)", ylabel="motors in each team", facecolor="0.85")
-                ax.autoscale(False)
+                ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
                 ax.plot(fold * motors, motors, "-", color="#D55E00", linewidth=2, label="bistable to the left")
         panels[0, 0].legend(loc="lower right", title="grey: no switching", title_fontsize="small")
         cut_short = np.nonzero(passage["unfinished"] > 0)

@@ -101,6 +101,7 @@ def test_the_table_shows_the_seed_and_show_repeats_it(cli):
         ("translocate --trials 0", "must not be zero"),
         ("translocate --trials 1e12", "limit of 10,000,000"),
         ("translocate --set motors=1e7", "limit of 100,000"),
+        ("translocate --set p1=1e12 --set drag=1e-12", "past the range"),
         ("translocate --set motor=5", "did you mean 'motors'"),
         ("translocate --set motors", "NAME=VALUE"),
         ("translocate --set length=5", "use --length"),

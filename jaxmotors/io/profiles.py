@@ -13,6 +13,7 @@ from jaxmotors.quantities import scalar, unit_factor
 
 _HEADING = re.compile(r"(z|radius|diameter)(?:\s*[(\[](.*)[)\]]|(?:\s+in\s+|\s*[_/,\s]\s*)(\w*(?:m|microns?)))?", re.I)
 _CELL = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?)\s*(.*)", re.I)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 _SPACES = " "
 
 
@@ -69,7 +70,7 @@ def _table(text: str) -> tuple[str, list[_Column], int, list[tuple[int, list[str
             found = [_Column(m[1].lower(), place, (m[2] or m[3] or "").strip()) for place, m in matches if m]
             names = [column.name for column in found]
             size = "radius" if "radius" in names else "diameter"
-            below = [(n, row) for n, row in rows[index + 1 :] if any(row) and not row[0].startswith("#")]
+            below = [(n, row) for n, row in rows[index + 1 :] if any(row) and not _COMMENT.match(row[0])]
             # A title such as "Radius against z" must not pass for a header.
             is_title = delimiter == _SPACES and below and not _CELL.fullmatch(below[0][1][0])
             if "z" in names and size in names and not is_title:

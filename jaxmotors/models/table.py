@@ -18,6 +18,7 @@ from jaxmotors.parameters import Parameters, is_traced
 from jaxmotors.quantities import KINDS, scalar
 from jaxmotors.theory.landscape import Landscape, tabulate
 from jaxmotors.theory.lubrication import drag_at, warn_of_wide_gap
+from jaxmotors.theory.mean_field import motor_force
 from jaxmotors.theory.steady import outer, solve
 
 MODELS: dict[str, type[Kernel]] = {
@@ -76,6 +77,18 @@ def start_velocity(params: Parameters, drag: Any, asked: Any) -> Any:
     return scalar("initial_velocity", asked)
 
 
+def _check_range(params: Parameters, drag: float) -> None:
+    """Refuse parameters whose velocities or relaxation rates could overflow float32."""
+    for team in params.up, params.down:
+        with np.errstate(over="ignore"):
+            pull = motor_force(team, team.yield_extension, params.force_law)
+        if np.max(np.maximum(pull, team.stiffness) * np.maximum(team.motors, 1) / drag) > 1e18:
+            raise InputError(
+                f"a motor's force of {np.max(pull):.3g} pN against a drag of {np.max(drag):.3g} pN·s/nm is past the "
+                "range of the simulation; check the units of force_scale, force_steepness and drag"
+            )
+
+
 class Built(NamedTuple):
     """A kernel, the options that it uses, and the drag and velocity at its start."""
 
@@ -124,6 +137,8 @@ def build(
         warn_of_wide_gap(params, *((-np.inf, np.inf) if length is None else (0, length)))
     drag = drag_at(params, start)[()]
     drags = (drag, drag) if landscape is None else (float(landscape.drags.min()), float(landscape.drags.max()))
+    if not is_traced(params, drags):
+        _check_range(params, drags[0])
     if initial_velocity is None:
         initial_velocity = "up" if imposed_velocity is None else imposed_velocity
     velocity = start_velocity(params, drag, initial_velocity)

@@ -85,10 +85,11 @@ def test_other_parameters_reuse_the_compilation(thousand, monkeypatch):
     assert jm.translocate(params, length=20, start=5, trials=1000, seed=4, workers=1).translocated
 
 
-def test_a_non_finite_state_is_raised():
-    params = DEFAULT.replace(force_scale=1e12, force_steepness=1e12, A=1e6, B=2e6, drag=1e-12)  # V is past float32
+@pytest.mark.parametrize("broken", [np.nan, np.inf])
+def test_a_non_finite_state_is_raised(broken):
+    job = TranslocationPlan(DEFAULT, "agents", {}, 1, [200.0]).job(range(5))
     with pytest.raises(jm.SimulationError, match="non-finite"):
-        jm.translocate(params, trials=5, initial_velocity=0, slots=40)
+        list(runner.run([job._replace(setup=job.setup._replace(drag=np.float32(1 / broken)))]))
 
 
 def test_closing_a_run_stops_its_threads(thousand):

@@ -53,6 +53,7 @@ def test_profiles(tmp_path, text):
         (CLEAN + "90,", "row 5 has no radius"),
         (CLEAN + "90", "row 5 has no radius"),
         (CLEAN + "90,NaN", "row 5 .* not a number"),
+        (CLEAN + "#REF!,120", "row 5 has z = '#REF!'"),
         (CLEAN + "90,-3", "row 5 has a negative radius"),
         (CLEAN + "90,5,120,5", "row 5 .* decimal commas"),
         ("z\tradius\n0\t140\n1,200\t150", "row 3 .* decimal or thousands"),

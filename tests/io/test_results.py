@@ -55,7 +55,8 @@ def test_a_format_1_folder_resumes(tmp_path):
     shutil.copytree(path_of("sweep"), tmp_path / "sweep")
     result = jm.sweep(FIXTURES / "study.toml", out=tmp_path / "sweep")
     assert result.to_dict()["computed_trials"] == 0
-    assert result.to_dict()["results"] == jm.load(path_of("sweep")).to_dict()["results"]
+    for name in "trials", "translocated", "probability", "mean_time":
+        np.testing.assert_array_equal(result[name], jm.load(path_of("sweep"))[name])
 
 
 def test_geometry_is_stored():
