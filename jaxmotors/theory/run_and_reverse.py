@@ -33,8 +33,8 @@ def telegraph(speed: Any, rate: Any, length: Any, start: Any = 0.0) -> Passage:
     return Passage(
         (speed + rate * start) / whole,
         rate * start / whole,
-        xp.where(speed > 0, (common - head_start) / 3, np.nan),
-        xp.where((speed > 0) & (rate * start > 0), common / 3, np.nan),
+        xp.where(speed > 0, (common - head_start) / 3, np.nan)[()],
+        xp.where((speed > 0) & (rate * start > 0), common / 3, np.nan)[()],
     )
 
 
