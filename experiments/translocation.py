@@ -16,9 +16,10 @@ QUANTITIES = {"probability": "translocation probability", "mean_time": "mean tim
 
 def measure(model: str, report: Report) -> dict[tuple[int, int], dict[str, Any]]:
     (base, other), lengths = report.size(TRIALS[model], (32, 8)), report.size(LENGTHS, LENGTHS[:1])
+    settings: dict[str, Any] = {"model": model, "seed": SEED, "max_time": report.size(3600, 2)}
     results = [
-        jm.translocate(model=model, length=lengths, trials=base, seed=SEED),
-        jm.translocate(model=model, start=STARTS, trials=other, seed=SEED),
+        jm.translocate(length=lengths, trials=base, **settings),
+        jm.translocate(start=STARTS, trials=other, **settings),
     ]
     points = [(length, 0) for length in lengths], [(200, start) for start in STARTS]
     return {

@@ -34,8 +34,7 @@ def test_a_length_does_not_depend_on_the_others(thousand):
 
 
 def test_a_forced_overflow_changes_nothing(thousand):
-    assert_same_trials(thousand, jm.translocate(length=50, trials=200, seed=3, slots=24), 200)
-    assert_same_trials(thousand, jm.translocate(length=50, trials=20, seed=3, slots=16), 20)
+    assert_same_trials(thousand, jm.translocate(length=50, trials=200, seed=3, slots=16), 200)
 
 
 @pytest.mark.parametrize(

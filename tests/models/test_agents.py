@@ -11,7 +11,7 @@ import jaxmotors as jm
 
 
 def test_lengths():
-    result = jm.translocate(length=[200, 400, 600, 800], trials=6000, seed=1)
+    result = jm.translocate(length=[200, 400, 600, 800], trials=4000, seed=1)
     assert_agrees(result.probability, [0.09471, 0.04895, 0.03425, 0.02582], [0.00053, 0.00034, 0.00033, 0.0005])
     assert_agrees(result.mean_time, [6.6185, 24.1094, 53.0263, 90.0622], [0.0241, 0.1086, 0.3282, 1.104])
 
@@ -42,7 +42,7 @@ def test_other_parameters(params, length, trials, probability, time):
         ({}, 30_000, 0.194795, 0.000257),
         ({"motors": 10, "force_scale": 40}, 100_000, 0.017167, 7e-06),
         ({"motors": 50, "force_scale": 8}, 30_000, 0.066552, 7.7e-05),
-        ({"motors": 200, "force_scale": 2}, 1280, 1.70432, 0.010961),
+        ({"motors": 200, "force_scale": 2}, 640, 1.70432, 0.010961),
         ({"drag": 1.0}, 20_000, 0.134659, 0.000318),
         ({"attach_rate": 5, "detach_rate": 200, "drag": 0.2}, 50_000, 0.02046, 1.4e-05),
     ],

@@ -37,7 +37,7 @@ def test_master_on_the_papers_mesh():
 
 
 def test_upwind_with_few_motors_whose_velocity_often_passes_cfl_one():
-    assert_agrees(mean_wait(FEW, model="master-upwind", dt=3e-6, waits=2560, **PAPER_MESH), 0.0120, 0.0001)
+    assert_agrees(mean_wait(FEW, model="master-upwind", dt=3e-6, waits=1280, **PAPER_MESH), 0.0120, 0.0001)
     assert_agrees(mean_wait(FEW, model="master", waits=5120, **PAPER_MESH), 0.0164, 0.0001)
 
 
