@@ -77,7 +77,7 @@ def _fit(family: Any, waits: np.ndarray) -> tuple[float, ...]:
     if family.name != "genexpon":
         return family.fit(waits)
     # Its scale is redundant with its three shapes, and its likelihood rises as loc nears the least wait.
-    # From SciPy's default start the search often stalls short of even the plain exponential.
+    # That leaves the shapes, started near an exponential whose shortest waits are rare.
     loc = waits.min() - np.ptp(waits) * 1e-9
     candidates = [family.fit(waits, 0.2, 0.9, rise, floc=loc, fscale=waits.mean()) for rise in (2, 20)]
     return min(candidates, key=lambda values: family.nnlf(values, waits))
