@@ -1,4 +1,4 @@
-"""Wall time against the number of motors, for each model with motors."""
+"""Wall time against the number of motors, for the agents and the master equation."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from experiments import published
 from experiments.report import SEED, Report
 
 TRIALS = 32
-MODELS = {"agents": "o-", "agents-euler": "s--", "master": "^-", "master-upwind": "v--"}
+MODELS = {"agents": "o-", "agents-euler": "s--", "master": "^-"}
 
 
 def cost(model: str, motors: int, least_wall: float) -> list[float]:
@@ -26,7 +26,7 @@ def cost(model: str, motors: int, least_wall: float) -> list[float]:
 def run(report: Report) -> None:
     sizes, rows = report.size([10, 100, 1000, 10_000], [100]), []
     with report.figure("wall_time", columns=1) as ax:
-        for model, style in list(MODELS.items())[: report.size(4, 1)]:
+        for model, style in list(MODELS.items())[: report.size(None, 1)]:
             low, middle, high = np.sort([cost(model, motors, report.size(0.5, 0)) for motors in sizes]).T
             ax.errorbar(sizes, middle, [middle - low, high - middle], fmt=style, label=model, capsize=2)
             rows.append([f"`{model}`", *(f"{seconds:.2g}" for seconds in middle)])
