@@ -36,19 +36,24 @@ def _pytree(cls: type[T]) -> type[T]:
     fields = dataclasses.fields(cls)  # type: ignore[arg-type]
     static = [f.name for f in fields if f.metadata.get("static")]
     traced = [f.name for f in fields if f.name not in static]
+    keys = [jax.tree_util.GetAttrKey(name) for name in traced]
 
     def flatten(self: T) -> tuple[list[Any], tuple[Any, ...]]:
-        leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in traced]
+        leaves = [getattr(self, name) for name in traced]
         if getattr(self, "_checked", False):  # A count as a float lets jax.grad take the whole object.
-            leaves = [(key, float(leaf) if type(leaf) is int else leaf) for key, leaf in leaves]
+            leaves = [float(leaf) if type(leaf) is int else leaf for leaf in leaves]
         return leaves, tuple(getattr(self, name) for name in static)
+
+    def flatten_with_keys(self: T) -> tuple[list[Any], tuple[Any, ...]]:
+        leaves, fixed = flatten(self)
+        return list(zip(keys, leaves, strict=True)), fixed
 
     def unflatten(fixed: tuple[Any, ...], leaves: Any) -> T:
         self = object.__new__(cls)
         self.__dict__.update(zip(static + traced, (*fixed, *leaves), strict=True))
         return self
 
-    jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
     return cls
 
 

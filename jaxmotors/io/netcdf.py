@@ -3,8 +3,7 @@
 import hashlib
 import io
 import json
-import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,9 @@ from jaxmotors.io.files import PathLike, replacing
 
 FORMAT = 1
 
+_PLAIN = ("model", "seed", "parameters", "options", "jaxmotors_version", "jax_version")
+_COMPRESSED = {"compression": "gzip", "compression_opts": 1}
+
 
 class Variable(NamedTuple):
     """An array, the names of its axes, and its unit."""
@@ -24,35 +26,64 @@ class Variable(NamedTuple):
     units: str = "1"
 
 
-def to_dataset(kind: str, run: Mapping[str, Any], data: Mapping[str, Variable], derived: Mapping[str, Variable]) -> Any:
-    """`run` and `data` are what `read` returns. The rest is there for people who open the file themselves."""
-    import xarray
+class Contents(NamedTuple):
+    """What a file holds. `codes` names the values 0, 1, ... of the variables that stand for words."""
 
-    variables = {
-        name: (dims, values, {} if values.dtype.kind == "U" else {"units": units})
-        for name, (dims, values, units) in {**derived, **data}.items()
-    }
-    description = json.dumps(run, allow_nan=False)
-    plain = {
-        name: value if isinstance(value, str | int | float) else json.dumps(value)
-        for name, value in run.items()
-        if name in ("model", "seed", "parameters", "options", "jaxmotors_version", "jax_version") and value is not None
-    }
-    stored = {"run": description, "stored": json.dumps(list(data)), "checksum": _checksum(description, data)}
-    return xarray.Dataset(variables, attrs={"format_version": FORMAT, "kind": kind, **plain, **stored})
+    variables: dict[str, Variable]
+    attributes: dict[str, Any]
+    codes: dict[str, Sequence[str]]
 
+    @classmethod
+    def of(
+        cls, kind: str, run: Mapping[str, Any], data: Mapping[str, Variable], derived: Mapping[str, Variable]
+    ) -> "Contents":
+        """`run` and `data` are what `read` returns. The rest is there for people who open the file themselves."""
+        description = json.dumps(run, allow_nan=False)
+        plain = {
+            name: value if isinstance(value, str | int | float) else json.dumps(value)
+            for name, value in run.items()
+            if name in _PLAIN and value is not None
+        }
+        stored = {"run": description, "stored": json.dumps(list(data)), "checksum": _checksum(description, data)}
+        return cls({**derived, **data}, {"format_version": FORMAT, "kind": kind, **plain, **stored}, {})
 
-def write(dataset: Any, path: PathLike) -> None:
-    from xarray.backends import H5NetCDFStore
+    def to_dataset(self) -> Any:
+        import xarray
 
-    # Built in memory, because HDF5 does not recover from a full disk.
-    buffer = io.BytesIO()
-    large = [name for name, array in dataset.variables.items() if array.size > 1000 and array.dtype.kind in "iuf"]
-    # With a Dask client about, `to_netcdf` would ask its scheduler for a lock on this private buffer.
-    with H5NetCDFStore.open(buffer, mode="w", format="NETCDF4", lock=threading.Lock()) as store:
-        dataset.dump_to_store(store, encoding={name: {"zlib": True, "complevel": 1} for name in large})
-    with replacing(path) as file:
-        file.write(buffer.getbuffer())
+        variables = {name: (dims, values, self._labels(name)) for name, (dims, values, _) in self.variables.items()}
+        return xarray.Dataset(variables, attrs=self.attributes)
+
+    def write(self, path: PathLike) -> None:
+        """Write what xarray reads as `to_dataset()`. Loading xarray to do it would take over a second."""
+        import h5netcdf
+        import h5py
+
+        buffer = io.BytesIO()  # HDF5 does not recover from a full disk.
+        with h5netcdf.File(buffer, "w") as file:
+            file.attrs.update(self.attributes)
+            file.dimensions = {
+                dim: size
+                for dims, values, _ in self.variables.values()
+                for dim, size in zip(dims, values.shape, strict=True)
+            }
+            for name, (dims, values, _) in self.variables.items():
+                attributes, kind = self._labels(name), values.dtype.kind
+                if kind == "U":
+                    values = values.astype(h5py.string_dtype())
+                elif kind == "b":  # netCDF has no such type; this is xarray's convention for it.
+                    values, attributes["dtype"] = values.astype(np.int8), "bool"
+                packing = _COMPRESSED if values.size > 1000 and kind in "iuf" else {}
+                fill = np.nan if kind == "f" else None
+                file.create_variable(name, dims, values.dtype, values, fill, **packing).attrs.update(attributes)
+        with replacing(path) as target:
+            target.write(buffer.getbuffer())
+
+    def _labels(self, name: str) -> dict[str, Any]:
+        _, values, units = self.variables[name]
+        labels: dict[str, Any] = {} if values.dtype.kind == "U" else {"units": units}
+        if words := self.codes.get(name):
+            labels |= {"flag_values": np.arange(len(words), dtype=values.dtype), "flag_meanings": " ".join(words)}
+        return labels
 
 
 def read(path: PathLike) -> tuple[str, dict[str, Any], dict[str, Variable]]:

@@ -50,7 +50,7 @@ class Blocks:
         if self._folder:
             with replacing(self._path(point, span)) as file:
                 np.savez(file, allow_pickle=False, **arrays)
-        self._blocks[point][span] = None if self._folder else arrays
+        self._blocks[point][span] = arrays
 
     def take(self, point: int, trials: int) -> Arrays:
         """The first `trials` trials of a complete point, which is then forgotten."""

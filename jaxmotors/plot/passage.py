@@ -35,7 +35,7 @@ def _times(result: Any, ax: Any) -> None:
     if not len(times):
         return note(ax, "no trial translocated")
     span = (0, float(times.max()) * 1.02 or 1)
-    ax.hist(times, min(40, 5 + int(len(times) ** 0.5)), span, color=COLOURS[5])
+    ax.hist(times, min(40, 5 + int(len(times) ** 0.5)), range=span, color=COLOURS[5])
     bound = "≥" if row["mean_time_is_lower_bound"] else "="
     ax.axvline(row["mean_time"], color=COLOURS[1], label=f"mean {bound} {row['mean_time']:.3g} s, with 95% interval")
     if len(times) > 1:

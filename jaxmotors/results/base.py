@@ -11,9 +11,8 @@ import numpy as np
 
 from jaxmotors._version import __version__
 from jaxmotors.analysis.estimates import Estimate
-from jaxmotors.io import netcdf
 from jaxmotors.io.files import PathLike, check_writable, write_csv
-from jaxmotors.io.netcdf import Variable
+from jaxmotors.io.netcdf import Contents, Variable
 from jaxmotors.parameters import GEOMETRY, TEAM_NAMES, Parameters, Team
 from jaxmotors.profile import Profile
 from jaxmotors.theory.lubrication import unchecked_drag
@@ -118,13 +117,13 @@ class Result(abc.ABC):
 
     def to_xarray(self) -> Any:
         """The whole result as an `xarray.Dataset`, with units."""
-        return netcdf.to_dataset(self.kind, self._run, self._data, self._derived())
+        return self._contents().to_dataset()
 
     def save(self, path: PathLike) -> None:
         """Write the whole result to a .nc file, or its rows to a .csv file."""
         path = check_writable(path, SUFFIXES)
         if path.suffix.lower() == ".nc":
-            netcdf.write(self.to_xarray(), path)
+            self._contents().write(path)
         else:
             write_csv(path, *self._csv())
 
@@ -156,6 +155,9 @@ class Result(abc.ABC):
 
     def __contains__(self, name: str) -> bool:
         return name in self._data or name in self._derived()
+
+    def _contents(self) -> Contents:
+        return Contents.of(self.kind, self._run, self._data, self._derived())
 
     def _title(self) -> str:
         parts = [f"{name} {self._run[name]}" for name in ("model", "seed") if self._run.get(name) is not None]

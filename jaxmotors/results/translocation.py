@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmotors.analysis.estimates import Estimate, mean, proportion, stack
 from jaxmotors.ensemble.observers import TRANSLOCATED, UNFINISHED
-from jaxmotors.io.netcdf import Variable
+from jaxmotors.io.netcdf import Contents, Variable
 from jaxmotors.results.base import Result, Table, columns_of, fields, unit_of
 
 OUTCOMES = ("translocated", "returned", "unfinished")
@@ -71,13 +71,8 @@ class Translocation(Result):
     def mean_time_is_lower_bound(self) -> Any:
         return self._column("mean_time_is_lower_bound")
 
-    def to_xarray(self) -> Any:
-        dataset = super().to_xarray()
-        dataset["outcome"].attrs |= {
-            "flag_values": np.arange(3, dtype=np.int8),
-            "flag_meanings": " ".join(OUTCOMES),
-        }
-        return dataset
+    def _contents(self) -> Contents:
+        return super()._contents()._replace(codes={"outcome": OUTCOMES})
 
     @property
     def _shape(self) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """The velocities at which the mean motor force balances the drag."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmotors.numerics import namespace
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, Team
 from jaxmotors.theory.lubrication import drag_at
 from jaxmotors.theory.mean_field import net_force, team_force
 
@@ -51,6 +52,19 @@ def velocity_grid(params: Parameters, drag: Any) -> Any:
 
 
 def solve(params: Parameters, drag: Any) -> SteadyVelocities:
+    teams = params.up, params.down
+    if all(isinstance(value, int | float) for value in jax.tree.leaves((teams, drag))):
+        # Planning one simulation asks for the same roots several times.
+        return SteadyVelocities(*(part.copy() for part in _remembered(*teams, params.force_law, drag)))
+    return _solve(params, drag)
+
+
+@functools.lru_cache(maxsize=16)
+def _remembered(up: Team, down: Team, force_law: str, drag: float) -> SteadyVelocities:
+    return _solve(Parameters(up, down, force_law=force_law), drag)
+
+
+def _solve(params: Parameters, drag: Any) -> SteadyVelocities:
     xp = namespace(params, drag)
     fixed = jax.lax.stop_gradient((params, drag)) if xp is jnp else (params, drag)
     roots, stable, found = _search(lambda v: net_force(fixed[0], v) - fixed[1] * v, velocity_grid(*fixed))

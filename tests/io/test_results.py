@@ -44,7 +44,8 @@ def test_format_1_opens_whole_and_saves_again(kind, tmp_path):
     again = jm.load(tmp_path / "again.nc")
     assert repr(again) == repr(result) and again.parameters == result.parameters
     with xarray.open_dataset(tmp_path / "again.nc") as plain:
-        xarray.testing.assert_equal(plain, result.to_xarray())
+        xarray.testing.assert_identical(plain, result.to_xarray())
+        assert all(plain[name].dtype == result[name].dtype for name in plain if plain[name].dtype.kind in "biuf")
         assert {"format_version", "parameters", "jaxmotors_version", "jax_version"} <= plain.attrs.keys()
         assert kind == "theory" or (plain.attrs["seed"], plain.attrs["model"]) == (1, "agents")
         assert all("units" in array.attrs for array in plain.variables.values() if array.dtype.kind in "iuf")
