@@ -10,6 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.experimental.scheduling_groups import xla_metadata_call
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
 T = TypeVar("T")
 
@@ -38,9 +41,19 @@ def pytree(cls: type[T]) -> type[T]:
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
 
 
+# For a CPU, XLA drops `optimization_barrier` before it fuses. An empty call that is never inlined takes its place.
+_once = Primitive("once")
+_once.def_impl(lambda value: value)
+_once.def_abstract_eval(lambda value: value)
+ad.deflinear2(_once, lambda cotangent, _: [cotangent])
+batching.defvectorized(_once)
+mlir.register_lowering(_once, mlir.lower_fun(jax.lax.optimization_barrier, False))
+mlir.register_lowering(_once, mlir.lower_fun(xla_metadata_call(lambda value: value, inlineable="false"), False), "cpu")
+
+
 def once(values: T) -> T:
     """Have the compiler store `values`, where it would recompute them inside each of their users."""
-    return jax.tree.map(jax.lax.optimization_barrier, values)
+    return jax.tree.map(_once.bind, values)
 
 
 def batch_last(function: Callable[..., T]) -> Callable[..., T]:

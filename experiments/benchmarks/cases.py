@@ -65,7 +65,8 @@ def ours(model: str, trials: int, length: float, motors: int = 100, max_time: fl
     import jax
 
     from jaxmotors.ensemble import runner
-    from jaxmotors.ensemble.programs import LEAST_WIDTH, Shape, programs_for
+    from jaxmotors.ensemble.programs import Shape, programs_for
+    from jaxmotors.ensemble.sizes import LEAST_WIDTH
 
     job = _job(model, trials, length, motors, max_time)
     # Trials that end in their first block compile just what a user's first call does.

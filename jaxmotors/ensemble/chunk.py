@@ -1,7 +1,7 @@
-"""The pure core of the runner: start a batch of trials, and advance it by some blocks of steps.
+"""What one compiled call does with a table of trials: start them, or advance them by many blocks.
 
-A trial's random numbers, its blocks and its observations are all tied to its own count of steps. Nothing
-that it computes depends on its lane, its neighbours or where the chunks end.
+A table is a matrix of 32-bit words with a column for each trial. Its rows are the ticket (the job's index and the
+trial's number), the setup and the lane.
 """
 
 import functools
@@ -9,122 +9,98 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxmotors.ensemble.observers import Observer
-from jaxmotors.ensemble.path import Path, Steps, next_side
-from jaxmotors.models.kernel import Kernel
-from jaxmotors.models.stream import Stream, threefry
-from jaxmotors.numerics import Total, once
+from jaxmotors.ensemble.lanes import RUNNING, advance_block, start_lanes
+from jaxmotors.ensemble.packing import Layout, pack
+from jaxmotors.numerics import once
 from jaxmotors.theory.landscape import Landscape
 
-RUNNING, FINISHED, OVERFLOWED, NOT_FINITE = range(4)
+TICKET_ROWS = 2
 
-# Step numbers that no block reaches, for the random numbers that are not the model's steps.
-_OBSERVER, _START = 126, 127
+_Carry = tuple[Any, Any, Any]
+_slice = functools.partial(jax.lax.dynamic_slice, allow_negative_indices=False)
+_update = functools.partial(jax.lax.dynamic_update_slice, allow_negative_indices=False)
 
-_each_lane = functools.partial(jax.vmap, in_axes=-1, out_axes=-1)
+
+class Rows(NamedTuple):
+    """The layouts in a table."""
+
+    setup: Layout
+    lane: Layout
+
+    @property
+    def status(self) -> int:
+        """The row at which the lanes begin. The next one counts their blocks."""
+        return TICKET_ROWS + self.setup.rows
+
+    @property
+    def total(self) -> int:
+        return self.status + self.lane.rows
+
+    def unpack(self, table: Any) -> tuple[Any, Any]:
+        return self.setup.unpack(table[TICKET_ROWS : self.status]), self.lane.unpack(table[self.status :])
 
 
-class Setup(NamedTuple):
-    """All that the trials of one simulation share. Every lane carries its own, so simulations can mix.
+def start(rows: Rows, heads: Array, landscape: Landscape | None) -> Array:
+    """The table that begins with these tickets and setups."""
+    lanes = start_lanes(rows.setup.unpack(heads[TICKET_ROWS:]), landscape, heads[1])
+    return jnp.concatenate([heads, pack(lanes, heads.shape[1])])
 
-    Attributes:
-        key: two words of the run's key.
-        drag, thresholds: the drag, and the velocities (down, up) that count as a switch, where no
-            landscape gives them.
-        side: the sign of the initial velocity.
+
+def advance_all(rows: Rows, table: Array, landscape: Landscape | None, blocks: Any) -> tuple[Array, Any]:
+    """The table after `blocks` more blocks, and every step taken if the observer streams them.
+
+    Unless it does, `blocks` may be traced.
     """
+    setups, lanes = rows.unpack(table)
 
-    kernel: Kernel
-    observer: Observer
-    key: tuple[Any, Any]
-    start: Any
-    drag: Any
-    thresholds: tuple[Any, Any]
-    side: Any
+    def block(lanes: Any, _: None = None) -> Any:
+        return advance_block(setups, landscape, lanes)
 
-
-class Lane(NamedTuple):
-    """A trial in flight. The host reads `status`, `blocks` and `record` by their places: first, second and last."""
-
-    status: Array
-    blocks: Array
-    key: tuple[Array, Array]
-    clock: Total
-    place: Total
-    side: Array
-    state: Any
-    record: Any
+    if setups.observer.streams:
+        lanes, streamed = jax.lax.scan(block, lanes, length=blocks)
+    else:
+        lanes, streamed = jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes), None
+    return jnp.concatenate([table[: rows.status], pack(lanes, table.shape[1])]), streamed
 
 
-def _drag(setup: Setup, landscape: Landscape | None, position: Array) -> Array:
-    return setup.drag if landscape is None else landscape.drag(position)
+def advance_in_turn(
+    rows: Rows, table: Array, landscape: Landscape | None, width: int, blocks: Array, filled: Array, least: Array
+) -> tuple[Array, Array]:
+    """Advance the first `width` columns, and after each block swap any that have stopped for the next that wait.
 
+    Only the first `filled` columns are trials. It ends after `blocks` blocks, or once fewer than `least` trials
+    are under way, and returns the table and the blocks done.
+    """
+    lane, top = jnp.arange(width, dtype=jnp.int32), np.int32(0)
 
-@jax.jit
-def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
-    key = threefry(setup.key, 0, trial)  # the same as jax.random.fold_in
-    state = setup.kernel.init(Stream(key, step=_START), _drag(setup, landscape, setup.start))
-    zero = jnp.float32(0)
-    clock, place = Total(zero, zero), Total(setup.start, zero)
-    return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, setup.side, state, setup.observer.init())
+    def running(table: Array) -> Array:
+        return table[rows.status, :width] == RUNNING
 
+    def first_stopped(table: Array) -> Array:
+        return jnp.min(jnp.where(running(table), width, lane))
 
-def start_lanes(setups: Setup, landscape: Landscape | None, trials: Array) -> Lane:
-    """New lanes for the given trial numbers."""
-    return _each_lane(lambda setup, trial: start_lane(setup, landscape, trial))(setups, trials)
+    def swap(carry: _Carry) -> _Carry:
+        table, stopped, waiting = carry
+        # Read as one array before either is written, or the compiler would copy the whole table.
+        pair = once(jnp.stack([_slice(table, (top, place), (rows.total, 1)) for place in (stopped, waiting)]))
+        table = _update(_update(table, pair[0], (top, waiting)), pair[1], (top, stopped))
+        return table, first_stopped(table), waiting + 1
 
-
-def advance(setups: Setup, landscape: Landscape | None, lanes: Lane, blocks: int) -> tuple[Lane, Any]:
-    """The lanes after `blocks` more blocks, and every step taken if the observer streams them."""
-    return jax.lax.scan(lambda lanes, _: _block(setups, landscape, lanes), lanes, length=blocks)
-
-
-def _block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lane, Any]:
-    size = setups.observer.block(setups.kernel)
-    keys = lanes.key, lanes.blocks
-    origins, thresholds = lanes.place.value, setups.thresholds
-    if landscape is not None:
-        thresholds = tuple(_each_lane(landscape.switch_thresholds)(origins))
-
-    def step(carry: Any, index: Array) -> tuple[Any, Steps]:
-        def one(setup: Setup, key: Any, origin: Array, limits: Any, carry: Any) -> tuple[Any, Steps]:
-            state, time, position, side = carry
-            kernel = setup.kernel
-            attached = kernel.attached(state) if kernel.has_motors else ()
-            state, flight = kernel.step(
-                Stream(key[0], key[1], index), state, _drag(setup, landscape, origin + position)
-            )
-            time, position = time + flight.duration, position + flight.displacement
-            side = next_side(side, flight.velocity, limits)
-            return (state, time, position, side), Steps(time, position, flight.velocity, flight.decay, side, attached)
-
-        carry, taken = _each_lane(one)(setups, keys, origins, thresholds, carry)
-        return once(carry) if setups.kernel.unroll > 1 else carry, taken
-
-    # Time and position restart from zero in each block, where float32 can still resolve one step.
-    zeros = jnp.zeros_like(origins)
-    indices = jnp.arange(size, dtype=jnp.uint32)
-    carry = lanes.state, zeros, zeros, lanes.side
-    (states, *_), steps = jax.lax.scan(step, carry, indices, unroll=setups.kernel.unroll)
-
-    def close(setup: Setup, lane: Lane, state: Any, steps: Steps) -> Lane:
-        path = Path(lane.clock, lane.place, steps, lane.state, Stream(lane.key, lane.blocks, _OBSERVER))
-        record, over = setup.observer.observe(lane.record, path, setup.kernel)
-        clock, place = lane.clock.plus(steps.time[-1]), lane.place.plus(steps.position[-1])
-        status = jnp.where(jnp.isfinite(clock.value + place.value), over * FINISHED, NOT_FINITE)
-        status = jnp.where(setup.kernel.overflowed(state), OVERFLOWED, status).astype(jnp.int32)
-        # A lane that has stopped keeps stepping until the chunk ends, but its record and its count of blocks stand.
-        status, record = jax.tree.map(
-            lambda new, old: jnp.where(lane.status == RUNNING, new, old),
-            (status, record),
-            (lane.status, lane.record),
+    def turn(carry: _Carry) -> _Carry:
+        table, waiting, done = carry
+        setups, lanes = rows.unpack(table[:, :width])
+        lanes, _ = advance_block(setups, landscape, lanes)
+        table = _update(table, pack(lanes, width), (np.int32(rows.status), top))
+        table, _, waiting = jax.lax.while_loop(
+            lambda carry: (carry[1] < width) & (carry[2] < filled), swap, (table, first_stopped(table), waiting)
         )
-        state = setup.kernel.refresh(state)
-        return Lane(
-            status, lane.blocks + (lane.status == RUNNING), lane.key, clock, place, steps.side[-1], state, record
-        )
+        return table, waiting, done + 1
 
-    streamed = (lanes.clock, lanes.place, steps) if setups.observer.streams else None
-    return _each_lane(close)(setups, lanes, states, steps), streamed
+    def goes_on(carry: _Carry) -> Array:
+        return (carry[2] < blocks) & (jnp.sum(running(carry[0]) & (lane < filled), dtype=jnp.int32) >= least)
+
+    table, _, done = jax.lax.while_loop(goes_on, turn, (table, jnp.int32(width), jnp.int32(0)))
+    return table, done

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmotors.ensemble.chunk import Setup
+from jaxmotors.ensemble.lanes import Setup
 from jaxmotors.theory.landscape import Landscape
 
 

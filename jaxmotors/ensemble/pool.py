@@ -1,7 +1,6 @@
-"""One thread's lanes: fill them, advance them, collect the finished, and narrow the batch at the end."""
+"""One thread's trials: start them, advance them, collect the finished, and narrow the batch at the end."""
 
 import functools
-import math
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,10 +8,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmotors.ensemble.chunk import FINISHED, NOT_FINITE, OVERFLOWED, Setup
+from jaxmotors.ensemble.chunk import TICKET_ROWS
 from jaxmotors.ensemble.jobs import Job, Tickets
+from jaxmotors.ensemble.lanes import FINISHED, NOT_FINITE, OVERFLOWED, RUNNING, Setup
 from jaxmotors.ensemble.packing import Layout, pack
-from jaxmotors.ensemble.programs import LEAST_WIDTH, Programs, Shape, programs_for
+from jaxmotors.ensemble.programs import Programs, Shape, programs_for
+from jaxmotors.ensemble.sizes import LEAST_WIDTH
 from jaxmotors.errors import SimulationError
 
 _PROGRESS_SECONDS = 0.1
@@ -29,46 +30,21 @@ class Harvest(NamedTuple):
     useful_steps: int
 
 
-class Batch(NamedTuple):
-    """Matrices with a column for each lane. An idle lane has the job index −1."""
-
-    tickets: np.ndarray
-    setups: np.ndarray
-    lanes: np.ndarray
-
-    def part(self, columns: slice) -> "Batch":
-        return Batch(*(matrix[:, columns] for matrix in self))
-
-    def copy(self, columns: np.ndarray) -> "Batch":
-        return Batch(*(matrix.take(columns, 1) for matrix in self))
-
-    @property
-    def width(self) -> int:
-        return self.tickets.shape[1]
-
-    @property
-    def busy(self) -> np.ndarray:
-        return self.tickets[0] >= 0
-
-
 class Pool:
-    """Runs tickets, whose jobs all have one shape and one landscape, on one device.
+    """Runs tickets, whose jobs all have one shape and one landscape, on one device. `pools` share the tickets."""
 
-    It is one of `pools` that share the tickets, of which one is the `lead`.
-    """
-
-    def __init__(self, jobs: Sequence[Job], tickets: Tickets, device: Any, pools: int, lead: bool) -> None:
+    def __init__(self, jobs: Sequence[Job], tickets: Tickets, device: Any, pools: int) -> None:
         self._jobs, self._tickets, self._example = jobs, tickets, jobs[tickets.first_job]
-        self._device, self._pools, self._lead = device, pools, lead
+        self._device, self._pools = device, pools
         self._landscape = jax.device_put(self._example.landscape, device)
         self._growth = 0
-        self._held: set[tuple[int, int]] = set()
+        self._cut_short = np.empty((TICKET_ROWS, 0), np.uint32)
         self._partly_done, self._reported = 0.0, time.perf_counter()
 
     def __iter__(self) -> Iterator[Harvest]:
         yield from self._run()
-        # Trials are left only by an overflow. Larger arrays give the same bits, so a repeat biases nothing.
-        while self._held:
+        # Trials are cut short only by an overflow. Larger arrays give the same bits, so a repeat biases nothing.
+        while self._cut_short.size:
             self._growth += 1
             yield from self._run()
 
@@ -80,112 +56,94 @@ class Pool:
 
     def _run(self) -> Iterator[Harvest]:
         programs = programs_for(Shape.of(self._grown(self._example), self._example.landscape), self._device)
-        width = self._first_width(programs)
-        if self._lead:  # Meanwhile another thread compiles the start.
-            programs.advance(width)
-        supply = self._supply(programs)
-        reserve = next(supply, None)
-        if reserve is None:
-            return
-        batch = reserve.copy(np.zeros(width, int))
-        batch.tickets[0], sent, seconds = -1, np.empty(0, np.uint32), 0.0
+        sizes, rows, supply = programs.sizes, programs.rows, self._supply(programs)
+        width = wanted = sizes.first_width(self._tickets.total / self._pools)
+        held, more = np.empty((rows.total, 0), np.uint32), True
+        blocks, block_seconds, lane_blocks, trials = 1, 0.0, 0, 0
 
         while True:
-            reserve = _refill(batch, reserve, supply)
-            running = int(batch.busy.sum())
-            if not running:
+            advance = programs.advance(width)
+            while more and held.shape[1] < wanted:
+                if more := (started := next(supply, None)) is not None:
+                    held = np.concatenate([held, started], 1)
+            if not held.size:
                 return
-            if (width := self._narrowed(programs, batch, running, seconds)) < batch.width:
-                batch = batch.copy(np.argsort(~batch.busy)[:width])
-            if not np.array_equal(sent, batch.setups):
-                sent = batch.setups.copy()
-                setups = jax.device_put(jax.tree.leaves(programs.shape.setup.unpack(sent)), self._device)
+            if not more:
+                advance = programs.advance(width := self._narrowed(programs, width, held, block_seconds))
 
-            advance, began = programs.advance(width), time.perf_counter()
-            lanes, streamed = advance(setups, self._landscape, batch.lanes)
-            batch = batch._replace(lanes=np.array(lanes))
-            seconds = time.perf_counter() - began
+            filled, began = min(held.shape[1], sizes.columns(width)), time.perf_counter()
+            limits = np.array([blocks, filled, width if more or held.shape[1] > filled else 1], np.int32)
+            table, done, streamed = advance(_padded(held, sizes.columns(width)), self._landscape, limits)
+            table, done = np.asarray(table)[:, :filled], int(done)
+            block_seconds = max(time.perf_counter() - began, 1e-6) / done
 
-            status = np.where(batch.busy, batch.lanes[0], 0)
-            if np.any(status == OVERFLOWED):
+            status = table[rows.status]
+            if OVERFLOWED in status:
+                self._cut_short = np.concatenate([held[:TICKET_ROWS], self._cut_short], 1)
                 return
-            for trial in batch.tickets[1, status == NOT_FINITE][:1]:
+            for trial in table[1, status == NOT_FINITE][:1]:
                 raise SimulationError(
                     f"trial {trial} reached a non-finite state; use a smaller dt or milder parameters"
                 )
             if streamed is not None:
-                self._pass_on(batch, jax.device_get(streamed))
+                self._pass_on(table, jax.device_get(streamed))
 
-            finished = np.flatnonzero(status == FINISHED)
-            tickets, records = batch.tickets[:, finished], batch.lanes[-programs.record.rows :, finished]
-            self._held.difference_update(zip(*tickets.tolist(), strict=True))
-            batch.tickets[0, finished] = -1
-            progress, steps = len(finished) + self._gain(programs, batch), programs.blocks(width) * programs.block
-            useful = int(batch.lanes[1, finished].sum()) * programs.block
-            yield Harvest(tickets, records, programs.record, progress, steps * width, useful)
+            finished = table.compress(status == FINISHED, 1)
+            held = np.concatenate([table.compress(status == RUNNING, 1), held[:, filled:]], 1)
+            progress, useful = finished.shape[1] + self._gain(programs, held), int(finished[rows.status + 1].sum())
+            tickets, records = finished[:TICKET_ROWS].astype(int), finished[-programs.record.rows :]
+            yield Harvest(tickets, records, programs.record, progress, done * width * sizes.block, useful * sizes.block)
 
-    def _first_width(self, programs: Programs) -> int:
-        share = self._tickets.total / self._pools
-        if self._example.setup.observer.equal_trials or self._device.platform != "cpu":
-            power = math.ceil(math.log2(share))
-        else:  # More lanes share the fixed cost of a step, but more of them idle behind the last long trials.
-            power = round(math.log2(2 * share**0.5))
-        return int(np.clip(2**power, LEAST_WIDTH, programs.widest))
+            lane_blocks, trials = lane_blocks + done * width, trials + finished.shape[1]
+            blocks = sizes.blocks(width, block_seconds, lane_blocks / (trials + 1))
+            # No more spares than a chunk may need, since other threads could be running them.
+            wanted = min(width + 2 * finished.shape[1] + 1, sizes.columns(width))
 
-    def _narrowed(self, programs: Programs, batch: Batch, running: int, seconds: float) -> int:
+    def _narrowed(self, programs: Programs, width: int, held: np.ndarray, block_seconds: float) -> int:
         """A width for the trials that are left: one already compiled, or one that will repay compiling."""
-        width = max(LEAST_WIDTH, 1 << (running - 1).bit_length())
-        if 4 * width <= batch.width and not programs.has(width):
-            # Long trials end like an exponential, whose time constant is about half of their mean age.
-            chunks = batch.lanes[1, batch.busy].mean() / programs.blocks(batch.width)
-            chunks *= 0.25 if self._example.setup.observer.equal_trials else math.log(running + 1) / 2
-            if chunks * seconds * (1 - programs.cost(width) / programs.cost(batch.width)) > programs.compile_seconds:
-                return width
-        while width < batch.width and not programs.has(width):
-            width *= 2
-        return width
+        narrow = max(LEAST_WIDTH, 1 << (held.shape[1] - 1).bit_length())
+        ages = held[programs.rows.status + 1] * block_seconds
+        if 4 * narrow <= width and programs.sizes.saving(width, narrow, ages) > programs.compile_seconds:
+            return narrow
+        while narrow < width and not programs.has(narrow):
+            narrow *= 2
+        return min(narrow, width)
 
-    def _gain(self, programs: Programs, batch: Batch) -> float:
+    def _gain(self, programs: Programs, held: np.ndarray) -> float:
         """The progress within running trials since it was last reported."""
         before = self._partly_done
-        if time.perf_counter() > self._reported + _PROGRESS_SECONDS or not self._held:
-            observer, lanes = programs.shape.setup.unpack(batch.setups).observer, programs.lane.unpack(batch.lanes)
-            self._partly_done = float(observer.completed(lanes.record, lanes.clock.value)[batch.busy].sum())
+        if not held.size:
+            self._partly_done = 0.0
+        elif time.perf_counter() > self._reported + _PROGRESS_SECONDS:
+            setups, lanes = programs.rows.unpack(held)
+            self._partly_done = float(setups.observer.completed(lanes.record, lanes.clock.value).sum())
             self._reported = time.perf_counter()
         return self._partly_done - before
 
-    def _supply(self, programs: Programs) -> Iterator[Batch]:
-        """Started trials: first any that an overflow cut short, then new ones."""
-        size = programs.starts
+    def _supply(self, programs: Programs) -> Iterator[np.ndarray]:
+        """Tables of started trials: first any that an overflow cut short, then new ones."""
+        size = programs.sizes.starts
         column = functools.lru_cache(maxsize=size)(lambda job: pack(self._grown(self._jobs[job]), 1))
-        again = np.array(sorted(self._held), int).reshape(-1, 2).T
         while True:
-            tickets, again = again[:, :size], again[:, size:]
+            tickets, self._cut_short = self._cut_short[:, :size], self._cut_short[:, size:]
             if not tickets.size:
-                tickets = self._tickets.take(size, self._pools)
+                tickets = self._tickets.take(size, self._pools).astype(np.uint32)
             if not tickets.size:
                 return
-            self._held.update(zip(*tickets.tolist(), strict=True))
-            padded = np.pad(tickets, [(0, 0), (0, size - tickets.shape[1])], "edge")
-            jobs, which = np.unique(padded[0], return_inverse=True)
+            jobs, which = np.unique(tickets[0], return_inverse=True)
             setups = np.concatenate([column(job) for job in jobs.tolist()], 1).take(which, 1)
-            lanes = np.asarray(programs.start()(setups, self._landscape, padded[1].astype(np.uint32)))
-            yield Batch(padded, setups, lanes).part(slice(tickets.shape[1]))
+            heads = _padded(np.concatenate([tickets, setups]), size)
+            yield np.asarray(programs.start(heads, self._landscape))[:, : tickets.shape[1]]
 
-    def _pass_on(self, batch: Batch, streamed: Any) -> None:
-        for job in np.unique(batch.tickets[0, batch.busy]):
-            own, listener = np.flatnonzero(batch.tickets[0] == job), self._jobs[job].listener
+    def _pass_on(self, table: np.ndarray, streamed: Any) -> None:
+        for job in np.unique(table[0]):
+            own, listener = np.flatnonzero(table[0] == job), self._jobs[job].listener
             if listener is not None:
-                listener(batch.tickets[1, own], own, streamed)
+                listener(table[1, own].astype(int), own, streamed)
 
 
-def _refill(batch: Batch, reserve: Batch | None, supply: Iterator[Batch]) -> Batch | None:
-    """Put started trials into the idle lanes, and return those left over."""
-    free = np.flatnonzero(~batch.busy)
-    while free.size and reserve is not None:
-        count = min(free.size, reserve.width)
-        for part, fresh in zip(batch, reserve, strict=True):
-            part[:, free[:count]] = fresh[:, :count]
-        free = free[count:]
-        reserve = next(supply, None) if free.size else reserve.part(slice(count, None))
-    return reserve
+def _padded(table: np.ndarray, columns: int) -> np.ndarray:
+    """The first `columns` columns. The last is repeated if there are too few."""
+    padded, count = np.empty((len(table), columns), np.uint32), min(columns, table.shape[1])
+    padded[:, :count], padded[:, count:] = table[:, :count], table[:, -1:]
+    return padded

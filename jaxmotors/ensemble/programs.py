@@ -1,50 +1,28 @@
-"""Compile the chunk for a device and a width, once."""
+"""Compile the start and the chunk for a device and a width, once."""
 
 import functools
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.experimental.scheduling_groups import xla_metadata_call
 
-from jaxmotors.ensemble.chunk import Setup, advance, start_lane, start_lanes
-from jaxmotors.ensemble.packing import Layout, pack
+from jaxmotors.ensemble.chunk import Rows, advance_all, advance_in_turn, start
+from jaxmotors.ensemble.lanes import Setup, start_lane
+from jaxmotors.ensemble.packing import Layout
+from jaxmotors.ensemble.sizes import Sizes
 from jaxmotors.theory.landscape import Landscape
 
-LEAST_WIDTH = 32
-"""Much narrower batches are compiled to scalar code, which rounds differently."""
-
-_CPU_OPTIONS: dict[str, dict[str, Any]] = {
-    # Starting is a sliver of the run time, so it takes the code generator that compiles fastest.
-    "start": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
-    "advance": {
-        # Comparisons need not propagate NaN: a broken state still reaches the time or the position.
-        "xla_cpu_enable_fast_min_max": True,
-        # This pass would drop the barriers of `once` before they have done their work.
-        "xla_disable_hlo_passes": "cse_barrier_expander",
-    },
-}
-
-
-class Sizes(NamedTuple):
-    """What suits a kind of device.
-
-    Attributes:
-        lanes, words: the most lanes, and the most words of state in all of them.
-        work: words of state times steps, in one chunk.
-        overhead: the fixed cost of a step, in words of state.
-    """
-
-    lanes: int
-    words: int
-    work: int
-    overhead: int
-
-
-_CPU = Sizes(lanes=512, words=2**15, work=2**25, overhead=3000)
-_ACCELERATOR = Sizes(lanes=2**15, words=2**23, work=2**31, overhead=2**21)
+# Starting is a sliver of the run time, so it takes the code generator that compiles fastest.
+_START_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+# Comparisons need not propagate NaN: a broken state still reaches the time or the position.
+_CHUNK_OPTIONS: dict[str, Any] = {"xla_cpu_enable_fast_min_max": True}
+# Only the older code generator writes a whole loop as one function, and that function can call no library.
+_ONE_KERNEL_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 class Shape(NamedTuple):
@@ -59,80 +37,77 @@ class Shape(NamedTuple):
 
 
 class Programs:
-    """The compiled functions of one shape on one device. They take and return packed lanes."""
+    """The compiled functions of one shape on one device. They take and return tables."""
+
+    start: Callable[..., Any]
+    """(tickets and setups, landscape) → table, for `sizes.starts` trials. The first `advance` compiles it."""
 
     def __init__(self, shape: Shape, device: Any) -> None:
         self.shape, self.device = shape, device
-        self.sizes = _CPU if device.platform == "cpu" else _ACCELERATOR
         self.compile_seconds = 0.0
         """What the last chunk took to compile."""
-        self._compiled: dict[tuple[str, int], Any] = {}
-        self._locks = {"start": threading.Lock(), "advance": threading.Lock()}
+        self._chunks: dict[int, Any] = {}
+        self._lock = threading.Lock()
 
         setup = shape.setup.tree.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in shape.setup.leaves)
         self._landscape = shape.nodes and Landscape(*(self._array(part, np.float32) for part in shape.nodes))
         lane = start_lane.eval_shape(setup, self._landscape, np.uint32(0))
-        self.lane, self.record = Layout.of(lane), Layout.of(lane.record)
-        self.block: int = setup.observer.block(setup.kernel)
-        self._words = Layout.of(lane.state).rows + 16
-        fitting = 1 << (self.sizes.words // self._words).bit_length() >> 1
-        self.widest = int(np.clip(fitting, LEAST_WIDTH, self.sizes.lanes))
-        self.starts = max(LEAST_WIDTH, self.widest // 2)
-
-    def blocks(self, width: int) -> int:
-        """Blocks in a chunk: enough to hide the host's work, and few enough to refill and stop promptly."""
-        most = 16 * (self.sizes.lanes / width) ** 0.5 if self.device.platform == "cpu" else 16
-        return int(np.clip(self.sizes.work // (self._words * self.block * width), 1, most))
-
-    def cost(self, width: int) -> int:
-        """The time of one step, in arbitrary units."""
-        return self.sizes.overhead + self._words * width
+        self.rows, self.record = Rows(shape.setup, Layout.of(lane)), Layout.of(lane.record)
+        self.sizes = Sizes(setup, Layout.of(lane.state).rows, device.platform == "cpu")
 
     def has(self, width: int) -> bool:
-        return ("advance", width) in self._compiled
-
-    def start(self) -> Callable[..., Any]:
-        """(packed setups, landscape, trial numbers) → lanes, for `starts` trials."""
-        width = self.starts
-
-        def start(setups: Any, landscape: Any, trials: Any) -> Any:
-            return pack(start_lanes(self.shape.setup.unpack(setups), landscape, trials), width)
-
-        inputs = self._array((self.shape.setup.rows, width)), self._landscape, self._array((width,))
-        return self._compile("start", width, lambda: jax.jit(start).trace(*inputs))
+        return width in self._chunks
 
     def advance(self, width: int) -> Callable[..., Any]:
-        """The chunk: (the setups' leaves, landscape, lanes) → (lanes, streamed steps)."""
-        return self._compile("advance", width, lambda: self.trace(width))
-
-    def trace(self, width: int) -> Any:
-        chunk, inputs = self.chunk(width)
-        return chunk.trace(*inputs)
+        """The chunk: (table, landscape, [blocks, filled, least]) → (table, blocks done, streamed steps)."""
+        if not self.has(width):
+            with self._lock:
+                if not self.has(width):
+                    self._chunks[width] = self._compile(width)
+        return self._chunks[width]
 
     def chunk(self, width: int) -> tuple[Any, tuple[Any, ...]]:
         """The jitted chunk and the shapes of its inputs, for lowering or inspection."""
 
-        def chunk(setups: list[Any], landscape: Any, lanes: Any) -> Any:
-            unpacked = self.shape.setup.tree.unflatten(setups), landscape, self.lane.unpack(lanes)
-            lanes, streamed = advance(*unpacked, self.blocks(width))
-            return pack(lanes, width), streamed
+        def chunk(table: Any, landscape: Any, limits: Any) -> Any:
+            if self.sizes.columns(width) > width:
+                return *advance_in_turn(self.rows, table, landscape, width, *limits), None
+            blocks = self.sizes.streamed_blocks(width) or limits[0]
+            table, streamed = advance_all(self.rows, table, landscape, blocks)
+            return table, blocks, streamed
 
-        setups = [self._array((*shape, width), dtype) for shape, dtype in self.shape.setup.leaves]
-        return jax.jit(chunk), (setups, self._landscape, self._array((self.lane.rows, width)))
+        table = self._array((self.rows.total, self.sizes.columns(width)))
+        return jax.jit(chunk), (table, self._landscape, self._array((3,), np.int32))
+
+    def _compile(self, width: int) -> Any:
+        began, (chunk, inputs), options = time.perf_counter(), self.chunk(width), _CHUNK_OPTIONS
+        if self.sizes.one_kernel:
+            chunk, options = jax.jit(_as_one_kernel(chunk)), options | _ONE_KERNEL_OPTIONS
+        # Tracing holds the interpreter and compiling does not, so the start is made while the chunk compiles.
+        with ThreadPoolExecutor(1) as helper:
+            compiling = helper.submit(chunk.lower(*inputs).compile, options if self.sizes.cpu else None)
+            if not self._chunks:
+                self.start = self._compile_start()
+        self.compile_seconds = time.perf_counter() - began
+        return compiling.result()
+
+    def _compile_start(self) -> Any:
+        heads = self._array((self.rows.status, self.sizes.starts))
+        lowered = jax.jit(functools.partial(start, self.rows)).lower(heads, self._landscape)
+        return lowered.compile(_START_OPTIONS if self.sizes.cpu else None)
 
     def _array(self, shape: tuple[int, ...], dtype: Any = np.uint32) -> Any:
         return jax.ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))
 
-    def _compile(self, name: str, width: int, trace: Callable[[], Any]) -> Any:
-        if (name, width) not in self._compiled:
-            with self._locks[name]:
-                if (name, width) not in self._compiled:
-                    began = time.perf_counter()
-                    options = _CPU_OPTIONS[name] if self.device.platform == "cpu" else None
-                    self._compiled[name, width] = trace().lower().compile(options)
-                    if name == "advance":
-                        self.compile_seconds = time.perf_counter() - began
-        return self._compiled[name, width]
+
+def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Have a CPU run `function` as one piece of machine code, as XLA does by itself only for tiny loops.
+
+    Otherwise its runtime dispatches each array operation of each step, and its threads compete with ours.
+    """
+    # XLA aborts on an input that nothing in the kernel uses, so every input is also returned, and kept.
+    call = xla_metadata_call(lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true")
+    return lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0]
 
 
 _lock = threading.Lock()

@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxmotors.ensemble.jobs import Job, Tickets, Usage
 from jaxmotors.ensemble.pool import Harvest, Pool
-from jaxmotors.ensemble.programs import LEAST_WIDTH, Shape
+from jaxmotors.ensemble.programs import Shape
+from jaxmotors.ensemble.sizes import LEAST_WIDTH
 
 
 def default_workers() -> int:
@@ -61,7 +62,7 @@ def run(
     def work(number: int) -> None:
         try:
             for tickets in groups:
-                for harvest in Pool(jobs, tickets, devices[number % len(devices)], workers, number == 0):
+                for harvest in Pool(jobs, tickets, devices[number % len(devices)], workers):
                     harvests.put(harvest)
                     if stop.is_set():
                         return

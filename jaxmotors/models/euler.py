@@ -26,6 +26,7 @@ class Motors(NamedTuple):
 @pytree
 class EulerAgents(Kernel):
     has_motors = True
+    one_kernel = True
     force_laws = FORCE_LAWS
 
     params: Parameters

@@ -47,6 +47,7 @@ class Motors(NamedTuple):
 @pytree
 class Agents(Kernel):
     has_motors = True
+    one_kernel = True
     unroll = 2
 
     params: Parameters

@@ -24,6 +24,7 @@ class Langevin(Kernel):
     """dV = (F(V) − ζV)/M dt + σ′ dW by Heun's method, which is of second order for additive noise."""
 
     force_laws = FORCE_LAWS
+    one_kernel = True
     patience = 50_000.0
 
     params: Parameters

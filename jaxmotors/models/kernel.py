@@ -62,6 +62,8 @@ class Kernel(abc.ABC):
     """Steps between two observations."""
     unroll: ClassVar[int] = 1
     """Steps in one turn of the compiled loop. Two spare a copy of the state, and compile more slowly."""
+    one_kernel: ClassVar[bool] = False
+    """Whether a CPU runs each chunk as one compiled function. That pays for a cheap step, which may not sort."""
     patience: ClassVar[float] = 300.0
     """The default time limit for collecting a trial's waits, in s."""
     force_laws: ClassVar[tuple[str, ...]] = ("linear",)

@@ -22,6 +22,7 @@ class Telegraph(Kernel):
     """`velocities` and `rates` are each (downward, upward); a rate is that of leaving the direction."""
 
     block = 8
+    one_kernel = True
     patience = 1e9
     force_laws = FORCE_LAWS
     takes_shape = False

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmotors.ensemble.chunk import Setup
+from jaxmotors.ensemble.lanes import Setup
 from jaxmotors.ensemble.observers import Observer
 from jaxmotors.errors import InputError
 from jaxmotors.models.table import Built

@@ -10,7 +10,9 @@ from support import COMMAND, DEFAULT, SPINE, assert_same_trials, python, wait_un
 
 import jaxmotors as jm
 from jaxmotors.ensemble import pool, runner
+from jaxmotors.ensemble.jobs import Usage
 from jaxmotors.ensemble.programs import Programs, Shape, programs_for
+from jaxmotors.ensemble.sizes import LEAST_WIDTH, Sizes
 from jaxmotors.models.table import MODELS
 from jaxmotors.studies.switching import SwitchingPlan
 from jaxmotors.studies.translocation import TranslocationPlan
@@ -51,9 +53,10 @@ def test_a_forced_overflow_changes_nothing(thousand):
 )
 def test_the_narrowest_and_widest_batches_give_the_same_bits(model, params, options, other, monkeypatch):
     settings = {"model": model, "length": 4, "start": 2, "trials": 64, "seed": 1, **options}
+    monkeypatch.setattr(Sizes, "first_width", lambda *_: LEAST_WIDTH)
     narrow = jm.translocate(params, **settings)
-    monkeypatch.setattr(pool.Pool, "_first_width", lambda _, programs: programs.widest)
-    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, batch, *__: batch.width)
+    monkeypatch.setattr(Sizes, "first_width", lambda sizes, _: sizes.widest)
+    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, width, *__: width)
     assert_same_trials(narrow, jm.translocate(params, **settings, **other, workers=1))
 
 
@@ -78,8 +81,8 @@ def test_trials_are_independent_and_a_seed_is_drawn(thousand):
 
 
 def test_other_parameters_reuse_the_compilation(thousand, monkeypatch):
-    monkeypatch.setattr(Programs, "trace", lambda *_: pytest.fail("compiled again"))
-    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, batch, *__: batch.width)
+    monkeypatch.setattr(Programs, "chunk", lambda *_: pytest.fail("compiled again"))
+    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, width, *__: width)
     params = DEFAULT.replace({"up.motors": 103, "drag": 0.5, "B": 5.04})
     assert jm.translocate(params, length=20, start=5, trials=1000, seed=4, workers=1).translocated
 
@@ -122,9 +125,31 @@ def test_the_chunk_lowers_for_cuda_without_callbacks(model):
     if model == "agents":
         plans += [TranslocationPlan(SPINE, model, {}, 1, [200.0], residence=True), SwitchingPlan(DEFAULT, model, {}, 1)]
     for job in (plan.job(range(1)) for plan in plans):
-        chunk, inputs = programs_for(Shape.of(job.setup, job.landscape), jax.devices()[0]).chunk(4096)
+        programs = Programs(Shape.of(job.setup, job.landscape), jax.devices()[0])
+        programs.sizes = Sizes(job.setup, programs.rows.lane.rows, cpu=False)
+        chunk, inputs = programs.chunk(4096)
         text = jax.export.export(chunk, platforms=["cuda"])(*inputs).mlir_module()
         assert "stablehlo.while" in text and "custom_call" not in text  # which a host callback would be
+        assert "frontend_attributes = {inlineable" not in text  # The hints for a CPU stay out of it.
+
+
+def test_the_accelerators_way_of_refilling_gives_the_same_trials(thousand, monkeypatch):
+    monkeypatch.setattr(Sizes, "columns", lambda _, width: width)
+    monkeypatch.setattr(pool, "programs_for", Programs)
+    assert_same_trials(thousand, jm.translocate(length=50, trials=1000, seed=3, workers=1))
+
+
+def test_lanes_are_refilled_so_that_few_steps_are_wasted():
+    job, usage = TranslocationPlan(DEFAULT, "langevin", {}, 1, [200.0]).job(range(20_000)), Usage()
+    list(runner.run([job], workers=1, usage=usage))
+    assert 0.9 < usage.useful_steps / usage.steps <= 1
+
+
+def test_a_cheap_step_is_compiled_as_one_kernel(thousand):
+    job = TranslocationPlan(DEFAULT, "agents", {}, 1, [50.0]).job(range(1))
+    programs = programs_for(Shape.of(job.setup, None), jax.devices()[0])
+    entry = programs.advance(programs.sizes.first_width(1000)).as_text().partition("ENTRY")[2]
+    assert "xla_cpu_small_call" in entry and " while(" not in entry
 
 
 def test_several_devices_and_64_bit_mode(thousand):
@@ -152,7 +177,8 @@ def test_every_model_and_observer_stays_in_32_bits_in_64_bit_mode(model, monkeyp
         pass
 
     def trace_only(jobs, *_):
-        text = str(Programs(Shape.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0]).trace(32).jaxpr)
+        chunk, inputs = Programs(Shape.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0]).chunk(32)
+        text = str(chunk.trace(*inputs).jaxpr)
         raise Traced([line for line in text.splitlines() if ":f64[" in line.partition("=")[0].replace("f64[]", "")])
 
     monkeypatch.setattr(runner, "run", trace_only)
