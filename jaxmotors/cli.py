@@ -1,5 +1,6 @@
 """The command line: flags in, one study, and its result out."""
 
+import gc
 import inspect
 import json
 import os
@@ -227,6 +228,8 @@ def _fail(message: object, status: int) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 2 for bad input, 1 for a run that failed, and 130 after Ctrl-C."""
+    if arguments is None:  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
+        gc.freeze()
     _cache_compilations()
     if hasattr(sys.stdout, "reconfigure"):  # A legacy console cannot show ≥.
         sys.stdout.reconfigure(errors="replace")

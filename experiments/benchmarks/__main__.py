@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import platform
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from experiments.benchmarks.cases import GRID
 from experiments.report import Report, add_arguments
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
@@ -25,7 +27,7 @@ MODELS = {
 }
 
 
-def process(command: list[str], cores: int) -> dict[str, Any]:
+def process(arguments: list[str], cores: int) -> dict[str, Any]:
     """Run a command from a cold start. Returns its output, its wall time and its peak memory in MB."""
     allowed = sorted(os.sched_getaffinity(0))[:cores] if hasattr(os, "sched_getaffinity") else None
     with (
@@ -34,16 +36,16 @@ def process(command: list[str], cores: int) -> dict[str, Any]:
         tempfile.TemporaryFile("w+") as err,
     ):
         environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-        if "jaxmotors" in command:
+        if "jaxmotors" in arguments:
             environment["JAX_COMPILATION_CACHE_DIR"] = cache
         pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
         began = time.perf_counter()
-        child = subprocess.Popen(command, stdout=out, stderr=err, env=environment, preexec_fn=pin)
+        child = subprocess.Popen(arguments, stdout=out, stderr=err, env=environment, preexec_fn=pin)
         _, status, usage = os.wait4(child.pid, 0)
         wall, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
         out.seek(0), err.seek(0)
         if child.returncode:
-            sys.exit(f"{' '.join(command)} failed:\n{err.read()}")
+            sys.exit(f"{' '.join(arguments)} failed:\n{err.read()}")
         return {
             "output": out.read(),
             "wall": wall,
@@ -53,6 +55,11 @@ def process(command: list[str], cores: int) -> dict[str, Any]:
 
 def case(name: str, cores: int = 1, **settings: Any) -> dict[str, Any]:
     done = process([sys.executable, "-m", "experiments.benchmarks.cases", name, json.dumps(settings)], cores)
+    return json.loads(done["output"]) | done
+
+
+def command(cores: int, *arguments: str) -> dict[str, Any]:
+    done = process([sys.executable, "-m", "jaxmotors", *arguments, "--seed=1", "--json"], cores)
     return json.loads(done["output"]) | done
 
 
@@ -117,10 +124,7 @@ def commands(report: Report, program: str | None) -> None:
         ([200], 10 * main, 2),
         ([200], main // 50, 2),
     ):
-        flags = [f"--length={length}" for length in lengths]
-        done = process(
-            [sys.executable, "-m", "jaxmotors", "translocate", *flags, f"--trials={trials}", "--seed=1"], cores
-        )
+        done = command(cores, "translocate", *(f"--length={length}" for length in lengths), f"--trials={trials}")
         ratio = f"{done['wall'] / (scalar[max(lengths)] * trials / main):.2f}" if trials >= main else ""
         name = f"jaxmotors, L = {', '.join(map(str, lengths))}"
         rows.append([name, f"{trials:,}", cores, f"{done['wall']:.1f}", ratio, f"{done['memory']:.0f}"])
@@ -147,13 +151,32 @@ def motors(report: Report, program: str | None) -> None:
 
 
 def overheads(report: Report, program: str | None) -> None:
-    shaped = case("shaped_ratio", trials=report.size(10_000, 32))["ratio"]
-    swept = case("sweep_ratio", 2, trials=report.size(1000, 2))["ratio"]
-    rows = [
-        ["a shaped spine, over a cylinder", f"{shaped:.2f}"],
-        ["a saved 100-point sweep, over one run", f"{swept:.2f}"],
-    ]
-    report.table("overheads", ["cost of an event in", "ratio"], rows)
+    """Ratios close enough to their limits for the machine's noise to matter, so each is repeated."""
+    main, trials = report.size(50_000, 200), report.size(1000, 2)
+
+    def cores() -> float:
+        one, two = (command(count, "translocate", "--length=200", f"--trials={main}")["wall"] for count in (1, 2))
+        return one / two
+
+    def sweep_command() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            study = Path(folder, "study.toml")
+            study.write_text("[sweep]\n" + "".join(f"{name} = {values}\n" for name, values in GRID.items()))
+            swept = command(2, "sweep", str(study), f"--out={Path(folder, 'out')}", f"--trials={trials}")
+        single = command(2, "translocate", f"--trials={100 * trials}")
+        return swept["wall"] / swept["simulated_seconds"] / (single["wall"] / single["simulated_seconds"])
+
+    ratios = {
+        "50,000 trials at L = 200 from a cold start: time on one core, over time on two": cores,
+        "an event in a saved 100-point sweep, over one in a single run: as cold commands": sweep_command,
+        "the same as Python calls, once compiled": lambda: case("sweep_ratio", 2, trials=trials)["ratio"],
+        "an event in a shaped spine, over one in a cylinder": lambda: case("shaped_ratio", trials=5 * trials)["ratio"],
+    }
+    rows = []
+    for name, measure in ratios.items():
+        values = [measure() for _ in range(report.size(5, 1))]
+        rows.append([name, *(f"{summary(values):.2f}" for summary in (statistics.median, min, max))])
+    report.table("overheads", ["ratio", "median", "least", "greatest"], rows)
 
 
 PARTS = {part.__name__: part for part in (engines, commands, motors, overheads)}

@@ -10,6 +10,9 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+# Neither swept value changes the rate of events by more than 1%, so simulated time counts events.
+GRID = {"drag": [0.35 + i / 90 for i in range(10)], "force_scale": [3.8 + i / 22.5 for i in range(10)]}
+
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     began = time.perf_counter()
@@ -88,15 +91,11 @@ def sweep_ratio(trials: int) -> dict[str, Any]:
     """The cost of an event in a 100-point sweep that is saved to disk, over that in one run."""
     import tempfile
 
-    import numpy as np
-
     import jaxmotors as jm
 
-    # Neither swept value changes the rate of events by more than 1%, so simulated time counts events.
-    grid = {"drag": np.linspace(0.35, 0.45, 10), "force_scale": np.linspace(3.8, 4.2, 10)}
     jm.translocate(trials=100 * trials, max_time=1e-3, seed=1, progress=False)  # This compiles for both.
     with tempfile.TemporaryDirectory() as folder:
-        seconds, swept = timed(lambda: jm.sweep(grid, trials=trials, seed=1, out=folder, progress=False))
+        seconds, swept = timed(lambda: jm.sweep(GRID, trials=trials, seed=1, out=folder, progress=False))
     single_seconds, single = timed(lambda: jm.translocate(trials=100 * trials, seed=1, progress=False))
     return {"ratio": seconds / swept.simulated_seconds / (single_seconds / single.simulated_seconds)}
 

@@ -4,7 +4,7 @@ import functools
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import jax
@@ -84,12 +84,11 @@ class Programs:
         if self.sizes.one_kernel:
             chunk, options = jax.jit(_as_one_kernel(chunk)), options | _ONE_KERNEL_OPTIONS
         # Tracing holds the interpreter and compiling does not, so the start is made while the chunk compiles.
-        with ThreadPoolExecutor(1) as helper:
-            compiling = helper.submit(chunk.lower(*inputs).compile, options if self.sizes.cpu else None)
-            if not self._chunks:
-                self.start = self._compile_start()
-        self.compile_seconds = time.perf_counter() - began
-        return compiling.result()
+        compiling = _in_thread(chunk.lower(*inputs).compile, options if self.sizes.cpu else None)
+        if not self._chunks:
+            self.start = self._compile_start()
+        compiled, self.compile_seconds = compiling.result(), time.perf_counter() - began
+        return compiled
 
     def _compile_start(self) -> Any:
         heads = self._array((self.rows.status, self.sizes.starts))
@@ -108,6 +107,20 @@ def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # XLA aborts on an input that nothing in the kernel uses, so every input is also returned, and kept.
     call = xla_metadata_call(lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true")
     return lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0]
+
+
+def _in_thread(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """An executor would do, but it refuses work from a user's thread that has outlived the main one."""
+    future: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(function(*arguments))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work).start()
+    return future
 
 
 _lock = threading.Lock()

@@ -54,7 +54,9 @@ class Stream(NamedTuple):
         first, second = ((word >> 1).astype(jnp.int32).astype(jnp.float32) for word in self.bits(index))
         # A compiled loop has one output. Without this, each number would cost a run of the generator.
         both = once(jax.lax.complex(first, second))
-        first, second = (jnp.minimum((part + 0.5) * 2.0**-31, _BELOW_ONE) for part in (both.real, both.imag))
+        # Neither is negative, so these are the two parts. A loop that read only one of them would not vectorise.
+        parts = jnp.maximum(both.real, -both.imag), jnp.maximum(both.imag, -both.real)
+        first, second = (jnp.minimum((part + 0.5) * 2.0**-31, _BELOW_ONE) for part in parts)
         return first, second
 
     def normal(self, index: Any = 0) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from jaxmotors.io.files import replacing
 from jaxmotors.plot import dynamics, grid, passage
@@ -23,7 +24,7 @@ def draw(result: Any, ax: Any = None) -> Any:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = _axes(pyplot.figure(), len(panels))
+        ax = _axes(pyplot.figure(layout="constrained"), len(panels))
     for panel, axes in zip(panels, np.ravel(ax), strict=False):
         if axes is not None:
             panel(axes)
@@ -32,8 +33,9 @@ def draw(result: Any, ax: Any = None) -> Any:
 
 def save(result: Any, path: Path) -> None:
     """Draw to a file, with no window and no global state."""
-    figure = Figure()
+    figure = Figure(layout="none")
     draw(result, _axes(figure, len(_PANELS[result.kind](result))))
+    TightLayoutEngine(pad=0.5).execute(figure)  # Once: an engine left on the figure would have it drawn twice.
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
@@ -41,6 +43,5 @@ def save(result: Any, path: Path) -> None:
 def _axes(figure: Figure, panels: int) -> Any:
     rows, columns = (panels + 1) // 2, min(panels, 2)
     figure.set_size_inches(0.6 + 4.6 * columns, 3.5 * rows)
-    figure.set_layout_engine("constrained")
     axes = figure.subplots(rows, columns)
     return axes if panels == 1 else axes.ravel()

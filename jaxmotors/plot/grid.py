@@ -13,6 +13,7 @@ from jaxmotors.quantities import KINDS
 
 _MOST_CURVES = 4
 _MOST_TICKS = 12
+_LETTERS_ACROSS = 44
 
 
 def panels(result: Any) -> list[Panel]:
@@ -84,4 +85,6 @@ def _map(result: Any, name: str, error: bool, ax: Any) -> None:
     for axis, labels in zip((ax.xaxis, ax.yaxis), ticks, strict=True):
         every = -(-len(labels) // _MOST_TICKS)
         axis.set_ticks(range(0, len(labels), every), labels[::every], parse_math=False, size="small")
+    if sum(len(label.get_text()) + 1 for label in ax.get_xticklabels()) > _LETTERS_ACROSS:
+        ax.tick_params("x", labelrotation=90)
     ax.set(xlabel=_label(across), ylabel=", ".join(map(_label, others)))

@@ -146,10 +146,12 @@ def translocate(
         name: Variable((name,), np.array(values), "nm") for name, values in zip(POINT, (lengths, starts), strict=True)
     }
     if compare:
-        upward = plans[0].velocity >= 0
-        probability, mean_time, run["telegraph_rates"] = telegraph_passages(
-            params, lengths, starts, upward, switch_rate, seed, workers, progress
+        upward, measured = plans[0].velocity >= 0, switch_rate is None
+        rate = run["options"].get("switch_rate", switch_rate)  # The telegraph model has measured it already.
+        probability, mean_time, rates = telegraph_passages(
+            params, lengths, starts, upward, rate, seed, workers, progress
         )
+        run["telegraph_rates"] = rates | {"measured": measured}
         data["telegraph_probability"] = Variable(POINT, probability)
         data["telegraph_mean_time"] = Variable(POINT, mean_time, "s")
 

@@ -83,6 +83,19 @@ def test_calibration():
     assert jm.trajectory(model="telegraph", seed=1).options["switch_rate"] == rates["up_to_down"][0]
 
 
+def test_the_telegraph_model_is_compared_at_the_rate_that_it_measured(monkeypatch):
+    calls = []
+
+    def measure(*_):
+        calls.append(None)
+        return np.array([[4.0], [6.0]])
+
+    for module in "switching", "prediction":
+        monkeypatch.setattr(f"jaxmotors.studies.{module}.measure_rates", measure)
+    rates = jm.translocate(model="telegraph", compare=True, trials=20, seed=1).to_dict()["telegraph_rates"]
+    assert len(calls) == 1 and rates == {"measured": True, "drag": [0.4], "up_to_down": [4.0], "down_to_up": [6.0]}
+
+
 def test_telegraph_theory_in_a_shaped_spine_uses_local_speeds():
     z = np.linspace(0, 200, 101)
     crossing = np.trapezoid([1 / jm.theory.outer_velocities(SPINE, place)[1] for place in z], z)

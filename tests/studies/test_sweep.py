@@ -1,5 +1,6 @@
 import csv
 import errno
+import itertools
 import json
 import os
 import signal
@@ -156,3 +157,11 @@ def test_bad_studies(text, reason, tmp_path, no_simulation):
     with pytest.raises(jm.InputError, match=f"study.toml: .*{reason}"):
         jm.sweep(tmp_path / "study.toml", out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_labels_of_a_heat_map_do_not_overlap():
+    grid = {"drag": np.linspace(0.35, 0.45, 10), "switch_rate": [1, 2, 3, 4, 5]}
+    ax = jm.sweep(grid, model="telegraph", length=10, trials=20, seed=1).plot()[0]
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) == 10 and all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
