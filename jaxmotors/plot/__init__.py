@@ -33,7 +33,8 @@ def draw(result: Any, ax: Any = None) -> Any:
 
 def save(result: Any, path: Path) -> None:
     """Draw to a file, with no window and no global state."""
-    figure = Figure(layout="none")
+    figure = Figure()
+    figure.set_layout_engine("none")
     draw(result, _axes(figure, len(_PANELS[result.kind](result))))
     TightLayoutEngine(pad=0.5).execute(figure)  # Once: an engine left on the figure would have it drawn twice.
     with replacing(path) as file:

@@ -147,7 +147,7 @@ def translocate(
     }
     if compare:
         upward, measured = plans[0].velocity >= 0, switch_rate is None
-        rate = run["options"].get("switch_rate", switch_rate)  # The telegraph model has measured it already.
+        rate = plans[0].run["options"].get("switch_rate", switch_rate)  # The telegraph model has measured it already.
         probability, mean_time, rates = telegraph_passages(
             params, lengths, starts, upward, rate, seed, workers, progress
         )
