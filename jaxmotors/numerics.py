@@ -86,7 +86,9 @@ def pick(values: Array, index: Array) -> Array:
     """`values[index]` for a vector of values. An index outside it gives an arbitrary element."""
     lanes = math.prod(values.shape[1:])
     lane = jnp.arange(lanes, dtype=jnp.int32).reshape(values.shape[1:])
-    return values.ravel().at[index * lanes + lane].get(mode="clip", wrap_negative_indices=False)
+    # The look-up itself is scalar, so it gets its places ready made. XLA clamps them, in one step if unsigned.
+    places = once((index * lanes + lane).astype(jnp.uint32))
+    return values.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def fold(combine: Callable[[Array, Array], Array], values: Array) -> Array:

@@ -54,10 +54,10 @@ class Mesh:
 
     def mass_below(self, mass: Array, offsets: Array) -> Array:
         place = offsets / jnp.where(offsets < 0, self.coarse, self.fine)
-        cell = once(jnp.clip(jnp.floor(place), -self.below, self.above - 1).astype(jnp.int32) + self.below)
+        cell = jnp.clip(jnp.floor(place), -self.below, self.above - 1)
         # Paired as complex numbers, the mass below a cell and the mass in it cost one look-up.
-        pair = once(pick(once(jax.lax.complex(mass[:-1], mass[1:] - mass[:-1])), cell))
-        return pair.real + jnp.clip(place - (cell - self.below), 0, 1) * pair.imag
+        pair = once(pick(once(jax.lax.complex(mass[:-1], mass[1:] - mass[:-1])), cell.astype(jnp.int32) + self.below))
+        return pair.real + jnp.clip(place - cell, 0, 1) * pair.imag
 
 
 @batch_last

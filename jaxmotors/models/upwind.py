@@ -102,7 +102,7 @@ def _drawn_force(kernel: UpwindMaster, stream: Stream, up: Array, down: Array, m
     edge = base = jnp.where(is_up, 0, cells + 1)
     for bit in reversed(range((cells - 1).bit_length())):  # a binary search for the last edge below
         probe = jnp.minimum(edge + (1 << bit), base + cells - 1)
-        edge = once(jnp.where(once(pick(table, once(probe))) < target, probe, edge))
+        edge = once(jnp.where(once(pick(table, probe)) < target, probe, edge))
     low, high = once((pick(table, edge), pick(table, edge + 1)))
     place = (edge - base - mesh.below) + jnp.clip((target - low) / jnp.maximum(high - low, 1e-30), 0, 1)
     place = jnp.where(total > 0, place, 0)
