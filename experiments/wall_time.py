@@ -1,5 +1,7 @@
 """Wall time against the number of motors, for the agents and the master equation."""
 
+import warnings
+
 import numpy as np
 
 import jaxmotors as jm
@@ -7,15 +9,17 @@ from experiments import published
 from experiments.report import SEED, Report
 
 TRIALS = 32
-MODELS = {"agents": "o-", "agents-euler": "s--", "master": "^-"}
+MODELS = {"agents": "o-", "agents-euler": "s--", "master": "^-", "master-upwind": "v--"}
 
 
 def cost(model: str, motors: int, least_wall: float) -> list[float]:
     """Wall seconds for each simulated second, in three runs that are long enough to hide their start."""
 
     def wall(duration: float) -> float:
-        settings = {"duration": duration, "sample_every": duration, "trials": TRIALS, "workers": 1, "seed": SEED}
-        return jm.trajectory(published.scaled(motors), model=model, progress=False, **settings).wall_seconds or 0
+        # No vesicle gets out of so long a spine, so every trial lasts the whole duration.
+        settings = {"length": 2e5, "start": 1e5, "max_time": duration, "trials": TRIALS, "workers": 1, "seed": SEED}
+        with warnings.catch_warnings(action="ignore", category=jm.SimulationWarning):
+            return jm.translocate(published.scaled(motors), model=model, progress=False, **settings).wall_seconds or 0
 
     wall(duration := 1e-4)  # This one compiles.
     while wall(duration) < least_wall:
