@@ -1,6 +1,7 @@
 """Wall time against the number of motors, for the agents and the master equation."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +18,10 @@ def cost(model: str, motors: int, least_wall: float) -> list[float]:
 
     def wall(duration: float) -> float:
         # No vesicle gets out of so long a spine, so every trial lasts the whole duration.
-        settings = {"length": 2e5, "start": 1e5, "max_time": duration, "trials": TRIALS, "workers": 1, "seed": SEED}
+        settings: dict[str, Any] = {"length": 2e5, "start": 1e5, "trials": TRIALS, "workers": 1, "progress": False}
         with warnings.catch_warnings(action="ignore", category=jm.SimulationWarning):
-            return jm.translocate(published.scaled(motors), model=model, progress=False, **settings).wall_seconds or 0
+            result = jm.translocate(published.scaled(motors), model=model, max_time=duration, seed=SEED, **settings)
+        return result.wall_seconds or 0
 
     wall(duration := 1e-4)  # This one compiles.
     while wall(duration) < least_wall:
