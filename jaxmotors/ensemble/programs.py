@@ -53,7 +53,7 @@ class Programs:
         self._landscape = shape.nodes and Landscape(*(self._array(part, np.float32) for part in shape.nodes))
         lane = start_lane.eval_shape(setup, self._landscape, np.uint32(0))
         self.rows, self.record = Rows(shape.setup, Layout.of(lane)), Layout.of(lane.record)
-        self.sizes = Sizes(setup, Layout.of(lane.state).rows, device.platform == "cpu")
+        self.sizes = Sizes(setup, Layout.of(lane.state).rows, self.record.rows, device.platform == "cpu")
 
     def has(self, width: int) -> bool:
         return width in self._chunks

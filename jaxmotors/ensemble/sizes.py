@@ -14,12 +14,13 @@ _CHUNK_SECONDS = 0.05
 
 
 class Sizes:
-    """What suits one shape of simulation, whose state has `state_words`, on a CPU or an accelerator."""
+    """What suits one shape of simulation, with so many words of state and of record, on a CPU or an accelerator."""
 
-    def __init__(self, setup: Setup, state_words: int, cpu: bool) -> None:
+    def __init__(self, setup: Setup, state: int, record: int, cpu: bool) -> None:
         self.cpu, self.one_kernel = cpu, cpu and setup.kernel.one_kernel
         self.block = setup.observer.block(setup.kernel)
-        self._observer, self._words = setup.observer, state_words + 16
+        self._observer = setup.observer
+        self._words = state + 16 + record // self.block  # what one step of one lane works through
         most_lanes, most_words = (512, 2**15) if cpu else (2**15, 2**23)
         fitting = 1 << (most_words // self._words).bit_length() >> 1
         self.widest = int(np.clip(fitting, LEAST_WIDTH, most_lanes))

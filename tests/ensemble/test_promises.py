@@ -126,7 +126,7 @@ def test_the_chunk_lowers_for_cuda_without_callbacks(model):
         plans += [TranslocationPlan(SPINE, model, {}, 1, [200.0], residence=True), SwitchingPlan(DEFAULT, model, {}, 1)]
     for job in (plan.job(range(1)) for plan in plans):
         programs = Programs(Shape.of(job.setup, job.landscape), jax.devices()[0])
-        programs.sizes = Sizes(job.setup, programs.rows.lane.rows, cpu=False)
+        programs.sizes = Sizes(job.setup, programs.rows.lane.rows, programs.record.rows, cpu=False)
         chunk, inputs = programs.chunk(4096)
         text = jax.export.export(chunk, platforms=["cuda"])(*inputs).mlir_module()
         assert "stablehlo.while" in text and "custom_call" not in text  # which a host callback would be
