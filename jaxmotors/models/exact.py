@@ -6,6 +6,7 @@ With U and D motors attached, r = (k_up·U + k_down·D)/ζ, and between events
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -136,6 +137,15 @@ class Agents(Kernel):
 
     def enlarged(self) -> Self:
         return dataclasses.replace(self, slots=array_size(1.3 * self.slots))
+
+    @classmethod
+    def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
+        # The rest of an event costs about as much as 160 slots do. No point may become more than 15% dearer.
+        sizes: dict[int, int] = {}
+        for slots in sorted({kernel.slots for kernel in kernels}, reverse=True):
+            larger = min(sizes.values(), default=slots)
+            sizes[slots] = larger if larger + 160 <= 1.15 * (slots + 160) else slots
+        return [dataclasses.replace(kernel, slots=sizes[kernel.slots]) for kernel in kernels]
 
     def count_below(self, state: Motors, offsets: Array, moved: Array) -> Array:
         stretch = jnp.stack([self.slack[0] + (state.stops - moved), self.slack[1] - (state.stops - moved)])

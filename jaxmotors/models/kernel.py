@@ -1,6 +1,7 @@
 """What a model is: two pure functions for one vesicle, and the constants that they need."""
 
 import abc
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -100,6 +101,11 @@ class Kernel(abc.ABC):
     def enlarged(self) -> Self:
         """The same model with larger arrays. It must give the same bits up to the overflow."""
         raise NotImplementedError
+
+    @classmethod
+    def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
+        """The kernels of a sweep, enlarged where that spares a compilation at little cost. No bit may change."""
+        return kernels
 
     def attached(self, state: Any) -> tuple[Array, Array]:
         """The numbers of attached motors (up, down)."""

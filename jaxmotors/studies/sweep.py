@@ -130,9 +130,16 @@ class _Points:
                     self._rows |= {(point, i): {"reason": str(error)} for i in range(len(self._lengths))}
         if not self.plans and not any(isinstance(error, RegimeError) for error in errors):
             raise errors[0]
+        self._share_shapes()
         messages = list(dict.fromkeys(str(warning.message) for warning in caught))
         for message in messages[:3] + [f"{len(messages) - 3} more warnings concern other points"] * (len(messages) > 3):
             warn(message)
+
+    def _share_shapes(self) -> None:
+        for kind in {type(plan.setup.kernel) for plan in self.plans.values()}:
+            plans = [plan for plan in self.plans.values() if type(plan.setup.kernel) is kind]
+            for plan, kernel in zip(plans, kind.shared([plan.setup.kernel for plan in plans]), strict=True):
+                plan.setup = plan.setup._replace(kernel=kernel)
 
     def _plan(self, point: int, swept: dict[str, Any], workers: int | None, progress: bool) -> Any:
         params, options, settings = self.study.point(swept)

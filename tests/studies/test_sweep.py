@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import errno
 import itertools
 import json
@@ -13,6 +14,7 @@ from support import COMMAND, DEFAULT, assert_same_numbers, wait_until
 
 import jaxmotors as jm
 from jaxmotors.ensemble import runner
+from jaxmotors.studies.translocation import TranslocationPlan
 
 QUICK = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 GRID = {"drag": [0.3, 0.4]}
@@ -165,3 +167,24 @@ def test_the_labels_of_a_heat_map_do_not_overlap():
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert len(boxes) == 10 and all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch):
+    slots, run = [], runner.run
+
+    def spy(jobs, *arguments):
+        slots.append([job.setup.kernel.slots for job in jobs])
+        return run(jobs, *arguments)
+
+    monkeypatch.setattr(runner, "run", spy)
+    settings = {"length": 20, "trials": 30, "seed": 1}
+    swept = jm.sweep({"motors": [50, 100]}, **settings)
+    alone = jm.translocate(jm.Parameters().replace(motors=50), **settings)
+    assert slots == [[40, 40], [32]]
+    assert (swept["probability"][0], swept["mean_time"][0]) == (alone.probability.value, alone.mean_time.value)
+
+
+def test_distant_sizes_are_kept_apart():
+    kernel = TranslocationPlan(jm.Parameters(), "agents", {}, 1, [20.0]).setup.kernel
+    kernels = [dataclasses.replace(kernel, slots=slots) for slots in (40, 8, 320, 56, 16)]
+    assert [each.slots for each in kernel.shared(kernels)] == [56, 16, 320, 56, 16]
