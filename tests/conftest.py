@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 
 import pytest
@@ -44,3 +45,11 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_simulation(monkeypatch):
     monkeypatch.setattr("jaxmotors.ensemble.runner.run", lambda *_, **__: pytest.fail("a simulation was started"))
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let commands hear SIGINT. They would inherit its being ignored when the tests run as a background job."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -102,7 +102,7 @@ def test_closing_a_run_stops_its_threads(thousand):
     wait_until(lambda: set(threading.enumerate()) <= before, seconds=30)
 
 
-def test_progress_and_ctrl_c(tmp_path):
+def test_progress_and_ctrl_c(tmp_path, ctrl_c):
     (tmp_path / "kept.csv").write_text("earlier")
     arguments = ["translocate", "--trials=5e6", "--out=kept.csv"]
     with subprocess.Popen(

@@ -68,7 +68,7 @@ def test_raising_trials_computes_only_the_new_ones(tmp_path):
     assert_same_numbers(fewer, jm.sweep(**settings, trials=600, seed=seed))
 
 
-def test_resuming_after_ctrl_c_and_a_kill(tmp_path):
+def test_resuming_after_ctrl_c_and_a_kill(tmp_path, ctrl_c):
     study, out = tmp_path / "study.toml", tmp_path / "out"
     study.write_text("trials = 8000\nseed = 1\nlength = 50\n[sweep]\ndrag = [0.4]\n")
     for stop in signal.SIGINT, signal.SIGKILL:
