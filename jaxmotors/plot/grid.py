@@ -73,7 +73,7 @@ def _map(result: Any, name: str, error: bool, ax: Any) -> None:
     image = ax.imshow(
         values, colours, LogNorm() if wide else None, origin="lower", aspect="auto", interpolation="nearest"
     )
-    ax.figure.colorbar(image, ax=ax, label=f"standard error of {LABELS[name]}" if error else LABELS[name])
+    ax.figure.colorbar(image, ax=ax, label=f"standard error of\n{LABELS[name]}" if error else LABELS[name])
     rows, columns = np.nonzero(_arranged(result, "unfinished")[3] > 0)
     ax.plot(columns, rows, "^", color="white", markeredgecolor="black", markersize=5)
     keys = ["grey: undefined"] * bool(np.isnan(values).any()) + ["△: unfinished trials"] * bool(rows.size)
