@@ -27,7 +27,7 @@ def run(report: Report) -> None:
                 value, se = (result[variable + end][0, 0] / np.diff(centres)[0] for end in ("", "_se"))
                 ax.plot(centres, value, line)
                 ax.fill_between(centres, value - 1.96 * se, value + 1.96 * se, alpha=0.25)
-            rows.append([name, f"{drags.max():.2f}", result.probability.text(), result.mean_time.text()])
+            rows.append([name, f"{np.max(drags):.2f}", result.probability.text(), result.mean_time.text()])
         wall.axhline(VESICLE_RADIUS, color="black", linestyle=":", label="vesicle")
         wall.set(ylabel="radius (nm)", title="illustrative shapes")
         wall.legend()

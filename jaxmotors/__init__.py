@@ -7,7 +7,9 @@ from jaxmotors.errors import InputError, SimulationError, SimulationWarning
 from jaxmotors.io.profiles import read_profile
 from jaxmotors.parameters import Parameters, Team
 from jaxmotors.profile import Profile
-from jaxmotors.results import Prediction, Sweep, Switching, Trajectory, Translocation, load
+from jaxmotors.results import Check, Milestoning, Prediction, Sweep, Switching, Trajectory, Translocation, load
+from jaxmotors.studies.check import check
+from jaxmotors.studies.listing import list_parameters
 from jaxmotors.studies.prediction import predict
 from jaxmotors.studies.sweep import sweep
 from jaxmotors.studies.switching import switching
@@ -15,8 +17,10 @@ from jaxmotors.studies.trajectory import trajectory
 from jaxmotors.studies.translocation import translocate
 
 __all__ = [
+    "Check",
     "Estimate",
     "InputError",
+    "Milestoning",
     "Parameters",
     "Prediction",
     "Profile",
@@ -28,6 +32,8 @@ __all__ = [
     "Trajectory",
     "Translocation",
     "__version__",
+    "check",
+    "list_parameters",
     "load",
     "models",
     "predict",

@@ -5,7 +5,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 
 class InputError(ValueError):
@@ -29,7 +29,8 @@ def warn(message: str) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, SimulationWarning, stacklevel=level)
+    with suppress(OSError, ValueError):  # A closed or narrow standard error must not cost the result.
+        warnings.warn(message, SimulationWarning, stacklevel=level)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -1,31 +1,49 @@
-"""The physical parameters, in nm, s and pN. The defaults are those of Park, Singh and Fai."""
+"""The physical parameters, in nm, s and pN. The defaults are those of Park, Singh and Fai.
+
+A field declared with `number` or `choice` is all that a new parameter needs to reach `--set`, settings files, sweeps
+and saved results.
+"""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from jaxmotors.errors import InputError, located, unknown
+from jaxmotors.numerics import Real, is_traced
 from jaxmotors.profile import Profile
-from jaxmotors.quantities import quantity
+from jaxmotors.quantities import KINDS, LENGTH, Kind, quantity, spelled, word
+from jaxmotors.units import plain_text
 
 T = TypeVar("T")
 
 FORCE_LAWS = ("linear", "exponential")
+DRAG_LAWS = ("lubrication", "wall")
 GEOMETRY = ("vesicle_radius", "viscosity", "neck_radius", "neck_length", "head_radius", "flare_length")
-SYMBOLS = {
-    "N": "motors",
-    "alpha": "attach_rate",
-    "beta": "detach_rate",
-    "A": "attach_extension",
-    "B": "yield_extension",
-    "p1": "force_scale",
-    "gamma": "force_steepness",
-    "zeta": "drag",
-}
+DEFAULT_DRAG, DEFAULT_VISCOSITY = 0.4, 1.2
+SIDES = ("up", "down")
+
+
+class Declared(NamedTuple):
+    """What a parameter is: a number of some `kind`, or one of a few `words`."""
+
+    default: float | str | None
+    meaning: str
+    symbol: str = ""
+    kind: Kind | None = None
+    words: tuple[str, ...] = ()
+
+
+def number(default: float | None, kind: Kind, meaning: str, symbol: str = "") -> Any:
+    return field(default=default, metadata={"declared": Declared(default, meaning, symbol, kind)})
+
+
+def choice(words: tuple[str, ...], meaning: str) -> Any:
+    """One of `words`, of which the first is the default. It is compiled in."""
+    return field(default=words[0], metadata={"declared": Declared(words[0], meaning, words=words), "static": True})
 
 
 def _pytree(cls: type[T]) -> type[T]:
@@ -38,17 +56,17 @@ def _pytree(cls: type[T]) -> type[T]:
     traced = [f.name for f in fields if f.name not in static]
     keys = [jax.tree_util.GetAttrKey(name) for name in traced]
 
-    def flatten(self: T) -> tuple[list[Any], tuple[Any, ...]]:
+    def flatten(self: T) -> tuple[list[object], tuple[object, ...]]:
         leaves = [getattr(self, name) for name in traced]
         if getattr(self, "_checked", False):  # A count as a float lets jax.grad take the whole object.
             leaves = [float(leaf) if type(leaf) is int else leaf for leaf in leaves]
         return leaves, tuple(getattr(self, name) for name in static)
 
-    def flatten_with_keys(self: T) -> tuple[list[Any], tuple[Any, ...]]:
+    def flatten_with_keys(self: T) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
         leaves, fixed = flatten(self)
         return list(zip(keys, leaves, strict=True)), fixed
 
-    def unflatten(fixed: tuple[Any, ...], leaves: Any) -> T:
+    def unflatten(fixed: tuple[object, ...], leaves: Iterable[object]) -> T:
         self = object.__new__(cls)
         self.__dict__.update(zip(static + traced, (*fixed, *leaves), strict=True))
         return self
@@ -57,56 +75,42 @@ def _pytree(cls: type[T]) -> type[T]:
     return cls
 
 
-def is_traced(*trees: Any) -> bool:
-    """Whether any value is unknown because JAX is tracing it."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
-
-
 @_pytree
 @dataclass(frozen=True)
 class Team:
     """One team of motors. Extensions are measured in its own pulling direction.
 
-    Attributes:
-        motors: N, the size of the team.
-        attach_rate: α, in 1/s.
-        detach_rate: β, in 1/s.
-        attach_extension: A, the extension of a motor as it attaches, in nm.
-        yield_extension: B, the extension at which it lets go, in nm.
-        force_scale: p1, in pN.
-        force_steepness: γ, in 1/nm.
+    Each value may be given as any quantity, and is kept as a number in nm, s and pN.
     """
 
-    motors: Any = 100
-    attach_rate: Any = 14.0
-    detach_rate: Any = 126.0
-    attach_extension: Any = 5.0
-    yield_extension: Any = 5.05
-    force_scale: Any = 4.0
-    force_steepness: Any = 0.322
+    motors: Real = number(100, Kind(zero=True, whole=True, limit=100_000), "the size of a team", "N")
+    attach_rate: Real = number(14.0, Kind("1/s", zero=True), "the rate at which a free motor attaches", "alpha")
+    detach_rate: Real = number(126.0, Kind("1/s"), "the rate at which an unstrained motor detaches", "beta")
+    attach_extension: Real = number(5.0, Kind("nm", zero=True), "a motor's extension as it attaches", "A")
+    yield_extension: Real = number(5.05, LENGTH, "the extension at which it lets go at once", "B")
+    force_scale: Real = number(4.0, Kind("pN", zero=True), "the scale of a motor's force", "p1")
+    force_steepness: Real = number(0.322, Kind("1/nm", zero=True), "the stiffness is p1 times this", "gamma")
+    detach_force: Real | None = number(
+        None, Kind("pN", negative=True), "positive for a slip bond, negative for a catch bond", "Fd"
+    )
 
     def __post_init__(self) -> None:
-        for name in TEAM_NAMES:
-            object.__setattr__(self, name, quantity(name, getattr(self, name)))
-        object.__setattr__(self, "_checked", True)
-        if not is_traced(self.slack) and np.any(np.asarray(self.slack) <= 0):
+        vars(self).update({name: checked_parameter(name, getattr(self, name)) for name in TEAM_NAMES}, _checked=True)
+        if not is_traced(self.attach_extension, self.yield_extension) and np.any(np.asarray(self.slack) <= 0):
             raise InputError(
                 f"yield_extension (B) = {self.yield_extension} is not above attach_extension (A) = "
                 f"{self.attach_extension}; raise B or lower A"
             )
 
     @property
-    def stiffness(self) -> Any:
+    def stiffness(self) -> Real:
         """k = p1·γ, in pN/nm."""
         return self.force_scale * self.force_steepness
 
     @property
-    def slack(self) -> Any:
+    def slack(self) -> Real:
         """B − A, how far a new motor can be stretched, in nm."""
         return self.yield_extension - self.attach_extension
-
-
-TEAM_NAMES = tuple(f.name for f in dataclasses.fields(Team))
 
 
 @_pytree
@@ -114,46 +118,37 @@ TEAM_NAMES = tuple(f.name for f in dataclasses.fields(Team))
 class Parameters:
     """The two teams and the vesicle.
 
-    The drag is given directly, or follows from `vesicle_radius` and a channel: a cylinder
-    (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`.
-
-    Attributes:
-        drag: ζ in pN·s/nm; 0.4 by default, and None when it follows from the geometry.
-        force_law: "linear" (k·x) or "exponential" (p1·(exp(γx) − 1)).
-        viscosity: in Pa·s; 1.2 by default.
-        flare_length: the distance over which the neck widens into the head, in nm; by default the
-            vesicle's radius.
+    The drag is given directly (0.4 pN·s/nm by default), or follows from `vesicle_radius` and a channel: a cylinder
+    (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`. It is then None.
     """
 
     up: Team = field(default_factory=Team)
     down: Team = field(default_factory=Team)
-    drag: Any = None
-    force_law: str = field(default="linear", metadata={"static": True})
-    vesicle_radius: Any = None
-    viscosity: Any = None
-    neck_radius: Any = None
-    neck_length: Any = None
-    head_radius: Any = None
-    flare_length: Any = None
+    drag: Real | None = number(None, Kind("pN*s/nm"), "the drag on the vesicle, unless a geometry sets it", "zeta")
+    force_law: str = choice(FORCE_LAWS, "a motor pulls with k*x, or with p1*(exp(gamma*x) - 1)")
+    vesicle_radius: Real | None = number(None, LENGTH, "with a channel, it sets the drag")
+    viscosity: Real | None = number(None, Kind("Pa*s"), "of the fluid in the channel")
+    neck_radius: Real | None = number(None, LENGTH, "the radius of a cylindrical channel, or of a neck")
+    neck_length: Real | None = number(None, Kind("nm", zero=True), "where the neck begins to widen")
+    head_radius: Real | None = number(None, LENGTH, "the radius beyond the neck")
+    flare_length: Real | None = number(None, LENGTH, "the length of the widening; by default the vesicle's radius")
     profile: Profile | None = field(default=None, metadata={"static": True})
+    drag_law: str = choice(DRAG_LAWS, "the drag in a channel: for a narrow gap, or for any gap")
+    load: Real = number(0.0, Kind("pN", zero=True, negative=True), "a constant force toward the base")
 
     def __post_init__(self) -> None:
-        for name in ("up", "down"):
+        for name in SIDES:
             if not isinstance(getattr(self, name), Team):
                 raise InputError(f"{name} = {getattr(self, name)!r} is not a Team; use Team(...)")
-        if self.force_law not in FORCE_LAWS:
-            raise unknown("force_law", self.force_law, FORCE_LAWS)
         if self.profile is not None and not isinstance(self.profile, Profile):
             raise InputError("profile is not a Profile; use Profile(z, radius) or read_profile(path)")
+        vars(self).update({name: checked_parameter(name, getattr(self, name)) for name in _VESICLE})
         given = [name for name in (*GEOMETRY, "profile") if getattr(self, name) is not None]
         if given:
             self._check_geometry(given)
-        default, value = ("viscosity", 1.2) if given else ("drag", 0.4)
+        default, value = ("viscosity", DEFAULT_VISCOSITY) if given else ("drag", DEFAULT_DRAG)
         if getattr(self, default) is None:
-            object.__setattr__(self, default, value)
-        for name in ("drag", *GEOMETRY):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, quantity(name, getattr(self, name)))
+            vars(self)[default] = value
 
     def _check_geometry(self, given: list[str]) -> None:
         head = [name for name in given if name in ("neck_length", "head_radius", "flare_length")]
@@ -174,55 +169,91 @@ class Parameters:
     @property
     def channel(self) -> Profile | None:
         """The wall's profile, however it was given; None when only a drag was."""
-        if self.head_radius is not None:
-            flare = self.flare_length or self.vesicle_radius
-            return Profile([self.neck_length, self.neck_length + flare], [self.neck_radius, self.head_radius])
-        return self.profile if self.neck_radius is None else Profile([0], [self.neck_radius])
+        wall = corners(self)
+        return self.profile if self.profile or wall is None else Profile(*wall)
 
-    def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> "Parameters":
+    def replace(self, changes: Mapping[str, object] | None = None, /, **more: object) -> "Parameters":
         """A copy with other values, named as on the command line.
 
         `replace(motors=50)` changes both teams, and `replace({"up.N": 105})` one. A geometry
         replaces the drag, and a drag the geometry.
         """
-        values = expand({**(changes or {}), **more})
-        for name in ("up", "down"):
+        values: dict[str, Any] = expand({**(changes or {}), **more})
+        for name in SIDES:
             own = {key: values.pop(f"{name}.{key}") for key in TEAM_NAMES if f"{name}.{key}" in values}
             with located(f"{name} team"):
                 values[name] = dataclasses.replace(getattr(self, name), **own)
         geometry = dict.fromkeys((*GEOMETRY, "profile"))
-        dropped = geometry if "drag" in values else {"drag": None} if values.keys() & geometry else {}
+        dropped: dict[str, Any] = {"drag": None} if values.keys() & geometry else {}
+        if "drag" in values:
+            dropped = {**geometry, "drag_law": DRAG_LAWS[0]}
         return dataclasses.replace(self, **{**dropped, **values})
 
 
-VESICLE_NAMES = ("drag", "force_law", *GEOMETRY, "profile")
+def corners(params: Parameters) -> tuple[list[Real], list[Real]] | None:
+    """The positions and radii between which the wall is straight, or None without a geometry."""
+    if params.profile is not None:
+        return list(params.profile.z), list(params.profile.radius)
+    if params.vesicle_radius is None or params.neck_radius is None:
+        return None
+    if params.head_radius is None or params.neck_length is None:
+        return [0.0], [params.neck_radius]
+    flare = params.vesicle_radius if params.flare_length is None else params.flare_length
+    return [params.neck_length, params.neck_length + flare], [params.neck_radius, params.head_radius]
+
+
+def _declared(cls: type[Team | Parameters]) -> dict[str, Declared]:
+    return {f.name: f.metadata["declared"] for f in dataclasses.fields(cls) if "declared" in f.metadata}
+
+
+_TEAM, _VESICLE = _declared(Team), _declared(Parameters)
+DECLARED = _TEAM | _VESICLE
+TEAM_NAMES = tuple(_TEAM)
+KINDS.update({name: declared.kind for name, declared in DECLARED.items() if declared.kind})
+
+_SPELLINGS = {spelling: name for name, declared in DECLARED.items() for spelling in (name, declared.symbol) if spelling}
 PARAMETER_NAMES = {
-    **{name: name for name in (*TEAM_NAMES, *VESICLE_NAMES)},
-    **SYMBOLS,
-    **{
-        f"{team}.{spelling}": f"{team}.{name}"
-        for team in ("up", "down")
-        for spelling, name in {**{name: name for name in TEAM_NAMES}, **SYMBOLS}.items()
-        if name in TEAM_NAMES
-    },
+    **_SPELLINGS,
+    "profile": "profile",
+    **{f"{side}.{key}": f"{side}.{name}" for side in SIDES for key, name in _SPELLINGS.items() if name in _TEAM},
 }
 """Every accepted spelling, and the long name that it stands for."""
 
 
-def long_names(spellings: Any, known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, str]:
+def checked_parameter(name: str, value: object, label: str | None = None) -> Real | str | None:
+    """One parameter in its standard form. One that is absent by default may be None, or the word none."""
+    declared = DECLARED[name]
+    if declared.words:
+        return word(name, value, declared.words)
+    return (
+        None
+        if declared.default is None and (value is None or spelled(value) == "none")
+        else quantity(name, value, label)
+    )
+
+
+def long_names(spellings: Iterable[str], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, str]:
     """Each spelling by its long name. No parameter may be named twice."""
     found: dict[str, str] = {}
     for spelling in spellings:
-        if spelling not in known:
-            raise unknown("name", spelling, known)
-        if known[spelling] in found:
-            raise InputError(f"{found[known[spelling]]} and {spelling} are the same parameter; keep one")
-        found[known[spelling]] = spelling
+        name = known.get(spelling) or _loosely(spelling, known)
+        if name in found:
+            raise InputError(f"{found[name]} and {spelling} are the same parameter; keep one")
+        found[name] = spelling
     return found
 
 
-def expand(changes: Mapping[str, Any], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, Any]:
+def _loosely(spelling: object, known: Mapping[str, str]) -> str:
+    """The long name of a spelling in another letter case. A symbol of one letter keeps its own: n is not N."""
+    for option, name in known.items():
+        is_letter = len(option.rpartition(".")[2]) == 1
+        if spelled(option) == spelled(spelling) and not (is_letter and plain_text(str(spelling))[-1] != option[-1]):
+            return name
+    raise unknown("name", spelling, known)
+
+
+def expand(changes: Mapping[str, T], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, T]:
     """The changes under long names, with each team's values named for it. A team's own value wins."""
     values = {name: changes[spelling] for name, spelling in long_names(changes, known).items()}
-    shared = {f"{team}.{name}": values[name] for team in ("up", "down") for name in TEAM_NAMES if name in values}
+    shared = {f"{side}.{name}": values[name] for side in SIDES for name in TEAM_NAMES if name in values}
     return shared | {name: value for name, value in values.items() if name not in TEAM_NAMES}

@@ -11,7 +11,10 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    """One compilation cache for this run's workers, commands and notebooks, and none from earlier runs."""
+    """One compilation cache for this run's workers, commands and notebooks, and none from earlier runs.
+
+    Everything runs with JAX's strict promotion rules on.
+    """
     if not hasattr(config, "workerinput"):
         cache = tempfile.mkdtemp(prefix="jaxmotors-tests-")
         config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
@@ -19,8 +22,12 @@ def pytest_configure(config):
             "JAX_COMPILATION_CACHE_DIR": cache,
             "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
             "JAX_PLATFORMS": "cpu",
+            "JAXMOTORS_CACHE_DIR": cache,
+            "JAX_NUMPY_RANK_PROMOTION": "raise",
+            "JAX_NUMPY_DTYPE_PROMOTION": "strict",
             "MPLBACKEND": "agg",
         }
+        os.environ.setdefault("JAXMOTORS_TUNING", "on")  # so that a new release of JAX is put to the test
 
 
 @pytest.fixture
@@ -44,7 +51,9 @@ def cli(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_simulation(monkeypatch):
-    monkeypatch.setattr("jaxmotors.ensemble.runner.run", lambda *_, **__: pytest.fail("a simulation was started"))
+    monkeypatch.setattr(
+        "jaxmotors.ensemble.runner.Machine.run", lambda *_, **__: pytest.fail("a simulation was started")
+    )
 
 
 @pytest.fixture

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import jaxmotors as jm
+from jaxmotors.plan import Plan
+from jaxmotors.studies.direct import DirectTrials
 
 ROOT = Path(__file__).parent.parent
 DEFAULT = jm.Parameters()
@@ -19,6 +21,10 @@ SPINE = jm.Parameters(
     vesicle_radius=100, profile=jm.Profile([-100, 0, 80, 120, 200, 300], [140, 140, 114, 114, 150, 150])
 )
 COMMAND = [sys.executable, "-m", "jaxmotors"]
+
+
+def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False, **options):
+    return DirectTrials(Plan(params, length), model, options, 1, [length], residence=residence)
 
 
 def assert_agrees(estimate, value, se=0.0, slack=0.0):

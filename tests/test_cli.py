@@ -29,7 +29,7 @@ def test_translocate(cli):
     assert list(result["results"][0]) == [
         *("length", "start", "trials", "translocated", "returned", "unfinished"),
         *("probability", "probability_se", "probability_interval"),
-        *("mean_time", "mean_time_se", "mean_time_interval", "mean_time_is_lower_bound"),
+        *("mean_time", "mean_time_se", "mean_time_interval", "mean_time_is_lower_bound", "method"),
     ]
     trials = rows("x.csv")
     assert list(trials[0]) == ["trial", "length", "start", "outcome", "time", "switches"] and len(trials) == 160

@@ -25,6 +25,7 @@ def shrunk(text):
     return re.sub(r"(--rel-error \S+)", r"\1 --trials 20", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run_and_the_links_hold(page, cli):
     text, namespace = page.read_text(encoding="utf-8"), {}
@@ -60,12 +61,14 @@ def test_every_public_name_is_documented():
     assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", reference)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_experiment(name, tmp_path):
     run_experiments([name, "--quick", "--out", str(tmp_path)])
     assert [*tmp_path.glob("*.png"), *tmp_path.glob("*.md")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMOTORS_QUICK", "1")

@@ -8,25 +8,39 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from jaxmotors.ensemble.jobs import Job
+
+T = TypeVar("T")
+Figures = dict[str, float]
+Changes = dict[str, object]
+
+LAWS: dict[str, Changes] = {
+    "in a shaped spine": {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160},
+    "with the exponential force law": {"force_law": "exponential"},
+    "with a slip bond": {"detach_force": 20},
+    "with a load": {"load": 0.1},
+}
 
 # Neither swept value changes the rate of events by more than 1%, so simulated time counts events.
 GRID = {"drag": [0.35 + i / 90 for i in range(10)], "force_scale": [3.8 + i / 22.5 for i in range(10)]}
 
 
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+def timed(function: Callable[[], T]) -> tuple[float, T]:
     began = time.perf_counter()
     result = function()
     return time.perf_counter() - began, result
 
 
-def numpy_steps(steps: int) -> dict[str, Any]:
+def numpy_steps(steps: int) -> Figures:
     from experiments.benchmarks.scalar import algorithm_one
 
     return {"run": timed(lambda: algorithm_one(steps))[0], "simulated": steps * 3e-6, "events": steps}
 
 
-def numba_exact(trials: int, length: float, motors: int = 100, max_time: float = 3600.0) -> dict[str, Any]:
+def numba_exact(trials: int, length: float, motors: int = 100, max_time: float = 3600.0) -> Figures:
     from experiments.benchmarks.scalar import exact
 
     compiling, _ = timed(lambda: exact(0, 1.0, 1, 1.0))
@@ -35,59 +49,53 @@ def numba_exact(trials: int, length: float, motors: int = 100, max_time: float =
     return {"compile": compiling, "run": run, "simulated": simulated, "events": events, **answer}
 
 
-def _job(model: str, trials: int, length: float, motors: int, max_time: float, shaped: bool = False) -> Any:
-    import jaxmotors as jm
+def _job(model: str, trials: int, length: float, motors: int, max_time: float, changes: Changes) -> "Job":
     from experiments.published import scaled
-    from jaxmotors.studies.translocation import TranslocationPlan
+    from jaxmotors.plan import Plan
+    from jaxmotors.studies.direct import DirectTrials
 
-    params = scaled(motors)
-    if shaped:
-        params = params.replace(vesicle_radius=100, profile=jm.Profile([0, 80, 120, 200], [140, 114, 114, 150]))
-    options = {"switch_rate": 5.13} if model == "telegraph" else {}
-    plan = TranslocationPlan(params, model, options, 1, [length], max_time=max_time, residence=shaped)
-    return plan.job(range(trials))
+    params, options = scaled(motors).replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
+    direct = DirectTrials(Plan(params, length), model, options, 1, [length], max_time=max_time, residence=params.shaped)
+    return direct.job(range(trials))
 
 
-def _measured(job: Any) -> dict[str, Any]:
-    from jaxmotors.ensemble import runner
-    from jaxmotors.ensemble.jobs import Usage
+def _measured(job: "Job") -> Figures:
+    from jaxmotors.ensemble.runner import Machine
 
-    usage = Usage()
-    run, ((_, records),) = timed(lambda: list(runner.run([job], usage=usage)))
-    simulated = float(records.time.sum(dtype=float))
+    machine = Machine()
+    run, ((_, records),) = timed(lambda: list(machine.run([job])))
+    useful = machine.usage.useful_steps
     return {
         "run": run,
-        "simulated": simulated,
-        "events": usage.useful_steps,
-        "useful": usage.useful_steps / usage.steps,
+        "simulated": float(records.time.sum(dtype=float)),
+        "events": useful,
+        "useful": useful / machine.usage.steps,
     }
 
 
-def ours(model: str, trials: int, length: float, motors: int = 100, max_time: float = 3600.0) -> dict[str, Any]:
+def ours(model: str, trials: int, length: float, motors: int = 100, max_time: float = 3600.0) -> Figures:
     """A run that starts its clock once its lanes are compiled. Compiling is timed apart."""
-    import jax
-
-    from jaxmotors.ensemble import runner
-    from jaxmotors.ensemble.programs import Shape, programs_for
+    from jaxmotors.ensemble.programs import Signature, programs_for
+    from jaxmotors.ensemble.runner import Machine
     from jaxmotors.ensemble.sizes import LEAST_WIDTH
 
-    job = _job(model, trials, length, motors, max_time)
+    job, machine = _job(model, trials, length, motors, max_time, {}), Machine()
     # Trials that end in their first block compile just what a user's first call does.
-    brief = _job(model, trials, length, motors, 1e-9)
-    compiling = timed(lambda: list(runner.run([brief])))[0] - timed(lambda: list(runner.run([brief])))[0]
-    for own in jax.local_devices():
-        programs_for(Shape.of(job.setup, job.landscape), own).advance(LEAST_WIDTH)  # for the tail
+    brief = _job(model, trials, length, motors, 1e-9, {})
+    compiling = _measured(brief)["run"] - _measured(brief)["run"]
+    for own in machine.devices:
+        programs_for(Signature.of(job.setup, job.landscape), own, machine.form).advance(LEAST_WIDTH)  # for the tail
     return _measured(job) | {"compile": compiling}
 
 
-def shaped_ratio(trials: int) -> dict[str, Any]:
-    """The cost of an event in a shaped spine, with residence times, over that in a cylinder."""
-    jobs = [_job("agents", trials, 200, 100, 3600, shaped) for shaped in (True, False)]
+def event_ratio(trials: int, law: str) -> Figures:
+    """The cost of an event with one of `LAWS`, over that with the defaults."""
+    jobs = [_job("agents", trials, 200, 100, 3600, changes) for changes in (LAWS[law], {})]
     costs = [[(f := _measured(job))["run"] / f["events"] for job in jobs] for _ in range(3)]
-    return {"ratio": min(shaped for shaped, _ in costs) / min(cylinder for _, cylinder in costs)}
+    return {"ratio": min(changed for changed, _ in costs) / min(plain for _, plain in costs)}
 
 
-def sweep_ratio(trials: int) -> dict[str, Any]:
+def sweep_ratio(trials: int) -> Figures:
     """The cost of an event in a 100-point sweep that is saved to disk, over that in one run."""
     import tempfile
 
@@ -97,10 +105,10 @@ def sweep_ratio(trials: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         seconds, swept = timed(lambda: jm.sweep(GRID, trials=trials, seed=1, out=folder, progress=False))
     single_seconds, single = timed(lambda: jm.translocate(trials=100 * trials, seed=1, progress=False))
-    return {"ratio": seconds / swept.simulated_seconds / (single_seconds / single.simulated_seconds)}
+    return {"ratio": seconds / (swept.simulated_seconds or 0) / (single_seconds / (single.simulated_seconds or 0))}
 
 
-def device() -> dict[str, Any]:
+def device() -> dict[str, str]:
     import jax
 
     return {"platform": jax.devices()[0].platform, "kind": jax.devices()[0].device_kind, "jax": jax.__version__}

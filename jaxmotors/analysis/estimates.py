@@ -1,34 +1,43 @@
 """Means and proportions with their standard errors and 95% intervals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-_Z = 1.959963984540054
+from jaxmotors.console import printable
+from jaxmotors.numerics import Floats, Integers
+
+Z_95 = 1.959963984540054
 _LEAST_CLUSTERS = 10
+_LEAST_DECIMAL = 1e-4
+"""Smaller values are written in scientific notation."""
 
 
 class Estimate(NamedTuple):
-    """A value, its standard error and its 95% interval (low, high). What is undefined is NaN."""
+    """A value, its standard error and its 95% interval (low, high): numbers, or arrays. What is undefined is NaN."""
 
-    value: Any
-    se: Any
-    interval: tuple[Any, Any]
+    value: float
+    se: float
+    interval: tuple[float, float]
 
     def __repr__(self) -> str:
         if np.ndim(self.value):
             return f"Estimate(value={self.value!r}, se={self.se!r}, interval={self.interval!r})"
         return self.text() + (f" (95%: {self.interval_text()})" if np.isfinite(self.interval[0]) else "")
 
-    def at(self, index: Any) -> "Estimate":
+    def at(self, index: int | tuple[int, ...]) -> "Estimate":
         """One estimate out of an estimate of arrays."""
-        return Estimate(self.value[index], self.se[index], (self.interval[0][index], self.interval[1][index]))
+        value, se, low, high = (np.asarray(part)[index] for part in (self.value, self.se, *self.interval))
+        return Estimate(value, se, (low, high))
 
     def text(self) -> str:
-        """The value ± its standard error, rounded to match."""
+        """The value ± its standard error, rounded to match. If every trial went one way, a bound."""
+        low, high = self.interval
         if np.isnan(self.value):
             return "undefined"
-        return self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else "")
+        if self.se == 0 and low < high and self.value in (low, high):
+            return f"< {high:.2g}" if self.value == low else f"> {_near_one(low)}"
+        return printable(self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else ""))
 
     def interval_text(self) -> str:
         """The interval, rounded likewise."""
@@ -37,17 +46,31 @@ class Estimate(NamedTuple):
     def _rounded(self, number: float) -> str:
         """`number` to the second digit of the standard error."""
         if not self.se > 1e-7 * abs(self.value):
-            return f"{number:.4g}"
-        return f"{number:.{max(0, 1 - int(np.floor(np.log10(self.se))))}f}"
+            return _near_one(number) if 0.999 < number < 1 else f"{number:.4g}"
+        last = int(np.floor(np.log10(self.se))) - 1
+        if 0 < abs(self.value) < _LEAST_DECIMAL and number:
+            return f"{number:.{max(0, int(np.floor(np.log10(abs(number)))) - last)}e}"
+        return f"{number:.{max(0, -last)}f}"
+
+
+def _near_one(number: float) -> str:
+    return f"{number:.{1 - int(np.floor(np.log10(abs(1 - number) or 1)))}f}"
 
 
 UNDEFINED = Estimate(np.nan, np.nan, (np.nan, np.nan))
 
 
+def from_logarithm(log_value: float, log_se: float, most: float = np.inf) -> Estimate:
+    """An estimate whose logarithm is normal."""
+    with np.errstate(over="ignore"):
+        value, low, high = np.minimum(np.exp(log_value + Z_95 * log_se * np.array([0, -1, 1])), most).tolist()
+    return Estimate(value, value * log_se, (low, high))
+
+
 def wilson(successes: int, trials: int) -> tuple[float, float]:
     """Wilson's 95% score interval."""
-    centre = (successes + _Z**2 / 2) / (trials + _Z**2)
-    half = _Z * np.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
+    centre = (successes + Z_95**2 / 2) / (trials + Z_95**2)
+    half = Z_95 * np.sqrt(successes * (trials - successes) / trials + Z_95**2 / 4) / (trials + Z_95**2)
     return float(centre - half) if successes else 0.0, float(centre + half) if successes < trials else 1.0
 
 
@@ -58,7 +81,7 @@ def proportion(successes: int, unfinished: int, trials: int) -> Estimate:
     return Estimate(value, float(np.sqrt(value * (1 - value) / trials)), interval)
 
 
-def mean(values: np.ndarray, clusters: np.ndarray | None = None) -> Estimate:
+def mean(values: Floats, clusters: Integers | None = None) -> Estimate:
     """The mean of times, with Student's interval.
 
     Values with the same number in `clusters` may be correlated, and the error then comes from the
@@ -70,7 +93,7 @@ def mean(values: np.ndarray, clusters: np.ndarray | None = None) -> Estimate:
     value = float(values.mean())
     residuals = values - value
     if clusters is not None and np.count_nonzero(sizes := np.bincount(clusters)) >= _LEAST_CLUSTERS:
-        residuals = np.bincount(clusters, residuals)[sizes > 0]
+        residuals = np.bincount(clusters, residuals)[sizes > 0].astype(float)
     count = len(residuals)
     se = float(np.sqrt(np.sum(residuals**2) * count / (count - 1)) / len(values))
     half = _student(count - 1) * se
@@ -94,8 +117,8 @@ def stack(estimates: list[Estimate], shape: tuple[int, ...]) -> Estimate:
 def _student(freedom: int) -> float:
     """The 97.5% point of Student's t."""
     if freedom >= 30:  # Fisher's expansion is good to 2e-6 here, and spares loading SciPy.
-        terms = (_Z**3 + _Z) / 4, (5 * _Z**5 + 16 * _Z**3 + 3 * _Z) / 96, 2.554849681
-        return _Z + sum(term / freedom ** (power + 1) for power, term in enumerate(terms))
+        terms = (Z_95**3 + Z_95) / 4, (5 * Z_95**5 + 16 * Z_95**3 + 3 * Z_95) / 96, 2.554849681
+        return Z_95 + sum(term / freedom ** (power + 1) for power, term in enumerate(terms))
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 0.975))

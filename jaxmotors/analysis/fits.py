@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmotors.errors import unknown, warn
+from jaxmotors.numerics import Floats
 from jaxmotors.parameters import Parameters
+from jaxmotors.quantities import spelled
+from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.fokker_planck import langevin_density
-from jaxmotors.theory.lubrication import drag_at
 
 DEFAULT_FAMILIES = ("expon", "genexpon")
 _ALIASES = {
@@ -20,6 +22,9 @@ _ALIASES = {
 LEAST_WAITS = 10
 _MOST_FITTED = 100_000
 
+Distribution = Any
+"""A family or a frozen distribution of `scipy.stats`, which has no types."""
+
 
 class Fit(NamedTuple):
     """A `scipy.stats` family, its maximum-likelihood parameters by name, and the KS statistic."""
@@ -28,12 +33,12 @@ class Fit(NamedTuple):
     parameters: dict[str, float]
     ks: float
 
-    def distribution(self) -> Any:
+    def distribution(self) -> Distribution:
         """The frozen `scipy.stats` distribution."""
         return _families()[self.family](**self.parameters)
 
 
-def _families() -> dict[str, Any]:
+def _families() -> dict[str, Distribution]:
     from scipy import stats
 
     return {name: value for name, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
@@ -42,14 +47,14 @@ def _families() -> dict[str, Any]:
 def checked_families(names: str | Sequence[str]) -> list[str]:
     checked = []
     for name in [names] if isinstance(names, str) else names:
-        family = _ALIASES.get(str(name), name)
+        family = _ALIASES.get(spelled(name) or "", spelled(name) or "").replace("-", "_")
         if family not in DEFAULT_FAMILIES and family not in _families():
             raise unknown("continuous scipy.stats family", name, [*_ALIASES, *_families()])
         checked.append(family)
     return list(dict.fromkeys(checked))
 
 
-def fit_waits(waits: np.ndarray, families: Sequence[str]) -> list[Fit]:
+def fit_waits(waits: Floats, families: Sequence[str]) -> list[Fit]:
     """The fits with free location, best first. One that fails is left out, with a warning."""
     if len(waits) < LEAST_WAITS or not families:
         return []
@@ -73,7 +78,7 @@ def fit_waits(waits: np.ndarray, families: Sequence[str]) -> list[Fit]:
     return sorted(fits, key=lambda fit: fit.ks)
 
 
-def _fit(family: Any, waits: np.ndarray) -> tuple[float, ...]:
+def _fit(family: Distribution, waits: Floats) -> tuple[float, ...]:
     if family.name != "genexpon":
         return family.fit(waits)
     # Its scale is redundant with its three shapes, and its likelihood rises as loc nears the least wait.
@@ -83,7 +88,7 @@ def _fit(family: Any, waits: np.ndarray) -> tuple[float, ...]:
     return min(candidates, key=lambda values: family.nnlf(values, waits))
 
 
-def fit_sigma(params: Parameters, edges: np.ndarray, density: np.ndarray, mass: float) -> float:
+def fit_sigma(params: Parameters, edges: Floats, density: Floats, mass: float) -> float:
     """The σ′ whose stationary Langevin density is nearest the histogram, by least squares over its bins."""
     from scipy.optimize import minimize_scalar
 

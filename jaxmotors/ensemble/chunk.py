@@ -1,34 +1,35 @@
-"""What one compiled call does with a table of trials: start them, or advance them by many blocks.
+"""What one compiled call does with a batch of trials: start them, or advance them by many blocks.
 
-A table is a matrix of 32-bit words with a column for each trial. Its rows are the ticket (the job's index and the
+A batch is a matrix of 32-bit words with a column for each trial. Its rows are the ticket (the job's index and the
 trial's number), the setup and the lane.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.ensemble.lanes import RUNNING, advance_block, start_lanes
-from jaxmotors.ensemble.packing import Layout, pack
-from jaxmotors.numerics import once
+from jaxmotors.compiler.arrays import once
+from jaxmotors.compiler.packing import Layout, Words, pack
+from jaxmotors.ensemble.lanes import RUNNING, Lane, Setup, Streamed, advance_block
 from jaxmotors.theory.landscape import Landscape
 
 TICKET_ROWS = 2
 
-_Carry = tuple[Any, Any, Any]
+_Carry = tuple[Array, Array, Array, Array]
 _slice = functools.partial(jax.lax.dynamic_slice, allow_negative_indices=False)
 _update = functools.partial(jax.lax.dynamic_update_slice, allow_negative_indices=False)
 
 
 class Rows(NamedTuple):
-    """The layouts in a table."""
+    """The layouts in a batch. The record is the last part of the lane."""
 
     setup: Layout
     lane: Layout
+    record: Layout
 
     @property
     def status(self) -> int:
@@ -39,68 +40,70 @@ class Rows(NamedTuple):
     def total(self) -> int:
         return self.status + self.lane.rows
 
-    def unpack(self, table: Any) -> tuple[Any, Any]:
-        return self.setup.unpack(table[TICKET_ROWS : self.status]), self.lane.unpack(table[self.status :])
+    def unpack(self, batch: Words | Array) -> tuple[Setup, Lane]:
+        return self.setup.unpack(batch[TICKET_ROWS : self.status]), self.lane.unpack(batch[self.status :])
 
 
-def start(rows: Rows, heads: Array, landscape: Landscape | None) -> Array:
-    """The table that begins with these tickets and setups."""
-    lanes = start_lanes(rows.setup.unpack(heads[TICKET_ROWS:]), landscape, heads[1])
-    return jnp.concatenate([heads, pack(lanes, heads.shape[1])])
-
-
-def advance_all(rows: Rows, table: Array, landscape: Landscape | None, blocks: Any) -> tuple[Array, Any]:
-    """The table after `blocks` more blocks, and every step taken if the observer streams them.
+def advance_all(
+    rows: Rows, batch: Array, landscape: Landscape | None, blocks: int | Array
+) -> tuple[Array, Streamed | None]:
+    """The batch after `blocks` more blocks, and every step taken if the observer streams them.
 
     Unless it does, `blocks` may be traced.
     """
-    setups, lanes = rows.unpack(table)
+    setups, lanes = rows.unpack(batch)
 
-    def block(lanes: Any, _: None = None) -> Any:
+    def block(lanes: Lane, _: None = None) -> tuple[Lane, Streamed | None]:
         return advance_block(setups, landscape, lanes)
 
     if setups.observer.streams:
-        lanes, streamed = jax.lax.scan(block, lanes, length=blocks)
+        lanes, streamed = jax.lax.scan(block, lanes, length=int(blocks))
     else:
         lanes, streamed = jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes), None
-    return jnp.concatenate([table[: rows.status], pack(lanes, table.shape[1])]), streamed
+    return jnp.concatenate([batch[: rows.status], pack(lanes, batch.shape[1])]), streamed
 
 
 def advance_in_turn(
-    rows: Rows, table: Array, landscape: Landscape | None, width: int, blocks: Array, filled: Array, least: Array
+    rows: Rows, batch: Array, landscape: Landscape | None, width: int, blocks: Array, filled: Array, least: Array
 ) -> tuple[Array, Array]:
     """Advance the first `width` columns, and after each block swap any that have stopped for the next that wait.
 
     Only the first `filled` columns are trials. It ends after `blocks` blocks, or once fewer than `least` trials
-    are under way, and returns the table and the blocks done.
+    are under way, and returns the batch and the blocks done.
     """
     lane, top = jnp.arange(width, dtype=jnp.int32), np.int32(0)
 
-    def running(table: Array) -> Array:
-        return table[rows.status, :width] == RUNNING
+    def running(active: Array) -> Array:
+        return active[rows.status] == RUNNING
 
-    def first_stopped(table: Array) -> Array:
-        return jnp.min(jnp.where(running(table), width, lane))
+    def first_stopped(active: Array) -> Array:
+        return jnp.min(jnp.where(running(active), width, lane))
 
     def swap(carry: _Carry) -> _Carry:
-        table, stopped, waiting = carry
-        # Read as one array before either is written, or the compiler would copy the whole table.
-        pair = once(jnp.stack([_slice(table, (top, place), (rows.total, 1)) for place in (stopped, waiting)]))
-        table = _update(_update(table, pair[0], (top, waiting)), pair[1], (top, stopped))
-        return table, first_stopped(table), waiting + 1
+        active, spares, waiting, stopped = carry
+        # Read as one array before either is written, or the compiler would copy both matrices.
+        pair = [
+            _slice(matrix, (top, place), (rows.total, 1)) for matrix, place in ((active, stopped), (spares, waiting))
+        ]
+        leaving, entering = once(jnp.stack(pair))
+        active = _update(active, entering, (top, stopped))
+        return active, _update(spares, leaving, (top, waiting)), waiting + 1, first_stopped(active)
 
     def turn(carry: _Carry) -> _Carry:
-        table, waiting, done = carry
-        setups, lanes = rows.unpack(table[:, :width])
+        active, spares, waiting, done = carry
+        setups, lanes = rows.unpack(active)
         lanes, _ = advance_block(setups, landscape, lanes)
-        table = _update(table, pack(lanes, width), (np.int32(rows.status), top))
-        table, _, waiting = jax.lax.while_loop(
-            lambda carry: (carry[1] < width) & (carry[2] < filled), swap, (table, first_stopped(table), waiting)
+        active = jnp.concatenate([active[: rows.status], pack(lanes, width)])
+        active, spares, waiting, _ = jax.lax.while_loop(
+            lambda carry: (carry[3] < width) & (width + carry[2] < filled),
+            swap,
+            (active, spares, waiting, first_stopped(active)),
         )
-        return table, waiting, done + 1
+        return active, spares, waiting, done + 1
 
     def goes_on(carry: _Carry) -> Array:
-        return (carry[2] < blocks) & (jnp.sum(running(carry[0]) & (lane < filled), dtype=jnp.int32) >= least)
+        return (carry[3] < blocks) & (jnp.sum(running(carry[0]) & (lane < filled), dtype=jnp.int32) >= least)
 
-    table, _, done = jax.lax.while_loop(goes_on, turn, (table, jnp.int32(width), jnp.int32(0)))
-    return table, done
+    begin = batch[:, :width], batch[:, width:], jnp.int32(0), jnp.int32(0)
+    active, spares, _, done = jax.lax.while_loop(goes_on, turn, begin)
+    return jnp.concatenate([active, spares], 1), done

@@ -1,34 +1,43 @@
 """Spread jobs over the workers of a dask.distributed cluster."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+import pickle
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
+import jax
+
 from jaxmotors._version import __version__
-from jaxmotors.ensemble.jobs import Job
-from jaxmotors.ensemble.runner import compatible_groups, run
+from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.ensemble.jobs import Job, Usage
+from jaxmotors.ensemble.runner import Finished, Machine, Progress, compatible_groups
 from jaxmotors.errors import InputError, SimulationError, warn
 
 CONNECT_SECONDS = 5
 # Larger tasks keep lanes fuller; smaller ones lose less to a crash and spread further.
 _MOST_JOBS_IN_A_TASK = 20
 _TASKS_PER_THREAD = 4
+_LOOK_SECONDS, _REMIND_SECONDS = 1.0, 600.0
+
+Client = Any
+"""A `distributed.Client`. The library is optional."""
 
 
 @contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
-    """A client: the one given, or a new one for an address. None stays None."""
+def connected(scheduler: str | Client) -> Iterator[Client]:
+    """A client: the one given, or a new one for an address."""
     if not isinstance(scheduler, str):
-        if scheduler is not None and not hasattr(scheduler, "submit"):
+        if not hasattr(scheduler, "submit"):
             raise InputError(f"scheduler = {scheduler!r} is not usable; give an address or a distributed.Client")
         yield scheduler
         return
     try:
-        from distributed import Client
+        import distributed
     except ImportError:
         raise InputError("a scheduler needs Dask; install this package with its extra [cluster]") from None
     try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         cause = "it did not answer" if isinstance(error, OSError) else error
         raise InputError(
@@ -38,52 +47,117 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def run_remote(
-    jobs: Sequence[Job], client: Any, progress: Callable[[float], Any]
-) -> Generator[tuple[int, Any], None, None]:
-    """Like `run`. Jobs and records travel over the network, and Dask repeats the tasks of a lost worker."""
-    from distributed import as_completed
+class Cluster:
+    """Like `Machine`. Jobs and records travel over the network, and Dask repeats the tasks of a lost worker."""
 
-    threads = sum(client.nthreads().values())
-    if jobs and not threads:
-        warn("the scheduler has no workers yet; waiting for some to join")
-    size = max(1, min(_MOST_JOBS_IN_A_TASK, len(jobs) // (_TASKS_PER_THREAD * (threads or 16))))
-    tasks = [
-        _Task({index: jobs[index] for index in group[begin : begin + size]})
-        for group in compatible_groups(jobs)
-        for begin in range(0, len(group), size)
-    ]
-    pending = {client.submit(task, pure=False) for task in tasks}
-    try:
-        for future in as_completed(pending, loop=client.loop):
-            try:
-                finished = future.result()
-            except SimulationError:
-                raise
-            except Exception as error:
-                raise SimulationError(
-                    f"the cluster failed ({type(error).__name__}: {error}); "
-                    "check the scheduler and its workers, then run the same study again"
-                ) from error
-            pending.discard(future)
-            for index, records in finished:
-                progress(len(jobs[index].trials))
-                yield index, records
-    finally:
-        for future in pending:
-            future.release()
+    def __init__(self, client: Client, device: DeviceChoice = None) -> None:
+        if not isinstance(device, str | None):
+            raise InputError("with a scheduler, device names what each worker uses; give it as text, such as 'gpu'")
+        self._client, self._device, self.usage = client, device, Usage()
+        self._idle_since: float | None = None
+
+    def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
+        import distributed
+
+        size = max(1, min(_MOST_JOBS_IN_A_TASK, len(jobs) // (_TASKS_PER_THREAD * (self._threads() or 16))))
+        tasks = [group[at : at + size] for group in compatible_groups(jobs) for at in range(0, len(group), size)]
+        pending, carry_out = {}, _portable_task()
+        try:
+            for task in tasks:
+                payload = pickle.dumps(([jobs[index] for index in task], self._device))
+                pending[self._client.submit(carry_out, __version__, payload, pure=False)] = task
+            while pending:
+                with self._client.as_current(), suppress(TimeoutError):
+                    distributed.wait(list(pending), _LOOK_SECONDS, "FIRST_COMPLETED")
+                if not (done := [future for future in pending if future.done()]):
+                    self._threads()
+                    progress(0)
+                for future in done:
+                    task, finished = pending.pop(future), self._opened(future)
+                    for own, records in finished:
+                        progress(len(jobs[task[own]].trials))
+                        yield task[own], records
+        except distributed.client.FutureCancelledError as error:
+            raise _failure(error) from error
+        finally:
+            with suppress(Exception):  # The scheduler may be gone.
+                self._client.cancel(list(pending))
+
+    def _threads(self) -> int:
+        """How many threads the workers have. While they have none, say what the run is waiting for."""
+        try:
+            threads = int(sum(self._client.nthreads().values()))
+        except Exception as error:
+            raise _failure(error) from error
+        if threads:
+            self._idle_since = None
+        elif self._idle_since is None or time.monotonic() > self._idle_since + _REMIND_SECONDS:
+            self._idle_since = time.monotonic()
+            warn(
+                f"the scheduler has no workers at {time.strftime('%H:%M:%S')}; waiting for some to join, "
+                "which is normal while they are queued; Ctrl-C stops the run and keeps what is saved"
+            )
+        return threads
+
+    def _opened(self, future: Any) -> list[tuple[int, object]]:
+        try:
+            problem, payload = future.result()
+        except (InputError, SimulationError):
+            raise
+        except Exception as error:
+            raise _failure(error) from error
+        if problem:
+            raise SimulationError(problem)
+        finished, usage = pickle.loads(payload)
+        for versions in usage.versions - self.usage.versions:
+            if versions.jax_version != jax.__version__:
+                warn(
+                    f"a worker has JAX {versions.jax_version}, and this machine {jax.__version__}; its trials are as "
+                    "valid, but may not repeat bit for bit elsewhere; the result records both"
+                )
+        self.usage.add(usage)
+        return finished
 
 
-class _Task:
-    """Jobs inside a callable, where Dask does not take their tuples apart in search of other tasks."""
+def _failure(error: BaseException) -> SimulationError:
+    return SimulationError(
+        f"the cluster failed ({type(error).__name__}: {error}); "
+        "check the scheduler and its workers, then run the same study again"
+    )
 
-    __name__ = "jaxmotors"
 
-    def __init__(self, jobs: dict[int, Job]) -> None:
-        self.jobs, self.version = jobs, __version__
+def _portable_task() -> Callable[[str, bytes], tuple[str, bytes]]:
+    """A nested function travels whole, so the scheduler needs no package, and a worker can say which it lacks."""
 
-    def __call__(self) -> list[tuple[int, Any]]:
-        if self.version != __version__:
-            raise SimulationError(f"a worker has jaxmotors {__version__}, not {self.version}; install one version")
-        indices = list(self.jobs)
-        return [(indices[own], records) for own, records in run(list(self.jobs.values()), workers=1)]
+    def jaxmotors(version: str, payload: bytes) -> tuple[str, bytes]:
+        import importlib
+
+        import distributed
+
+        worker = f"the worker at {distributed.get_worker().address}"
+        try:
+            own = importlib.import_module("jaxmotors").__version__
+        except ImportError as error:
+            lacking = error.name or error
+            return f"{worker} lacks the package {lacking}; install jaxmotors {version} on every worker", b""
+        if own != version:
+            return f"{worker} has jaxmotors {own}, not {version}; install one version everywhere", b""
+        return "", importlib.import_module("jaxmotors.ensemble.cluster").carry_out(payload)
+
+    return jaxmotors
+
+
+def carry_out(payload: bytes) -> bytes:
+    """Run a task's jobs on a worker. Dask cannot stop a running task, so this one looks whether it is still wanted."""
+    import distributed
+
+    worker = distributed.get_worker()
+    key, (jobs, device) = worker.get_current_task(), pickle.loads(payload)
+
+    def unless_cancelled(_: float) -> None:
+        if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
+            raise SimulationError("the task was cancelled")
+
+    machine = Machine(device, workers=1)
+    with closing(machine.run(jobs, unless_cancelled)) as finished:
+        return pickle.dumps((list(finished), machine.usage))

@@ -2,13 +2,18 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.ensemble.lanes import Setup
+from jaxmotors.compiler.packing import Words
+from jaxmotors.ensemble.lanes import Setup, Streamed
+from jaxmotors.ensemble.observers.base import Observer, Record
+from jaxmotors.models.registry import Built
+from jaxmotors.numerics import Integers, single
 from jaxmotors.theory.landscape import Landscape
+from jaxmotors.versions import Versions
 
 
 class Job(NamedTuple):
@@ -22,15 +27,37 @@ class Job(NamedTuple):
     setup: Setup
     landscape: Landscape | None
     trials: range
-    listener: Callable[[np.ndarray, np.ndarray, Any], None] | None = None
+    listener: Callable[[Integers, Integers, Streamed], None] | None = None
+
+
+def make_setup(
+    built: Built,
+    observer: Observer[Record],
+    seed: int,
+    start: float,
+    thresholds: tuple[float, float] = (-np.inf, np.inf),
+) -> Setup:
+    """`thresholds` are the velocities that count as a switch; by default, none does."""
+    key, side = (np.uint32(seed >> 32), np.uint32(seed & 0xFFFFFFFF)), np.int32(np.sign(built.velocity))
+    return Setup(built.kernel, single(observer), key, single(start), single(built.drag), single(thresholds), side)
 
 
 @dataclass
 class Usage:
-    """Steps computed in all lanes, and those that belong to finished trials."""
+    """What runs have used so far: the steps in all lanes, those of finished trials, devices, forms and versions."""
 
     steps: int = 0
     useful_steps: int = 0
+    devices: set[str] = field(default_factory=set)
+    forms: set[str] = field(default_factory=set)
+    versions: set[Versions] = field(default_factory=set)
+
+    def add(self, other: "Usage") -> None:
+        self.steps += other.steps
+        self.useful_steps += other.useful_steps
+        self.devices |= other.devices
+        self.forms |= other.forms
+        self.versions |= other.versions
 
 
 class Tickets:
@@ -43,11 +70,13 @@ class Tickets:
         self._next, self._lock = 0, threading.Lock()
         self.first_job, self.total = indices[0], int(self._ends[-1])
 
-    def take(self, most: int, takers: int) -> np.ndarray:
-        """Up to `most` trials; fewer toward the end, so that no thread is left with a queue of its own."""
+    @property
+    def left(self) -> int:
+        return self.total - self._next
+
+    def take(self, most: int) -> Words:
         with self._lock:
-            count = min(most, max(16, (self.total - self._next) // (2 * takers)))
-            begin, self._next = self._next, min(self._next + count, self.total)
+            begin, self._next = self._next, min(self._next + most, self.total)
             serial = np.arange(begin, self._next)
         owner = np.searchsorted(self._ends, serial, side="right")
-        return np.stack([self._jobs[owner], serial + self._shifts[owner]])
+        return np.stack([self._jobs[owner], serial + self._shifts[owner]]).astype(np.uint32)

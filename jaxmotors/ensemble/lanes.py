@@ -1,4 +1,4 @@
-"""The pure core of the runner: start a batch of trials, and advance it by a block of steps.
+"""The pure core of the runner: start trials in their lanes, and advance them by a block of steps.
 
 A trial's random numbers, its blocks and its observations are all tied to its own count of steps. Nothing
 that it computes depends on its lane, its neighbours or where the chunks end.
@@ -9,19 +9,21 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxmotors.ensemble.observers import Observer
-from jaxmotors.ensemble.path import Path, Steps, next_side
-from jaxmotors.models.kernel import Kernel
-from jaxmotors.models.stream import Stream, threefry
-from jaxmotors.numerics import Total, once
+from jaxmotors.compiler.loops import scan_steps
+from jaxmotors.ensemble.observers.base import Observer
+from jaxmotors.ensemble.path import Path, Steps, next_side, switch_count
+from jaxmotors.models.parts.stream import Key, Stream, threefry
+from jaxmotors.models.registry import AnyKernel
+from jaxmotors.numerics import Real, Total, choose
 from jaxmotors.theory.landscape import Landscape
 
-RUNNING, FINISHED, OVERFLOWED, NOT_FINITE = range(4)
+RUNNING, FINISHED, OVERFLOWED, NOT_FINITE, VACANT = range(5)
 
 # Step numbers that no block reaches, for the random numbers that are not the model's steps.
-_OBSERVER, _START = 126, 127
+_OBSERVER, _START = np.uint32(126), np.uint32(127)
 
 _each_lane = functools.partial(jax.vmap, in_axes=-1, out_axes=-1)
 
@@ -36,13 +38,13 @@ class Setup(NamedTuple):
         side: the sign of the initial velocity.
     """
 
-    kernel: Kernel
-    observer: Observer
-    key: tuple[Any, Any]
-    start: Any
-    drag: Any
-    thresholds: tuple[Any, Any]
-    side: Any
+    kernel: AnyKernel
+    observer: Observer[Any]
+    key: Key
+    start: Real
+    drag: Real
+    thresholds: tuple[Real, Real]
+    side: Array | np.int32
 
 
 class Lane(NamedTuple):
@@ -50,7 +52,7 @@ class Lane(NamedTuple):
 
     status: Array
     blocks: Array
-    key: tuple[Array, Array]
+    key: Key
     clock: Total
     place: Total
     side: Array
@@ -58,69 +60,88 @@ class Lane(NamedTuple):
     record: Any
 
 
+class Streamed(NamedTuple):
+    """What the host gets of each block if the observer streams: its number, where it starts, and its steps."""
+
+    block: Array
+    clock: Total
+    place: Total
+    steps: Steps
+
+
+class _Progress(NamedTuple):
+    """A lane within a block. Time, position and switches count from its start, where float32 resolves one step."""
+
+    state: Any
+    time: Array
+    position: Array
+    side: Array
+
+
 def _drag(setup: Setup, landscape: Landscape | None, position: Array) -> Array:
-    return setup.drag if landscape is None else landscape.drag(position)
+    return jnp.asarray(setup.drag) if landscape is None else landscape.drag(position)
 
 
-@jax.jit
 def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
     key = threefry(setup.key, 0, trial)  # the same as jax.random.fold_in
-    state = setup.kernel.init(Stream(key, step=_START), _drag(setup, landscape, setup.start))
-    zero = jnp.float32(0)
-    clock, place = Total(zero, zero), Total(setup.start, zero)
-    return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, setup.side, state, setup.observer.init())
+    zero, start, side = jnp.float32(0), jnp.asarray(setup.start), jnp.asarray(setup.side)
+    state = setup.kernel.init(Stream(key, step=_START), _drag(setup, landscape, start))
+    clock, place = Total(zero, zero), Total(start, zero)
+    return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, side, state, setup.observer.init())
 
 
-def start_lanes(setups: Setup, landscape: Landscape | None, trials: Array) -> Lane:
-    """New lanes for the given trial numbers."""
-    return _each_lane(lambda setup, trial: start_lane(setup, landscape, trial))(setups, trials)
-
-
-def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lane, Any]:
+def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lane, Streamed | None]:
     """The lanes after one more block, and every step taken if the observer streams them."""
-    size = setups.observer.block(setups.kernel)
-    keys = lanes.key, lanes.blocks
-    origins, thresholds = lanes.place.value, setups.thresholds
+    thresholds = setups.thresholds
     if landscape is not None:
-        thresholds = tuple(_each_lane(landscape.switch_thresholds)(origins))
+        thresholds = _each_lane(landscape.switch_thresholds)(lanes.place.value)
 
-    def step(carry: Any, index: Array) -> tuple[Any, Steps]:
-        def one(setup: Setup, key: Any, origin: Array, limits: Any, carry: Any) -> tuple[Any, Steps]:
-            state, time, position, side = carry
-            kernel = setup.kernel
-            attached = kernel.attached(state) if kernel.has_motors else ()
-            state, flight = kernel.step(
-                Stream(key[0], key[1], index), state, _drag(setup, landscape, origin + position)
-            )
-            time, position = time + flight.duration, position + flight.displacement
-            side = next_side(side, flight.velocity, limits)
-            return (state, time, position, side), Steps(time, position, flight.velocity, flight.decay, side, attached)
+    def step(progress: _Progress, number: Array) -> tuple[_Progress, Steps]:
+        one = functools.partial(_step, landscape, number)
+        return _each_lane(one)(setups, (lanes.key, lanes.blocks), lanes.place.value, thresholds, progress)
 
-        carry, taken = _each_lane(one)(setups, keys, origins, thresholds, carry)
-        return once(carry) if setups.kernel.unroll > 1 else carry, taken
+    def settle(progress: _Progress) -> _Progress:
+        return progress._replace(state=_each_lane(type(setups.kernel).settle)(setups.kernel, progress.state))
 
-    # Time and position restart from zero in each block, where float32 can still resolve one step.
-    zeros = jnp.zeros_like(origins)
-    indices = jnp.arange(size, dtype=jnp.uint32)
-    carry = lanes.state, zeros, zeros, lanes.side
-    (states, *_), steps = jax.lax.scan(step, carry, indices, unroll=setups.kernel.unroll)
+    zeros, kernel = jnp.zeros_like(lanes.place.value), setups.kernel
+    progress = _Progress(lanes.state, zeros, zeros, jnp.sign(lanes.side).astype(jnp.float32))
+    progress, steps = scan_steps(
+        step, settle, progress, setups.observer.block(kernel), kernel.unroll, kernel.one_kernel
+    )
+    earlier = switch_count(lanes.side)
+    last, each = (
+        side.astype(jnp.int32) + jnp.where(side < 0, -earlier, earlier) for side in (progress.side, steps.side)
+    )
+    progress, steps = progress._replace(side=last), steps._replace(side=each)
+    streamed = Streamed(lanes.blocks, lanes.clock, lanes.place, steps) if setups.observer.streams else None
+    return _each_lane(_close)(setups, lanes, progress, steps), streamed
 
-    def close(setup: Setup, lane: Lane, state: Any, steps: Steps) -> Lane:
-        path = Path(lane.clock, lane.place, steps, lane.state, Stream(lane.key, lane.blocks, _OBSERVER))
-        record, over = setup.observer.observe(lane.record, path, setup.kernel)
-        clock, place = lane.clock.plus(steps.time[-1]), lane.place.plus(steps.position[-1])
-        status = jnp.where(jnp.isfinite(clock.value + place.value), over * FINISHED, NOT_FINITE)
-        status = jnp.where(setup.kernel.overflowed(state), OVERFLOWED, status).astype(jnp.int32)
-        # A lane that has stopped keeps stepping until it is replaced, but its record and its count of blocks stand.
-        status, record = jax.tree.map(
-            lambda new, old: jnp.where(lane.status == RUNNING, new, old),
-            (status, record),
-            (lane.status, lane.record),
-        )
-        state = setup.kernel.refresh(state)
-        return Lane(
-            status, lane.blocks + (lane.status == RUNNING), lane.key, clock, place, steps.side[-1], state, record
-        )
 
-    streamed = (lanes.clock, lanes.place, steps) if setups.observer.streams else None
-    return _each_lane(close)(setups, lanes, states, steps), streamed
+def _step(
+    landscape: Landscape | None,
+    number: Array,
+    setup: Setup,
+    counter: tuple[Key, Array],
+    origin: Array,
+    thresholds: tuple[Real, Real],
+    progress: _Progress,
+) -> tuple[_Progress, Steps]:
+    kernel, (state, time, position, side) = setup.kernel, progress
+    attached = kernel.attached(state) if kernel.has_motors and setup.observer.streams else ()
+    state, flight = kernel.step(Stream(*counter, number), state, _drag(setup, landscape, origin + position))
+    time, position = time + flight.duration, position + flight.displacement
+    side = next_side(side, flight.motion.velocity, thresholds)
+    return _Progress(state, time, position, side), Steps(time, position, flight.motion, side, attached)
+
+
+def _close(setup: Setup, lane: Lane, end: _Progress, steps: Steps) -> Lane:
+    """Show the block to the observer, and add it to the lane."""
+    path = Path(lane.clock, lane.place, steps, lane.state, Stream(lane.key, lane.blocks, _OBSERVER))
+    record, over = setup.observer.observe(lane.record, path, setup.kernel)
+    clock, place = lane.clock.plus(end.time), lane.place.plus(end.position)
+    status = jnp.where(jnp.isfinite(clock.value + place.value), jnp.where(over, FINISHED, RUNNING), NOT_FINITE)
+    status = jnp.where(setup.kernel.overflowed(end.state), OVERFLOWED, status).astype(jnp.int32)
+    # A lane that has stopped keeps stepping until it is replaced, but its record and its count of blocks stand.
+    new, old = (status, lane.blocks + 1, record), (lane.status, lane.blocks, lane.record)
+    status, blocks, record = choose(lane.status == RUNNING, new, old)
+    return Lane(status, blocks, lane.key, clock, place, end.side, setup.kernel.refresh(end.state), record)

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmotors.models.kernel import NEGLIGIBLE_RATE
-from jaxmotors.models.stream import Stream
-from jaxmotors.numerics import Total, fold, namespace, once, pick
+from jaxmotors.compiler.arrays import fold, once, pick
+from jaxmotors.models.parts.flight import Motion
+from jaxmotors.models.parts.stream import Stream
+from jaxmotors.numerics import Real, Total
 
 
 class Steps(NamedTuple):
@@ -16,20 +17,26 @@ class Steps(NamedTuple):
 
     Attributes:
         time, position: at the flight's end, measured from the start of the block.
-        velocity, decay: as in `Flight`.
         side: ±(1 + the switches so far), with the sign of the last threshold reached; 0 before any.
         attached: the counts (up, down) during the flight, if the model has them.
     """
 
     time: Array
     position: Array
-    velocity: Array
-    decay: Array
+    motion: Motion
     side: Array
-    attached: Any
+    attached: tuple[Array, ...]
 
 
-def next_side(side: Array, velocity: Array, thresholds: Any) -> Array:
+class Bounds(NamedTuple):
+    """A value for each step, and its least and greatest for each of a vector of cases. None is no bound."""
+
+    values: Array
+    least: Array | None
+    greatest: Array | None
+
+
+def next_side(side: Array, velocity: Array, thresholds: tuple[Real, Real]) -> Array:
     rises, falls = (velocity >= thresholds[1]) & (side <= 0), (velocity <= thresholds[0]) & (side >= 0)
     return jnp.where(rises, 1 - side, jnp.where(falls, -1 - side, side))
 
@@ -38,31 +45,21 @@ def switch_count(side: Array) -> Array:
     return jnp.maximum(jnp.abs(side) - 1, 0)
 
 
-def coast(velocity: Any, decay: Any, elapsed: Any) -> tuple[Any, Any]:
-    """The displacement and the velocity after part of a flight."""
-    xp = namespace(velocity)
-    decay = xp.maximum(decay, NEGLIGIBLE_RATE)
-    lost = -xp.expm1(-decay * elapsed)
-    return velocity * lost / decay, velocity * (1 - lost)
-
-
-def first_outside(*checks: tuple[Array, Any, Array]) -> Array:
-    """For each of a vector of cases, the first step that fails a check, or the number of steps.
-
-    A check is (a value for each step, its least or None, its greatest), with bounds for each case.
-    """
-    outside: Any = False
+def first_outside(*checks: Bounds, earliest: Array | None = None) -> Array:
+    """For each case, the first step from `earliest` on that is out of some bounds, or else the number of steps."""
+    outside = jnp.zeros((), bool)
     for values, least, greatest in checks:
-        outside |= values[:, None] > greatest
-        outside |= False if least is None else values[:, None] < least
-    size = len(checks[0][0])
-    return once(fold(jnp.minimum, jnp.where(outside, jax.lax.broadcasted_iota(jnp.int32, outside.shape, 0), size)))
+        outside |= False if greatest is None else values[:, None] > greatest[None]
+        outside |= False if least is None else values[:, None] < least[None]
+    step, size = jax.lax.broadcasted_iota(jnp.int32, outside.shape, 0), len(outside)
+    outside &= True if earliest is None else step >= earliest[None]
+    return once(fold(jnp.minimum, jnp.where(outside, step, size)))
 
 
 class Path(NamedTuple):
     """A block of flights, with the time, position and model state at its start.
 
-    The methods serve one vesicle, or a batch of them inside `batch_last`.
+    The methods serve one vesicle, or a batch of them inside `batch_last`. Each takes a vector of steps or times.
     """
 
     clock: Total
@@ -77,26 +74,27 @@ class Path(NamedTuple):
 
     def start_of(self, step: Array) -> tuple[Array, Array]:
         """The time and position at which a flight starts."""
-        time, position = (jnp.where(step > 0, once(pick(ends, step - 1)), 0) for ends in self.steps[:2])
+        time, position = (jnp.where(step > 0, pick(ends, step - 1), 0) for ends in self.steps[:2])
         return time, position
+
+    def position_after(self, step: Array) -> Array:
+        return pick(self.steps.position, step)
+
+    def side_in(self, step: Array) -> Array:
+        return pick(self.steps.side, step)
+
+    def motion_in(self, step: Array) -> Motion:
+        return jax.tree.map(lambda values: pick(values, step), self.steps.motion)
 
     def time_to(self, step: Array, position: Array) -> Array:
         """When a flight reaches a position that it is known to pass."""
-        time, origin = self.start_of(step)
-        end, _, velocity, decay = self.flight(step)
-        decay = jnp.maximum(decay, NEGLIGIBLE_RATE)
-        elapsed = -jnp.log1p(-decay * (position - origin) / velocity) / decay
+        (time, origin), end = self.start_of(step), pick(self.steps.time, step)
+        elapsed = self.motion_in(step).time_to(position - origin)
         return jnp.maximum(time, jnp.where(time + elapsed < end, time + elapsed, end))
 
-    def flight(self, step: Array) -> list[Array]:
-        """A flight's time, position, velocity and decay, as in `Steps`."""
-        return [once(pick(values, step)) for values in self.steps[:4]]
-
     def sample(self, times: Array) -> tuple[Array, Array]:
-        """The positions and velocities at a vector of times within the block."""
+        """The positions and velocities at times within the block."""
         times = once(times)
-        step = jnp.minimum(first_outside((self.steps.time, None, times)), self.size - 1)
-        time, origin = self.start_of(step)
-        _, _, velocity, decay = self.flight(step)
-        moved, velocity = coast(velocity, decay, times - time)
-        return origin + moved, velocity
+        step = jnp.minimum(first_outside(Bounds(self.steps.time, None, times)), self.size - 1)
+        (time, origin), motion = self.start_of(step), self.motion_in(step)
+        return once((origin + motion.displacement_after(times - time), motion.velocity_after(times - time)))

@@ -5,117 +5,133 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.experimental.scheduling_groups import xla_metadata_call
+from jax import Array, Device, ShapeDtypeStruct
+from jax.stages import Compiled
 
-from jaxmotors.ensemble.chunk import Rows, advance_all, advance_in_turn, start
-from jaxmotors.ensemble.lanes import Setup, start_lane
-from jaxmotors.ensemble.packing import Layout
-from jaxmotors.ensemble.sizes import Sizes
+from jaxmotors.compiler import forms
+from jaxmotors.compiler.forms import Form
+from jaxmotors.compiler.packing import Layout, pack
+from jaxmotors.compiler.portable import Role
+from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows, advance_all, advance_in_turn
+from jaxmotors.ensemble.lanes import Setup, Streamed, start_lane
+from jaxmotors.ensemble.sizes import AcceleratorSizes, CpuSizes, Sizes
+from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.theory.landscape import Landscape
 
-# Starting is a sliver of the run time, so it takes the code generator that compiles fastest.
-_START_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
-# Comparisons need not propagate NaN: a broken state still reaches the time or the position.
-_CHUNK_OPTIONS: dict[str, Any] = {"xla_cpu_enable_fast_min_max": True}
-# Only the older code generator writes a whole loop as one function, and that function can call no library.
-_ONE_KERNEL_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+_WITHOUT_HINTS = Form.ACCELERATOR
+"""A start is too brief to need any, so one trace of it serves every form."""
 
 
-class Shape(NamedTuple):
-    """All that a compilation depends on, besides the device and the width."""
+class Signature(NamedTuple):
+    """All that a compilation depends on, besides the device, the form and the width."""
 
     setup: Layout
-    nodes: tuple[tuple[int, ...], ...] | None
+    landscape: Layout | None
 
     @classmethod
-    def of(cls, setup: Setup, landscape: Landscape | None) -> "Shape":
-        return cls(Layout.of(setup), None if landscape is None else tuple(np.shape(part) for part in landscape))
+    def of(cls, setup: Setup, landscape: Landscape | None) -> "Signature":
+        return cls(Layout.of(setup), None if landscape is None else Layout.of(landscape))
 
 
 class Programs:
-    """The compiled functions of one shape on one device. They take and return tables."""
+    """The compiled functions of one signature on one device. They take and return batches."""
 
-    start: Callable[..., Any]
-    """(tickets and setups, landscape) → table, for `sizes.starts` trials. The first `advance` compiles it."""
+    start: Compiled
+    """(tickets and setups, landscape) → batch, for `sizes.starts` trials. The first `advance` compiles it."""
 
-    def __init__(self, shape: Shape, device: Any) -> None:
-        self.shape, self.device = shape, device
+    def __init__(self, signature: Signature, device: Device, form: Form) -> None:
+        self.signature, self.device, self.form = signature, device, form
         self.compile_seconds = 0.0
         """What the last chunk took to compile."""
-        self._chunks: dict[int, Any] = {}
+        self._chunks: dict[int, Compiled] = {}
         self._lock = threading.Lock()
 
-        setup = shape.setup.tree.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in shape.setup.leaves)
-        self._landscape = shape.nodes and Landscape(*(self._array(part, np.float32) for part in shape.nodes))
-        lane = start_lane.eval_shape(setup, self._landscape, np.uint32(0))
-        self.rows, self.record = Rows(shape.setup, Layout.of(lane)), Layout.of(lane.record)
-        self.sizes = Sizes(setup, Layout.of(lane.state).rows, self.record.rows, device.platform == "cpu")
+        setup, landscape = signature.setup.example(), signature.landscape and signature.landscape.example()
+        self._landscape = jax.tree.map(lambda leaf: self._array(leaf.shape, np.float32), landscape)
+        self._start_lane = jax.jit(functools.partial(start_lane))
+        with forms.tracing(_WITHOUT_HINTS):
+            lane = jax.eval_shape(self._start_lane, setup, landscape, np.uint32(0))
+        self.rows = Rows(signature.setup, Layout.of(lane), Layout.of(lane.record))
+        state = Layout.of(lane.state).rows
+        self.sizes: Sizes = (
+            AcceleratorSizes(setup, state, self.rows, device)
+            if form is Form.ACCELERATOR
+            else CpuSizes(setup, state, self.rows, form is Form.TUNED)
+        )
 
     def has(self, width: int) -> bool:
         return width in self._chunks
 
-    def advance(self, width: int) -> Callable[..., Any]:
-        """The chunk: (table, landscape, [blocks, filled, least]) → (table, blocks done, streamed steps)."""
+    def advance(self, width: int) -> Compiled:
+        """The chunk: (batch, landscape, [blocks, filled, least]) → (batch, blocks done, streamed steps)."""
         if not self.has(width):
             with self._lock:
                 if not self.has(width):
-                    self._chunks[width] = self._compile(width)
+                    self._chunks[width] = self._compile_or_fall_back(width)
         return self._chunks[width]
 
-    def chunk(self, width: int) -> tuple[Any, tuple[Any, ...]]:
-        """The jitted chunk and the shapes of its inputs, for lowering or inspection."""
+    def chunk(self, width: int) -> tuple[Callable[..., object], tuple[object, ...]]:
+        """The chunk as a function to trace, and the shapes of its inputs."""
 
-        def chunk(table: Any, landscape: Any, limits: Any) -> Any:
-            if self.sizes.columns(width) > width:
-                return *advance_in_turn(self.rows, table, landscape, width, *limits), None
-            blocks = self.sizes.streamed_blocks(width) or limits[0]
-            table, streamed = advance_all(self.rows, table, landscape, blocks)
-            return table, blocks, streamed
+        def chunk(
+            batch: Array, landscape: Landscape | None, limits: Array
+        ) -> tuple[Array, int | Array, Streamed | None]:
+            with forms.tracing(self.form):
+                if self.sizes.columns(width) > width:
+                    return *advance_in_turn(self.rows, batch, landscape, width, *limits), None
+                blocks = self.sizes.streamed_blocks(width) or limits[0]
+                batch, streamed = advance_all(self.rows, batch, landscape, blocks)
+                return batch, blocks, streamed
 
-        table = self._array((self.rows.total, self.sizes.columns(width)))
-        return jax.jit(chunk), (table, self._landscape, self._array((3,), np.int32))
+        batch = self._array((self.rows.total, self.sizes.columns(width)), np.uint32)
+        return chunk, (batch, self._landscape, self._array((3,), np.int32))
 
-    def _compile(self, width: int) -> Any:
-        began, (chunk, inputs), options = time.perf_counter(), self.chunk(width), _CHUNK_OPTIONS
-        if self.sizes.one_kernel:
-            chunk, options = jax.jit(_as_one_kernel(chunk)), options | _ONE_KERNEL_OPTIONS
+    def _compile_or_fall_back(self, width: int) -> Compiled:
+        try:
+            return self._compile(width)
+        except (InputError, SimulationError):
+            raise
+        except Exception as error:
+            if self.form is not Form.TUNED:
+                raise
+            self.form = Form.PORTABLE
+            compiled = self._compile(width)  # If this fails too, the tuning was not at fault.
+            forms.warn_of_fallback(error)
+            return compiled
+
+    def _compile(self, width: int) -> Compiled:
+        began, lower = time.perf_counter(), forms.toolkit(self.form).lower
+        role: Role = "cheap chunk" if self.sizes.cheap else "chunk"
         # Tracing holds the interpreter and compiling does not, so the start is made while the chunk compiles.
-        compiling = _in_thread(chunk.lower(*inputs).compile, options if self.sizes.cpu else None)
+        compiling = _in_thread(lower(*self.chunk(width), role))
         if not self._chunks:
-            self.start = self._compile_start()
+            heads = self._array((self.rows.status, self.sizes.starts), np.uint32)
+            self.start = lower(functools.partial(self._start), (heads, self._landscape), "start")()
         compiled, self.compile_seconds = compiling.result(), time.perf_counter() - began
         return compiled
 
-    def _compile_start(self) -> Any:
-        heads = self._array((self.rows.status, self.sizes.starts))
-        lowered = jax.jit(functools.partial(start, self.rows)).lower(heads, self._landscape)
-        return lowered.compile(_START_OPTIONS if self.sizes.cpu else None)
+    def _start(self, heads: Array, landscape: Landscape | None) -> Array:
+        setups = self.rows.setup.unpack(heads[TICKET_ROWS:])
+        with forms.tracing(_WITHOUT_HINTS):
+            lanes = jax.vmap(self._start_lane, (-1, None, 0), -1)(setups, landscape, heads[1])
+        return jnp.concatenate([heads, pack(lanes, heads.shape[1])])
 
-    def _array(self, shape: tuple[int, ...], dtype: Any = np.uint32) -> Any:
-        return jax.ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))
-
-
-def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Have a CPU run `function` as one piece of machine code, as XLA does by itself only for tiny loops.
-
-    Otherwise its runtime dispatches each array operation of each step, and its threads compete with ours.
-    """
-    # XLA aborts on an input that nothing in the kernel uses, so every input is also returned, and kept.
-    call = xla_metadata_call(lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true")
-    return lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0]
+    def _array(self, shape: tuple[int, ...], dtype: type[np.generic]) -> ShapeDtypeStruct:
+        return ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))
 
 
-def _in_thread(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+def _in_thread(function: Callable[[], Compiled]) -> Future[Compiled]:
     """An executor would do, but it refuses work from a user's thread that has outlived the main one."""
-    future: Future[Any] = Future()
+    future: Future[Compiled] = Future()
 
     def work() -> None:
         try:
-            future.set_result(function(*arguments))
+            future.set_result(function())
         except BaseException as error:
             future.set_exception(error)
 
@@ -127,6 +143,6 @@ _lock = threading.Lock()
 _cached = functools.lru_cache(maxsize=64)(Programs)
 
 
-def programs_for(shape: Shape, device: Any) -> Programs:
+def programs_for(signature: Signature, device: Device, form: Form) -> Programs:
     with _lock:
-        return _cached(shape, device)
+        return _cached(signature, device, form)

@@ -1,105 +1,123 @@
 """Spread jobs over the cores or accelerators of this machine."""
 
-import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Hashable, Sequence
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
 
+from jaxmotors.compiler import forms
+from jaxmotors.compiler.forms import Form
+from jaxmotors.compiler.packing import Words
+from jaxmotors.ensemble.accelerator_pool import AcceleratorPool
+from jaxmotors.ensemble.cores import available_cores
+from jaxmotors.ensemble.cpu_pool import CpuPool
+from jaxmotors.ensemble.devices import DeviceChoice, describe, find_devices
 from jaxmotors.ensemble.jobs import Job, Tickets, Usage
-from jaxmotors.ensemble.pool import Harvest, Pool
-from jaxmotors.ensemble.programs import Shape
+from jaxmotors.ensemble.pool import Harvest
+from jaxmotors.ensemble.programs import Signature
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
+from jaxmotors.versions import Versions
+
+Progress: TypeAlias = Callable[[float], object]
+"""Takes the number of trials done since it was last called."""
+Finished: TypeAlias = Generator[tuple[int, Any], None, None]
+"""Each job's index and its observer's records, as it completes. The trials are the last axis of the records."""
 
 
-def default_workers() -> int:
-    """One thread for each accelerator, or for each core that this process may use."""
-    devices = jax.local_devices()
-    if devices[0].platform != "cpu":
-        return len(devices)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(cores or 1, len(devices))
+class Machine:
+    """The devices and threads that run jobs, and what they have used so far."""
+
+    def __init__(self, device: DeviceChoice = None, workers: int | None = None) -> None:
+        self.devices = find_devices(device)
+        self.form = forms.form_for(self.devices[0].platform)
+        if self.form is Form.ACCELERATOR:
+            self.workers = min(workers or len(self.devices), len(self.devices))
+        else:
+            self.workers = workers or max(available_cores(), len(self.devices))
+        self.usage = Usage()
+
+    def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
+        """XLA does not spread a chunk over cores, so each thread drives lanes of its own.
+
+        Closing the generator, or an exception such as Ctrl-C while it waits, stops them after their current chunk.
+        """
+        groups = [Tickets(jobs, indices) for indices in compatible_groups(jobs)]
+        workers = min(self.workers, sum(-(-tickets.total // LEAST_WIDTH) for tickets in groups))
+        used = {describe(device) for device in self.devices[:workers]}
+        harvests: queue.Queue[Harvest | BaseException] = queue.Queue()
+        stop, pool = threading.Event(), AcceleratorPool if self.form is Form.ACCELERATOR else CpuPool
+
+        @forms.usual_settings()
+        @jax.disable_jit(False)
+        def work(number: int) -> None:
+            device = self.devices[number % len(self.devices)]
+            try:
+                for tickets in groups:
+                    for harvest in pool(jobs, tickets, device, self.form, workers):
+                        harvests.put(harvest)
+                        if stop.is_set():
+                            return
+            except BaseException as error:
+                harvests.put(error)
+
+        threads, records = [threading.Thread(target=work, args=(number,)) for number in range(workers)], _Records(jobs)
+        try:
+            for thread in threads:
+                thread.start()
+            while records.missing:
+                try:
+                    harvest = harvests.get(timeout=0.2)  # On Windows, Ctrl-C cannot break an endless wait.
+                except queue.Empty:
+                    progress(0)
+                    continue
+                if isinstance(harvest, BaseException):
+                    raise harvest
+                self.usage.add(Usage(harvest.steps, harvest.useful_steps, used, {harvest.form.value}, {Versions()}))
+                progress(harvest.progress)
+                yield from records.add(harvest)
+        finally:
+            stop.set()
+            deadline = time.monotonic() + 0.5  # A thread that is compiling ends by itself, a little later.
+            for thread in threads:
+                if thread.is_alive():
+                    thread.join(max(deadline - time.monotonic(), 0))
+
+
+class _Records:
+    """The records of the jobs that are not yet complete."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._jobs = jobs
+        self._words: dict[int, Words] = {}
+        self.missing = {index: len(job.trials) for index, job in enumerate(jobs)}
+
+    def add(self, harvest: Harvest) -> Finished:
+        owners, trials = harvest.tickets.astype(int)
+        for index in np.unique(owners).tolist():
+            own, span = owners == index, self._jobs[index].trials
+            if index not in self._words:
+                self._words[index] = np.empty((len(harvest.records), len(span)), np.uint32)
+            self._words[index][:, trials[own] - span.start] = harvest.records[:, own]
+            self.missing[index] -= int(own.sum())
+            if not self.missing[index]:
+                del self.missing[index]
+                yield index, harvest.layout.unpack(self._words.pop(index))
 
 
 def compatible_groups(jobs: Sequence[Job]) -> list[list[int]]:
     """The indices of the jobs that can share lanes."""
-    groups: dict[Any, list[int]] = {}
-    keys: dict[tuple[int, int], Any] = {}
+    groups: dict[Hashable, list[int]] = {}
+    signatures: dict[tuple[int, int], Signature] = {}
+    contents: dict[int, bytes] = {}
     for index, job in enumerate(jobs):
         identity = id(job.setup), id(job.landscape)
-        if identity not in keys:
-            keys[identity] = (
-                Shape.of(job.setup, job.landscape),
-                tuple(part.tobytes() for part in job.landscape or ()),
-            )
-        groups.setdefault(keys[identity], []).append(index)
+        if identity not in signatures:
+            signatures[identity] = Signature.of(job.setup, job.landscape)
+        if id(job.landscape) not in contents:
+            contents[id(job.landscape)] = b"".join(np.asarray(part).tobytes() for part in job.landscape or ())
+        groups.setdefault((signatures[identity], contents[id(job.landscape)]), []).append(index)
     return list(groups.values())
-
-
-def run(
-    jobs: Sequence[Job],
-    workers: int | None = None,
-    progress: Callable[[float], Any] = lambda trials: None,
-    usage: Usage | None = None,
-) -> Generator[tuple[int, Any], None, None]:
-    """Yield each job's index and records as it completes. The trials are the last axis of the records.
-
-    XLA does not spread a chunk over cores, so each thread drives lanes of its own. Closing the generator,
-    or an exception such as Ctrl-C while it waits, stops them after their current chunk.
-    """
-    if not jobs:
-        return
-    workers, devices = workers or default_workers(), jax.local_devices()
-    groups = [Tickets(jobs, indices) for indices in compatible_groups(jobs)]
-    workers = min(workers, sum(-(-tickets.total // LEAST_WIDTH) for tickets in groups))
-    harvests: queue.Queue[Harvest | BaseException] = queue.Queue()
-    stop = threading.Event()
-
-    def work(number: int) -> None:
-        try:
-            for tickets in groups:
-                for harvest in Pool(jobs, tickets, devices[number % len(devices)], workers):
-                    harvests.put(harvest)
-                    if stop.is_set():
-                        return
-        except BaseException as error:
-            harvests.put(error)
-
-    threads = [threading.Thread(target=work, args=(number,)) for number in range(workers)]
-    missing = {index: len(job.trials) for index, job in enumerate(jobs)}
-    records: dict[int, np.ndarray] = {}
-    try:
-        for thread in threads:
-            thread.start()
-        while missing:
-            try:
-                harvest = harvests.get(timeout=0.2)  # On Windows, Ctrl-C cannot break an endless wait.
-            except queue.Empty:
-                progress(0)
-                continue
-            if isinstance(harvest, BaseException):
-                raise harvest
-            if usage is not None:
-                usage.steps += harvest.steps
-                usage.useful_steps += harvest.useful_steps
-            owners, trials = harvest.tickets
-            progress(harvest.progress)
-            for index in np.unique(owners).tolist():
-                own, span = owners == index, jobs[index].trials
-                if index not in records:
-                    records[index] = np.empty((len(harvest.records), len(span)), np.uint32)
-                records[index][:, trials[own] - span.start] = harvest.records[:, own]
-                missing[index] -= int(own.sum())
-                if not missing[index]:
-                    del missing[index]
-                    yield index, harvest.layout.unpack(records.pop(index))
-    finally:
-        stop.set()
-        deadline = time.monotonic() + 0.5  # A thread that is compiling ends by itself, a little later.
-        for thread in threads:
-            if thread.is_alive():
-                thread.join(max(deadline - time.monotonic(), 0))

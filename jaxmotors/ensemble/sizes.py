@@ -1,9 +1,12 @@
 """How many lanes to run, and for how long at a time. None of it can change a result."""
 
+import abc
 import math
 
+import jax
 import numpy as np
 
+from jaxmotors.ensemble.chunk import Rows
 from jaxmotors.ensemble.lanes import Setup
 
 LEAST_WIDTH = 32
@@ -13,56 +16,106 @@ _CHUNK_SECONDS = 0.05
 """Long enough to hide the host's work, and short enough to stop promptly."""
 
 
-class Sizes:
-    """What suits one shape of simulation, with so many words of state and of record, on a CPU or an accelerator."""
+class Sizes(abc.ABC):
+    """What suits one signature, with so many words of state, on one kind of device."""
 
-    def __init__(self, setup: Setup, state: int, record: int, cpu: bool) -> None:
-        self.cpu, self.one_kernel = cpu, cpu and setup.kernel.one_kernel
-        self.block = setup.observer.block(setup.kernel)
+    widest: int
+    starts: int
+    """The trials that one call starts."""
+    _step_words: int
+    """The fixed cost of a step, as the words of state that would cost as much."""
+
+    def __init__(self, setup: Setup, state: int, rows: Rows) -> None:
+        self.cheap, self.block = setup.kernel.one_kernel, setup.observer.block(setup.kernel)
         self._observer = setup.observer
-        self._words = state + 16 + record // self.block  # what one step of one lane works through
-        most_lanes, most_words = (512, 2**15) if cpu else (2**15, 2**23)
-        fitting = 1 << (most_words // self._words).bit_length() >> 1
-        self.widest = int(np.clip(fitting, LEAST_WIDTH, most_lanes))
-        self.starts = max(LEAST_WIDTH, self.widest // 2)
+        self._words = state + 16 + rows.record.rows // self.block  # what one step of one lane works through
 
+    @abc.abstractmethod
     def first_width(self, trials: float) -> int:
         """The lanes for one thread's share of the trials."""
-        power = math.ceil(math.log2(trials))
-        # More lanes share the fixed costs, but more of them idle behind the last long trials.
-        if self.one_kernel and trials > LEAST_WIDTH:
-            power = max(round(math.log2(trials) / 2), 7 if self._words <= 64 else 0)  # Narrower is slower to compile.
-        elif self.cpu and not self._observer.equal_trials:
-            power = round(math.log2(trials) / 2 + 1)
-        return int(np.clip(2**power, LEAST_WIDTH, self.widest))
 
-    def saving(self, width: int, narrower: int, ages: np.ndarray) -> float:
-        """The time that a narrower batch would save on the last trials, given each one's time so far."""
-        # Long trials end like an exponential, whose time constant is about half of their mean age.
-        left = ages.mean() * (0.25 if self._observer.equal_trials else math.log(len(ages) + 1) / 2)
-        fixed = 500 if self.one_kernel else 3000 if self.cpu else 2**21  # the cost of a step, in words of state
-        return float(left * (1 - (fixed + self._words * narrower) / (fixed + self._words * width)))
+    @abc.abstractmethod
+    def streamed_blocks(self, width: int) -> int | None:
+        """The blocks in every chunk, if its steps go to the host: they are an array, whose size is compiled in."""
 
     def columns(self, width: int) -> int:
-        """The trials in a chunk's table. Those past `width` are spares, which take the place of any that finish.
+        """The trials in a batch. Those past `width` are spares, which take the place of any that finish."""
+        return width
 
-        They are swapped in one at a time, which would not suit an accelerator.
-        """
-        # Rows whose length is a power of two would compete for the same lines of the cache.
-        return 4 * width + 16 if self.cpu and not self._observer.streams else width
+    def saving(self, width: int, narrower: int, mean_age: float, count: int) -> float:
+        """The seconds that a narrower batch would save on the last `count` trials, given their mean time so far."""
+        # Long trials end like an exponential, whose time constant is about half of their mean age.
+        left = mean_age * (0.25 if self._observer.equal_trials else math.log(count + 1) / 2)
+        return left * (1 - (self._step_words + self._words * narrower) / (self._step_words + self._words * width))
 
     def blocks(self, width: int, block_seconds: float, trial_blocks: float) -> int:
         """The most blocks in the next chunk, from the time of one and their mean number in a trial."""
         seconds = _CHUNK_SECONDS
         if self.columns(width) == width:
             # Each chunk costs the host some time, and each trial idles its lane for half a chunk. Minimise the sum.
-            host_seconds = 5e-4 + 1e-6 * width
-            seconds = min(math.sqrt(2 * trial_blocks * block_seconds * host_seconds), 10 * seconds)
+            seconds = min(math.sqrt(2 * trial_blocks * block_seconds * 1e-3), 10 * seconds)
         return max(1, round(seconds / block_seconds))
 
+
+class CpuSizes(Sizes):
+    """Few enough lanes to stay in a core's cache."""
+
+    def __init__(self, setup: Setup, state: int, rows: Rows, tuned: bool) -> None:
+        super().__init__(setup, state, rows)
+        self._one_function = tuned and self.cheap
+        self._step_words = 500 if self._one_function else 3000
+        self.widest = int(np.clip(1 << (2**15 // self._words).bit_length() >> 1, LEAST_WIDTH, 512))
+        self.starts = max(LEAST_WIDTH, self.widest // 2)
+
+    def first_width(self, trials: float) -> int:
+        trials = 2**14 if self._observer.in_rounds else trials
+        power = math.ceil(math.log2(trials))
+        # More lanes share the fixed costs, but more of them idle behind the last long trials.
+        if self._one_function and trials > LEAST_WIDTH:
+            power = 6 if self._words > 32 else max(round(math.log2(trials) / 2), 7)  # to fit the first-level cache
+        elif not self._observer.equal_trials:
+            power = round(math.log2(trials) / 2 + 1)
+        return int(np.clip(2**power, LEAST_WIDTH, self.widest))
+
+    def columns(self, width: int) -> int:
+        # Rows whose length is a power of two would compete for the same lines of the cache.
+        return width if self._observer.streams else 4 * width + 16
+
     def streamed_blocks(self, width: int) -> int | None:
-        """The blocks in every chunk, if its steps go to the host: they are an array, whose size is compiled in."""
-        if not self._observer.streams:
-            return None
-        work, most = (2**25, 16 * (512 / width) ** 0.5) if self.cpu else (2**31, 16)
-        return int(np.clip(work // (self._words * self.block * width), 1, most))
+        most = 16 * (512 / width) ** 0.5
+        return int(np.clip(2**25 // (self._words * self.block * width), 1, most)) if self._observer.streams else None
+
+
+class AcceleratorSizes(Sizes):
+    """A lane for every trial, as far as half of the device's free memory allows."""
+
+    MOST_LANES = 2**17
+    """By then a kernel takes far longer than its launch, so more would gain nothing."""
+    _step_words = 2**21
+
+    def __init__(self, setup: Setup, state: int, rows: Rows, device: jax.Device) -> None:
+        super().__init__(setup, state, rows)
+        history = 16 * self.block * (1 + 16 * self._observer.streams)
+        self.lane_bytes = 4 * (8 * rows.total + 16 * state + history)
+        """More than a lane needs, with the chunk's input, output and scratch space."""
+        fitting = 1 << (free_memory(device) // 2 // self.lane_bytes).bit_length() >> 1
+        self.widest = int(np.clip(fitting, LEAST_WIDTH, self.MOST_LANES))
+        self.starts = min(self.widest, 4096)
+
+    def first_width(self, trials: float) -> int:
+        trials = 2**15 if self._observer.in_rounds else trials
+        # Four widths to an octave, so that nearby numbers of trials share a compilation.
+        unit = max(LEAST_WIDTH, 1 << math.ceil(trials).bit_length() >> 3)
+        return min(math.ceil(trials / unit) * unit, self.widest)
+
+    def streamed_blocks(self, width: int) -> int | None:
+        return int(np.clip(2**22 // (self.block * width), 1, 16)) if self._observer.streams else None
+
+
+def free_memory(device: jax.Device) -> int:
+    """The bytes that JAX may still allocate on a device. One that does not say is taken to have 4 GB."""
+    try:
+        stats = device.memory_stats() or {}
+    except jax.errors.JaxRuntimeError:
+        stats = {}
+    return int(stats.get("bytes_limit", 4e9) - stats.get("bytes_in_use", 0))

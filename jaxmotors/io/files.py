@@ -2,20 +2,30 @@
 
 import codecs
 import csv
+import itertools
 import os
+import re
 import secrets
-import shutil
+import stat
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from jaxmotors.errors import InputError
+from jaxmotors.errors import InputError, warn
+from jaxmotors.units import plain_text
 
 PathLike = str | os.PathLike[str]
 MAX_TEXT_BYTES = 20_000_000
 PARTIAL = ".partial"
 
+_LITTER = re.compile(
+    r"\._.*|~\$.*|\.~.*|\.#.*|#.*#|.*~|\..*\.sw[a-p]|\.nfs[0-9a-f]+|\.fuse_hidden.*|\.goutputstream-.*|\.trash.*"
+    r"|\..*\.partial|.*:zone\.identifier|\.ds_store|\.localized|\.directory|\.spotlight-v100|\.fseventsd"
+    r"|\.temporaryitems|\.apdisk|\.appledouble|__macosx|icon\r|e?h?thumbs\.db|desktop\.ini|\$recycle\.bin"
+    r"|system volume information|lost\+found|\.ipynb_checkpoints|\.vscode|\.idea|\.(git)?keep|\.gitignore|@eadir",
+    re.I,
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,10 +34,29 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike) -> str:
-    """The file's text with plain newlines and spaces. Errors leave naming the file to the caller."""
+def user_path(path: PathLike) -> Path:
+    """A path as a user wrote it. `~/` and `~name/` are home folders, but `~run.nc` is an ordinary name."""
     try:
-        with Path(path).expanduser().open("rb") as file:
+        text = os.fspath(path)
+    except TypeError:
+        raise InputError(f"{path!r} is not a path; give the name of a file or folder") from None
+    if re.match(r"~($|[^/\\]*[/\\])", text):
+        text = os.path.expanduser(text)
+        if re.match(r"~($|[/\\])", text) and not os.path.exists("~"):
+            raise InputError(f"{path} is in the home folder, and there is none; give another path")
+    return Path(text)
+
+
+def is_litter(name: str) -> bool:
+    """Whether an editor or an operating system left a file of this name."""
+    return bool(_LITTER.fullmatch(name))
+
+
+def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
+    """The file's text with plain newlines, spaces and digits. Errors leave naming the file to the caller."""
+    path = user_path(path)
+    try:
+        with path.open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}); check the path") from None
@@ -39,18 +68,21 @@ def read_text(path: PathLike) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        # Outside comments and paths, the one letter beyond ASCII that matters is µ, on which the
+        # Outside comments and paths, the letters beyond ASCII that matter are µ and Å, on which the
         # Western code pages agree.
         text = raw.decode("cp1252", "replace")
     if "\0" in text or raw.startswith(b"PK\x03\x04"):
         raise InputError("is not a text file; save it as plain text (from a spreadsheet, as CSV)")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-"})
+    if keeps_quotes:  # A file's name must stay as it was typed.
+        parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", text)
+        return "".join(part if index % 2 else plain_text(part) for index, part in enumerate(parts))
+    return plain_text(text)
 
 
 def check_writable(path: PathLike, suffixes: Sequence[str]) -> Path:
     """Refuse, before any work is done, a path that `replacing` could not write."""
-    path = Path(path).expanduser()
+    path = user_path(path)
     if path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write {path}: its type is not known; end its name in {' or '.join(suffixes)}")
     try:
@@ -59,7 +91,7 @@ def check_writable(path: PathLike, suffixes: Sequence[str]) -> Path:
         probe = _beside(path.resolve())
         probe.touch(exist_ok=False)
         probe.unlink()
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.args[-1]
         raise InputError(f"cannot write {path}: {cause}; choose a folder that you can write to") from None
     return path
@@ -70,31 +102,73 @@ def _beside(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: PathLike, text: bool = False) -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` only once all of it is on the disk."""
+def replacing(path: PathLike, text: bool = False, or_beside: bool = False) -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` only once all of it is on the disk.
+
+    Windows cannot replace a file that another program has open. With `or_beside`, the new one then gets a free name.
+    """
     target = Path(path).resolve()
     partial = _beside(target)
     try:
-        with partial.open("x", encoding="utf-8", newline="") if text else partial.open("xb") as file:
+        with (
+            partial.open("x", encoding="utf-8", errors="backslashreplace", newline="")
+            if text
+            else partial.open("xb") as file
+        ):
+            _copy_access(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
+        try:
+            os.replace(partial, target)
+        except PermissionError:
+            if not (or_beside and target.exists()):
+                raise
+            names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
+            os.replace(partial, other := next(name for name in names if not name.exists()))
+            warn(f"{path} cannot be replaced, perhaps because another program has it open; the new one is {other}")
+        _sync_folder(target.parent)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with replacing(path, text=True) as file:
+def _copy_access(old: Path, new: Path) -> None:
+    """Give `new` the owner, group, permissions and access lists of `old`, as far as this user may."""
+    if not old.exists():
+        return
+    status = old.stat()
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(new, owner, group)
+    with suppress(OSError):  # Some network and FAT disks have no permissions.
+        os.chmod(new, stat.S_IMODE(status.st_mode))
+    with suppress(OSError, AttributeError):
+        for name in os.listxattr(old):
+            with suppress(OSError):
+                os.setxattr(new, name, os.getxattr(old, name))
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a rename last through a power cut. Windows and some network disks cannot."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], mark: bool = False) -> None:
+    """With `mark`, the file starts with the byte-order mark that a spreadsheet needs to read names beyond ASCII."""
+    with replacing(path, text=True, or_beside=True) as file:
+        file.write("\ufeff" * mark)
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(rows)
 
 
-def inert(cell: Any) -> Any:
+def inert(cell: object) -> object:
     """A cell that a spreadsheet will not run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

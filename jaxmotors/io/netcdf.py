@@ -5,37 +5,54 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, replacing
 
+if TYPE_CHECKING:
+    import xarray
+
 FORMAT = 1
 
-_PLAIN = ("model", "seed", "parameters", "options", "jaxmotors_version", "jax_version")
+_PLAIN = ("model", "seed", "parameters", "options", "jaxmotors_version", "jax_version", "device")
 _COMPRESSED = {"compression": "gzip", "compression_opts": 1}
+
+Json: TypeAlias = Any
+"""What `json.loads` gives."""
+Values: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[Any]]
+"""An array of numbers or of text."""
 
 
 class Variable(NamedTuple):
-    """An array, the names of its axes, and its unit."""
+    """An array, the names of its axes, and its unit. `codes` names the values 0, 1, ... if they stand for words."""
 
     dims: tuple[str, ...]
-    values: np.ndarray
+    values: Values
     units: str = "1"
+    codes: Sequence[str] = ()
+
+    def labels(self, name: str) -> dict[str, object]:
+        labels: dict[str, object] = {} if self.values.dtype.kind == "U" else {"units": self.units}
+        if "." in self.units:  # UDUNITS has no fractional powers, so the value is stored as a ratio to its unit.
+            labels = {"units": "1", "long_name": f"{name} / ({self.units})"}
+        if self.codes:
+            numbers = np.arange(len(self.codes), dtype=self.values.dtype)
+            labels |= {"flag_values": numbers, "flag_meanings": " ".join(self.codes)}
+        return labels
 
 
 class Contents(NamedTuple):
-    """What a file holds. `codes` names the values 0, 1, ... of the variables that stand for words."""
+    """What a file holds."""
 
     variables: dict[str, Variable]
-    attributes: dict[str, Any]
-    codes: dict[str, Sequence[str]]
+    attributes: dict[str, str | int | float]
 
     @classmethod
     def of(
-        cls, kind: str, run: Mapping[str, Any], data: Mapping[str, Variable], derived: Mapping[str, Variable]
+        cls, kind: str, run: Mapping[str, Json], data: Mapping[str, Variable], derived: Mapping[str, Variable]
     ) -> "Contents":
         """`run` and `data` are what `read` returns. The rest is there for people who open the file themselves."""
         description = json.dumps(run, allow_nan=False)
@@ -45,12 +62,15 @@ class Contents(NamedTuple):
             if name in _PLAIN and value is not None
         }
         stored = {"run": description, "stored": json.dumps(list(data)), "checksum": _checksum(description, data)}
-        return cls({**derived, **data}, {"format_version": FORMAT, "kind": kind, **plain, **stored}, {})
+        return cls({**derived, **data}, {"format_version": FORMAT, "kind": kind, **plain, **stored})
 
-    def to_dataset(self) -> Any:
+    def to_dataset(self) -> "xarray.Dataset":
         import xarray
 
-        variables = {name: (dims, values, self._labels(name)) for name, (dims, values, _) in self.variables.items()}
+        variables = {
+            name: (own.dims, own.values, own.labels(name), {"_FillValue": None} if own.dims == (name,) else {})
+            for name, own in self.variables.items()
+        }
         return xarray.Dataset(variables, attrs=self.attributes)
 
     def write(self, path: PathLike) -> None:
@@ -63,30 +83,23 @@ class Contents(NamedTuple):
             file.attrs.update(self.attributes)
             file.dimensions = {
                 dim: size
-                for dims, values, _ in self.variables.values()
-                for dim, size in zip(dims, values.shape, strict=True)
+                for own in self.variables.values()
+                for dim, size in zip(own.dims, own.values.shape, strict=True)
             }
-            for name, (dims, values, _) in self.variables.items():
-                attributes, kind = self._labels(name), values.dtype.kind
+            for name, own in self.variables.items():
+                values, attributes, kind = own.values, own.labels(name), own.values.dtype.kind
                 if kind == "U":
                     values = values.astype(h5py.string_dtype())
                 elif kind == "b":  # netCDF has no such type; this is xarray's convention for it.
                     values, attributes["dtype"] = values.astype(np.int8), "bool"
                 packing = _COMPRESSED if values.size > 1000 and kind in "iuf" else {}
-                fill = np.nan if kind == "f" else None
-                file.create_variable(name, dims, values.dtype, values, fill, **packing).attrs.update(attributes)
-        with replacing(path) as target:
+                fill = np.nan if kind == "f" and own.dims != (name,) else None  # A coordinate has no missing value.
+                file.create_variable(name, own.dims, values.dtype, values, fill, **packing).attrs.update(attributes)
+        with replacing(path, or_beside=True) as target:
             target.write(buffer.getbuffer())
 
-    def _labels(self, name: str) -> dict[str, Any]:
-        _, values, units = self.variables[name]
-        labels: dict[str, Any] = {} if values.dtype.kind == "U" else {"units": units}
-        if words := self.codes.get(name):
-            labels |= {"flag_values": np.arange(len(words), dtype=values.dtype), "flag_meanings": " ".join(words)}
-        return labels
 
-
-def read(path: PathLike) -> tuple[str, dict[str, Any], dict[str, Variable]]:
+def read(path: PathLike) -> tuple[str, dict[str, Json], dict[str, Variable]]:
     """The kind, the description and the data of a saved result."""
     import xarray
 
@@ -118,7 +131,8 @@ def read(path: PathLike) -> tuple[str, dict[str, Any], dict[str, Variable]]:
 
 def _checksum(description: str, data: Mapping[str, Variable]) -> str:
     digest = hashlib.sha256(description.encode())
-    for name, (_, values, _) in data.items():
+    for name, variable in data.items():
+        values = variable.values
         digest.update(f"{name}{values.shape}".encode())
         if values.dtype.kind == "U":
             digest.update(json.dumps(values.tolist()).encode())

@@ -1,16 +1,21 @@
 """A kernel as the two functions that users put under their own `jit`, `vmap` and `scan`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmotors.models import table
-from jaxmotors.models.stream import Stream
-from jaxmotors.numerics import Total
+from jaxmotors.compiler.forms import usual_settings
+from jaxmotors.models import registry
+from jaxmotors.models.parts.stream import Stream
+from jaxmotors.numerics import Real, Total
 from jaxmotors.parameters import Parameters
+from jaxmotors.plan import Plan
 from jaxmotors.quantities import scalar
+from jaxmotors.theory.landscape import Landscape
+from jaxmotors.units import Quantity
 
 
 class State(NamedTuple):
@@ -26,7 +31,7 @@ class State(NamedTuple):
     time: Array
     position: Array
     velocity: Array
-    attached: Any
+    attached: tuple[Array, ...]
     overflow: Array
     inner: Any
 
@@ -38,49 +43,67 @@ class Model(NamedTuple):
     step: Callable[[Array, State], State]
 
 
+@dataclass(frozen=True, eq=False)
+class _Vesicle:
+    """What the two functions need. Unlike a closure, it pickles."""
+
+    kernel: registry.AnyKernel
+    landscape: Landscape | None
+    start: float
+    start_drag: Real
+
+    def init(self, key: Array) -> State:
+        with usual_settings():
+            zero, position = jnp.float32(0), jnp.asarray(self.start, jnp.float32)
+            own = self.kernel.init(Stream.from_key(key), self._drag(position))
+            return self._described(own, Total(zero, zero), Total(position, zero))
+
+    def step(self, key: Array, state: State) -> State:
+        with usual_settings():
+            own, clock, place = state.inner
+            own, flight = self.kernel.step(Stream.from_key(key), own, self._drag(place.value))
+            return self._described(
+                self.kernel.refresh(own), clock.plus(flight.duration), place.plus(flight.displacement)
+            )
+
+    def _drag(self, position: Array) -> Array:
+        return jnp.asarray(self.start_drag, jnp.float32) if self.landscape is None else self.landscape.drag(position)
+
+    def _described(self, own: object, clock: Total, place: Total) -> State:
+        kernel = self.kernel
+        overflow = jnp.asarray(kernel.overflowed(own))
+        time, position, velocity = (
+            jnp.where(overflow, jnp.nan, value)
+            for value in (clock.value, place.value, kernel.velocity(own, self._drag(place.value)))
+        )
+        attached = tuple(count.astype(jnp.int32) for count in kernel.attached(own)) if kernel.has_motors else ()
+        return State(time, position, velocity, attached, overflow, (own, clock, place))
+
+
 def build(
     model: str,
     params: Parameters | None = None,
     *,
-    start: Any = 0.0,
-    initial_velocity: Any = None,
-    imposed_velocity: Any = None,
-    **options: Any,
+    start: Quantity = 0.0,
+    initial_velocity: Quantity | None = None,
+    imposed_velocity: Quantity | None = None,
+    **options: object,
 ) -> Model:
     """The pure functions of a model, for one vesicle on an unbounded line.
 
     The parameters may be traced. Whatever fixes an array's size or a default step must then be given:
     `slots`, `dt` or the mesh.
     """
-    start = scalar("start", start)
-    kernel, _, landscape, start_drag, _ = table.build(
-        model,
-        Parameters() if params is None else params,
-        options,
-        start=start,
-        initial_velocity=initial_velocity,
-        imposed_velocity=imposed_velocity,
-    )
-
-    def drag(position: Array) -> Array:
-        return jnp.asarray(start_drag, jnp.float32) if landscape is None else landscape.drag(position)
-
-    def describe(own: Any, clock: Total, place: Total) -> State:
-        overflow = jnp.asarray(kernel.overflowed(own))
-        time, position, velocity = (
-            jnp.where(overflow, jnp.nan, value)
-            for value in (clock.value, place.value, kernel.velocity(own, drag(place.value)))
+    with usual_settings():
+        model, start, plan = registry.model_name(model), scalar("start", start), Plan(params or Parameters())
+        built = registry.build(
+            model,
+            plan,
+            options,
+            start=start,
+            initial_velocity=initial_velocity,
+            imposed_velocity=imposed_velocity,
+            recoverable=False,
         )
-        attached = tuple(count.astype(jnp.int32) for count in kernel.attached(own)) if kernel.has_motors else ()
-        return State(time, position, velocity, attached, overflow, (own, clock, place))
-
-    def init(key: Array) -> State:
-        zero, position = jnp.float32(0), jnp.asarray(start, jnp.float32)
-        return describe(kernel.init(Stream.from_key(key), drag(position)), Total(zero, zero), Total(position, zero))
-
-    def step(key: Array, state: State) -> State:
-        own, clock, place = state.inner
-        own, flight = kernel.step(Stream.from_key(key), own, drag(place.value))
-        return describe(kernel.refresh(own), clock.plus(flight.duration), place.plus(flight.displacement))
-
-    return Model(init, step)
+    vesicle = _Vesicle(built.kernel, plan.landscape, start, built.drag)
+    return Model(vesicle.init, vesicle.step)

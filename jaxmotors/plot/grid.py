@@ -2,37 +2,36 @@
 
 import itertools
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from jaxmotors.plot.style import LABELS, Panel, legend, note, with_intervals
-from jaxmotors.quantities import KINDS
+from jaxmotors.io.netcdf import Values
+from jaxmotors.plot.style import LABELS, Panel, legend, note, scale_of, with_intervals
+from jaxmotors.results import Sweep
+from jaxmotors.results.records import Cell
+from jaxmotors.results.sweep import value_text
+from jaxmotors.results.text import heading
 
 _MOST_CURVES = 4
 _MOST_TICKS = 12
 _LETTERS_ACROSS = 44
 
 
-def panels(result: Any) -> list[Panel]:
+def panels(result: Sweep) -> list[Panel]:
     names = ("probability", "mean_time") if "probability" in result else ("mean_wait",)
     if len(_arranged(result, "reason")[2]) <= _MOST_CURVES:
         return [partial(_curves, result, name) for name in names]
     return [partial(_map, result, name, error) for name in names for error in (False, True)]
 
 
-def _label(name: str) -> str:
-    kind = KINDS.get(name.rpartition(".")[2])
-    return f"{name} ({kind.unit.replace('*', '·')})" if kind and kind.unit else name
+def _text(value: Cell) -> str:
+    return value_text(value, digits=4)
 
 
-def _text(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:.4g}"
-
-
-def _arranged(result: Any, variable: str) -> tuple[str, list[str], list[tuple[Any, ...]], np.ndarray]:
+def _arranged(result: Sweep, variable: str) -> tuple[str, list[str], list[tuple[Cell, ...]], Values]:
     """The longest axis, the others that vary, their combinations, and a row of `variable` for each."""
     axes = result.axes
     across = max(axes, key=lambda name: len(axes[name]))
@@ -41,31 +40,35 @@ def _arranged(result: Any, variable: str) -> tuple[str, list[str], list[tuple[An
     return across, others, list(itertools.product(*(axes[name].tolist() for name in others))), values
 
 
-def _curves(result: Any, name: str, ax: Any) -> None:
+def _curves(result: Sweep, name: str, ax: Axes) -> None:
     across, others, combinations, values = _arranged(result, name)
     low, high, unfinished = (
         _arranged(result, variable)[3] for variable in (f"{name}_low", f"{name}_high", "unfinished")
     )
     x = result.axes[across]
-    named = x.dtype.kind == "U"
+    named = x.dtype.kind == "U" or np.isnan(x).any()
     if named:
-        ax.set_xticks(range(len(x)), x, parse_math=False)
+        ax.set_xticks(range(len(x)), list(map(_text, x.tolist())), parse_math=False)
         x = np.arange(len(x))
     order = np.argsort(x)
     for i, combination in enumerate(combinations):
-        label = ", ".join(f"{_label(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True))
+        label = ", ".join(
+            f"{heading(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True)
+        )
         curves = (array[i, order] for array in (values, low, high))
         with_intervals(ax, x[order], curves, index=i, label=label or None, linestyle="" if named else "-")
     if name != "probability" and (cut := unfinished > 0).any():
         places = np.broadcast_to(x, cut.shape)[cut]
         ax.plot(places, values[cut], "^", color="black", fillstyle="none", markersize=10, label="lower bound")
+    if name == "probability":
+        ax.set_yscale(scale_of(values))
     if np.isnan(values).all():
         note(ax, "undefined at every point")
-    ax.set(xlabel=_label(across), ylabel=f"{LABELS[name]}, 95% interval")
+    ax.set(xlabel=heading(across), ylabel=f"{LABELS[name]}, 95% interval")
     legend(ax)
 
 
-def _map(result: Any, name: str, error: bool, ax: Any) -> None:
+def _map(result: Sweep, name: str, error: bool, ax: Axes) -> None:
     across, others, combinations, values = _arranged(result, name + "_se" * error)
     known = values[np.isfinite(values)]
     wide = known.size and known.min() > 0 and known.max() > 20 * known.min()
@@ -87,4 +90,4 @@ def _map(result: Any, name: str, error: bool, ax: Any) -> None:
         axis.set_ticks(range(0, len(labels), every), labels[::every], parse_math=False, size="small")
     if sum(len(label.get_text()) + 1 for label in ax.get_xticklabels()) > _LETTERS_ACROSS:
         ax.tick_params("x", labelrotation=90)
-    ax.set(xlabel=_label(across), ylabel=", ".join(map(_label, others)))
+    ax.set(xlabel=heading(across), ylabel=", ".join(map(heading, others)))

@@ -1,37 +1,64 @@
 """Panels for translocation: times, estimates against length or start, and the spine with its residence times."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from jaxmotors.ensemble.observers import TRANSLOCATED
-from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, normal_interval, note, with_intervals
-from jaxmotors.theory.lubrication import drag_at
+from jaxmotors.numerics import Floats
+from jaxmotors.outcomes import TRANSLOCATED
+from jaxmotors.parameters import Parameters
+from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, normal_interval, note, scale_of, with_intervals
+from jaxmotors.results import Translocation
+from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.steady import solve
 
 _POSITION = "position (nm)"
+_QUANTITIES = ("probability", "mean_time")
 
 
-def panels(result: Any) -> list[Panel]:
+def panels(result: Translocation) -> list[Panel]:
     if "residence_time" in result:
         z = np.linspace(0, result["length"].max(), 201)
         along = [_shape, _drag, _velocities] if result.parameters.channel else [_velocities]
         return [*(partial(panel, result.parameters, z) for panel in along), partial(_residence, result)]
     if result["probability"].size == 1:
         return [partial(_times, result)]
-    return [partial(_estimates, result, name) for name in ("probability", "mean_time")]
+    return [partial(_estimates, result, name) for name in _QUANTITIES]
 
 
-def _times(result: Any, ax: Any) -> None:
+def milestone_panels(result: Translocation) -> list[Panel]:
+    first = _estimates if result["probability"].size > 1 else _from_milestones
+    panels: list[Panel] = [partial(first, result, name) for name in _QUANTITIES]
+    if result.parameters.shaped:
+        panels.append(partial(_shape, result.parameters, np.linspace(0, result["length"].max(), 201)))
+    return panels + [partial(_residence, result)] * ("residence_time" in result)
+
+
+def _from_milestones(result: Translocation, name: str, ax: Axes) -> None:
+    z, is_tiny = result["milestone_position"][0, 1:-1], name == "probability" and bool(np.isnan(result[name]).any())
+    shown = "log10_probability" if is_tiny else name
+    for index, direction in enumerate(result["direction"]):
+        value = result[f"milestone_{shown}"][0, index, 1:-1]
+        ax.plot(z, value, ("-", "--")[index], color=COLOURS[index], label=f"from a milestone, moving {direction}")
+        if not is_tiny:
+            _, low, high = normal_interval(value, result[f"milestone_{name}_se"][0, index, 1:-1])
+            ax.fill_between(z, np.maximum(low, value / 10), high, color=COLOURS[index], alpha=0.25, linewidth=0)
+    ends = (result[shown + end][0] for end in ("", "_low", "_high"))
+    with_intervals(ax, result["start"], ends, index=6, linestyle="", label="from the start")
+    ax.set(xlabel=_POSITION, ylabel="log10 of the " * is_tiny + LABELS[name])
+    if name == "probability" and not is_tiny:
+        ax.set_yscale(scale_of(result[name]))
+    legend(ax, title="95% intervals", title_fontsize="small")
+
+
+def _times(result: Translocation, ax: Axes) -> None:
     times = result["time"][result["outcome"] == TRANSLOCATED]
     row = result.to_dict()["results"][0]
     low, high = row["probability_interval"]
     ax.set(xlabel="translocation time (s)", ylabel="trials")
-    ax.set_title(
-        f"L = {row['length']:g} nm: P = {row['probability']:.3g} (95%: {low:.3g} to {high:.3g})",
-        size="medium",
-    )
+    estimate = f"= {row['probability']:.3g} (95%: {low:.3g} to {high:.3g})" if len(times) else f"< {high:.2g} (95%)"
+    ax.set_title(f"L = {row['length']:g} nm: P {estimate}", size="medium")
     if not len(times):
         return note(ax, "no trial translocated")
     span = (0, float(times.max()) * 1.02 or 1)
@@ -45,56 +72,66 @@ def _times(result: Any, ax: Any) -> None:
     legend(ax)
 
 
-def _estimates(result: Any, name: str, ax: Any) -> None:
+def _estimates(result: Translocation, name: str, ax: Axes) -> None:
     by_length = len(result["length"]) >= len(result["start"])
     across, other = ("length", "start") if by_length else ("start", "length")
-    order = np.argsort(result[across])
+    order, label = np.argsort(result[across]), LABELS[name]
+    if name == "probability" and "log10_probability" in result and np.isnan(result[name]).any():
+        name, label = "log10_probability", f"log10 of the {label}"
 
-    def series(variable: str, index: int) -> np.ndarray:
+    def series(variable: str, index: int) -> Floats:
         return (result[variable][:, index] if by_length else result[variable][index])[order]
 
     for index, value in enumerate(result[other]):
         curves = (series(name + end, index) for end in ("", "_low", "_high"))
         with_intervals(ax, result[across][order], curves, index=index, label=f"{other} {value:g} nm")
         if f"telegraph_{name}" in result:
-            label = None if index else "telegraph theory"
             ax.plot(
                 result[across][order],
                 series(f"telegraph_{name}", index),
                 "--",
                 color=COLOURS[index % 8],
-                label=label,
+                label=None if index else "telegraph theory",
             )
-    bound = ", a lower bound" if name == "mean_time" and result["unfinished"].any() else ""
-    ax.set(xlabel=f"{across} (nm)", ylabel=LABELS[name] + bound)
+    bound = ", a lower bound" if name == "mean_time" and (result["unfinished"] > 0).any() else ""
+    ax.set(
+        xlabel=f"{across} (nm)",
+        ylabel=label + bound,
+        yscale=scale_of(result[name]) if name == "probability" else "linear",
+    )
     legend(ax, title="bars: 95% intervals", title_fontsize="small")
 
 
-def _shape(params: Any, z: np.ndarray, ax: Any) -> None:
+def _shape(params: Parameters, z: Floats, ax: Axes) -> None:
+    assert params.channel is not None and params.vesicle_radius is not None
     radius = params.channel.radius_at(z)
     ax.fill_between(z, -radius, radius, color=COLOURS[5], alpha=0.4, edgecolor=COLOURS[0], label="channel")
     for sign in (1, -1):
-        ax.axhline(sign * params.vesicle_radius, color="black", linestyle=":", label="vesicle" if sign > 0 else None)
+        ax.axhline(
+            sign * float(params.vesicle_radius), color="black", linestyle=":", label="vesicle" if sign > 0 else None
+        )
     ax.set(xlabel=_POSITION, ylabel="radius (nm)")
     legend(ax, loc="center")
 
 
-def _drag(params: Any, z: np.ndarray, ax: Any) -> None:
+def _drag(params: Parameters, z: Floats, ax: Axes) -> None:
     ax.plot(z, drag_at(params, z), color=COLOURS[0])
     ax.set(xlabel=_POSITION, ylabel="drag (pN·s/nm)", ylim=(0, None))
 
 
-def _velocities(params: Any, z: np.ndarray, ax: Any) -> None:
+def _velocities(params: Parameters, z: Floats, ax: Axes) -> None:
     drags, which = np.unique(drag_at(params, z), return_inverse=True)
-    roots, stable = (np.array(part)[which] for part in zip(*(solve(params, drag) for drag in drags), strict=True))
+    roots, stable, found = (
+        np.array(part)[which] for part in zip(*(solve(params, drag) for drag in drags), strict=True)
+    )
     places = np.broadcast_to(z[:, None], roots.shape)
     ax.plot(places[stable], roots[stable], ".", color=COLOURS[0], markersize=4, label="stable")
-    ax.plot(places[~stable], roots[~stable], ".", color=COLOURS[1], markersize=1, label="unstable")
+    ax.plot(places[found & ~stable], roots[found & ~stable], ".", color=COLOURS[1], markersize=1, label="unstable")
     ax.set(xlabel=_POSITION, ylabel="steady velocity (nm/s)")
     legend(ax, markerscale=2)
 
 
-def _residence(result: Any, ax: Any) -> None:
+def _residence(result: Translocation, ax: Axes) -> None:
     longest = result["length"].argmax()
     centres = result["bin_centre"][longest]
     width = centres[1] - centres[0]

@@ -1,11 +1,14 @@
 """What the panels share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-Panel = Callable[[Any], None]
+from jaxmotors.numerics import Floats
+
+Panel = Callable[[Axes], None]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -17,7 +20,7 @@ LABELS = {
 }
 
 
-def with_intervals(ax: Any, x: Any, curves: Any, index: int = 0, **style: Any) -> None:
+def with_intervals(ax: Axes, x: Floats, curves: Iterable[Floats], index: int = 0, **style: Any) -> None:
     """Points from `curves` (value, low, high), in the colour and marker of series `index`."""
     value, low, high = curves
     style = {
@@ -30,16 +33,22 @@ def with_intervals(ax: Any, x: Any, curves: Any, index: int = 0, **style: Any) -
     ax.errorbar(x, value, np.maximum([value - low, high - value], 0), **style)
 
 
-def normal_interval(value: Any, se: Any) -> tuple[Any, Any, Any]:
+def normal_interval(value: Floats, se: Floats) -> tuple[Floats, Floats, Floats]:
     return value, value - 1.96 * se, value + 1.96 * se
 
 
-def legend(ax: Any, **options: Any) -> None:
+def legend(ax: Axes, **options: Any) -> None:
     """A legend if anything is labelled. Labels may hold users' text, which is not typeset."""
     if ax.get_legend_handles_labels()[0]:
         for text in ax.legend(fontsize="small", **options).get_texts():
             text.set_parse_math(False)
 
 
-def note(ax: Any, text: str) -> None:
+def note(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center")
+
+
+def scale_of(values: Floats) -> str:
+    """ "log" for positive values that are very small or span decades, else "linear"."""
+    known = values[np.isfinite(values) & (values > 0)]
+    return "log" if known.size and (known.min() < 1e-3 or known.max() > 100 * known.min()) else "linear"

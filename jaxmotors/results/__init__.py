@@ -1,23 +1,28 @@
 """What studies return, and how a saved one is loaded."""
 
-from pathlib import Path
-
 from jaxmotors.errors import InputError
 from jaxmotors.io import netcdf, store
-from jaxmotors.io.files import PathLike
+from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.results.base import Result
+from jaxmotors.results.check import Check
+from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.prediction import Prediction
+from jaxmotors.results.run import Run
 from jaxmotors.results.sweep import Sweep
 from jaxmotors.results.switching import Switching
 from jaxmotors.results.trajectory import Trajectory
 from jaxmotors.results.translocation import Translocation
 
-_KINDS: dict[str, type[Result]] = {cls.kind: cls for cls in (Translocation, Switching, Trajectory, Prediction, Sweep)}
+__all__ = ["Check", "Milestoning", "Prediction", "Result", "Sweep", "Switching", "Trajectory", "Translocation", "load"]
+
+_KINDS: dict[str, type[Result[Run]]] = {
+    cls.kind: cls for cls in (Translocation, Milestoning, Switching, Trajectory, Prediction, Sweep, Check)
+}
 
 
-def load(path: PathLike) -> Result:
+def load(path: PathLike) -> Result[Run]:
     """The result in a .nc file, or in a sweep's folder."""
-    path = Path(path).expanduser()
+    path = user_path(path)
     if path.is_dir():
         folder, path = path, path / f"{store.RESULT}.nc"
         if not path.exists():
@@ -27,4 +32,4 @@ def load(path: PathLike) -> Result:
     kind, run, data = netcdf.read(path)
     if kind not in _KINDS:
         raise InputError(f"{path} holds a result of the unknown kind {kind!r}; upgrade jaxmotors to read it")
-    return _KINDS[kind](run, data)
+    return _KINDS[kind]._restore(run, data)

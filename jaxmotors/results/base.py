@@ -1,121 +1,77 @@
 """What all results share: their description, and the ways to show and save them."""
 
 import abc
-import html
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
-import jax
 import numpy as np
 
-from jaxmotors._version import __version__
-from jaxmotors.analysis.estimates import Estimate
-from jaxmotors.io.files import PathLike, check_writable, write_csv
-from jaxmotors.io.netcdf import Contents, Variable
-from jaxmotors.parameters import GEOMETRY, TEAM_NAMES, Parameters, Team
-from jaxmotors.profile import Profile
-from jaxmotors.theory.lubrication import unchecked_drag
+from jaxmotors.io.files import PathLike, check_writable, inert, write_csv
+from jaxmotors.io.netcdf import Contents, Json, Values, Variable
+from jaxmotors.parameters import Parameters
+from jaxmotors.results.records import Cell, strict
+from jaxmotors.results.run import Run, changed
+from jaxmotors.results.text import Table, as_html, as_text, assignments
+
+if TYPE_CHECKING:
+    import xarray
+
+    from jaxmotors.plot import SomeAxes
 
 SUFFIXES = (".nc", ".csv")
-VERSIONS = {"jaxmotors_version": __version__, "jax_version": jax.__version__}
 
-Table = Sequence[Sequence[str]]
-
-
-def describe(params: Parameters) -> dict[str, Any]:
-    """The parameters as plain values. The drag is that of a cylinder, or None in a shaped spine."""
-    values: dict[str, Any] = {
-        side: {name: getattr(getattr(params, side), name) for name in TEAM_NAMES} for side in ("up", "down")
-    }
-    values["drag"] = params.drag or (None if params.shaped else float(unchecked_drag(params, np.zeros(()))))
-    values["force_law"] = params.force_law
-    values |= {name: getattr(params, name) for name in GEOMETRY if getattr(params, name) is not None}
-    if params.profile is not None:
-        values["profile"] = {"z": params.profile.z, "radius": params.profile.radius}
-    return values
+T = TypeVar("T")
+OwnRun = TypeVar("OwnRun", bound=Run, covariant=True)
+Csv = tuple[Sequence[str], Iterable[Sequence[object]]]
+"""A header and rows."""
 
 
-def strict(value: Any) -> Any:
-    """`value` in plain JSON types, with null for what is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
-
-
-def fields(name: str, estimate: Estimate) -> dict[str, Any]:
-    return {name: estimate.value, f"{name}_se": estimate.se, f"{name}_interval": estimate.interval}
-
-
-def columns_of(row: Mapping[str, Any]) -> dict[str, Any]:
-    """A summary with each interval as two numbers."""
-    flat: dict[str, Any] = {}
-    for name, value in row.items():
-        if name.endswith("_interval"):
-            flat |= {name.replace("_interval", end): bound for end, bound in zip(("_low", "_high"), value, strict=True)}
-        else:
-            flat[name] = value
-    return flat
-
-
-def unit_of(name: str) -> str:
-    """The unit of an entry of a summary."""
-    if name.startswith(("mean_time", "mean_wait", "wait_sd")) and not name.endswith("bound"):
-        return "s"
-    return "1/s" if name.startswith("rate_") else "1"
-
-
-class Result(abc.ABC):
+class Result(abc.ABC, Generic[OwnRun]):
     """The outcome of a study. It prints as a table, in a terminal and in a notebook."""
 
     kind: ClassVar[str]
 
-    def __init__(self, run: Mapping[str, Any], data: Mapping[str, Variable]) -> None:
+    def __init__(self, run: OwnRun) -> None:
         # By way of JSON, so that a new result is exactly what loading it would give.
-        self._run: dict[str, Any] = json.loads(json.dumps(strict({**VERSIONS, **run})))
-        self._data = dict(data)
+        self._run = type(run).from_json(json.loads(json.dumps(run.to_json())))
 
     @property
     def model(self) -> str | None:
-        return self._run.get("model")
+        return self._run.model
 
     @property
     def seed(self) -> int | None:
         """Passing it as `seed` repeats the run."""
-        return self._run.get("seed")
+        return self._run.seed
 
     @property
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, float | list[float] | None]:
         """The model's options as used, defaults included."""
-        return dict(self._run.get("options", {}))
+        return dict(self._run.options or {})
+
+    @property
+    def device(self) -> str | None:
+        """Where it ran: "cpu" or "gpu". Version 0.1.0 did not record it."""
+        return self._run.device
 
     @property
     def simulated_seconds(self) -> float | None:
-        return self._run.get("simulated_seconds")
+        return self._run.simulated_seconds
 
     @property
     def wall_seconds(self) -> float | None:
-        return self._run.get("wall_seconds")
+        return self._run.wall_seconds
 
     @property
     def parameters(self) -> Parameters:
-        values = dict(self._run["parameters"])
-        values |= {side: Team(**values[side]) for side in ("up", "down")}
-        if "profile" in values:
-            values["profile"] = Profile(**values["profile"])
-        if "vesicle_radius" in values:
-            del values["drag"]
-        return Parameters(**values)
+        return self._run.parameters
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """The summary that `--json` prints."""
-        return strict({name: value for name, value in self._run.items() if name[0] != "_"} | self._summary())
+        return strict({name: value for name, value in self._run.to_json().items() if name[0] != "_"} | self._summary())
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> "xarray.Dataset":
         """The whole result as an `xarray.Dataset`, with units."""
         return self._contents().to_dataset()
 
@@ -125,64 +81,89 @@ class Result(abc.ABC):
         if path.suffix.lower() == ".nc":
             self._contents().write(path)
         else:
-            write_csv(path, *self._csv())
+            write_csv(path, *self._csv(), mark=self._has_foreign_names())
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "SomeAxes | None" = None) -> Any:
         """Draw the result and return the axes. `ax` is one axes for each panel; None, or too few, skips some."""
         from jaxmotors import plot
 
         return plot.draw(self, ax)
 
     def __repr__(self) -> str:
-        blocks = [self._title()]
-        for table in self._tables():
-            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-            lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-            blocks.append("\n".join(lines))
-        return "\n\n".join([*blocks, "\n".join(self._footer())]).rstrip()
+        return as_text(self._head(), self._tables(), self._footer())
 
     def _repr_html_(self) -> str:
-        def cells(tag: str, row: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        return as_html(self._head(), self._tables(), self._footer())
 
-        tables = (cells("th", table[0]) + "".join(cells("td", row) for row in table[1:]) for table in self._tables())
-        body = "".join(f"<table>{table}</table>" for table in tables)
-        return f"<p><b>{html.escape(self._title())}</b></p>{body}<p>{'<br>'.join(map(html.escape, self._footer()))}</p>"
-
-    def __getitem__(self, name: str) -> np.ndarray:
+    def __getitem__(self, name: str) -> Values:
         """A variable of `to_xarray()`, as a plain array."""
-        return (self._data[name] if name in self._data else self._derived()[name]).values
+        return (self._stored().get(name) or self._derived()[name]).values
 
     def __contains__(self, name: str) -> bool:
-        return name in self._data or name in self._derived()
+        return name in self._stored() or name in self._derived()
 
     def _contents(self) -> Contents:
-        return Contents.of(self.kind, self._run, self._data, self._derived())
+        return Contents.of(self.kind, self._run.to_json(), self._stored(), self._derived())
+
+    def _head(self) -> list[str]:
+        values = changed(self.parameters) | {
+            name: value for name, value in self._settings().items() if value is not None
+        }
+        shown = {name: value for name, value in values.items() if not self._varies(name)}
+        return [self._title(), *([f"Changed from the defaults: {assignments(shown)}."] if shown else [])]
 
     def _title(self) -> str:
-        parts = [f"{name} {self._run[name]}" for name in ("model", "seed") if self._run.get(name) is not None]
+        parts = [f"{name} {value}" for name, value in (("model", self.model), ("seed", self.seed)) if value is not None]
         for name, value in self.options.items():
-            parts.append(f"{name} {' and '.join(f'{number:.4g}' for number in np.ravel(value))}")
+            parts.append(f"{name} {' and '.join(f'{number:.4g}' for number in np.ravel(np.asarray(value)))}")
         return ", ".join([type(self).__name__, *parts])
 
+    def _settings(self) -> Mapping[str, object]:
+        """The study's own settings that no table shows, with None for any that is at its default."""
+        return {}
+
+    def _varies(self, name: str) -> bool:
+        """Whether a parameter has a column of its own."""
+        return False
+
+    def _has_foreign_names(self) -> bool:
+        """Whether its CSV file holds users' names beyond ASCII, which a spreadsheet must be told are UTF-8."""
+        return False
+
     def _footer(self) -> list[str]:
-        if self.simulated_seconds is None:
+        seconds = self.simulated_seconds
+        if seconds is None:
             return []
-        simulated = (
-            f"{self.simulated_seconds:,.0f}" if self.simulated_seconds >= 100 else f"{self.simulated_seconds:.3g}"
-        )
-        return [f"Simulated {simulated} s in {self.wall_seconds:.1f} s."]
+        simulated = f"{seconds:,.0f}" if seconds >= 100 else f"{seconds:.3g}"
+        place = f" on the {self.device.upper()}" if self.device else ""
+        return [f"Simulated {simulated} s in {self.wall_seconds:.1f} s{place}."]
 
     def _derived(self) -> dict[str, Variable]:
         """Variables that follow from the stored ones."""
         return {}
 
+    @classmethod
     @abc.abstractmethod
-    def _summary(self) -> dict[str, Any]: ...
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        """The result that stored these."""
+
+    @abc.abstractmethod
+    def _stored(self) -> dict[str, Variable]: ...
+
+    @abc.abstractmethod
+    def _summary(self) -> dict[str, Json]: ...
 
     @abc.abstractmethod
     def _tables(self) -> list[Table]: ...
 
     @abc.abstractmethod
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        """A header and rows."""
+    def _csv(self) -> Csv: ...
+
+
+def unless_default(value: T, default: object) -> T | None:
+    return None if value == default else value
+
+
+def csv_of(rows: Sequence[Mapping[str, Cell]]) -> Csv:
+    """Rows of summaries, in which text stays text."""
+    return list(rows[0]), ([inert(strict(cell)) for cell in row.values()] for row in rows)

@@ -1,37 +1,87 @@
 """The result of `predict`."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
-from jaxmotors.results.base import Result, Table
-from jaxmotors.results.translocation import number_text, rates_text
+from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.numerics import Floats, Integers
+from jaxmotors.results.base import Csv, Result
+from jaxmotors.results.records import Data, array, setting
+from jaxmotors.results.run import Run, TelegraphRates
+from jaxmotors.results.text import Table, number_text
 
 
-class Prediction(Result):
+class Predicted(NamedTuple):
+    probability: float | None
+    mean_time: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictionRun(Run):
+    drag: float = setting()
+    length: float = setting()
+    start: float = setting()
+    telegraph: Predicted | None = setting(load=lambda stored: Predicted(**stored))
+    telegraph_rates: TelegraphRates | None = setting(load=TelegraphRates.from_json)
+    default_length: bool | None = setting(key="_default_length")
+    given: Mapping[str, float | str] | None = setting(key="_given")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Forces(Data):
+    steady_velocity: Floats = array("root", units="nm/s")
+    stable: Integers = array("root")
+    velocity: Floats = array("velocity", units="nm/s")
+    force: Floats = array("velocity", units="pN")
+
+
+class Prediction(Result[PredictionRun]):
     """The force curve and the steady velocities at the start, and the telegraph theory if it has rates."""
 
     kind = "theory"
 
-    def _summary(self) -> dict[str, Any]:
-        steady = zip(self["steady_velocity"].tolist(), self["stable"].tolist(), strict=True)
-        return {"steady_velocities": [{"velocity": velocity, "stable": bool(stable)} for velocity, stable in steady]}
+    def __init__(self, run: PredictionRun, data: Forces) -> None:
+        super().__init__(run)
+        self._data = data
+
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        return cls(PredictionRun.from_json(run), Forces.from_variables(variables))
+
+    def _stored(self) -> dict[str, Variable]:
+        return self._data.to_variables()
+
+    def _steady(self) -> list[tuple[float, bool]]:
+        return list(zip(self._data.steady_velocity.tolist(), map(bool, self._data.stable), strict=True))
+
+    def _summary(self) -> dict[str, Json]:
+        return {"steady_velocities": [{"velocity": velocity, "stable": stable} for velocity, stable in self._steady()]}
 
     def _title(self) -> str:
-        where = f" at z = {self._run['start']:g} nm" if self.parameters.shaped else ""
-        return f"{super()._title()}, drag {self._run['drag']:.6g} pN·s/nm{where}"
+        where = f" at z = {self._run.start:g} nm" if self.parameters.shaped else ""
+        return f"{super()._title()}, drag {self._run.drag:.6g} pN·s/nm{where}"
+
+    def _settings(self) -> Mapping[str, object]:
+        return self._run.given or {}
 
     def _tables(self) -> list[Table]:
-        steady = self._summary()["steady_velocities"]
-        rows = [[f"{root['velocity']: .5f}", "stable" if root["stable"] else "unstable"] for root in steady]
+        rows = [[f"{velocity: .5f}", "stable" if stable else "unstable"] for velocity, stable in self._steady()]
         tables: list[Table] = [[["steady velocity (nm/s)", "stability"], *rows]]
-        if "telegraph" in self._run:
-            values = self._run["length"], self._run["start"], *self._run["telegraph"].values()
+        if self._run.telegraph:
             head = ["length (nm)", "start (nm)", "telegraph probability", "telegraph mean time (s)"]
-            tables.append([head, [number_text(value) for value in values]])
+            tables.append([head, list(map(number_text, (self._run.length, self._run.start, *self._run.telegraph)))])
         return tables
 
     def _footer(self) -> list[str]:
-        return [rates_text(self._run["telegraph_rates"])] if "telegraph" in self._run else []
+        if not self._run.telegraph_rates:
+            return []
+        profile, notes = self.parameters.profile, [self._run.telegraph_rates.text()]
+        if self._run.default_length and profile and profile.z[-1] != self._run.length:
+            notes.append(
+                f"The profile ends at z = {profile.z[-1]:g} nm; {self._run.length:g} nm is the default length."
+            )
+        return notes
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        return ("velocity", "force"), zip(self["velocity"], self["force"], strict=True)
+    def _csv(self) -> Csv:
+        return ("velocity", "force"), zip(self._data.velocity, self._data.force, strict=True)

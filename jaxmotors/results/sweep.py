@@ -1,69 +1,154 @@
 """The result of `sweep`."""
 
+import dataclasses
+import functools
 import itertools
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxmotors.io.files import inert
-from jaxmotors.results.base import Result, Table, columns_of, strict
-from jaxmotors.results.translocation import ESTIMATE_HEADINGS, OUTCOMES, estimate_cells, estimate_in
+from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.quantities import KINDS
+from jaxmotors.results import passage, switching
+from jaxmotors.results.base import Csv, Result, csv_of
+from jaxmotors.results.passage import ChainedPassage, Passage
+from jaxmotors.results.records import Cell, setting
+from jaxmotors.results.run import Run
+from jaxmotors.results.switching import WaitSummary
+from jaxmotors.results.text import Table, heading
+from jaxmotors.versions import Versions
 
-_COUNTS = ("trials", "waits", *OUTCOMES)
+Summary = Passage | WaitSummary
+_USUAL = {"length": 200, "start": 0, "initial_velocity": "up", "method": "direct"}
 
 
-class Sweep(Result):
+@dataclass(frozen=True, kw_only=True)
+class SweepRun(Run):
+    """Attributes:
+    block_versions: every pair of versions that computed some of the saved work.
+    fixed: the study's own settings and options. They are stored beside the other fields, not inside one.
+    """
+
+    measure: str = setting("translocate")
+    computed_trials: int = setting(0)
+    block_versions: Sequence[Versions] | None = setting(load=lambda stored: [Versions(**each) for each in stored])
+    fixed: Mapping[str, Json] | None = setting()
+
+    def to_json(self) -> dict[str, Json]:
+        stored = super().to_json()
+        return dict(stored.pop("fixed", {})) | stored
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Json]) -> Self:
+        own = {field.name for field in dataclasses.fields(cls)}
+        return super().from_json(
+            {**stored, "fixed": {name: value for name, value in stored.items() if name not in own}}
+        )
+
+    @property
+    def summary_type(self) -> type[Summary]:
+        if self.measure == "switching":
+            return WaitSummary
+        return ChainedPassage if (self.fixed or {}).get("method") == "milestones" else Passage
+
+
+class Point(NamedTuple):
+    """One point's summary, or why it has none. It has a `length` of its own if that depends on its profile."""
+
+    summary: Summary
+    reason: str | None = None
+    length: float | None = None
+
+
+class Sweep(Result[SweepRun]):
     """A summary for each point of a grid. An undefined point has NaN for its numbers, and a `reason`."""
 
     kind = "sweep"
 
+    def __init__(self, run: SweepRun, axes: Mapping[str, Values], points: Sequence[Point]) -> None:
+        super().__init__(run)
+        self._axes, self._points = axes, points
+
     @property
-    def axes(self) -> dict[str, np.ndarray]:
+    def axes(self) -> dict[str, Values]:
         """The values along each axis of the grid."""
-        return {name: self[name] for name in self._data["reason"].dims}
+        return dict(self._axes)
 
-    def _rows(self) -> list[dict[str, Any]]:
-        axes = self.axes
-        columns = {name: self[name].ravel().tolist() for name in self._data if name not in axes}
-        rows = []
-        for index, point in enumerate(itertools.product(*(values.tolist() for values in axes.values()))):
-            row: dict[str, Any] = {name: self._run[name] for name in ("length", "start") if name in self._run}
-            row |= dict(zip(axes, point, strict=True))
-            for name, values in columns.items():
-                value = values[index]
-                if name.endswith("_low"):
-                    row[name[:-3] + "interval"] = value, columns[name[:-3] + "high"][index]
-                elif name in _COUNTS or name.endswith("_bound"):
-                    row[name] = None if np.isnan(value) else int(value) if name in _COUNTS else bool(value)
-                elif not name.endswith("_high"):
-                    row[name] = value if value != "" else None
-            rows.append(row)
-        return rows
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        settings, reasons = SweepRun.from_json(run), variables["reason"]
+        summaries: Sequence[Summary] = settings.summary_type.from_variables(variables)  # type: ignore[assignment]
+        has_lengths = "length" in variables and "length" not in reasons.dims
+        lengths = variables["length"].values.ravel().tolist() if has_lengths else [None] * len(summaries)
+        each = zip(summaries, reasons.values.ravel().tolist(), lengths, strict=True)
+        points = [Point(summary, reason or None, length) for summary, reason, length in each]
+        return cls(settings, {name: variables[name].values for name in reasons.dims}, points)
 
-    def _summary(self) -> dict[str, Any]:
-        return {"results": self._rows()}
+    def _stored(self) -> dict[str, Variable]:
+        return self._variables
+
+    @functools.cached_property
+    def _variables(self) -> dict[str, Variable]:
+        dims, shape = tuple(self._axes), tuple(map(len, self._axes.values()))
+        variables = {}
+        for name, values in self._axes.items():
+            kind = KINDS.get(name.rpartition(".")[2])
+            variables[name] = Variable((name,), values, kind.unit or "1" if kind else "1")
+        summaries, reasons, lengths = zip(*self._points, strict=True)
+        variables |= self._run.summary_type.to_variables(summaries, dims, shape, floats=True)
+        if self._has_lengths:
+            variables["length"] = Variable(dims, np.array(lengths, float).reshape(shape), "nm")
+        return variables | {"reason": Variable(dims, np.array([reason or "" for reason in reasons]).reshape(shape))}
+
+    @property
+    def _has_lengths(self) -> bool:
+        return any(point.length is not None for point in self._points)
+
+    def _places(self) -> list[dict[str, Cell]]:
+        """For each point, its length and start and its swept values."""
+        fixed = {
+            name: value for name in ("length", "start") if (value := (self._run.fixed or {}).get(name)) is not None
+        }
+        grid = itertools.product(*(values.tolist() for values in self._axes.values()))
+        return [
+            fixed | ({"length": point.length} if self._has_lengths else {}) | dict(zip(self._axes, values, strict=True))
+            for point, values in zip(self._points, grid, strict=True)
+        ]
+
+    def _summary(self) -> dict[str, Json]:
+        each = zip(self._places(), self._points, strict=True)
+        return {"results": [place | point.summary.to_json() | {"reason": point.reason} for place, point in each]}
+
+    def _settings(self) -> Mapping[str, object]:
+        return {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
+
+    def _varies(self, name: str) -> bool:
+        return name in self._axes or name.rpartition(".")[2] in self._axes
 
     def _tables(self) -> list[Table]:
-        translocates = self._run["measure"] == "translocate"
-        head = [name if unit == "1" else f"{name} ({unit})" for name in self.axes for unit in [self._data[name].units]]
-        headings = ESTIMATE_HEADINGS if translocates else ["mean wait (s)", "95% interval", "waits"]
-        table = [[*head, *headings, "note"]]
-        for row in self._rows():
-            cells = [row[name] if isinstance(row[name], str) else f"{row[name]:g}" for name in self.axes]
-            if row["reason"]:
-                cells += ["undefined", *[""] * (len(headings) - 1)]
-            elif translocates:
-                cells += estimate_cells(row)
-            else:
-                wait, bound = (
-                    estimate_in(row, "mean_wait"),
-                    "≥ " if row["unfinished"] and row["waits"] else "",
-                )
-                cells += [bound + wait.text(), wait.interval_text(), f"{row['waits']:,}"]
-            table.append([*cells, row["reason"] or (f"{row['unfinished']:,} unfinished" if row["unfinished"] else "")])
+        headings = (switching if self._run.measure == "switching" else passage).HEADINGS
+        names = [*self._axes, *["length"] * self._has_lengths]
+        table = [[*map(heading, names), *headings, "note"]]
+        for place, (summary, reason, _) in zip(self._places(), self._points, strict=True):
+            cells = ["undefined", *[""] * (len(headings) - 1)] if reason else summary.cells()
+            note = reason or (f"{summary.unfinished:,} unfinished" if summary.unfinished else "")
+            table.append([*(value_text(place[name]) for name in names), *cells, note])
         return [table]
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-        rows = [strict(columns_of(row)) for row in self._rows()]
-        return list(rows[0]), ([inert(cell) for cell in row.values()] for row in rows)
+    def _footer(self) -> list[str]:
+        sources = [f"jaxmotors {ours} with JAX {theirs}" for ours, theirs in self._run.block_versions or ()]
+        notes = [f"The trials came from {' and '.join(sources)}."] if len(sources) > 1 else []
+        if self._run.summary_type is ChainedPassage:
+            notes.append("Milestoning is an approximation; test a point with translocate --method milestones --check.")
+        return notes + super()._footer()
+
+    def _csv(self) -> Csv:
+        each = zip(self._places(), self._points, strict=True)
+        return csv_of([place | point.summary.columns() | {"reason": point.reason} for place, point in each])
+
+
+def value_text(value: Cell, digits: int = 6) -> str:
+    """A swept value. An absent one is NaN."""
+    return value if isinstance(value, str) else "none" if value is None or value != value else f"{value:.{digits}g}"

@@ -2,37 +2,61 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from jaxmotors.analysis.estimates import Estimate, mean, proportion, stack
-from jaxmotors.ensemble.observers import TRANSLOCATED, UNFINISHED
-from jaxmotors.io.netcdf import Contents, Variable
-from jaxmotors.results.base import Result, Table, columns_of, fields, unit_of
+from jaxmotors.analysis.estimates import Estimate, stack
+from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.numerics import Floats, Integers
+from jaxmotors.outcomes import OUTCOMES
+from jaxmotors.results.base import Csv, Result, unless_default
+from jaxmotors.results.passage import HEADINGS, Passage
+from jaxmotors.results.records import Data, array, setting
+from jaxmotors.results.run import Run, TelegraphRates
+from jaxmotors.results.text import Table, number_text
 
-OUTCOMES = ("translocated", "returned", "unfinished")
 POINT = ("length", "start")
+DEFAULT_MAX_TIME = 3600.0
+FEW_SUCCESSES = 10
 
 
-def summarise(outcome: np.ndarray, time: np.ndarray) -> dict[str, Any]:
-    """The estimates for one length and start."""
-    counts = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
-    return {
-        "trials": len(outcome),
-        **dict(zip(OUTCOMES, counts, strict=True)),
-        **fields("probability", proportion(counts[TRANSLOCATED], counts[UNFINISHED], len(outcome))),
-        **fields("mean_time", mean(time[outcome == TRANSLOCATED])),
-        "mean_time_is_lower_bound": counts[UNFINISHED] > 0,
-    }
+@dataclass(frozen=True, kw_only=True)
+class TranslocationRun(Run):
+    """`axes` are those of length and start that were given as sequences."""
+
+    initial_velocity: str | float = setting("up")
+    max_time: float | None = setting()
+    rel_error: float | None = setting()
+    telegraph_rates: TelegraphRates | None = setting(load=TelegraphRates.from_json)
+    axes: Sequence[str] = setting((), key="_axes")
 
 
-def estimate_in(row: dict[str, Any], name: str) -> Estimate:
-    return Estimate(row[name], row[f"{name}_se"], row[f"{name}_interval"])
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Points(Data):
+    """What either method gives for each length and start, besides its summary."""
+
+    length: Floats = array("length", units="nm")
+    start: Floats = array("start", units="nm")
+    telegraph_probability: Floats | None = array(*POINT, optional=True)
+    telegraph_mean_time: Floats | None = array(*POINT, units="s", optional=True)
+    bin_centre: Floats | None = array("length", "bin", units="nm", optional=True)
+    residence_time: Floats | None = array(*POINT, "bin", units="s", optional=True)
+    residence_time_se: Floats | None = array(*POINT, "bin", units="s", optional=True)
+    translocated_residence_time: Floats | None = array(*POINT, "bin", units="s", optional=True)
+    translocated_residence_time_se: Floats | None = array(*POINT, "bin", units="s", optional=True)
 
 
-class Translocation(Result):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trials(Data):
+    outcome: Integers = array(*POINT, "trial", codes=OUTCOMES)
+    time: Floats = array(*POINT, "trial", units="s")
+    switches: Integers = array(*POINT, "trial")
+
+
+class Translocation(Result[TranslocationRun]):
     """Trials for each length and start.
 
     Estimates and counts are numbers for one length and start. Each of the two that was given as a
@@ -41,127 +65,125 @@ class Translocation(Result):
 
     kind = "translocation"
 
+    def __init__(self, run: TranslocationRun, points: Points, trials: Trials) -> None:
+        super().__init__(run)
+        self._points, self._trials = points, trials
+
     @property
-    def trials(self) -> int:
-        return self["outcome"].shape[-1]
+    def method(self) -> str:
+        return self._rows[0].method
+
+    @property
+    def trials(self) -> int | None:
+        return self._rows[0].trials
 
     @property
     def probability(self) -> Estimate:
-        """The share of trials that reached the length before falling through 0."""
-        return stack([estimate_in(row, "probability") for row in self._rows], self._shape)
+        """The chance of reaching the length before falling through 0."""
+        return stack([row.probability for row in self._rows], self._shape)
 
     @property
     def mean_time(self) -> Estimate:
-        """The mean time of those trials, in s; NaN if there were none."""
-        return stack([estimate_in(row, "mean_time") for row in self._rows], self._shape)
+        """The mean time of the trials that do, in s; NaN if there were none."""
+        return stack([row.mean_time for row in self._rows], self._shape)
 
     @property
-    def translocated(self) -> Any:
-        return self._column("translocated")
+    def translocated(self) -> int | Values | None:
+        return self._shaped([row.translocated for row in self._rows])
 
     @property
-    def returned(self) -> Any:
-        return self._column("returned")
+    def returned(self) -> int | Values | None:
+        return self._shaped([row.returned for row in self._rows])
 
     @property
-    def unfinished(self) -> Any:
-        return self._column("unfinished")
+    def unfinished(self) -> int | Values | None:
+        return self._shaped([row.unfinished for row in self._rows])
 
     @property
-    def mean_time_is_lower_bound(self) -> Any:
-        return self._column("mean_time_is_lower_bound")
+    def mean_time_is_lower_bound(self) -> int | Values | None:
+        return self._shaped([row.mean_time_is_lower_bound for row in self._rows])
 
-    def _contents(self) -> Contents:
-        return super()._contents()._replace(codes={"outcome": OUTCOMES})
+    @functools.cached_property
+    def _rows(self) -> Sequence[Passage]:
+        return [Passage.of(self._trials.outcome[at], self._trials.time[at]) for at in np.ndindex(self._grid)]
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        return len(self._points.length), len(self._points.start)
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return tuple(len(self[name]) for name in self._run["_axes"])
+        return tuple(self._grid[POINT.index(name)] for name in self._run.axes)
 
-    def _column(self, name: str) -> Any:
-        values = [row[name] for row in self._rows]
-        return np.reshape(values, self._shape) if self._shape else values[0]
+    def _shaped(self, values: list[int | None]) -> int | Values | None:
+        return np.reshape(np.array(values), self._shape) if self._shape and None not in values else values[0]
 
-    def _points(self) -> Iterator[tuple[tuple[int, int], float, float]]:
-        for (i, length), (j, start) in itertools.product(*(enumerate(self[name].tolist()) for name in POINT)):
-            yield (i, j), length, start
+    def _places(self) -> list[tuple[float, float]]:
+        return list(itertools.product(self._points.length.tolist(), self._points.start.tolist()))
 
-    @functools.cached_property
-    def _rows(self) -> list[dict[str, Any]]:
-        return [summarise(self["outcome"][at], self["time"][at]) for at, _, _ in self._points()]
+    def _telegraph(self) -> list[tuple[float, float]]:
+        probability, time = self._points.telegraph_probability, self._points.telegraph_mean_time
+        return (
+            []
+            if probability is None or time is None
+            else list(zip(probability.ravel().tolist(), time.ravel().tolist(), strict=True))
+        )
 
-    def _summary(self) -> dict[str, Any]:
-        rows = []
-        for (at, length, start), row in zip(self._points(), self._rows, strict=True):
-            rows.append({"length": length, "start": start, **row})
-            if "telegraph_probability" in self._data:
-                rows[-1]["telegraph"] = {name: self[f"telegraph_{name}"][at] for name in ("probability", "mean_time")}
-        return {"results": rows}
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        return cls(TranslocationRun.from_json(run), Points.from_variables(variables), Trials.from_variables(variables))
+
+    def _stored(self) -> dict[str, Variable]:
+        return self._points.to_variables() | self._trials.to_variables()
 
     def _derived(self) -> dict[str, Variable]:
-        rows, shape = [columns_of(row) for row in self._rows], self["outcome"].shape[:2]
+        return Passage.to_variables(self._rows, POINT, self._grid)
+
+    def _summary(self) -> dict[str, Json]:
+        each = zip(self._places(), self._rows, strict=True)
+        rows = [{"length": length, "start": start, **row.to_json()} for (length, start), row in each]
+        for row, (probability, time) in zip(rows, self._telegraph(), strict=False):
+            row["telegraph"] = {"probability": probability, "mean_time": time}
+        return {"results": rows}
+
+    def _settings(self) -> Mapping[str, object]:
         return {
-            name: Variable(POINT, np.reshape([row[name] for row in rows], shape), unit_of(name)) for name in rows[0]
+            "initial_velocity": unless_default(self._run.initial_velocity, "up"),
+            "max_time": unless_default(self._run.max_time, DEFAULT_MAX_TIME),
+            "rel_error": self._run.rel_error,
         }
 
+    def _table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+        body = ([f"{length:g}", f"{start:g}", *row] for (length, start), row in zip(self._places(), rows, strict=True))
+        return [["length (nm)", "start (nm)", *headings], *body]
+
     def _tables(self) -> list[Table]:
-        rows = self._summary()["results"]
-        head = ["length (nm)", "start (nm)"]
-        places = [[f"{row['length']:g}", f"{row['start']:g}"] for row in rows]
-        tables: list[Table] = [
-            [
-                head + ESTIMATE_HEADINGS,
-                *(place + estimate_cells(row) for place, row in zip(places, rows, strict=True)),
-            ]
-        ]
-        counts = [[*head, "trials", *OUTCOMES]]
-        counts += [
-            place + [f"{row[name]:,}" for name in counts[0][2:]] for place, row in zip(places, rows, strict=True)
-        ]
-        tables.append(counts)
-        if "telegraph_probability" in self._data:
-            predicted = ([number_text(value) for value in row["telegraph"].values()] for row in rows)
-            body = (place + cells for place, cells in zip(places, predicted, strict=True))
-            tables.append([[*head, "telegraph probability", "telegraph mean time (s)"], *body])
+        tables = [self._table(HEADINGS, [row.cells() for row in self._rows]), *self._details()]
+        if predicted := [list(map(number_text, pair)) for pair in self._telegraph()]:
+            tables.append(self._table(["telegraph probability", "telegraph mean time (s)"], predicted))
         return tables
 
+    def _details(self) -> list[Table]:
+        counts = ((row.trials, row.translocated, row.returned, row.unfinished) for row in self._rows)
+        return [self._table(["trials", *OUTCOMES], [[f"{count:,}" for count in row] for row in counts])]
+
     def _footer(self) -> list[str]:
-        notes = []
-        if "telegraph_rates" in self._run:
-            notes.append(rates_text(self._run["telegraph_rates"]))
-        if np.any(self.unfinished):
-            notes.append(f"Unfinished trials reached max_time = {self._run['max_time']:g} s; ≥ marks a lower bound.")
+        notes = [self._run.telegraph_rates.text()] if self._run.telegraph_rates else []
+        if any(row.unfinished for row in self._rows):
+            notes.append(f"Unfinished trials reached max_time = {self._run.max_time:g} s; ≥ marks a lower bound.")
+        elif self.model == "agents" and any(
+            (row.translocated or 0) < FEW_SUCCESSES for row in self._rows if row.trials
+        ):
+            notes.append("Few trials translocated. For a rare passage, use --method milestones.")
         return notes + super()._footer()
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
+    def _csv(self) -> Csv:
+        trials = self._trials
         rows = (
-            (trial, length, start, OUTCOMES[outcome], time, switches)
-            for at, length, start in self._points()
+            (trial, *place, OUTCOMES[outcome], time, switches)
+            for at, place in zip(np.ndindex(self._grid), self._places(), strict=True)
             for trial, (outcome, time, switches) in enumerate(
-                zip(self["outcome"][at], self["time"][at], self["switches"][at], strict=True)
+                zip(trials.outcome[at], trials.time[at], trials.switches[at], strict=True)
             )
         )
         return ("trial", "length", "start", "outcome", "time", "switches"), rows
-
-
-ESTIMATE_HEADINGS = ["probability", "95% interval", "mean time (s)", "95% interval"]
-
-
-def estimate_cells(row: dict[str, Any]) -> list[str]:
-    probability, time = estimate_in(row, "probability"), estimate_in(row, "mean_time")
-    bound = "≥ " if row["mean_time_is_lower_bound"] and row["translocated"] else ""
-    return [probability.text(), probability.interval_text(), bound + time.text(), time.interval_text()]
-
-
-def number_text(value: float | None) -> str:
-    return "undefined" if value is None or np.isnan(value) else f"{value:.6g}"
-
-
-def rates_text(rates: dict[str, Any]) -> str:
-    """Where a telegraph prediction's rates came from."""
-    origin = "measured from the exact agents" if rates["measured"] else "as given"
-    spans = [
-        " to ".join(dict.fromkeys(f"{rate:.4g}" for rate in (min(rates[name]), max(rates[name]))))
-        for name in ("up_to_down", "down_to_up")
-    ]
-    return f"Telegraph rates, {origin}: {spans[0]} /s up to down, {spans[1]} /s down to up."

@@ -1,63 +1,75 @@
 """How long the vesicle runs before it reverses."""
 
-import time
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from jax import Array
 
 from jaxmotors.analysis.fits import DEFAULT_FAMILIES, checked_families, fit_waits
-from jaxmotors.ensemble import runner
-from jaxmotors.ensemble.jobs import Job
-from jaxmotors.ensemble.observers import BINS, WAITS_PER_TRIAL, Switches, SwitchObserver
+from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.ensemble.jobs import Job, make_setup
+from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.ensemble.observers.switches import WAITS_PER_TRIAL, Switches, SwitchObserver
 from jaxmotors.errors import InputError, RegimeError, warn
-from jaxmotors.io.netcdf import Variable
 from jaxmotors.io.store import Arrays
-from jaxmotors.models import table
+from jaxmotors.models import registry
+from jaxmotors.numerics import Floats
 from jaxmotors.parameters import Parameters
-from jaxmotors.quantities import scalar
-from jaxmotors.results.switching import Switching
-from jaxmotors.studies import common
-from jaxmotors.theory.landscape import switch_thresholds
-from jaxmotors.theory.lubrication import drag_at
+from jaxmotors.plan import Plan, checked_velocity
+from jaxmotors.quantities import optional, whole
+from jaxmotors.results.base import unless_default
+from jaxmotors.results.switching import Switching, SwitchingRun, Waits, WaitSummary
+from jaxmotors.studies.context import Context
+from jaxmotors.studies.inputs import checked_parameters, given
 from jaxmotors.theory.mean_field import force_spread
+from jaxmotors.units import Quantity
 
 T = TypeVar("T")
 
 CALIBRATION_WAITS = 20_000
 
 
-class SwitchingPlan:
-    """One switching measurement, checked and ready to run."""
+class SwitchingTrials:
+    """The trials of one switching measurement, checked and ready to run."""
 
     def __init__(
         self,
-        params: Parameters,
+        plan: Plan,
         model: str,
-        options: Mapping[str, Any],
+        options: Mapping[str, object],
         seed: int,
-        threshold: Any = None,
-        max_time: Any = None,
-        initial_velocity: Any = "up",
+        threshold: object = None,
+        max_time: object = None,
+        initial_velocity: object = "up",
     ) -> None:
-        kind, threshold = table.kernel_type(model), common.optional("threshold", threshold)
-        self.max_time = scalar("max_time", kind.patience if max_time is None else max_time)
+        kind, speed, limit = registry.MODELS[model], optional("threshold", threshold), optional("max_time", max_time)
+        self.max_time = limit or kind.patience
         if not kind.random:
             raise RegimeError(f"{model} has no noise, so it never switches; use another model")
-        if params.shaped:
+        if plan.params.shaped:
             raise InputError("switching needs a constant drag, and a shaped spine has none; give drag or neck_radius")
-        built = table.build(model, params, options, initial_velocity=initial_velocity, recoverable=True)
-        steady = switch_thresholds(params, built.drag)
-        thresholds = steady if threshold is None else (-threshold, threshold)
+        built = registry.build(model, plan, options, initial_velocity=initial_velocity)
+        outer, drag = plan.outer(built.drag), float(built.drag)
+        thresholds = outer.thresholds if speed is None else (-speed, speed)
         if np.isinf(thresholds[1]):
-            raise nothing_to_switch_between(built.drag, "lower the drag, balance the teams, or give a threshold")
-        if model == "telegraph" and threshold is not None and threshold > min(np.abs(steady)):
-            raise RegimeError(f"telegraph never reaches threshold = {threshold:g} nm/s; lower it or leave it unset")
-        fastest = max(speed for speed in np.abs([*steady, *thresholds]) if np.isfinite(speed))
-        self.span = float(np.float32(fastest + max(4 * force_spread(params) / built.drag, fastest)))
-        self.setup = common.make_setup(built, SwitchObserver(self.max_time, self.span), seed, 0.0, thresholds)
-        settings = {"initial_velocity": built.velocity, "thresholds": thresholds, "max_time": self.max_time}
-        self.run = common.description(model, seed, params, built) | settings
+            raise nothing_to_switch_between(drag, "lower the drag, balance the teams, or give a threshold")
+        if model == "telegraph" and speed is not None and speed > min(-outer.down, outer.up):
+            raise RegimeError(f"telegraph never reaches threshold = {speed:g} nm/s; lower it or leave it unset")
+        fastest = max(outer.fastest, thresholds[1])
+        self.span = float(np.float32(fastest + max(4 * force_spread(plan.params) / drag, fastest)))
+        self.setup = make_setup(built, SwitchObserver(self.max_time, self.span), seed, 0.0, thresholds)
+        direction = None if (asked := checked_velocity(initial_velocity)) == "up" else asked
+        self.run = SwitchingRun(
+            model=model,
+            parameters=plan.params,
+            options=built.options,
+            initial_velocity=built.velocity,
+            thresholds=thresholds,
+            max_time=self.max_time,
+            given=given(threshold=speed, max_time=unless_default(limit, kind.patience), initial_velocity=direction),
+        )
 
     def job(self, trials: range) -> Job:
         return Job(self.setup, None, trials)
@@ -67,34 +79,29 @@ class SwitchingPlan:
         times = np.where(records.side != 0, records.time.double(), np.nan)
         return {
             "switch_time": times,
-            "direction": records.side.astype(np.int8),
-            "histogram": records.histogram,
+            "direction": np.asarray(records.side, np.int8),
+            "histogram": np.asarray(records.histogram),
         }
 
-    def result(self, arrays: Arrays, waits: int, families: Sequence[str] = (), wall_seconds: float = 0.0) -> Switching:
+    def measured(self, arrays: Arrays, waits: int) -> tuple[SwitchingRun, Waits]:
+        """The first `waits` waits."""
         times = arrays["switch_time"]
         values, direction = (part.T.ravel()[:waits] for part in (np.diff(times, axis=0), arrays["direction"][:-1]))
-        came = ~np.isnan(values)
-        trial = np.flatnonzero(came) // WAITS_PER_TRIAL
+        came, trial = ~np.isnan(values), np.arange(len(values), dtype=np.int32) // WAITS_PER_TRIAL
         histogram = arrays["histogram"].sum(-1, dtype=float)
         share = histogram / histogram.sum() if histogram.sum() else histogram * np.nan
         edges = np.linspace(-self.span, self.span, BINS + 1)
-        run = self.run | {
-            "simulated_seconds": np.nan_to_num(times[-1], nan=self.max_time).sum(),
-            "wall_seconds": wall_seconds,
-            "_unfinished": len(np.unique(np.flatnonzero(~came) // WAITS_PER_TRIAL)),
-            "_fits": [fit._asdict() for fit in fit_waits(values[came], families)],
-        }
-        data = {
-            "wait": Variable(("index",), values[came], "s"),
-            "trial": Variable(("index",), trial.astype(np.int32)),
-            "direction": Variable(("index",), direction[came]),
-            "velocity": Variable(("velocity",), (edges[1:] + edges[:-1]) / 2, "nm/s"),
-            "velocity_edges": Variable(("edge",), edges, "nm/s"),
-            "velocity_density": Variable(("velocity",), share[1:-1] / np.diff(edges), "s/nm"),
-            "velocity_outside": Variable((), np.asarray(share[0] + share[-1])),
-        }
-        return Switching(run, data)
+        data = Waits(
+            wait=values[came],
+            trial=trial[came],
+            direction=direction[came],
+            velocity=(edges[1:] + edges[:-1]) / 2,
+            velocity_edges=edges,
+            velocity_density=share[1:-1] / np.diff(edges),
+            velocity_outside=share[0] + share[-1],
+        )
+        simulated = float(np.nan_to_num(times[-1], nan=self.max_time).sum())
+        return dataclasses.replace(self.run, simulated_seconds=simulated, unfinished=len(np.unique(trial[~came]))), data
 
 
 def nothing_to_switch_between(drag: float, fix: str) -> RegimeError:
@@ -108,61 +115,53 @@ def trials_for(waits: int) -> int:
     return -(-waits // WAITS_PER_TRIAL)
 
 
-def measure_rates(
-    params: Parameters, drags: Sequence[float], waits: int, seed: int, workers: int | None, progress: bool
-) -> np.ndarray:
-    """The exact agents' rates (up to down, down to up) at each drag, from trials independent of `seed`'s."""
-    if params.force_law != "linear":
-        raise InputError("the exact agents cannot measure a rate for the exponential force law; give switch_rate")
-    seed ^= 0x9E3779B97F4A7C15
-    for drag in (drag for drag in drags if np.isinf(switch_thresholds(params, drag)[1])):
-        raise nothing_to_switch_between(drag, "the telegraph theory needs a lower drag or balanced teams")
-    plans = [SwitchingPlan(params.replace(drag=drag), "agents", {}, seed) for drag in drags]
-    rates, jobs = np.empty((2, len(plans))), [plan.job(range(trials_for(waits))) for plan in plans]
-    with common.progress_bar(len(jobs) * trials_for(waits), progress, "trials for the switching rate") as advance:
-        for index, records in runner.run(jobs, workers, advance):
-            result = plans[index].result(plans[index].read(records), waits)
-            if result.unfinished:
-                raise RegimeError(
-                    f"at drag = {drags[index]:.4g} pN·s/nm the agents switch too rarely to measure the rate in "
-                    f"{plans[index].max_time:g} s; give switch_rate"
-                )
-            each = result.rate_up_to_down.value, result.rate_down_to_up.value
-            rates[:, index] = 1 / result.mean_wait.value if params.up == params.down else each
+def measure_rates(params: Parameters, drags: Sequence[float], waits: int, context: Context) -> Floats:
+    """The exact agents' rates (up to down, down to up) at each drag, from trials independent of the study's own."""
+    plans = [Plan(params.replace(drag=drag)) for drag in drags]
+    for plan, drag in zip(plans, drags, strict=True):
+        if not plan.outer(drag).bistable:
+            raise nothing_to_switch_between(drag, "the telegraph theory needs a lower drag or balanced teams")
+    trials = [SwitchingTrials(plan, "agents", {}, context.seed ^ 0x9E3779B97F4A7C15) for plan in plans]
+    rates, jobs = np.empty((2, len(plans))), [each.job(range(trials_for(waits))) for each in trials]
+    for index, records in context.run(jobs, "trials for the switching rate"):
+        run, data = trials[index].measured(trials[index].read(records), waits)
+        if run.unfinished:
+            raise RegimeError(
+                f"at drag = {drags[index]:.4g} pN·s/nm the agents switch too rarely to measure the rate in "
+                f"{run.max_time:g} s; give switch_rate"
+            )
+        summary = WaitSummary.of(data, 0)
+        each = summary.rate_up_to_down.value, summary.rate_down_to_up.value
+        rates[:, index] = 1 / summary.mean_wait.value if params.up == params.down and not params.load else each
     return rates
 
 
 def with_rates(
-    make: Callable[[Mapping[str, Any]], T],
-    params: Parameters,
-    model: str,
-    options: Mapping[str, Any],
-    seed: int,
-    workers: int | None,
-    progress: bool,
+    make: Callable[[Mapping[str, object]], T], plan: Plan, model: str, options: Mapping[str, object], context: Context
 ) -> T:
     """`make(options)`, measuring the switch rate if the model needs one and has none."""
-    if "switch_rate" not in table.options_of(model) or options.get("switch_rate") is not None:
+    if "switch_rate" not in registry.options_of(model) or options.get("switch_rate") is not None:
         return make(options)
     make({**options, "switch_rate": 1.0})  # Bad input is refused before any simulation.
-    up, down = measure_rates(params, [float(drag_at(params))], CALIBRATION_WAITS, seed, workers, progress)[:, 0]
-    return make({**options, "switch_rate": float(up) if up == down else (float(up), float(down))})
+    up, down = measure_rates(plan.params, [float(plan.drags[0])], CALIBRATION_WAITS, context)[:, 0].tolist()
+    return make({**options, "switch_rate": up if up == down else (up, down)})
 
 
 def switching(
     params: Parameters | None = None,
     *,
-    waits: Any = 10_000,
-    threshold: Any = None,
-    max_time: Any = None,
+    waits: Quantity = 10_000,
+    threshold: Quantity | None = None,
+    max_time: Quantity | None = None,
     fit: str | Sequence[str] = DEFAULT_FAMILIES,
     model: str = "agents",
-    initial_velocity: Any = "up",
-    key: Any = None,
-    seed: Any = None,
-    workers: Any = None,
+    initial_velocity: Quantity = "up",
+    key: Array | None = None,
+    seed: Quantity | None = None,
+    workers: Quantity | None = None,
+    device: DeviceChoice = None,
     progress: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Switching:
     """Measure the waits between switches of direction, ten from each trial.
 
@@ -174,28 +173,19 @@ def switching(
 
     The other arguments are those of `translocate`.
     """
-    began, params, seed = (
-        time.perf_counter(),
-        common.checked_parameters(params),
-        common.resolve_seed(seed, key),
-    )
-    waits, workers, families = (
-        scalar("waits", waits),
-        common.optional("workers", workers),
-        checked_families(fit),
-    )
+    context = Context(seed, key, workers, device, progress)
+    model, waits, families = registry.model_name(model), whole("waits", waits), checked_families(fit)
+    plan = Plan(checked_parameters(params))
 
-    def make(options: Mapping[str, Any]) -> SwitchingPlan:
-        return SwitchingPlan(params, model, options, seed, threshold, max_time, initial_velocity)
+    def make(options: Mapping[str, object]) -> SwitchingTrials:
+        return SwitchingTrials(plan, model, options, context.seed, threshold, max_time, initial_velocity)
 
-    plan = with_rates(make, params, model, options, seed, workers, progress)
-    trials = trials_for(waits)
-    with common.progress_bar(trials, progress) as advance:
-        ((_, records),) = runner.run([plan.job(range(trials))], workers, advance)
-    result = plan.result(plan.read(records), waits, families, time.perf_counter() - began)
-    if result.unfinished:
+    trials = with_rates(make, plan, model, options, context)
+    ((_, records),) = context.run([trials.job(range(trials_for(waits)))])
+    run, data = trials.measured(trials.read(records), waits)
+    if run.unfinished:
         warn(
-            f"{result.unfinished:,} of {trials:,} trials reached max_time = {plan.max_time:g} s before giving all "
-            "their waits, so the mean wait is only a lower bound; raise max_time"
+            f"{run.unfinished:,} of {trials_for(waits):,} trials reached max_time = {run.max_time:g} s before giving "
+            "all their waits, so the mean wait is only a lower bound; raise max_time"
         )
-    return result
+    return Switching(dataclasses.replace(context.stamped(run), fits=fit_waits(data.wait, families)), data)

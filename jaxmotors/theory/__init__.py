@@ -1,12 +1,12 @@
-"""Results without randomness: mean field, lubrication drag, Langevin quadratures and telegraph theory.
+"""Results without randomness: mean field, drag, Langevin quadratures and telegraph theory.
 
 Plain numbers give NumPy results in double precision. JAX arrays give JAX results.
 """
 
+from jaxmotors.theory._telegraph import general_telegraph, telegraph
+from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.fokker_planck import langevin_density, langevin_switch_time
-from jaxmotors.theory.lubrication import drag_at
 from jaxmotors.theory.mean_field import attached_fraction, extension_density, net_force, team_force
-from jaxmotors.theory.run_and_reverse import general_telegraph, telegraph
 from jaxmotors.theory.steady import outer_velocities, steady_velocities
 
 __all__ = [

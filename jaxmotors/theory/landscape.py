@@ -1,17 +1,16 @@
 """The drag along a shaped spine, tabulated for the simulation."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxmotors.errors import InputError
-from jaxmotors.numerics import single
+from jaxmotors.numerics import Floats, Real, single
 from jaxmotors.parameters import Parameters
-from jaxmotors.theory.lubrication import check_fit, unchecked_drag
-from jaxmotors.theory.mean_field import net_force
-from jaxmotors.theory.steady import outer, solve, velocity_grid
+from jaxmotors.theory.drag import check_fit, unchecked_drag
+from jaxmotors.theory.steady import ForceCurve
 
 _NODES_PER_RADIUS = 256
 _NODES_PER_THRESHOLD = 8
@@ -19,12 +18,20 @@ MAX_NODES = 2**17
 
 
 class Landscape(NamedTuple):
-    """Values at evenly spaced positions, held constant beyond the ends."""
+    """Drags, and the velocities that count as a switch, at even positions. They are constant beyond the ends."""
 
-    origin: Any
-    spacing: Any
-    drags: Any
-    thresholds: Any
+    origin: Real
+    spacing: Real
+    drags: Floats
+    thresholds: Floats
+
+    @classmethod
+    def of(cls, origin: float, spacing: float, drags: Floats, curve: ForceCurve) -> "Landscape":
+        thresholds = curve.thresholds(drags[::_NODES_PER_THRESHOLD])
+        padded = max(4096, 1 << (len(drags) - 1).bit_length())  # so that most spines share one compilation
+        drags = np.pad(drags, (0, padded - len(drags)), "edge")
+        thresholds = np.pad(thresholds, [(0, padded // _NODES_PER_THRESHOLD - len(thresholds)), (0, 0)], "edge")
+        return single(cls(origin, spacing, drags, thresholds))
 
     def drag(self, position: Array) -> Array:
         node = (position - self.origin) / self.spacing
@@ -35,36 +42,22 @@ class Landscape(NamedTuple):
         )
         return low + jnp.clip(node - index, 0, 1) * (high - low)
 
-    def switch_thresholds(self, position: Array) -> Array:
+    def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
         node = (position - self.origin) / (self.spacing * _NODES_PER_THRESHOLD)
-        return jnp.asarray(self.thresholds)[jnp.clip(node.astype(jnp.int32), 0, len(self.thresholds) - 1)]
+        down, up = jnp.asarray(self.thresholds)[jnp.clip(node.astype(jnp.int32), 0, len(self.thresholds) - 1)]
+        return down, up
 
 
-def switch_thresholds(params: Parameters, drag: float) -> tuple[float, float]:
-    """The outer stable velocities, or (−∞, ∞) where there are not two to switch between."""
-    down, up = outer(solve(params, drag))
-    return (float(down), float(up)) if down < 0 < up else (-np.inf, np.inf)
-
-
-def thresholds_by_drag(params: Parameters, drags: np.ndarray) -> np.ndarray:
-    """`switch_thresholds` for many drags at once, to about four digits: the last V with F(V)/V = ζ."""
-    grid = velocity_grid(params, drags.min())
-    sides = []
-    for inward in grid[grid < 0], grid[grid > 0][::-1]:
-        sides.append(np.interp(drags, np.maximum.accumulate(net_force(params, inward) / inward), inward, right=np.nan))
-    both = np.stack(sides, 1)
-    return np.where(np.isnan(both).any(1, keepdims=True), [-np.inf, np.inf], both)
-
-
-def tabulate(params: Parameters, length: float | None) -> Landscape:
-    """The landscape of [0, length], or of the whole line.
+def drags_along(params: Parameters, length: float | None) -> tuple[float, float, Floats]:
+    """The first position, the spacing and the drags over [0, length], or over the whole line.
 
     The nodes do not depend on `length`, so neither does a trial.
     """
-    channel, size = params.channel, params.vesicle_radius
-    assert channel is not None
+    channel = params.channel
+    assert channel is not None and params.vesicle_radius is not None
+    size = float(params.vesicle_radius)
     low, high = channel.z[0] - size, channel.z[-1] + size
-    check_fit(params, np.array([low, high] if length is None else [0, length]))
+    check_fit(params, *((low, high) if length is None else (0, length)))
     if length is not None:
         low = max(low, 0)
         high = max(low, min(high, length))
@@ -75,11 +68,4 @@ def tabulate(params: Parameters, length: float | None) -> Landscape:
             f"the spine is {(high - low) / size:.0f} vesicle radii long, past the limit of "
             f"{MAX_NODES // _NODES_PER_RADIUS - 1}; check the units of the profile and the vesicle"
         )
-    nodes = low + spacing * np.arange(count)
-    drags = np.concatenate([unchecked_drag(params, part) for part in np.array_split(nodes, count // 256 + 1)])
-    thresholds = thresholds_by_drag(params, drags[::_NODES_PER_THRESHOLD])
-
-    padded = max(4096, 1 << (count - 1).bit_length())  # so that most spines share one compilation
-    drags = np.pad(drags, (0, padded - count), "edge")
-    thresholds = np.pad(thresholds, [(0, padded // _NODES_PER_THRESHOLD - len(thresholds)), (0, 0)], "edge")
-    return single(Landscape(low, spacing, drags, thresholds))
+    return low, spacing, np.asarray(unchecked_drag(params, low + spacing * np.arange(count)))

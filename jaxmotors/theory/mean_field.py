@@ -1,56 +1,88 @@
-"""A team's steady state at a constant rate of stretch w, and the force that follows from it."""
+"""A team's steady state at a constant rate of stretch w, and the force that follows from it.
 
-from typing import Any
+The stretch rate is −V for the up team and +V for the down team. A constant detachment rate has closed forms, and
+any other goes to the quadratures of `survival`.
+"""
 
-from jaxmotors.errors import unknown
-from jaxmotors.numerics import namespace
+from jaxmotors.numerics import Real, namespace
 from jaxmotors.parameters import FORCE_LAWS, Parameters, Team
+from jaxmotors.quantities import word
+from jaxmotors.theory import survival
+from jaxmotors.theory.laws import feels_strain, motor_force
+from jaxmotors.units import takes_units
 
 # Where exp(-x) is negligible. Cutting there keeps values and gradients finite as w goes to 0.
 _NEGLIGIBLE = 60.0
 
 
-def detach_share(team: Team, stretch_rate: Any) -> Any:
-    """q, the share of motors that detach at random before they yield. Each leaves at rate β/q."""
+def detach_share(team: Team, stretch_rate: Real) -> Real:
+    """q, the share of motors that detach at the constant rate β before they yield. Each leaves at rate β/q."""
     xp = namespace(team, stretch_rate)
     reach = team.detach_rate * team.slack
     yields = stretch_rate > reach / _NEGLIGIBLE
     return xp.where(yields, -xp.expm1(-reach / xp.where(yields, stretch_rate, 1.0)), 1.0)
 
 
-def attached_fraction(team: Team, stretch_rate: Any) -> Any:
-    """θ = αq/(αq + β) at a stretch rate in nm/s, which is −V for the up team and +V for the down team."""
-    gain = team.attach_rate * detach_share(team, stretch_rate)
-    return gain / (gain + team.detach_rate)
+def lifetime(team: Team, stretch_rate: Real, force_law: str) -> Real:
+    """τ, the mean time for which a motor stays attached, in s. At a constant rate it is q/β."""
+    if feels_strain(team):
+        return survival.lifetime(team, stretch_rate, force_law)
+    return detach_share(team, stretch_rate) / team.detach_rate
 
 
-def extension_density(team: Team, stretch_rate: Any, extension: Any) -> Any:
+@takes_units(stretch_rate="nm/s")
+def attached_fraction(team: Team, stretch_rate: Real, force_law: str = "linear") -> Real:
+    """θ = ατ/(1 + ατ) at a stretch rate in nm/s. The force law matters only to a slip or catch bond."""
+    gain = team.attach_rate * lifetime(team, stretch_rate, word("force_law", force_law, FORCE_LAWS))
+    return gain / (1 + gain)
+
+
+@takes_units(stretch_rate="nm/s", extension="nm")
+def extension_density(team: Team, stretch_rate: Real, extension: Real, force_law: str = "linear") -> Real:
     """φ(x) in 1/nm; its integral is θ. At zero stretch rate it is a point mass at A, returned as 0."""
-    xp = namespace(team, stretch_rate, extension)
+    xp, force_law = namespace(team, stretch_rate, extension), word("force_law", force_law, FORCE_LAWS)
     moved = extension - team.attach_extension
     inside = xp.where(stretch_rate > 0, (moved >= 0) & (moved <= team.slack), (stretch_rate < 0) & (moved <= 0))
     speed = xp.where(inside, xp.abs(stretch_rate), 1.0)
-    source = team.attach_rate * (1 - attached_fraction(team, stretch_rate))
-    return xp.where(inside, source / speed * xp.exp(-team.detach_rate * xp.abs(moved) / speed), 0.0)
+    source = team.attach_rate * (1 - attached_fraction(team, stretch_rate, force_law))
+    hazard = team.detach_rate * xp.abs(moved)
+    if feels_strain(team):
+        hazard = survival.hazard(team, xp.minimum(extension, team.yield_extension), force_law)
+    return xp.where(inside, source / speed * xp.exp(-hazard / speed), 0.0)
 
 
-def extension_quantile(team: Team, stretch_rate: Any, level: Any) -> Any:
+def extension_quantile(team: Team, stretch_rate: Real, level: Real, force_law: str) -> Real:
     """x − A for an attached motor, given a uniform `level` in (0, 1)."""
+    if feels_strain(team):
+        return survival.quantile(team, stretch_rate, level, force_law)
     xp = namespace(team, stretch_rate, level)
     return -stretch_rate / team.detach_rate * xp.log1p(-detach_share(team, stretch_rate) * level)
 
 
-def team_force(team: Team, stretch_rate: Any, force_law: str = "linear") -> Any:
+@takes_units(stretch_rate="nm/s")
+def team_force(team: Team, stretch_rate: Real, force_law: str = "linear") -> Real:
     """G(w), the team's mean pull in its own direction, in pN."""
-    if force_law not in FORCE_LAWS:
-        raise unknown("force_law", force_law, FORCE_LAWS)
-    xp = namespace(team, stretch_rate)
-    w, beta, gamma, slack = stretch_rate, team.detach_rate, team.force_steepness, team.slack
-    theta = attached_fraction(team, w)
+    return _team_force(team, stretch_rate, word("force_law", force_law, FORCE_LAWS))
+
+
+def _team_force(team: Team, stretch_rate: Real, force_law: str) -> Real:
+    """Motors attach at the rate N·α(1 − θ), and each gives an impulse ∫ f dt before it leaves."""
+    time = lifetime(team, stretch_rate, force_law)
+    return (
+        team.motors * team.attach_rate / (1 + team.attach_rate * time) * _impulse(team, stretch_rate, force_law, time)
+    )
+
+
+def _impulse(team: Team, w: Real, force_law: str, time: Real) -> Real:
+    xp, beta, gamma, slack = namespace(team, w), team.detach_rate, team.force_steepness, team.slack
+    if feels_strain(team):
+
+        def compressed(length: Real) -> Real:
+            return -team.stiffness * length / (1 if force_law == "linear" else 1 + gamma * length)
+
+        return survival.over_a_lifetime(team, w, force_law, lambda x: motor_force(team, x, force_law), compressed)
     if force_law == "linear":
-        q = detach_share(team, w)
-        mean_extension = team.attach_extension + w / beta - slack * (1 - q) / q
-        return team.motors * theta * team.stiffness * mean_extension
+        return team.stiffness * (time * (team.attach_extension + w / beta) - slack * (1 / beta - time))
 
     # The integral of exp(γ(x − A) − β(x − A)/w)/|w| over the reachable x.
     yields = w > beta * slack / (_NEGLIGIBLE + gamma * slack)
@@ -60,29 +92,35 @@ def team_force(team: Team, stretch_rate: Any, force_law: str = "linear") -> Any:
     away = xp.where(near, 1.0, power)
     growth = xp.where(near, 1 + power / 2 + power**2 / 6 + power**3 / 24, xp.expm1(away) / away)
     integral = xp.where(yields, slack / fast * growth, 1 / (beta - gamma * slow))
-    moment = team.attach_rate * (1 - theta) * xp.exp(gamma * team.attach_extension) * integral
-    return team.motors * team.force_scale * (moment - theta)
+    return team.force_scale * (xp.exp(gamma * team.attach_extension) * integral - time)
 
 
-def net_force(params: Parameters, velocity: Any) -> Any:
-    """F(V) = G_up(−V) − G_down(V) in pN, for a velocity in nm/s."""
+@takes_units(velocity="nm/s")
+def net_force(params: Parameters, velocity: Real) -> Real:
+    """F(V) = G_up(−V) − G_down(V) in pN, for a velocity in nm/s. It is the motors' force, without the load."""
     velocity = namespace(params, velocity).asarray(velocity) * 1.0
+    return _team_force(params.up, -velocity, params.force_law) - _team_force(params.down, velocity, params.force_law)
+
+
+def driving_force(params: Parameters, velocity: Real) -> Real:
+    """F(V) − load, which the drag must balance."""
+    return net_force(params, velocity) - params.load
+
+
+def attached_fractions(params: Parameters, velocity: Real) -> tuple[Real, Real]:
+    """θ for the up team and the down team."""
     law = params.force_law
-    return team_force(params.up, -velocity, law) - team_force(params.down, velocity, law)
+    return attached_fraction(params.up, -velocity, law), attached_fraction(params.down, velocity, law)
 
 
-def force_spread(params: Parameters) -> Any:
+def event_rate(params: Parameters, velocity: float) -> float:
+    """Attachments and detachments in each second."""
+    teams = zip((params.up, params.down), attached_fractions(params, velocity), strict=True)
+    return float(sum(2 * team.motors * team.attach_rate * (1 - theta) for team, theta in teams))
+
+
+def force_spread(params: Parameters) -> float:
     """The standard deviation of the net force on a vesicle held still, in pN."""
-    variance = 0.0
-    for team in (params.up, params.down):
-        theta = attached_fraction(team, 0.0)
-        pull = motor_force(team, team.attach_extension, params.force_law)
-        variance = variance + team.motors * theta * (1 - theta) * pull**2
-    return variance**0.5
-
-
-def motor_force(team: Team, extension: Any, force_law: str) -> Any:
-    """f(x), one motor's pull, in pN."""
-    if force_law == "linear":
-        return team.stiffness * extension
-    return team.force_scale * namespace(team, extension).expm1(team.force_steepness * extension)
+    teams = zip((params.up, params.down), attached_fractions(params, 0.0), strict=True)
+    law = params.force_law
+    return float(sum(t.motors * p * (1 - p) * motor_force(t, t.attach_extension, law) ** 2 for t, p in teams)) ** 0.5

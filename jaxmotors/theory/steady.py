@@ -1,99 +1,147 @@
-"""The velocities at which the mean motor force balances the drag."""
+"""The velocities at which the mean motor force balances the load and the drag."""
 
-import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmotors.numerics import namespace
-from jaxmotors.parameters import Parameters, Team
-from jaxmotors.theory.lubrication import drag_at
-from jaxmotors.theory.mean_field import net_force, team_force
+from jaxmotors.numerics import Floats, Real, namespace
+from jaxmotors.parameters import Parameters
+from jaxmotors.theory.drag import drag_at
+from jaxmotors.theory.laws import detach_rate, feels_strain, motor_force
+from jaxmotors.theory.mean_field import driving_force, team_force
+from jaxmotors.units import takes_units
 
 MAX_ROOTS = 7
 _HALF_GRID = 600
-_SECTIONS, _ROUNDS = 256, 6
+_SECTIONS, _ROUNDS = 64, 8
 
 
 class SteadyVelocities(NamedTuple):
     """Ascending velocities in nm/s, padded with NaN to a fixed length, and which of them are stable."""
 
-    velocity: Any
-    stable: Any
+    velocity: Floats
+    stable: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
 
 
-def steady_velocities(params: Parameters, position: Any = 0.0) -> SteadyVelocities:
-    """Every solution of F(V) = ζV, with the drag at `position`. Works under `jit`, `vmap` and `grad`."""
-    return solve(params, drag_at(params, position))
+class Outer(NamedTuple):
+    """The fastest stable velocity in each direction, in nm/s; 0 for a direction that has none."""
+
+    down: float
+    up: float
+
+    @property
+    def bistable(self) -> bool:
+        return bool(self.down < 0 < self.up)
+
+    @property
+    def fastest(self) -> float:
+        return float(max(-self.down, self.up))
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """The velocities that count as a switch. Without two to switch between, none does."""
+        return (float(self.down), float(self.up)) if self.bistable else (-np.inf, np.inf)
 
 
-def outer_velocities(params: Parameters, position: Any = 0.0) -> tuple[Any, Any]:
+class Roots(NamedTuple):
+    """A fixed number of velocities, of which the first few were `found`. The rest are 0 and not `stable`."""
+
+    velocity: Floats
+    stable: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+    found: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+
+    @property
+    def outer(self) -> Outer:
+        xp = namespace(self)
+        stable = xp.concatenate([xp.where(self.stable, self.velocity, 0.0), xp.zeros(1, self.velocity.dtype)])
+        return Outer(stable.min(), stable.max())
+
+
+@takes_units(position="nm")
+def steady_velocities(params: Parameters, position: Real = 0.0) -> SteadyVelocities:
+    """Every solution of F(V) − load = ζV, with the drag at `position`. Works under `jit`, `vmap` and `grad`."""
+    roots = solve(params, drag_at(params, position))
+    return SteadyVelocities(namespace(roots).where(roots.found, roots.velocity, np.nan), roots.stable)
+
+
+@takes_units(position="nm")
+def outer_velocities(params: Parameters, position: Real = 0.0) -> tuple[float, float]:
     """The fastest stable velocities (downward, upward) in nm/s; 0 for a direction that has none."""
-    return outer(steady_velocities(params, position))
+    down, up = solve(params, drag_at(params, position)).outer
+    return down, up
 
 
-def outer(steady: SteadyVelocities) -> tuple[Any, Any]:
-    xp = namespace(steady)
-    stable = xp.concatenate([xp.where(steady.stable, steady.velocity, 0.0), xp.zeros(1, steady.velocity.dtype)])
-    return stable.min(), stable.max()
+class ForceCurve:
+    """The outer velocities at many drags at once, to about four digits: the last V with (F(V) − load)/V = ζ."""
+
+    def __init__(self, params: Parameters, least_drag: float) -> None:
+        grid = velocity_grid(params, least_drag)
+        self._inward = grid[grid < 0], grid[grid > 0][::-1]
+        self._drags = [np.maximum.accumulate(driving_force(params, side) / side) for side in self._inward]
+
+    @property
+    def stall_drag(self) -> float:
+        """The drag above which one direction has no stable velocity."""
+        return float(min(drags[-1] for drags in self._drags))
+
+    def velocities(self, drags: Real) -> Floats:
+        """(down, up) for each drag, with 0 for a direction that has none."""
+        return np.stack([np.interp(drags, *side, right=0) for side in zip(self._drags, self._inward, strict=True)], -1)
+
+    def thresholds(self, drags: Floats) -> Floats:
+        both = self.velocities(drags)
+        return np.where((both == 0).any(-1, keepdims=True), [-np.inf, np.inf], both)
 
 
-def velocity_grid(params: Parameters, drag: Any) -> Any:
+def velocity_grid(params: Parameters, drag: Real) -> Floats:
     """Velocities that span every root, crowded near 0 where the stalled state is narrow."""
-    xp = namespace(params, drag)
-    up, down = params.up, params.down
-    pull = xp.maximum(team_force(up, 0.0, params.force_law), team_force(down, 0.0, params.force_law))
-    fine = xp.minimum(up.detach_rate * up.slack, down.detach_rate * down.slack) / 100
+    xp, teams, law = namespace(params, drag), (params.up, params.down), params.force_law
+    # At a constant rate, a team pulls hardest when held still. Otherwise nothing beats every motor at B.
+    pulls = [
+        team.motors * motor_force(team, team.yield_extension, law) if feels_strain(team) else team_force(team, 0.0, law)
+        for team in teams
+    ]
+    pull = xp.maximum(*pulls) + xp.abs(params.load)
+    rates = [xp.minimum(team.detach_rate, detach_rate(team, team.yield_extension, law)) for team in teams]
+    fine = xp.minimum(*(rate * team.slack for rate, team in zip(rates, teams, strict=True))) / 100
     span = xp.arcsinh(1.05 * pull / drag / fine + 1)
     return fine * xp.sinh(span * xp.arange(-_HALF_GRID, _HALF_GRID + 1) / _HALF_GRID)
 
 
-def solve(params: Parameters, drag: Any) -> SteadyVelocities:
-    teams = params.up, params.down
-    if all(isinstance(value, int | float) for value in jax.tree.leaves((teams, drag))):
-        # Planning one simulation asks for the same roots several times.
-        return SteadyVelocities(*(part.copy() for part in _remembered(*teams, params.force_law, drag)))
-    return _solve(params, drag)
-
-
-@functools.lru_cache(maxsize=16)
-def _remembered(up: Team, down: Team, force_law: str, drag: float) -> SteadyVelocities:
-    return _solve(Parameters(up, down, force_law=force_law), drag)
-
-
-def _solve(params: Parameters, drag: Any) -> SteadyVelocities:
+def solve(params: Parameters, drag: Real) -> Roots:
     xp = namespace(params, drag)
     fixed = jax.lax.stop_gradient((params, drag)) if xp is jnp else (params, drag)
-    roots, stable, found = _search(lambda v: net_force(fixed[0], v) - fixed[1] * v, velocity_grid(*fixed))
+    roots, stable, found = _search(lambda v: driving_force(fixed[0], v) - fixed[1] * v, velocity_grid(*fixed))
+    roots = xp.where(found, roots, 0.0)
     if xp is jnp:  # Derivatives come from the implicit function theorem, not from the search.
         roots = jax.lax.custom_root(
-            lambda v: jnp.where(found, net_force(params, v) - drag * v, v),
-            jnp.where(found, roots, 0.0),
+            lambda v: jnp.where(found, driving_force(params, v) - drag * v, v),
+            roots,
             lambda _, guess: guess,
             lambda linear, y: y / linear(jnp.ones_like(y)),
         )
-    return SteadyVelocities(xp.where(found, roots, np.nan), stable & found)
+    return Roots(roots, stable & found, found)
 
 
-def _search(excess: Callable[[Any], Any], grid: Any) -> tuple[Any, Any, Any]:
+def _search(excess: Callable[[Floats], Real], grid: Floats) -> Roots:
     xp = namespace(grid)
     # Move each grid point that is a local extremum to the vertex of its parabola, so that a pair of
     # roots about to merge is still bracketed.
-    values = excess(grid)
+    values = xp.asarray(excess(grid))
     slope, middle = xp.diff(values) / xp.diff(grid), (grid[1:] + grid[:-1]) / 2
     turns = (slope[:-1] * slope[1:] < 0) & (grid[1:-1] != 0)
     vertex = middle[:-1] - slope[:-1] * xp.diff(middle) / xp.where(turns, xp.diff(slope), 1.0)
     grid = xp.concatenate([grid[:1], xp.where(turns, vertex, grid[1:-1]), grid[-1:]])
 
-    values = excess(grid)
+    values = xp.asarray(excess(grid))
     crossings = xp.cumsum((values[:-1] > 0) != (values[1:] > 0))
     cell = xp.minimum(xp.searchsorted(crossings, xp.arange(1, MAX_ROOTS + 1)), len(crossings) - 1)
     falling = values[cell] > 0
 
-    def narrow(_: Any, bracket: tuple[Any, Any]) -> tuple[Any, Any]:
+    def narrow(_: int, bracket: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         """The section of each bracket that holds its root."""
         low, step = bracket[0], (bracket[1] - bracket[0]) / _SECTIONS
         below = ((excess(low + step * xp.arange(1, _SECTIONS)[:, None]) > 0) == falling).sum(0)
@@ -107,4 +155,7 @@ def _search(excess: Callable[[Any], Any], grid: Any) -> tuple[Any, Any, Any]:
             bracket = narrow(i, bracket)
     end = xp.where(falling, cell + 1, cell)  # equal teams have a root exactly at the grid point 0
     roots = xp.where(values[end] == 0, grid[end], (bracket[0] + bracket[1]) / 2)
-    return roots, falling, xp.arange(MAX_ROOTS) < crossings[-1]
+    roots = xp.where(
+        xp.abs(roots) < 1e-6 * grid[_HALF_GRID + 1], 0.0, roots
+    )  # and it stays there, whatever the rounding
+    return Roots(roots, falling, xp.arange(MAX_ROOTS) < crossings[-1])

@@ -3,13 +3,20 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
+import time
+import types
 
+import jax
 import pytest
 from distributed import Client, LocalCluster
-from support import assert_same_numbers, wait_until
+from support import COMMAND, assert_same_numbers, wait_until
 
 import jaxmotors as jm
+
+pytestmark = pytest.mark.slow
 
 STUDY = {"study": {"drag": [0.4, 0.5]}, "length": 60, "trials": 4000, "seed": 1}
 
@@ -52,3 +59,69 @@ def test_an_unreachable_scheduler(tmp_path):
         with pytest.raises(jm.InputError, match="cannot reach the scheduler"):
             jm.sweep(**STUDY, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}", out=tmp_path / "study")
     assert not any(tmp_path.iterdir())
+
+
+def test_milestoning_gives_the_same_legs(cluster):
+    study = {"study": {"drag": [0.4, 0.5]}, "length": 100, "method": "milestones", "rel_error": 0.05, "seed": 1}
+    assert_same_numbers(jm.sweep(**study, scheduler=cluster.scheduler_address), jm.sweep(**study))
+
+
+def test_another_jax_on_the_workers_is_warned_of_and_recorded(cluster, monkeypatch):
+    theirs = jax.__version__
+    monkeypatch.setattr("jaxmotors.ensemble.cluster.jax", types.SimpleNamespace(__version__="0.0.1"))
+    with pytest.warns(jm.SimulationWarning, match=f"a worker has JAX {theirs}, and this machine 0.0.1"):
+        result = jm.sweep(**STUDY | {"trials": 10}, scheduler=cluster.scheduler_address).to_dict()
+    assert result["block_versions"] == [{"jaxmotors_version": jm.__version__, "jax_version": theirs}]
+    assert result["devices"] == ["cpu:0"]
+
+
+def test_ctrl_c_stops_the_tasks(cluster, tmp_path, ctrl_c):
+    (tmp_path / "study.toml").write_text("trials = 2000\nlength = 5000\nstart = 2500\n[sweep]\ndrag = [0.4]\n")
+    arguments = ["sweep", "study.toml", "--out", "out", "--scheduler", cluster.scheduler_address]
+    with Client(cluster) as client, subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path) as process:
+
+        def busy():
+            return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+        try:
+            wait_until(busy, process)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+        finally:
+            process.kill()
+        wait_until(lambda: not busy(), seconds=30)  # Each task would take minutes.
+
+
+@pytest.mark.filterwarnings("default::jaxmotors.SimulationWarning")
+def test_it_says_that_it_waits_for_workers_and_names_a_missing_package(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['jaxmotors'] = None")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty:
+        command = [sys.executable, "-m", "dask", "worker", empty.scheduler_address, "--host=127.0.0.1"]
+        command += ["--no-nanny", "--no-dashboard", "--nthreads=1"]
+        with subprocess.Popen(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}) as worker:
+            try:
+                with (
+                    pytest.warns(jm.SimulationWarning, match="no workers.*waiting"),
+                    pytest.raises(jm.SimulationError, match="lacks the package jaxmotors"),
+                ):
+                    jm.sweep(**STUDY, scheduler=empty.scheduler_address)
+            finally:
+                worker.kill()
+
+
+def test_workers_that_leave_midway_are_waited_for_aloud(local, tmp_path):
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as few:
+
+        def leave_and_return():
+            wait_until(lambda: any(tmp_path.glob("blocks/*.npz")))
+            few.scale(0)
+            wait_until(lambda: not few.scheduler.workers)
+            time.sleep(3)
+            few.scale(1)
+
+        (thread := threading.Thread(target=leave_and_return)).start()
+        with pytest.warns(jm.SimulationWarning, match="no workers"):
+            result = jm.sweep(**STUDY | {"trials": 40_000}, scheduler=few.scheduler_address, out=tmp_path)
+        thread.join()
+    assert_same_numbers(jm.sweep(**STUDY, out=tmp_path), local)
+    assert result["trials"].tolist() == [40_000] * 2

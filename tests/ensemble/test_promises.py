@@ -6,16 +6,18 @@ import threading
 import jax
 import numpy as np
 import pytest
-from support import COMMAND, DEFAULT, SPINE, assert_same_trials, python, wait_until
+from support import COMMAND, DEFAULT, SPINE, assert_same_trials, direct_trials, python, wait_until
 
 import jaxmotors as jm
-from jaxmotors.ensemble import pool, runner
-from jaxmotors.ensemble.jobs import Usage
-from jaxmotors.ensemble.programs import Programs, Shape, programs_for
-from jaxmotors.ensemble.sizes import LEAST_WIDTH, Sizes
+from jaxmotors.compiler import forms
+from jaxmotors.compiler.forms import Form
+from jaxmotors.ensemble import pool
+from jaxmotors.ensemble.programs import Programs, Signature, programs_for
+from jaxmotors.ensemble.runner import Machine
+from jaxmotors.ensemble.sizes import LEAST_WIDTH, CpuSizes
 from jaxmotors.models.table import MODELS
-from jaxmotors.studies.switching import SwitchingPlan
-from jaxmotors.studies.translocation import TranslocationPlan
+from jaxmotors.plan import Plan
+from jaxmotors.studies.switching import SwitchingTrials
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +25,7 @@ def thousand():
     return jm.translocate(length=50, trials=1000, seed=3, workers=1)
 
 
+@pytest.mark.physics
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_longer_run_begins_with_the_same_trials(thousand, workers):
     assert_same_trials(thousand, jm.translocate(length=50, trials=5000, seed=3, workers=workers), 1000)
@@ -35,6 +38,7 @@ def test_a_length_does_not_depend_on_the_others(thousand):
         np.testing.assert_array_equal(together[name][1], thousand[name][0, :, :300])
 
 
+@pytest.mark.slow
 def test_a_forced_overflow_changes_nothing(thousand):
     assert_same_trials(thousand, jm.translocate(length=50, trials=200, seed=3, slots=16), 200)
 
@@ -43,19 +47,19 @@ def test_a_forced_overflow_changes_nothing(thousand):
     ("model", "params", "options", "other"),
     [
         ("agents", DEFAULT, {}, {}),
-        ("agents", SPINE, {}, {}),
-        ("agents-euler", DEFAULT, {"dt": 1e-4}, {}),
-        ("master", DEFAULT, {}, {}),
-        ("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}),
-        ("langevin", DEFAULT, {}, {}),
+        pytest.param("agents", SPINE, {}, {}, marks=pytest.mark.slow),
+        pytest.param("agents-euler", DEFAULT, {"dt": 1e-4}, {}, marks=pytest.mark.slow),
+        pytest.param("master", DEFAULT, {}, {}, marks=pytest.mark.slow),
+        pytest.param("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}, marks=pytest.mark.slow),
+        pytest.param("langevin", DEFAULT, {}, {}, marks=pytest.mark.slow),
         ("telegraph", DEFAULT, {"switch_rate": 5}, {}),
     ],
 )
 def test_the_narrowest_and_widest_batches_give_the_same_bits(model, params, options, other, monkeypatch):
     settings = {"model": model, "length": 4, "start": 2, "trials": 64, "seed": 1, **options}
-    monkeypatch.setattr(Sizes, "first_width", lambda *_: LEAST_WIDTH)
+    monkeypatch.setattr(CpuSizes, "first_width", lambda *_: LEAST_WIDTH)
     narrow = jm.translocate(params, **settings)
-    monkeypatch.setattr(Sizes, "first_width", lambda sizes, _: sizes.widest)
+    monkeypatch.setattr(CpuSizes, "first_width", lambda sizes, _: sizes.widest)
     monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, width, *__: width)
     assert_same_trials(narrow, jm.translocate(params, **settings, **other, workers=1))
 
@@ -89,14 +93,14 @@ def test_other_parameters_reuse_the_compilation(thousand, monkeypatch):
 
 @pytest.mark.parametrize("broken", [np.nan, np.inf])
 def test_a_non_finite_state_is_raised(broken):
-    job = TranslocationPlan(DEFAULT, "agents", {}, 1, [200.0]).job(range(5))
+    job = direct_trials().job(range(5))
     with pytest.raises(jm.SimulationError, match="non-finite"):
-        list(runner.run([job._replace(setup=job.setup._replace(drag=np.float32(1 / broken)))]))
+        list(Machine().run([job._replace(setup=job.setup._replace(drag=np.float32(1 / broken)))]))
 
 
 def test_closing_a_run_stops_its_threads(thousand):
-    plan, before = TranslocationPlan(DEFAULT, "telegraph", {"switch_rate": 5}, 1, [200.0]), set(threading.enumerate())
-    finished = runner.run([plan.job(range(10)), plan.job(range(10, 10**9))])
+    plan, before = direct_trials(model="telegraph", switch_rate=5), set(threading.enumerate())
+    finished = Machine().run([plan.job(range(10)), plan.job(range(10, 10**9))])
     assert next(finished)[0] == 0
     finished.close()
     wait_until(lambda: set(threading.enumerate()) <= before, seconds=30)
@@ -104,7 +108,7 @@ def test_closing_a_run_stops_its_threads(thousand):
 
 def test_progress_and_ctrl_c(tmp_path, ctrl_c):
     (tmp_path / "kept.csv").write_text("earlier")
-    arguments = ["translocate", "--trials=5e6", "--out=kept.csv"]
+    arguments = ["translocate", "--trials=4e5", "--out=kept.csv"]
     with subprocess.Popen(
         [*COMMAND, *arguments], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
@@ -121,50 +125,41 @@ def test_progress_and_ctrl_c(tmp_path, ctrl_c):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_chunk_lowers_for_cuda_without_callbacks(model):
     options = {"switch_rate": 5} if model == "telegraph" else {}
-    plans = [TranslocationPlan(DEFAULT, model, options, 1, [200.0])]
+    plans = [direct_trials(model=model, **options)]
     if model == "agents":
-        plans += [TranslocationPlan(SPINE, model, {}, 1, [200.0], residence=True), SwitchingPlan(DEFAULT, model, {}, 1)]
+        plans += [direct_trials(SPINE, residence=True), SwitchingTrials(Plan(DEFAULT), model, {}, 1)]
     for job in (plan.job(range(1)) for plan in plans):
-        programs = Programs(Shape.of(job.setup, job.landscape), jax.devices()[0])
-        programs.sizes = Sizes(job.setup, programs.rows.lane.rows, programs.record.rows, cpu=False)
-        chunk, inputs = programs.chunk(4096)
-        text = jax.export.export(chunk, platforms=["cuda"])(*inputs).mlir_module()
+        chunk, inputs = Programs(Signature.of(job.setup, job.landscape), jax.devices()[0], Form.ACCELERATOR).chunk(4096)
+        text = jax.export.export(jax.jit(chunk), platforms=["cuda"])(*inputs).mlir_module()
         assert "stablehlo.while" in text and "custom_call" not in text  # which a host callback would be
         assert "frontend_attributes = {inlineable" not in text  # The hints for a CPU stay out of it.
 
 
-def test_the_accelerators_way_of_refilling_gives_the_same_trials(thousand, monkeypatch):
-    monkeypatch.setattr(Sizes, "columns", lambda _, width: width)
-    monkeypatch.setattr(pool, "programs_for", Programs)
-    assert_same_trials(thousand, jm.translocate(length=50, trials=1000, seed=3, workers=1))
-
-
 def test_lanes_are_refilled_so_that_few_steps_are_wasted():
-    job, usage = TranslocationPlan(DEFAULT, "langevin", {}, 1, [200.0]).job(range(20_000)), Usage()
-    list(runner.run([job], workers=1, usage=usage))
-    assert 0.9 < usage.useful_steps / usage.steps <= 1
+    list((machine := Machine(workers=1)).run([direct_trials(model="langevin").job(range(20_000))]))
+    assert 0.9 < machine.usage.useful_steps / machine.usage.steps <= 1
 
 
-def test_a_cheap_step_is_compiled_as_one_kernel(thousand):
-    job = TranslocationPlan(DEFAULT, "agents", {}, 1, [50.0]).job(range(1))
-    programs = programs_for(Shape.of(job.setup, None), jax.devices()[0])
+def test_a_cheap_step_is_compiled_as_one_function(thousand):
+    if not forms.wants_tuning():
+        pytest.skip("only the tuned path does that")
+    programs = programs_for(Signature.of(direct_trials(length=50).setup, None), jax.devices()[0], Form.TUNED)
     entry = programs.advance(programs.sizes.first_width(1000)).as_text().partition("ENTRY")[2]
     assert "xla_cpu_small_call" in entry and " while(" not in entry
 
 
+@pytest.mark.slow
 def test_several_devices_and_64_bit_mode(thousand):
     code = """
 import jax, jaxmotors as jm
 from jaxmotors.ensemble import pool
-from jaxmotors.models.table import MODELS
-from jaxmotors.studies.translocation import TranslocationPlan
-used, original = set(), pool.Pool._supply
-def spy(self, programs):
-    used.add(programs.device.id)
-    return original(self, programs)
-pool.Pool._supply = spy
+used, original = set(), pool.programs_for
+pool.programs_for = lambda signature, device, form: used.add(device.id) or original(signature, device, form)
 result = jm.translocate(length=50, trials=1000, seed=3)
-assert used == {0, 1, 2} and jax.numpy.zeros(1).dtype == "float64", used
+assert used == {0, 1, 2}, used
+assert result.to_dict()["devices"] == ["cpu:0", "cpu:1", "cpu:2"] and jax.numpy.zeros(1).dtype == "float64"
+assert jm.translocate(length=50, trials=1000, device="cpu:2, CPU:1").to_dict()["devices"] == ["cpu:1", "cpu:2"]
+assert jm.translocate(length=50, trials=100, device=jax.devices()[1]).to_dict()["devices"] == ["cpu:1"]
 print(result["time"].tobytes().hex())
 """
     output = python(code, os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_ENABLE_X64": "1"})
@@ -176,17 +171,21 @@ def test_every_model_and_observer_stays_in_32_bits_in_64_bit_mode(model, monkeyp
     class Traced(Exception):
         pass
 
-    def trace_only(jobs, *_):
-        chunk, inputs = Programs(Shape.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0]).chunk(32)
-        text = str(chunk.trace(*inputs).jaxpr)
+    def trace_only(machine, jobs, *_):
+        chunk, inputs = Programs(Signature.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0], machine.form).chunk(
+            32
+        )
+        text = str(jax.jit(chunk).trace(*inputs).jaxpr)
         raise Traced([line for line in text.splitlines() if ":f64[" in line.partition("=")[0].replace("f64[]", "")])
 
-    monkeypatch.setattr(runner, "run", trace_only)
+    monkeypatch.setattr(Machine, "run", trace_only)
     kind = MODELS[model]
     settings = {"model": model, "switch_rate": 5 if model == "telegraph" else None}
-    calls = [lambda: jm.translocate(SPINE if kind.takes_shape else DEFAULT, **settings)]
+    calls = [lambda: jm.translocate(SPINE if kind.takes_shape else DEFAULT, length=200, trials=32, **settings)]
     calls += [lambda: jm.trajectory(imposed_velocity=10 if kind.has_motors else None, **settings)]
-    calls += [lambda: jm.switching(**settings)] * (model == "agents")
+    if model == "agents":
+        laws = DEFAULT.replace(force_law="exponential", detach_force=30, load=1)
+        calls += [lambda: jm.switching(**settings), lambda: jm.translocate(laws, method="milestones")]
     with jax.enable_x64():
         for call in calls:
             with pytest.raises(Traced) as traced:

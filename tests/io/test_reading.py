@@ -1,9 +1,12 @@
 """Profiles and settings as people save them."""
 
+import cProfile
+import pstats
+
 import pytest
 
 import jaxmotors as jm
-from jaxmotors.io.settings import read_config
+from jaxmotors.studies.settings import read_config
 
 PROFILE = jm.Profile([0, 80.5, 1200], [140, 114.25, 150])
 CLEAN = "z,radius\n0,140\n80.5,114.25\n1200,150\n"
@@ -39,6 +42,12 @@ def test_encodings(tmp_path, encoding, newline):
         "Z (ΜM),RADIUS (NM)\n0,140\n0.0805,114.25\n1.2,150",
         "z,radius\nµm,nm\n0,140\n0.0805,114.25\n1.2,150",
         "# z radius\n0.0e+00 1.4e+02\n  80.5   114.25\n1200 150\n",
+        "z (Å),radius (\N{ANGSTROM SIGN})\n0,1400\n805,1142.5\n12000,1500",
+        "Z [angstrom],id,radius\n-,-,nm\n0,1,140\n805,2,114.25\n12000,3,150",
+        "z,radius\n-,-\n0,140\n80.5,114.25\n1200,150",
+        "z radius\nnm nm\n0 140\n80.5 114.25\n1200 150",
+        "ｚ （nm），radius　（ｎｍ）\n０，１４０\n８０．５，114.25\n1200,150",
+        "Radius against z\nz radius\n0 140\n80.5 114.25\n1200 150",
         "z,radius\n0 nm,140 nm\n80.5 nm,114.25 nm\n1.2 um,150 nm",
     ],
 )
@@ -68,6 +77,16 @@ def test_profiles(tmp_path, text):
 def test_bad_profiles(tmp_path, text, reason):
     with pytest.raises(jm.InputError, match=f"épine 1.csv: .*{reason}"):
         jm.read_profile(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("piece", ["12 140 3\n", "radius z\n", " ", "1", "(", "z,", "z radius ("])
+def test_the_work_of_refusing_a_profile_is_in_proportion_to_its_size(tmp_path, piece):
+    def calls(repeats):
+        with cProfile.Profile() as profile, pytest.raises(jm.InputError):
+            jm.read_profile(saved(tmp_path, "radius at z\n" + piece * repeats))
+        return pstats.Stats(profile).total_calls
+
+    assert calls(10_000) < 11 * calls(1000)
 
 
 def test_a_unit_on_one_column_only_is_pointed_out(tmp_path):

@@ -10,6 +10,7 @@ from support import DEFAULT, SPINE, UNEQUAL, assert_agrees, average
 import jaxmotors as jm
 
 
+@pytest.mark.physics
 def test_lengths():
     result = jm.translocate(length=[200, 400, 600, 800], trials=4000, seed=1)
     assert_agrees(result.probability, [0.09471, 0.04895, 0.03425, 0.02582], [0.00053, 0.00034, 0.00033, 0.0005])
@@ -41,8 +42,8 @@ def test_other_parameters(params, length, trials, probability, time):
     [
         ({}, 30_000, 0.194795, 0.000257),
         ({"motors": 10, "force_scale": 40}, 100_000, 0.017167, 7e-06),
-        ({"motors": 50, "force_scale": 8}, 30_000, 0.066552, 7.7e-05),
-        ({"motors": 200, "force_scale": 2}, 640, 1.70432, 0.010961),
+        pytest.param({"motors": 50, "force_scale": 8}, 30_000, 0.066552, 7.7e-05, marks=pytest.mark.slow),
+        pytest.param({"motors": 200, "force_scale": 2}, 640, 1.70432, 0.010961, marks=pytest.mark.slow),
         ({"drag": 1.0}, 20_000, 0.134659, 0.000318),
         ({"attach_rate": 5, "detach_rate": 200, "drag": 0.2}, 50_000, 0.02046, 1.4e-05),
     ],
@@ -51,6 +52,7 @@ def test_switching(changes, waits, mean, se):
     assert_agrees(jm.switching(DEFAULT.replace(changes), waits=waits, fit=(), seed=1).mean_wait, mean, se)
 
 
+@pytest.mark.physics
 def test_teams_that_differ_in_every_value_match_the_fixed_step():
     exact = jm.switching(UNEQUAL, waits=100_000, fit=(), seed=1)
     fixed = jm.switching(UNEQUAL, waits=10_000, model="agents-euler", dt=5e-6, fit=(), seed=2)

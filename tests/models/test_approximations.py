@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from support import DEFAULT, SPINE, V_STAR, assert_agrees, average
 
 import jaxmotors as jm
-from jaxmotors.models.mesh import Mesh, remap, upwind
+from jaxmotors.models.parts.mesh import Mesh, remap, upwind
 
 PAPER_MESH = {"mesh_edge": 0, "cells_below": 41, "cells_above": 41}
 FEW = DEFAULT.replace(motors=10, force_scale=40)
@@ -19,6 +19,7 @@ def mean_wait(params=DEFAULT, **settings):
     return jm.switching(params, fit=(), seed=1, **settings).mean_wait
 
 
+@pytest.mark.slow
 def test_fixed_steps_converge():
     assert_agrees(mean_wait(model="agents-euler", dt=1e-3, waits=5000), 0.164, 0.003)  # Park, Singh and Fai's data
     assert_agrees(mean_wait(model="agents-euler", dt=5e-5, waits=2560), 0.194795, 0.000257)
@@ -32,10 +33,12 @@ def test_exponential_force_law():
     assert_agrees(average(result["final_position"] / 0.3), speed, slack=0.03)
 
 
+@pytest.mark.slow
 def test_master_on_the_papers_mesh():
     assert_agrees(mean_wait(model="master", waits=5120, **PAPER_MESH), 0.184, 0.001)
 
 
+@pytest.mark.slow
 def test_upwind_with_few_motors_whose_velocity_often_passes_cfl_one():
     assert_agrees(mean_wait(FEW, model="master-upwind", dt=3e-6, waits=1280, **PAPER_MESH), 0.0120, 0.0001)
     assert_agrees(mean_wait(FEW, model="master", waits=5120, **PAPER_MESH), 0.0164, 0.0001)
@@ -69,6 +72,7 @@ def test_density_of_the_agents():
         assert_agrees(jm.Estimate(density.value[well_filled], density.se[well_filled], None), exact[well_filled])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "duration"), [("master", 0.3), ("master-upwind", 0.12)])
 def test_density_of_the_master_equation_converges(model, duration):
     def errors(**mesh):
@@ -81,6 +85,7 @@ def test_density_of_the_master_equation_converges(model, duration):
     assert np.all(fine < 1 / 24)  # half a cell's width, in decay lengths
 
 
+@pytest.mark.slow
 def test_upwind_lets_many_motors_change_in_one_step():
     params = DEFAULT.replace(motors=3000)
     options = {"dt": 1e-4, "cells_above": 4, "initial_velocity": 0}  # about eight changes a step
@@ -91,6 +96,7 @@ def test_upwind_lets_many_motors_change_in_one_step():
         assert_agrees(average(result[f"attached_{side}"][:, -1]), 3000 * jm.theory.attached_fraction(jm.Team(), rate))
 
 
+@pytest.mark.physics
 def test_langevin_matches_its_quadratures():
     result = jm.switching(model="langevin", waits=2560, fit=(), seed=1)
     assert_agrees(result.mean_wait, jm.theory.langevin_switch_time(DEFAULT, 42.3))
@@ -116,6 +122,7 @@ def test_telegraph_matches_the_closed_forms(direction):
     assert_agrees(result.mean_time, exact[f"time_{direction}"])
 
 
+@pytest.mark.physics
 def test_unequal_telegraph_matches_the_general_theory():
     params = DEFAULT.replace({"up.motors": 130})
     result = jm.translocate(
@@ -144,7 +151,7 @@ def test_unequal_telegraph_matches_the_general_theory():
         ("telegraph", {"initial_velocity": 50}, "use up or down"),
         ("telegraph", {"params": SPINE}, "constant drag"),
         ("telegraph", {"params": jm.Parameters(drag=5)}, "nothing to switch between"),
-        ("agents", {"params": jm.Parameters(force_law="exponential")}, "linear force"),
+        ("agents", {"params": DEFAULT.replace({"force_law": "exponential", "up.gamma": 0.3})}, "use agents-euler"),
         ("master", {"params": jm.Parameters(force_law="exponential")}, "linear force"),
         ("master-upwind", {"params": jm.Parameters(force_law="exponential")}, "linear force"),
     ],

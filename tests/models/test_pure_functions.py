@@ -1,5 +1,7 @@
 """The models under a user's own jit, vmap and scan, and the pieces that they are made of."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +12,10 @@ from scipy import stats
 from support import DEFAULT, UNEQUAL, assert_agrees, average
 
 import jaxmotors as jm
-from jaxmotors.models.slots import EMPTY, NOWHERE, Edit, edited
-from jaxmotors.models.stream import Stream, threefry
+from jaxmotors.compiler import forms
+from jaxmotors.models.parts import elementary
+from jaxmotors.models.parts.slots import EMPTY, NEW, NOBODY, Event, Slots
+from jaxmotors.models.parts.stream import Stream, threefry
 from jaxmotors.numerics import Total
 
 
@@ -28,6 +32,7 @@ def test_the_generator_is_jax_own():
     np.testing.assert_array_equal(threefry(tuple(jax.random.key_data(key)), 0, 12345), expected)
 
 
+@forms.usual_settings()
 def test_distributions():
     stream, index = Stream.from_key(jax.random.key(0)), jnp.arange(50_000)
     first, second = stream.uniform(index)
@@ -36,17 +41,47 @@ def test_distributions():
     count, chance = np.array([100, 7, 3, 0, 5], np.float32), np.array([0.1, 0.9, 0, 0.5, 1], np.float32)
     draws = jax.jit(jax.vmap(lambda i: stream.branch(i).binomial(count, chance)))(index)
     assert_agrees(average(draws), count * chance)
-    assert_agrees(average((draws - count * chance) ** 2), count * chance * (1 - chance))
+    assert_agrees(average((np.asarray(draws) - count * chance) ** 2), count * chance * (1 - chance))
 
 
-@given(st.lists(st.integers(-50, 50), min_size=1, max_size=7), st.integers(-50, 50), st.data())
-def test_slots_stay_sorted(values, new, data):
-    def padded(items):
-        return np.array(sorted(items) + [EMPTY] * (8 - len(items)), np.float32)
+def padded(items):
+    return np.array(sorted(items) + [EMPTY] * (8 - len(items)), np.float32)
 
-    values, index, edit = sorted(values), data.draw(st.integers(0, len(values) - 1)), jax.jit(edited)
-    np.testing.assert_array_equal(edit(padded(values), Edit(float(new), NOWHERE, 2.0)), padded([*values, new]) - 2)
-    np.testing.assert_array_equal(edit(padded(values), Edit(EMPTY, index, 0.0)), padded(np.delete(values, index)))
+
+@functools.partial(jax.jit, static_argnums=0)
+def edited(form, values, count, edits):
+    """The stops after some edits, and what look-ups find in each slot before they are settled."""
+    with forms.tracing(form):
+        slots = Slots(values, count, jnp.float32(0))
+        for move, slot, stop in edits:
+            slots = slots.after(move, Event(1.0, slot, 0.0), stop)
+        return slots.settled().stops, jax.vmap(slots._stop_in)(jnp.arange(8.0)), slots.up
+
+
+@pytest.mark.parametrize("form", [forms.Form.PORTABLE, forms.Form.ACCELERATOR])
+@given(st.lists(st.integers(-50, 50), min_size=2, max_size=6), st.data())
+def test_slots_stay_sorted(form, values, data):
+    expected, edits = sorted(values), []
+    for _ in range(2):
+        move, new = data.draw(st.integers(-3, 3)), data.draw(st.integers(-50, 50))
+        slot = data.draw(st.sampled_from([NEW, NOBODY, *range(len(expected))]))
+        expected = sorted([value - move for i, value in enumerate(expected) if i != slot] + [new] * (slot == NEW))
+        edits.append(tuple(np.float32([move, slot, new])))
+    stops, looked_up, count = edited(form, padded(values), np.float32(len(values)), edits)
+    np.testing.assert_array_equal([stops, looked_up], [padded(expected)] * 2)
+    assert float(count) == len(expected)
+
+
+def test_the_elementary_functions_are_good_to_float32():
+    tiny = np.geomspace(1e-30, 0.999999, 20_000, dtype=np.float32)
+    exponents = np.concatenate([tiny, -tiny, np.linspace(-80, 80, 20_001, dtype=np.float32)])
+    for ours, exact, x in (
+        (elementary.log, np.log, np.concatenate([tiny, 1 / tiny])),
+        (elementary.log1p, np.log1p, np.concatenate([tiny, -tiny, 1 / tiny])),
+        (elementary.expm1, np.expm1, exponents),
+        (lambda x: elementary.exp_and_expm1(x)[0], np.exp, exponents),
+    ):
+        np.testing.assert_allclose(jax.jit(ours)(x), exact(x.astype(float)), rtol=3 * np.finfo(np.float32).eps)
 
 
 def test_a_long_time_takes_tiny_increments():

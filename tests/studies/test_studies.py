@@ -24,6 +24,7 @@ def test_exits_are_exact_in_time():
     assert np.isnan(fallen.mean_time.value) and "undefined" in repr(fallen)
 
 
+@pytest.mark.slow
 def test_exits_lie_on_the_trajectories():
     exits = jm.translocate(length=10, start=5, trials=32, seed=1)
     paths = jm.trajectory(start=5, duration=1, sample_every=1e-5, trials=32, seed=1)

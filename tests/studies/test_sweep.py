@@ -10,11 +10,10 @@ import subprocess
 import filelock
 import numpy as np
 import pytest
-from support import COMMAND, DEFAULT, assert_same_numbers, wait_until
+from support import COMMAND, DEFAULT, assert_same_numbers, direct_trials, wait_until
 
 import jaxmotors as jm
 from jaxmotors.ensemble import runner
-from jaxmotors.studies.translocation import TranslocationPlan
 
 QUICK = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 GRID = {"drag": [0.3, 0.4]}
@@ -68,6 +67,7 @@ def test_raising_trials_computes_only_the_new_ones(tmp_path):
     assert_same_numbers(fewer, jm.sweep(**settings, trials=600, seed=seed))
 
 
+@pytest.mark.slow
 def test_resuming_after_ctrl_c_and_a_kill(tmp_path, ctrl_c):
     study, out = tmp_path / "study.toml", tmp_path / "out"
     study.write_text("trials = 8000\nseed = 1\nlength = 50\n[sweep]\ndrag = [0.4]\n")
@@ -89,10 +89,9 @@ def test_resuming_after_ctrl_c_and_a_kill(tmp_path, ctrl_c):
 
 def test_resuming_after_a_full_disk_and_a_damaged_block(tmp_path, monkeypatch, cli):
     (tmp_path / "study.toml").write_text('model = "telegraph"\nswitch_rate = 5\ntrials = 2000\n[sweep]\ndrag = [0.4]\n')
-    writes = iter(range(3))
 
-    def fill_up(_):
-        if next(writes, None) is None:
+    def fill_up(handle):
+        if len(list(tmp_path.glob("out/blocks/*.npz"))) == 2:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
@@ -170,13 +169,13 @@ def test_the_labels_of_a_heat_map_do_not_overlap():
 
 
 def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch):
-    slots, run = [], runner.run
+    slots, run = [], runner.Machine.run
 
-    def spy(jobs, *arguments):
+    def spy(machine, jobs, *arguments):
         slots.append([job.setup.kernel.slots for job in jobs])
-        return run(jobs, *arguments)
+        return run(machine, jobs, *arguments)
 
-    monkeypatch.setattr(runner, "run", spy)
+    monkeypatch.setattr(runner.Machine, "run", spy)
     settings = {"length": 20, "trials": 30, "seed": 1}
     swept = jm.sweep({"motors": [50, 100]}, **settings)
     alone = jm.translocate(jm.Parameters().replace(motors=50), **settings)
@@ -185,6 +184,6 @@ def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch
 
 
 def test_distant_sizes_are_kept_apart():
-    kernel = TranslocationPlan(jm.Parameters(), "agents", {}, 1, [20.0]).setup.kernel
+    kernel = direct_trials().setup.kernel
     kernels = [dataclasses.replace(kernel, slots=slots) for slots in (40, 8, 320, 56, 16)]
     assert [each.slots for each in kernel.shared(kernels)] == [56, 16, 320, 56, 16]

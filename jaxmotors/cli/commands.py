@@ -1,0 +1,141 @@
+"""The commands."""
+
+import sys
+from collections.abc import Callable, Sequence
+
+import click
+
+import jaxmotors as jm
+from jaxmotors.analysis.fits import DEFAULT_FAMILIES
+from jaxmotors.cli import flags
+from jaxmotors.cli.flags import Flag, flag, switch, together
+from jaxmotors.cli.output import PLOT_SUFFIXES, check_outputs, print_result, report
+from jaxmotors.errors import InputError, SimulationError
+from jaxmotors.io.files import check_writable, user_path
+from jaxmotors.results.base import Result
+from jaxmotors.results.run import Run
+
+_SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(jm.__version__, prog_name="jaxmotors")
+def cli() -> None:
+    """Simulate myosin motors hauling a vesicle into a dendritic spine.
+
+    Numbers are in nm, s and pN unless they carry a unit, as in --length 0.8um.
+    """
+
+
+@cli.command()
+@flag("--length", "NM", "The spine's length, or head; repeatable. [default: 200; for a mesh, head]", multiple=True)
+@flag("--start", "NM", "The starting position; repeatable. [default: 0]", multiple=True)
+@flag("--trials", "N", "[default: 10000; with --rel-error, at most 1000000]")
+@flag("--max-time", "S", "Simulated seconds for each trial. [default: 3600]")
+@flag("--rel-error", "E", "Stop when every standard error is at most this share. [for milestones: 0.01]")
+@switch("--compare", "Add the telegraph prediction.")
+@click.option("--residence/--no-residence", default=None, help="Record residence times. [default: if shaped]")
+@flag("--method", "NAME", "direct, or milestones for long spines and rare passages. [default: direct]")
+@flag("--spacing", "NM", "The distance between milestones. [default: from the motors]")
+@flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]")
+@flag("--max-events", "N", "The limit of work for milestones. [default: 5e10]")
+@switch("--check", "Repeat milestoning with the spacing and run-up doubled, and compare.")
+@together(*_SIMULATION, flags.out, flags.show)
+def translocate(**given: Flag) -> None:
+    """The probability and mean time of translocation."""
+    _study(jm.translocate, **given)
+
+
+@cli.command()
+@flag("--waits", "N", "[default: 10000]")
+@flag("--threshold", "V", "The speed that counts as a switch, in nm/s. [default: the steady velocities]")
+@flag("--max-time", "S", "Simulated seconds for each trial of ten waits. [default: 300; langevin: 50000]")
+@flag("--fit", "FAMILY", "A scipy.stats family to fit besides expon and genexpon; repeatable.", multiple=True)
+@together(*_SIMULATION, flags.out, flags.show)
+def switching(fit: Sequence[str], **given: Flag) -> None:
+    """The waits between switches of direction."""
+    _study(jm.switching, fit=(*DEFAULT_FAMILIES, *fit), **given)
+
+
+@cli.command()
+@flag("--duration", "S", "[default: 1]")
+@flag("--trials", "N", "[default: 1]")
+@flag("--sample-every", "S", "Seconds, or event for every event. [default: a thousandth of the duration]")
+@flag("--start", "NM", "The starting position. [default: 0]")
+@flag("--imposed-velocity", "V", "Move the vesicle at this velocity, and record the motors' extensions.")
+@together(*_SIMULATION, flags.out, flags.show)
+def trajectory(**given: Flag) -> None:
+    """Position and velocity against time."""
+    _study(jm.trajectory, **given)
+
+
+@cli.command()
+@flag("--length", "NM", "The spine's length, or head. [default: 200; for a mesh, head]", multiple=True)
+@flag("--start", "NM", "The starting position. [default: 0]", multiple=True)
+@switch("--calibrate", "Measure the telegraph rates from short exact runs.")
+@together(flags.motion, flags.parameters, flags.machine, flags.out, flags.show)
+def theory(**given: Flag) -> None:
+    """The drag, the steady velocities and the telegraph theory."""
+    for name in (name for name in ("length", "start") if len(given[name]) > 1):
+        raise InputError(f"--{name} is given {len(given[name])} times, but theory takes one; keep one")
+    _study(jm.predict, **given)
+
+
+@cli.command()
+@click.argument("study", metavar="STUDY.toml")
+@flag("--out", "FOLDER", "Where the work is saved. The same command resumes from it.", required=True)
+@flag("--scheduler", "ADDRESS", "A Dask scheduler whose workers run the trials.")
+@flag("--trials", "N", "In place of the study's.")
+@flag("--method", "NAME", "direct or milestones, in place of the study's.")
+@flag("--rel-error", "E", "For milestones, in place of the study's. [default: 0.01]")
+@flag("--max-events", "N", "For milestones, the limit of work at each point. [default: 5e10]")
+@together(*_SIMULATION, flags.show)
+def sweep(study: str, out: str, scheduler: str | None, plot: str | None, as_json: bool, **given: Flag) -> None:
+    """A grid of measurements that is saved as it goes."""
+    values, folder = flags.gather(**given)[1], user_path(out).resolve()
+    if plot:  # It may be meant for the folder, which may be new.
+        is_inside = user_path(plot).resolve().parent == folder and not folder.exists()
+        check_writable(folder.with_name(user_path(plot).name) if is_inside else plot, PLOT_SUFFIXES)
+    try:
+        result = jm.sweep(study, out=out, scheduler=scheduler, **values)
+    except OSError as error:
+        raise SimulationError(f"{cause_of(error)}; finished work is kept, so mend that and run it again") from None
+    report(result, (), plot, as_json)
+
+
+@cli.command()
+@click.argument("path", metavar="FILE_OR_FOLDER")
+@together(flags.out, flags.show)
+def show(path: str, out: Sequence[str], plot: str | None, as_json: bool) -> None:
+    """Print, plot or convert a saved result."""
+    check_outputs(out, plot)
+    report(jm.load(path), out, plot, as_json)
+
+
+@cli.command()
+@flags.as_json
+def parameters(as_json: bool) -> None:
+    """Every name that --set takes, with its symbol, default, unit and meaning."""
+    print_result(jm.list_parameters(), as_json)
+
+
+@cli.command()
+@together(flags.machine, flags.out, flags.show)
+def check(out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
+    """Test that this machine and this JAX give the right answers, and how fast."""
+    check_outputs(out, plot)
+    report(result := jm.check(**given), out, plot, as_json)
+    if not result.passed:
+        sys.exit(1)
+
+
+def _study(
+    function: Callable[..., Result[Run]], out: Sequence[str], plot: str | None, as_json: bool, **given: Flag
+) -> None:
+    check_outputs(out, plot, [given["profile"]])
+    params, values = flags.arguments_for(function, **given)
+    report(function(params, **values), out, plot, as_json)
+
+
+def cause_of(error: OSError) -> str:
+    return f"cannot write {error.filename} ({error.strerror})" if error.filename else str(error)

@@ -1,0 +1,106 @@
+"""The flags that commands share, and how they become a study's arguments."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from jaxmotors.errors import InputError
+from jaxmotors.models.registry import MODELS
+from jaxmotors.parameters import PARAMETER_NAMES, Parameters
+from jaxmotors.studies import settings
+
+Command = TypeVar("Command", bound=Callable[..., None])
+Flag = Any
+"""What click makes of a flag: text, a tuple of texts, a switch or None."""
+
+
+def flag(
+    name: str, metavar: str, text: str, multiple: bool = False, required: bool = False
+) -> Callable[[Command], Command]:
+    return click.option(name, metavar=metavar, help=text, multiple=multiple, required=required)
+
+
+def switch(name: str, text: str) -> Callable[[Command], Command]:
+    return click.option(name, is_flag=True, help=text)
+
+
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(function: Command) -> Command:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def model(function: Command) -> Command:
+    return together(
+        flag("--model", "NAME", f"One of {', '.join(MODELS)}. [default: agents]"),
+        flag("--dt", "S", "The time step, for the models that have one."),
+    )(function)
+
+
+def parameters(function: Command) -> Command:
+    text = "A parameter or model option; `jaxmotors parameters` lists them."
+    return together(
+        click.option("--set", "assignments", metavar="NAME=VALUE", multiple=True, help=text),
+        flag("--config", "FILE.toml", "Settings, which flags override."),
+    )(function)
+
+
+def motion(function: Command) -> Command:
+    return together(
+        flag(
+            "--switch-rate", "RATE", "The telegraph rate, in 1/s; twice for up to down, then down to up.", multiple=True
+        ),
+        flag("--initial-velocity", "V", "up, down or a number in nm/s. [default: up]"),
+        flag("--profile", "FILE", "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius."),
+    )(function)
+
+
+def machine(function: Command) -> Command:
+    return together(
+        flag("--seed", "N", "Repeats a run. [default: drawn and printed]"),
+        flag("--workers", "N", "Threads. [default: one for each core or accelerator]"),
+        flag("--device", "NAME", "cpu, gpu, or particular ones such as gpu:0,gpu:1. [default: JAX's choice]"),
+    )(function)
+
+
+def out(function: Command) -> Command:
+    return flag("--out", "FILE", "Save the whole result (.nc) or its rows (.csv).", multiple=True)(function)
+
+
+def as_json(function: Command) -> Command:
+    return click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the table.")(
+        function
+    )
+
+
+def show(function: Command) -> Command:
+    return flag("--plot", "FILE", "Save a picture, such as x.png or x.pdf.")(as_json(function))
+
+
+def gather(config: str | None, assignments: Sequence[str], **flags: Flag) -> tuple[set[str], dict[str, Flag]]:
+    """The names that come only from the config file, and all settings with the flags on top."""
+    stored = settings.read_config(config) if config else {}
+    given, known = settings.read_assignments(assignments), settings.all_names()
+    for name, value in flags.items():
+        if value is not None and value != ():
+            value = value[0] if isinstance(value, tuple) and len(value) == 1 else value
+            given[name] = settings.checked_value(name, value, name) if name in known else value
+    return stored.keys() - given.keys(), stored | given
+
+
+def arguments_for(study: Callable[..., object], **flags: Flag) -> tuple[Parameters, dict[str, Flag]]:
+    """One config file may serve several commands, each of which takes its own settings from it."""
+    from_file, values = gather(**flags)
+    params = Parameters().replace({name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES})
+    accepted = inspect.signature(study).parameters
+    for name in values.keys() - accepted.keys():
+        if name in from_file and (name in settings.RUN_SETTINGS or "options" not in accepted):
+            del values[name]
+        elif "options" not in accepted:
+            raise InputError(f"theory runs no model, so it has no use for {name}; remove it")
+    return params, values

@@ -1,0 +1,105 @@
+"""The process around a command: its cache, its messages and its exit status."""
+
+import gc
+import glob
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+import click
+import jax
+
+from jaxmotors.cli.commands import cause_of, cli
+from jaxmotors.console import Messages
+from jaxmotors.errors import InputError, SimulationError
+from jaxmotors.io.cache import cache_folder
+
+_CACHE_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 2 for bad input, 1 for a run or a check that failed, and 130 after Ctrl-C."""
+    if arguments is None:  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
+        gc.freeze()
+    _cache_compilations()
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")  # No setting may turn a warning into the loss of a result.
+        for category in DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning:
+            warnings.simplefilter("ignore", category)
+        warnings.filterwarnings("always", _CACHE_TROUBLE.pattern)
+        warnings.showwarning = lambda message, *_, **__: _show_warning(str(message))
+        try:
+            _run(arguments)
+        finally:
+            if arguments is None:
+                _drop_what_cannot_be_written()
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    try:
+        cli.main(arguments, "jaxmotors", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(f"{error.format_message()} See --help.", 2)
+    except InputError as error:
+        _fail(error, 2)
+    except SimulationError as error:
+        _fail(error, 1)
+    except OSError as error:
+        _fail(cause_of(error), 1)
+    except (click.Abort, KeyboardInterrupt):
+        _say("error", "interrupted")
+        os._exit(130)  # Every file is closed by now, and an ordinary exit would wait for any compilation.
+
+
+def _cache_location() -> str | None:
+    return getattr(jax.config, "jax_compilation_cache_dir", None)
+
+
+def _cache_compilations() -> None:
+    """Keep compiled programs between commands, unless the user has configured JAX's cache."""
+    if (
+        _cache_location() is None
+        and getattr(jax.config, "jax_enable_compilation_cache", False)
+        and (folder := cache_folder())
+    ):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def _show_warning(message: str) -> None:
+    if not (trouble := _CACHE_TROUBLE.match(message)):
+        _say("warning", message)
+    elif folder := _cache_location():
+        # JAX never replaces an entry, so a damaged one is removed. The compilation that follows writes it anew.
+        with suppress(OSError):
+            for entry in Path(folder).glob(f"{glob.escape(trouble[2])}-*-cache"):
+                entry.unlink()
+
+
+def _say(kind: str, message: object) -> None:
+    stream = Messages()
+    stream.write(f"{kind}: {' '.join(str(message).split())}\n")
+    stream.flush()
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    _say("error", message)
+    sys.exit(status)
+
+
+def _drop_what_cannot_be_written() -> None:
+    """Python flushes both streams as it exits, and would turn a failure there into the exit status."""
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        except (AttributeError, ValueError):
+            pass

@@ -1,0 +1,91 @@
+"""Array operations in the shapes that compile to fast code. Data structures use them; physics should not."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxmotors.compiler import forms
+from jaxmotors.compiler.forms import Form
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+
+def once(values: T) -> T:
+    """Have a CPU store `values`, where it would recompute them inside each of their users.
+
+    On an accelerator that would cost a kernel launch, so there it does nothing.
+    """
+    form, (leaves, tree) = forms.current(), jax.tree.flatten(values)
+    return values if form is Form.ACCELERATOR else jax.tree.unflatten(tree, forms.toolkit(form).once(leaves))
+
+
+def batch_last(function: Callable[P, T]) -> Callable[P, T]:
+    """Under `vmap`, call `function` once with the batch as the last axis of every argument.
+
+    The function must be written for that: its arrays' own axes come first, and the rest broadcast.
+    `vmap` alone moves the batch to the front. Kept last, it lets the compiler vectorise across vesicles,
+    which is several times faster than along each vesicle's short arrays.
+    """
+
+    def rule(size: int, batched: list[Any], *arguments: Any) -> tuple[T, T]:
+        def last(value: Array, has_batch: bool) -> Array:
+            return jnp.moveaxis(value if has_batch else jnp.broadcast_to(value, (size, *jnp.shape(value))), 0, -1)
+
+        with forms.usual_settings():  # A user's `vmap` calls this later, under the user's settings.
+            results = call(*jax.tree.map(last, list(arguments), list(batched)))
+        return jax.tree.map(lambda value: jnp.moveaxis(value, -1, 0), results), jax.tree.map(lambda _: True, results)
+
+    def call(*arguments: Any) -> Any:
+        # A new function each time, so that JAX cannot reuse a trace that was made in another form.
+        wrapped = jax.custom_batching.custom_vmap(functools.partial(function))
+        wrapped.def_vmap(rule)
+        return wrapped(*arguments)
+
+    return cast(Callable[P, T], functools.wraps(function)(call))
+
+
+def column(size: int, scalar: ArrayLike) -> Array:
+    """0 to size − 1, with room for the batch axes that a vesicle's `scalar` has inside `batch_last`."""
+    return jax.lax.broadcasted_iota(jnp.int32, (size, *jnp.shape(scalar)), 0)
+
+
+def as_index(whole: Array) -> Array:
+    """A whole number in float32, below 2²² in size, as int32. A conversion would spend time guarding its range."""
+    return jax.lax.bitcast_convert_type(whole + 1.5 * 2**23, jnp.int32) - 0x4B400000
+
+
+@batch_last
+def pick(values: Array, index: Array) -> Array:
+    """`values[index]` for a vector of values. An index outside it gives an arbitrary element."""
+    lanes = math.prod(values.shape[1:])
+    lane = jnp.arange(lanes, dtype=jnp.int32).reshape(values.shape[1:])
+    # The look-up itself is scalar, so it is kept apart from its neighbours. XLA clamps it, in one step if unsigned.
+    places = once((index * lanes + lane).astype(jnp.uint32))
+    return once(values.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
+
+
+def fold(combine: Callable[[Array, Array], Array], values: Array) -> Array:
+    """Reduce the first axis, whose length is a power of two, by combining its halves."""
+    while (half := len(values) // 2) > 0:
+        values = combine(values[:half], values[half:])
+    return values[0]
+
+
+@batch_last
+def ordered_sum(values: Array) -> Array:
+    """The sum over the first axis, rounded alike at any batch width and with any trailing zeros.
+
+    `jnp.sum` leaves the order of the additions to the compiler.
+    """
+    if len(values) == 1:
+        return values[0]
+    half = 1 << (len(values) - 1).bit_length() >> 1
+    rest = len(values) - half
+    return fold(jnp.add, jnp.concatenate([values[:rest] + values[half:], values[rest:half]]))

@@ -1,0 +1,54 @@
+"""Steer XLA's code generator for CPUs. Every undocumented name and option of JAX that the package uses is here."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+from jax import Array
+from jax.experimental.scheduling_groups import xla_metadata_call  # type: ignore[attr-defined]
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jax.stages import Compiled
+
+from jaxmotors.compiler.portable import Role
+
+# Only the older code generator writes a whole loop as one function. From JAX 0.11.1 on, XLA picks it unasked.
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11, 1) else {}
+# Comparisons need not propagate NaN: a broken state still reaches the time or the position.
+_CHUNK = {"xla_cpu_enable_fast_min_max": True}
+_OPTIONS: dict[Role, dict[str, bool | int | str]] = {
+    # Starting is a sliver of the run time, so it is compiled in a hurry.
+    "start": {**_OLDER_GENERATOR, "xla_backend_optimization_level": 1},
+    "chunk": {**_CHUNK},
+    # A loop that is one function can call no library.
+    "cheap chunk": {**_CHUNK, **_OLDER_GENERATOR, "xla_cpu_experimental_ynn_fusion_type": ""},
+}
+
+# For a CPU, XLA drops `optimization_barrier` before it fuses. An empty call that is never inlined takes its place.
+_once = Primitive("once")
+_once.def_impl(lambda value: value)
+_once.def_abstract_eval(lambda value: value)
+ad.deflinear2(_once, lambda cotangent, _: [cotangent])
+batching.defvectorized(_once)
+mlir.register_lowering(_once, lambda _, value: [value])
+mlir.register_lowering(_once, mlir.lower_fun(xla_metadata_call(lambda value: value, inlineable="false"), False), "cpu")
+
+
+def once(values: list[Array]) -> list[Array]:
+    return [_once.bind(value) for value in values]
+
+
+def lower(function: Callable[..., object], inputs: tuple[object, ...], role: Role) -> Callable[[], Compiled]:
+    """Trace `function` now. The result compiles it, and may be called from another thread."""
+    whole = _as_one_function(function) if role == "cheap chunk" else function
+    return functools.partial(jax.jit(whole).lower(*inputs).compile, _OPTIONS[role])
+
+
+def _as_one_function(function: Callable[..., object]) -> Callable[..., object]:
+    """Have a CPU run `function` as one piece of machine code, as XLA does by itself only for tiny loops.
+
+    Otherwise its runtime dispatches each array operation of each step, and its threads compete with ours.
+    """
+    # XLA aborts on an input that nothing in the function uses, so every input is also returned, and kept.
+    call = xla_metadata_call(lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true")
+    return lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0]

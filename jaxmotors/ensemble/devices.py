@@ -1,0 +1,115 @@
+"""Find the devices that were asked for, and say what is missing if they are not there."""
+
+import functools
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import jax
+from jax import Device
+
+from jaxmotors.errors import InputError, SimulationError, unknown, warn
+
+DeviceChoice: TypeAlias = str | Device | Sequence[str | Device] | None
+
+_PLATFORMS = {"cpu": "cpu", "gpu": "gpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}
+_NVIDIA_DRIVERS = ("/proc/driver/nvidia/version", "/dev/nvidiactl", "/usr/lib/wsl/lib/libcuda.so.1")
+_INSTALL = 'install JAX\'s build for it with pip install "jax[cuda13]" (jax[cuda12] for a driver before 580)'
+
+
+def find_devices(choice: DeviceChoice) -> list[Device]:
+    """JAX's default devices, or those named: "cpu", "gpu", "gpu:1", "gpu:0,gpu:2", JAX's own objects or a list."""
+    _FORKS.refuse_a_forked_process()
+    try:
+        default = jax.local_devices()
+    except (RuntimeError, AssertionError) as error:
+        raise InputError(f"JAX cannot start its devices ({error}); check JAX_PLATFORMS and the driver") from None
+    if choice is None:
+        if default[0].platform == "cpu" and _has_unused_gpu():
+            _notice_unused_gpu()
+        chosen = jax.config.jax_default_device
+        return default if chosen is None else find_devices(chosen)
+    names = choice.split(",") if isinstance(choice, str) else choice if isinstance(choice, list | tuple) else [choice]
+    devices = list(dict.fromkeys(device for name in names for device in _named(name)))
+    if len({device.platform for device in devices}) != 1:
+        raise InputError(f"device = {choice!r} is not of one kind; give CPUs or GPUs, but not both")
+    return devices
+
+
+def describe(device: Device) -> str:
+    """Such as "cpu:0" or "gpu:1 (NVIDIA A100)"."""
+    kind = "" if device.device_kind == device.platform else f" ({device.device_kind})"
+    return f"{device.platform}:{device.id}{kind}"
+
+
+def _named(name: object) -> list[Device]:
+    if isinstance(name, Device):
+        return [name]
+    match = re.fullmatch(r"([a-z]+)(?::(\d{1,6}))?", name.strip().lower()) if isinstance(name, str) else None
+    if not match or match[1] not in _PLATFORMS:
+        raise unknown("device", name, ("cpu", "gpu", "cpu:0", "gpu:0"))
+    platform = _PLATFORMS[match[1]]
+    try:
+        present = jax.local_devices(backend=platform)
+    except RuntimeError:
+        fix = "leave device unset, or check JAX_PLATFORMS"
+        if platform == "gpu" and not _gpu_is_hidden():
+            fix = _INSTALL if _has_nvidia_driver() else "no NVIDIA driver is present either, so use device cpu"
+        raise InputError(f"device = {name!r} is absent: JAX finds no {platform.upper()}; {fix}") from None
+    if match[2] is None:
+        return present
+    if int(match[2]) >= len(present):
+        raise InputError(f"device = {name!r} is absent; use one of {', '.join(map(describe, present))}")
+    return [present[int(match[2])]]
+
+
+def _has_nvidia_driver() -> bool:
+    return any(os.path.exists(path) for path in _NVIDIA_DRIVERS)
+
+
+def _gpu_is_hidden() -> bool:
+    """Whether the user has told JAX or CUDA to leave the GPUs alone."""
+    platforms = jax.config.jax_platforms
+    return platforms == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES", "all").strip() in ("", "-1")
+
+
+def _has_unused_gpu() -> bool:
+    return _has_nvidia_driver() and not _gpu_is_hidden()
+
+
+@functools.cache
+def _notice_unused_gpu() -> None:
+    warn(f"this machine has an NVIDIA driver, but JAX finds no GPU, so the CPU is used; {_INSTALL}")
+
+
+class _Forks:
+    """A forked process inherits JAX's state but not its threads, and would wait on them for ever."""
+
+    def __init__(self) -> None:
+        self._started = self._forked = False
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(before=self._look, after_in_child=self._inherit)
+
+    def _look(self) -> None:
+        """The user's own code may have started JAX, which names its threads."""
+        try:
+            names = [] if self._started else [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+        except (OSError, ValueError):
+            names = []
+        self._started |= any(name.startswith("tf_") for name in names)
+
+    def _inherit(self) -> None:
+        self._forked |= self._started
+
+    def refuse_a_forked_process(self) -> None:
+        if self._forked:
+            raise SimulationError(
+                "this process was made by fork after JAX had started, and JAX cannot run in it; start processes "
+                "with spawn, as in multiprocessing.get_context('spawn'), or let one call use every core"
+            )
+        self._started = True
+
+
+_FORKS = _Forks()

@@ -1,0 +1,108 @@
+"""What the host makes of streamed steps: samples at given times, or a list of every event."""
+
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmotors.ensemble.lanes import Streamed
+from jaxmotors.ensemble.path import Steps
+from jaxmotors.numerics import Floats, Integers
+
+_SAMPLES_AT_ONCE = 2**18
+
+
+class Samples(NamedTuple):
+    """Arrays by trial and then by time or event. `attached` is (up, down), or empty for a model without motors."""
+
+    position: Floats
+    velocity: Floats
+    attached: list[Integers]
+
+
+class Sampler:
+    """Fills arrays of (trial, time) as the steps come in."""
+
+    def __init__(self, times: Floats, trials: int, counts: bool) -> None:
+        shape = trials, len(times)
+        self.times = times
+        self.samples = Samples(
+            np.full(shape, np.nan),
+            np.full(shape, np.nan, np.float32),
+            [np.zeros(shape, np.int32) for _ in range(2 * counts)],
+        )
+
+    def __call__(self, trials: Integers, lanes: Integers, streamed: Streamed) -> None:
+        clock, place = streamed.clock.double()[:, lanes], streamed.place.double()[:, lanes]  # as each block starts
+        # The margin covers rounding between chunks. A sample inside it is taken again from the next chunk.
+        ends = (clock[-1] + streamed.steps.time[-1, -1, lanes]) * (1 + 1e-6)
+        first, last = np.searchsorted(self.times, clock[0]), np.searchsorted(self.times, ends)
+        total = np.cumsum(last - first)
+        for begin in range(0, total[-1], _SAMPLES_AT_ONCE):
+            serial = np.arange(begin, min(begin + _SAMPLES_AT_ONCE, total[-1]))
+            own = np.searchsorted(total, serial, side="right")
+            sample = last[own] - (total[own] - serial)
+            block = _last(len(clock), lambda index: clock[index, own] <= self.times[sample])  # noqa: B023
+            time = self.times[sample] - clock[block, own]
+            self._take((trials[own], sample), streamed.steps, block, lanes[own], time, place[block, own])
+
+    def _take(
+        self, at: tuple[Integers, Integers], steps: Steps, block: Integers, lane: Integers, time: Floats, place: Floats
+    ) -> None:
+        step = _last(steps.time.shape[1], lambda index: steps.time[block, index - 1, lane] <= time)
+        began, origin = (np.where(step > 0, ends[block, step - 1, lane], 0) for ends in (steps.time, steps.position))
+        flight = jax.tree.map(lambda values: values[block, step, lane], steps)
+        self.samples.position[at] = place + origin + flight.motion.displacement_after(time - began)
+        self.samples.velocity[at] = flight.motion.velocity_after(time - began)
+        for counts, values in zip(self.samples.attached, flight.attached, strict=True):
+            counts[at] = values
+
+
+def _last(size: int, holds: Callable[[Integers], object]) -> Integers:
+    """By bisection for many cases at once, the last index below `size` that `holds`; 0 is taken to."""
+    index = np.zeros((), int)
+    for bit in reversed(range((size - 1).bit_length())):
+        probe = np.minimum(index + (1 << bit), size - 1)
+        index = np.where(np.asarray(holds(probe)), probe, index)
+    return index
+
+
+class EventList:
+    """Keeps the state at the start of every flight that begins within `duration`, and samples the end.
+
+    `check_size` is given the most events of any trial so far, and raises if they are too many.
+    """
+
+    def __init__(self, duration: float, trials: int, counts: bool, check_size: Callable[[int], None]) -> None:
+        self.end = Sampler(np.array([duration]), trials, counts)
+        self._duration, self._check_size, self._lock = duration, check_size, threading.Lock()
+        self._pieces: list[tuple[Integers, Integers, list[Floats]]] = []
+        self._trials, self._longest = trials, 0
+
+    def __call__(self, trials: Integers, lanes: Integers, streamed: Streamed) -> None:
+        self.end(trials, lanes, streamed)
+        steps = jax.tree.map(lambda values: values[..., lanes], streamed.steps)
+        time, position = (
+            start.double()[:, None, lanes] + np.pad(ends[:, :-1], [(0, 0), (1, 0), (0, 0)])
+            for start, ends in ((streamed.clock, steps.time), (streamed.place, steps.position))
+        )
+        _, step, lane = kept = np.nonzero(time <= self._duration)
+        # A finished lane's count of blocks stands still, so the blocks are numbered from the first.
+        event = (np.asarray(streamed.block)[0, lanes][lane].astype(int) + kept[0]) * time.shape[1] + step
+        columns = [values[kept] for values in (time, position, steps.motion.velocity, *steps.attached)]
+        with self._lock:
+            self._longest = max(self._longest, int(event.max(initial=0)) + 1)
+            self._check_size(self._longest)
+            self._pieces.append((trials[lane].astype(np.int32), event.astype(np.int32), columns))
+
+    def events(self) -> tuple[Floats, Samples]:
+        """The times and the states, by trial and event. Past a trial's last event they are NaN, and the counts −1."""
+        shape, counts = (self._trials, self._longest), len(self.end.samples.attached)
+        time, position, velocity = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
+        attached: list[Integers] = [np.full(shape, -1, np.int32) for _ in range(counts)]
+        for trial, event, columns in self._pieces:
+            for array, values in zip((time, position, velocity, *attached), columns, strict=True):
+                array[trial, event] = values
+        return time, Samples(position, velocity, attached)

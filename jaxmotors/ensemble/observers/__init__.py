@@ -1,0 +1,5 @@
+"""What is recorded of a trial, and when it ends. Each observer sees one vesicle, a block at a time.
+
+Histograms over time come from samples at evenly spaced times of each block, from a random offset. Weighted
+by the time that they stand for, they have no bias.
+"""

@@ -1,0 +1,61 @@
+"""Follow a vesicle until it has fallen through 0 or passed every length."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmotors.compiler.arrays import batch_last, column
+from jaxmotors.ensemble.observers.base import BINS, Observer
+from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
+from jaxmotors.models.registry import AnyKernel
+from jaxmotors.numerics import Real, choose, pytree, static
+from jaxmotors.outcomes import OPEN, RETURNED, TRANSLOCATED, UNFINISHED
+
+
+class Exit(NamedTuple):
+    """For each length: the outcome, when it came, the switches before it, and the time spent in each bin."""
+
+    outcome: Array
+    time: Array
+    switches: Array
+    residence: Array | None
+
+
+@pytree
+class ExitObserver(Observer[Exit]):
+    equal_trials = False
+
+    lengths: Real
+    max_time: Real
+    residence: bool = static()
+
+    def init(self) -> Exit:
+        zeros = jnp.zeros_like(self.lengths)
+        residence = jnp.zeros((len(zeros), BINS), jnp.float32) if self.residence else None
+        return Exit(zeros.astype(jnp.int32) + OPEN, zeros, zeros.astype(jnp.int32), residence)
+
+    @batch_last
+    def observe(self, record: Exit, path: Path, kernel: AnyKernel) -> tuple[Exit, Array]:
+        steps, limit = path.steps, path.clock.until(self.max_time)
+        top, bottom = path.place.until(self.lengths), path.place.until(0)
+        step = first_outside(Bounds(steps.position, bottom[None], top), Bounds(steps.time, None, limit[None]))
+        last = jnp.minimum(step, path.size - 1)
+        reached = path.position_after(last)
+        time = path.time_to(last, jnp.clip(reached, bottom, top))
+        exits = ((reached > top) | (reached < bottom)) & (time <= limit)
+        outcome = jnp.where(reached > top, TRANSLOCATED, RETURNED)
+        outcome = jnp.where(exits, outcome, jnp.where(step < path.size, UNFINISHED, OPEN)).astype(jnp.int32)
+
+        is_open, residence = record.outcome == OPEN, record.residence
+        if residence is not None:
+            spent = jnp.where(is_open, jnp.where(exits, time, jnp.clip(steps.time[-1], 0, limit)), 0)
+            position, _ = path.sample(spent * path.stream.uniform()[0])
+            bins = jnp.clip(((path.place.value + position) / self.lengths * BINS).astype(jnp.int32), 0, BINS - 1)
+            residence += jnp.where(bins[:, None] == column(BINS, limit), spent[:, None], 0)
+        new = outcome, path.clock.value + (path.clock.remainder + time), switch_count(path.side_in(last))
+        record = Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)
+        return record, jnp.all(record.outcome != OPEN, 0)
+
+    def completed(self, record: Exit, time: Array) -> Array:
+        return time / self.max_time

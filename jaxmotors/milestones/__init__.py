@@ -1,0 +1,1 @@
+"""Milestoning: a long passage as a chain of short, independent legs."""

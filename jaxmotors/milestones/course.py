@@ -1,0 +1,114 @@
+"""Where the milestones lie for some lengths and starts, and which kind of leg serves each state."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmotors.errors import InputError
+from jaxmotors.milestones.chain import Chain, Influence, Journey, Legs
+from jaxmotors.milestones.legs import RUN_UP, SPACING, LegKind, Memory, round_length
+from jaxmotors.numerics import Floats, Integers
+
+MAX_MILESTONES = 100_000
+MAX_KINDS = 10_000
+
+
+class FirstLeg(NamedTuple):
+    """Its kind, and the numbers of the milestones at which it ends."""
+
+    kind: int
+    below: int
+    above: int
+
+
+class Route(NamedTuple):
+    """One length: its milestones, the kind of leg by direction and inner milestone, and each start's first leg."""
+
+    milestones: Floats
+    kinds: Integers
+    firsts: list[FirstLeg]
+
+    def chain(self, legs: Legs) -> Chain:
+        return Chain(Legs(legs.chance[:, self.kinds], legs.duration[:, self.kinds]))
+
+    def journeys(self, chain: Chain, legs: Legs) -> Iterator[Journey]:
+        for kind, below, above in self.firsts:
+            yield Journey(chain, Legs(legs.chance[:, kind], legs.duration[:, kind]), below, above)
+
+    def by_kind(self, start: int, journey: Journey, kinds: int) -> Influence:
+        """The influence of a leg of each kind, summed over the states that it serves."""
+        which, sums = np.append(self.kinds, self.firsts[start].kind), []
+        for first, inner in zip(*journey.influences(), strict=True):
+            sums.append([np.bincount(which, np.append(inner[end], first[end]), kinds) for end in (0, 1)])
+        return Influence(*np.array(sums, float))
+
+
+class Course:
+    """Milestones are `spacing` apart from 0, and the last gap, up to twice as wide, ends at the length.
+
+    With a constant drag all positions are alike, and if the motors are `symmetric` so are both directions.
+    `scale` multiplies the spacing and the run-up, whether given or chosen.
+    """
+
+    def __init__(
+        self,
+        memory: Memory,
+        lengths: Sequence[float],
+        starts: Sequence[float],
+        symmetric: bool,
+        spacing: float | None = None,
+        run_up: float | None = None,
+        scale: int = 1,
+    ) -> None:
+        self._memory, self._symmetric, self._given_run_up, self._scale = memory, symmetric, run_up, scale
+        self._shaped = memory.plan.params.shaped
+        self.spacing = scale * (spacing or round_length(SPACING * float(memory.length(memory.plan.drags[0]))))
+        most = MAX_KINDS // 2 if self._shaped else MAX_MILESTONES
+        if max(lengths) / self.spacing > most:
+            raise InputError(
+                f"a length of {max(lengths):g} nm holds {max(lengths) / self.spacing:,.0f} milestones "
+                f"{self.spacing:g} nm apart, past the limit of {most:,}; raise the spacing"
+            )
+        self._kinds: dict[LegKind, int] = {}
+        self._run_ups: dict[float, float] = {}
+        self.routes = [self._route(length, starts) for length in lengths]
+        self.kinds = list(self._kinds)
+        self.run_up = max(kind.run_up for kind in self.kinds) or self._run_up(0.0)
+
+    def _route(self, length: float, starts: Sequence[float]) -> Route:
+        spacing = self.spacing
+        gaps = max(1, math.floor(length / spacing + 1e-6))
+        milestones = np.append(spacing * np.arange(gaps), length)
+        kinds = np.zeros((2, gaps - 1), int)
+        for side, direction in enumerate((1, -1)):
+            for i in range(1, gaps) if self._shaped else sorted({1, gaps - 1} & set(range(1, gaps))):
+                kinds[side, i - 1 :] = self._kind(direction, milestones[i], spacing, milestones[i + 1] - milestones[i])
+        firsts = []
+        for start in starts:  # A first leg goes a whole spacing too, so that it forgets how it began.
+            below = max(0, math.floor(start / spacing - 1 + 1e-6))
+            above = min(gaps, math.ceil(start / spacing + 1 - 1e-6))
+            kind = self._kind(0, start, start - milestones[below], milestones[above] - start)
+            firsts.append(FirstLeg(kind, below, above))
+        return Route(milestones, kinds, firsts)
+
+    def _kind(self, direction: int, position: float, below: float, above: float) -> int:
+        position = float(position) if self._shaped else 0.0
+        run_up = self._run_up(position) if direction else 0.0
+        kind = LegKind(direction, position, float(f"{below:.9g}"), float(f"{above:.9g}"), run_up)
+        if direction < 0 and self._symmetric and not self._shaped:
+            kind = kind.mirrored
+        if kind not in self._kinds and len(self._kinds) >= MAX_KINDS:
+            raise InputError(
+                f"these lengths and starts need over {MAX_KINDS:,} kinds of leg, past the limit; give fewer"
+            )
+        return self._kinds.setdefault(kind, len(self._kinds))
+
+    def _run_up(self, position: float) -> float:
+        if position not in self._run_ups:
+            chosen = self._given_run_up or float(
+                f"{RUN_UP * self._memory.length(self._memory.plan.drag(position)):.2g}"
+            )
+            self._run_ups[position] = self._scale * chosen
+        return self._run_ups[position]

@@ -1,0 +1,99 @@
+"""What follows from the parameters, worked out once and handed to the models and the studies."""
+
+import functools
+
+import numpy as np
+
+from jaxmotors.errors import InputError
+from jaxmotors.numerics import Real, is_traced
+from jaxmotors.parameters import Parameters
+from jaxmotors.quantities import scalar, spelled
+from jaxmotors.theory.drag import drag_at, warn_of_wide_gap
+from jaxmotors.theory.landscape import Landscape, drags_along
+from jaxmotors.theory.laws import detach_rate, feels_strain, motor_force
+from jaxmotors.theory.steady import ForceCurve, Outer, Roots, solve
+
+
+class Plan:
+    """The drag and the steady velocities along the spine [0, length], or along the whole line.
+
+    Attributes:
+        drags: the least and the greatest drag that the vesicle can meet.
+    """
+
+    drags: tuple[Real, Real]
+
+    def __init__(self, params: Parameters, length: float | None = None, warns: bool = True) -> None:
+        self.params, self.length, self.traced = params, length, is_traced(params)
+        self._roots: dict[float, Roots] = {}
+        if params.shaped:
+            if self.traced:
+                raise InputError("a shaped spine's drag is tabulated in advance, so its parameters cannot be traced")
+            self._along = drags_along(params, length)
+            self.drags = float(self._along[2].min()), float(self._along[2].max())
+        else:
+            self.drags = (np.asarray(drag)[()] if not is_traced(drag := drag_at(params)) else drag,) * 2
+        if not self.traced:
+            _check_range(params, self.drags[0])
+            if warns:
+                warn_of_wide_gap(params, *((-np.inf, np.inf) if length is None else (0, length)))
+
+    @functools.cached_property
+    def curve(self) -> ForceCurve:
+        return ForceCurve(self.params, float(self.drags[0]))
+
+    @functools.cached_property
+    def landscape(self) -> Landscape | None:
+        """The drag by position, unless it is constant."""
+        return Landscape.of(*self._along, self.curve) if self.params.shaped else None
+
+    def drag(self, position: float) -> Real:
+        if not self.params.shaped:
+            return self.drags[0]
+        return drag_at(self.params, position if self.length is None else min(max(position, 0), self.length))
+
+    def roots(self, drag: Real) -> Roots:
+        if self.traced or not isinstance(drag, float):
+            return solve(self.params, drag)
+        if drag not in self._roots:
+            self._roots[drag] = solve(self.params, drag)
+        return self._roots[drag]
+
+    def outer(self, drag: Real) -> Outer:
+        return self.roots(drag).outer
+
+    def velocity(self, asked: object, drag: Real) -> float:
+        """The velocity that "up", "down" or a quantity stands for."""
+        asked = checked_velocity(asked)
+        return self.outer(drag)[asked == "up"] if isinstance(asked, str) else asked
+
+
+def checked_velocity(asked: object) -> str | float:
+    """An initial velocity as "up", "down" or a number."""
+    direction = spelled(asked)
+    if direction in ("up", "down"):
+        return direction
+    if direction and direction.isalpha():
+        raise InputError(f"initial_velocity = {asked!r} is not known; use up, down or a number in nm/s")
+    return scalar("initial_velocity", asked)
+
+
+def _check_range(params: Parameters, drag: Real) -> None:
+    """Refuse parameters whose velocities or rates could overflow float32."""
+    for team in params.up, params.down:
+        with np.errstate(over="ignore", invalid="ignore"):
+            pull = motor_force(team, team.yield_extension, params.force_law)
+        if (
+            not np.max((np.maximum(pull, team.stiffness) * np.maximum(team.motors, 1) + abs(params.load)) / drag)
+            <= 1e18
+        ):
+            raise InputError(
+                f"a motor's force of {np.max(pull):.3g} pN against a drag of {np.max(drag):.3g} pN·s/nm is past the "
+                "range of the simulation; check the units of force_scale, force_steepness, load and drag"
+            )
+        rate = detach_rate(team, team.yield_extension, params.force_law)
+        if feels_strain(team) and not np.all(np.abs(np.log(rate / team.detach_rate)) <= np.log(1e12)):
+            raise InputError(
+                f"the bond is too sensitive: at a motor's greatest force, {np.max(pull):.3g} pN, the detachment rate "
+                "changes by more than the limit of 1e12 times; give a detach_force further from zero"
+            )

@@ -1,0 +1,143 @@
+"""The result of `translocate` by milestoning."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from jaxmotors.analysis.estimates import Estimate, stack
+from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.numerics import Floats
+from jaxmotors.results.base import Csv, Result, csv_of, unless_default
+from jaxmotors.results.passage import HEADINGS, ChainedPassage
+from jaxmotors.results.records import Data, array
+from jaxmotors.results.text import Table
+from jaxmotors.results.translocation import POINT, Points, Translocation, TranslocationRun
+
+DEFAULT_REL_ERROR = 0.01
+AGREEMENT = 3
+"""Two runs agree if both their probabilities and their mean times are within this many combined standard errors."""
+
+_STATE = ("length", "direction", "milestone")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Milestones(Data):
+    """The passage from each milestone, by the direction in which the vesicle came to it.
+
+    A length with fewer milestones than the longest is padded with NaN.
+    """
+
+    direction: Values = array("direction")
+    milestone_position: Floats = array("length", "milestone", units="nm")
+    milestone_probability: Floats = array(*_STATE)
+    milestone_probability_se: Floats = array(*_STATE)
+    milestone_log10_probability: Floats = array(*_STATE)
+    milestone_mean_time: Floats = array(*_STATE, units="s")
+    milestone_mean_time_se: Floats = array(*_STATE, units="s")
+
+
+def agree(first: ChainedPassage, second: ChainedPassage) -> bool:
+    pairs = (first.log10_probability, second.log10_probability), (first.mean_time, second.mean_time)
+    return not any(abs(a.value - b.value) > AGREEMENT * np.hypot(a.se, b.se) for a, b in pairs)
+
+
+class Milestoning(Translocation):
+    """A translocation that was chained together from short legs. It has no trials, so their counts are None."""
+
+    kind = "milestoning"
+
+    def __init__(
+        self,
+        run: TranslocationRun,
+        points: Points,
+        rows: Sequence[ChainedPassage],
+        milestones: Milestones,
+        checks: Sequence[ChainedPassage] = (),
+    ) -> None:
+        Result.__init__(self, run)
+        self._points, self._chained, self._milestones, self._checks = points, rows, milestones, checks
+
+    @property
+    def log10_probability(self) -> Estimate:
+        """The one to use if the probability is too small for a float."""
+        return stack([row.log10_probability for row in self._chained], self._shape)
+
+    @property
+    def legs(self) -> int | None:
+        return self._chained[0].legs
+
+    @property
+    def spacing(self) -> float | None:
+        """The distance between milestones, in nm."""
+        return self._chained[0].spacing
+
+    @property
+    def run_up(self) -> float | None:
+        """In nm; the longest, where it varies along a spine."""
+        return self._chained[0].run_up
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether a run with the spacing and the run-up doubled gave the same answers; None without `check`."""
+        return all(map(agree, self._chained, self._checks)) if self._checks else None
+
+    @property
+    def _rows(self) -> Sequence[ChainedPassage]:
+        return self._chained
+
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        rows, checks = (ChainedPassage.from_variables(variables, prefix) for prefix in ("", "check_"))
+        points, milestones = Points.from_variables(variables), Milestones.from_variables(variables)
+        return cls(TranslocationRun.from_json(run), points, rows, milestones, checks)
+
+    def _stored(self) -> dict[str, Variable]:
+        stored = self._points.to_variables() | ChainedPassage.to_variables(self._chained, POINT, self._grid)
+        if self._checks:
+            stored |= ChainedPassage.to_variables(self._checks, POINT, self._grid, prefix="check_")
+        return stored | self._milestones.to_variables()
+
+    def _derived(self) -> dict[str, Variable]:
+        return {}
+
+    def _summary(self) -> dict[str, Json]:
+        summary: dict[str, Json] = super()._summary() | {
+            "method": self.method,
+            "legs": self.legs,
+            "spacing": self.spacing,
+            "run_up": self.run_up,
+        }
+        for printed, row, check in zip(summary["results"], self._chained, self._checks, strict=False):
+            values = {
+                name: value for name, value in check.to_json().items() if name.startswith(("prob", "mean", "log"))
+            }
+            printed["check"] = {"agrees": agree(row, check), **values, "spacing": check.spacing, "run_up": check.run_up}
+        return summary | ({"check": {"agrees": self.agrees}} if self._checks else {})
+
+    def _title(self) -> str:
+        return super()._title().replace("Milestoning", "Translocation by milestones", 1)
+
+    def _settings(self) -> Mapping[str, object]:
+        return {**super()._settings(), "rel_error": unless_default(self._run.rel_error, DEFAULT_REL_ERROR)}
+
+    def _details(self) -> list[Table]:
+        cells = [
+            [*check.cells(), "yes" if agree(row, check) else "NO"]
+            for row, check in zip(self._chained, self._checks, strict=False)
+        ]
+        return [self._table([f"check's {HEADINGS[0]}", *HEADINGS[1:], "agrees"], cells)] if cells else []
+
+    def _footer(self) -> list[str]:
+        verdict = {
+            None: "Milestoning is an approximation; --check repeats it with both doubled.",
+            True: "With both doubled, the answers agree.",
+            False: "With both doubled, the answers DISAGREE: raise --spacing and --run-up, or use direct trials.",
+        }[self.agrees]
+        scales = f"{self.legs:,} legs, with a spacing of {self.spacing:.4g} nm and a run-up of {self.run_up:.3g} nm."
+        return [scales, verdict, *super()._footer()]
+
+    def _csv(self) -> Csv:
+        each = zip(self._places(), self._chained, strict=True)
+        return csv_of([{"length": length, "start": start, **row.columns()} for (length, start), row in each])

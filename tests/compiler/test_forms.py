@@ -1,0 +1,88 @@
+"""The tuned and the portable path, and the choice between them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import pytest
+from support import ROOT, assert_agrees, python
+
+import jaxmotors as jm
+from jaxmotors.compiler import forms
+from jaxmotors.compiler.forms import Form
+from jaxmotors.ensemble import pool
+from jaxmotors.ensemble.programs import Programs
+
+TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "trials": 20_000, "seed": 1}
+EXACT = jm.theory.telegraph(121.00692, 5, 200)
+
+
+@pytest.mark.parametrize(("setting", "form"), [("on", Form.TUNED), (" OFF", Form.PORTABLE), ("auto", Form.TUNED)])
+def test_the_setting_on_a_tested_release(setting, form, monkeypatch):
+    monkeypatch.setattr(forms, "TESTED", (jax.__version__,))
+    monkeypatch.setenv("JAXMOTORS_TUNING", setting)
+    assert (forms.form_for("cpu"), forms.form_for("gpu")) == (form, Form.ACCELERATOR)
+
+
+def test_an_untested_release_is_portable_with_one_notice(monkeypatch):
+    monkeypatch.setattr(jax, "__version__", "99.0.0")
+    monkeypatch.delenv("JAXMOTORS_TUNING")
+    with pytest.warns(jm.SimulationWarning, match=r"not been tested on JAX 99\.0\.0.*JAXMOTORS_TUNING=on") as caught:
+        assert forms.form_for("cpu") is forms.form_for("cpu") is Form.PORTABLE
+    assert len(caught) == 1
+
+
+def test_an_unknown_setting_is_refused(monkeypatch, cli):
+    monkeypatch.setenv("JAXMOTORS_TUNING", "fast")
+    status, _, err = cli("translocate")
+    assert status == 2 and "JAXMOTORS_TUNING 'fast'" in err
+
+
+@pytest.mark.parametrize("broken", ["option", "trace"])
+def test_a_tuned_compilation_that_fails_falls_back(broken, monkeypatch):
+    tuned = forms.toolkit(Form.TUNED)
+    monkeypatch.setenv("JAXMOTORS_TUNING", "on")
+    monkeypatch.setattr(pool, "programs_for", Programs)
+    if broken == "option":
+        monkeypatch.setitem(tuned._OPTIONS, "cheap chunk", {"xla_an_option_that_is_gone": True})
+    else:
+        monkeypatch.setattr(tuned, "_once", None)
+    with pytest.warns(jm.SimulationWarning, match="tuned compilation failed"):
+        result = jm.translocate(workers=1, **TELEGRAPH)
+    assert result.to_dict()["tuned"] is False
+    assert_agrees(result.probability, EXACT.probability_up)
+
+
+@pytest.mark.slow
+def test_it_imports_and_runs_where_the_undocumented_names_are_gone():
+    code = """
+import sys, warnings, jax
+sys.modules["jax.experimental.scheduling_groups"] = sys.modules["jax.extend.core"] = None
+import jaxmotors as jm
+with warnings.catch_warnings(record=True) as caught:
+    result = jm.translocate(start=100, trials=500, seed=1, progress=False)
+assert "portable path" in str(caught[0].message) and result.to_dict()["tuned"] is False
+print(result.probability.value, result.probability.se)
+"""
+    value, se = map(float, python(code, os.environ | {"JAXMOTORS_TUNING": "on"}).split())
+    assert_agrees(jm.Estimate(value, se, None), 0.54395, 0.00352)
+
+
+def test_only_one_module_touches_what_jax_does_not_document():
+    pattern = re.compile(r"jax\.(_src|core|extend|interpreters|experimental)|\bxla_[a-z]")
+    paths = [path for path in (ROOT / "jaxmotors").rglob("*.py") if pattern.search(path.read_text(encoding="utf-8"))]
+    assert [path.name for path in paths] == ["tuned.py"]
+
+
+@pytest.mark.slow
+def test_the_exact_model_needs_at_most_three_launches_an_event_on_a_gpu():
+    plugin = os.environ.get("JAXMOTORS_CUDA_PLUGIN")
+    if not plugin:
+        pytest.skip("JAXMOTORS_CUDA_PLUGIN names no folder with JAX's CUDA plugin")
+    command = [sys.executable, "-m", "experiments.benchmarks.gpu", "agents", "--json"]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"PYTHONPATH": plugin}, capture_output=True, check=True)
+    count = json.loads(done.stdout)
+    assert 1 <= count["launches_per_event"] <= 3 and 50_000 <= count["width"] < 65_536

@@ -1,0 +1,90 @@
+"""The form that a GPU runs, executed on the CPU backend."""
+
+import os
+
+import jax
+import numpy as np
+import pytest
+from support import DEFAULT, SPINE, assert_agrees, assert_same_trials, direct_trials, python
+
+import jaxmotors as jm
+from jaxmotors.compiler import forms
+from jaxmotors.compiler.forms import Form
+from jaxmotors.ensemble import accelerator_pool, pool, sizes
+from jaxmotors.ensemble.programs import Programs, Signature
+
+
+@pytest.fixture(autouse=True)
+def accelerator(monkeypatch):
+    monkeypatch.setattr(forms, "form_for", lambda platform: Form.ACCELERATOR)
+    monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 512)  # A CPU has no use for more.
+
+
+def programs():
+    return Programs(Signature.of(direct_trials().setup, None), jax.devices()[0], Form.ACCELERATOR)
+
+
+def test_the_batch_holds_every_trial_if_the_memory_does(monkeypatch):
+    monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 2**17)
+    monkeypatch.setattr(sizes, "free_memory", lambda device: 30 * 10**9)
+    assert 50_000 <= programs().sizes.first_width(50_000) < 60_000
+    monkeypatch.setattr(sizes, "free_memory", lambda device: 10**8)
+    small = programs().sizes
+    assert 10**8 / 4 < small.first_width(50_000) * small.lane_bytes <= 10**8 / 2
+
+
+def test_the_telegraph_matches_its_closed_form_through_many_refills():
+    result = jm.translocate(model="telegraph", switch_rate=5, start=50, trials=20_000, seed=1)
+    exact = jm.theory.telegraph(121.00692, 5, 200, 50)
+    assert_agrees(result.probability, exact.probability_up)
+    assert_agrees(result.mean_time, exact.time_up)
+
+
+@pytest.mark.slow
+def test_the_exact_model_matches_the_reference_and_keeps_its_trials(monkeypatch):
+    result = jm.translocate(start=[0, 100], trials=3000, seed=1)
+    assert_agrees(result.probability, [0.09471, 0.54395], [0.00053, 0.00352])
+    assert_agrees(result.mean_time, [6.6185, 4.6437], [0.0241, 0.0378])
+    assert_same_trials(result, jm.translocate(start=[0, 100], trials=16, seed=1), 16)
+
+
+@pytest.mark.slow
+def test_narrowing_and_an_overflow_change_no_trial(monkeypatch):
+    plain = jm.translocate(length=20, start=10, trials=600, seed=1)
+    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, width, count, age: 32 if count <= 32 else width)
+    assert_same_trials(plain, jm.translocate(length=20, start=10, trials=600, seed=1, slots=24))
+
+
+@pytest.mark.slow
+def test_only_counts_and_finished_records_reach_the_host(monkeypatch):
+    fetched, device_get = [], jax.device_get
+    monkeypatch.setattr(accelerator_pool.jax, "device_get", lambda tree: fetched.append(tree) or device_get(tree))
+    jm.translocate(length=20, start=10, trials=600, seed=1)
+    assert {leaf.shape[:1] for leaf in jax.tree.leaves(fetched)} == {(), (7,)}  # ticket, status, blocks and record
+
+
+@pytest.mark.slow
+def test_the_other_observers_and_laws():
+    assert_agrees(jm.translocate(SPINE, length=200, trials=3000, seed=1).probability, 0.07898, 0.00085)
+    laws = DEFAULT.replace(motors=30, force_scale=8, force_law="exponential", detach_force=60, load=3)
+    assert_agrees(jm.switching(laws, threshold=100, waits=20_000, fit=(), seed=1).rate_up_to_down, 62.398, 0.17)
+    assert_agrees(jm.translocate(method="milestones", rel_error=0.03, seed=1).mean_time, 6.6185, 0.0241)
+    path = jm.trajectory(duration=0.05, sample_every=1e-6, trials=3, seed=1)
+    np.testing.assert_allclose(path["final_position"], np.trapezoid(path.velocity, path.time), atol=2e-3)
+
+
+@pytest.mark.slow
+def test_several_devices_share_the_trials():
+    code = """
+import jaxmotors as jm
+from jaxmotors.compiler import forms
+from jaxmotors.ensemble import accelerator_pool, sizes
+forms.form_for = lambda platform: forms.Form.ACCELERATOR
+sizes.AcceleratorSizes.MOST_LANES = 512
+used, admit = set(), accelerator_pool._admit
+accelerator_pool._admit = lambda rows, batch, *rest: used.add(batch.device.id) or admit(rows, batch, *rest)
+print(jm.translocate(length=20, start=10, trials=1536, seed=1, progress=False)["time"].tobytes().hex())
+assert len(used) > 1, used
+"""
+    output = python(code, os.environ | {"JAX_NUM_CPU_DEVICES": "3"})
+    assert output.strip() == jm.translocate(length=20, start=10, trials=1536, seed=1)["time"].tobytes().hex()
