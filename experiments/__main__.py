@@ -18,6 +18,10 @@ NAMES = (
     "spine_shapes",
     "telegraph_accuracy",
     "drag_motor_map",
+    "long_spines",
+    "milestone_accuracy",
+    "survey_accuracy",
+    "motor_laws",
 )
 
 

@@ -7,7 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxmotors import Estimate
 
 T = TypeVar("T")
 
@@ -71,12 +76,12 @@ def difference(value: float, reference: float, se: float | None = None) -> str:
     return f"{value / reference - 1:+.1%}" + (f" ± {se / reference:.1%}" if se else "")
 
 
-def compared(ours: Any, other: Any) -> str:
+def compared(ours: "Estimate", other: "Estimate") -> str:
     """The relative difference of two independent estimates."""
     return difference(ours.value, other.value, (ours.se**2 + (other.se * ours.value / other.value) ** 2) ** 0.5)
 
 
-def error_bars(ax: Any, x: Any, estimates: Sequence[Any], style: str, label: str | None) -> None:
+def error_bars(ax: "Axes", x: Sequence[float], estimates: Sequence["Estimate"], style: str, label: str | None) -> None:
     """Estimates with bars of 1.96 standard errors."""
     values, errors = [e.value for e in estimates], [1.96 * e.se for e in estimates]
     ax.errorbar(x, values, errors, fmt=style, label=label, capsize=2, markersize=4)

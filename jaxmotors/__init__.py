@@ -7,10 +7,23 @@ from jaxmotors.errors import InputError, SimulationError, SimulationWarning
 from jaxmotors.io.profiles import read_profile
 from jaxmotors.parameters import Parameters, Team
 from jaxmotors.profile import Profile
-from jaxmotors.results import Check, Milestoning, Prediction, Sweep, Switching, Trajectory, Translocation, load
+from jaxmotors.results import (
+    Check,
+    Milestoning,
+    Prediction,
+    Spine,
+    Survey,
+    Sweep,
+    Switching,
+    Trajectory,
+    Translocation,
+    load,
+)
 from jaxmotors.studies.check import check
 from jaxmotors.studies.listing import list_parameters
 from jaxmotors.studies.prediction import predict
+from jaxmotors.studies.spine import measure_spine
+from jaxmotors.studies.survey import survey
 from jaxmotors.studies.sweep import sweep
 from jaxmotors.studies.switching import switching
 from jaxmotors.studies.trajectory import trajectory
@@ -26,6 +39,8 @@ __all__ = [
     "Profile",
     "SimulationError",
     "SimulationWarning",
+    "Spine",
+    "Survey",
     "Sweep",
     "Switching",
     "Team",
@@ -35,9 +50,11 @@ __all__ = [
     "check",
     "list_parameters",
     "load",
+    "measure_spine",
     "models",
     "predict",
     "read_profile",
+    "survey",
     "sweep",
     "switching",
     "theory",

@@ -42,5 +42,5 @@ class Messages:
     def _try(method: str, *arguments: str) -> object:
         try:
             return getattr(sys.stderr, method)(*arguments)
-        except (OSError, ValueError, AttributeError):
+        except Exception:  # It may be anything that a program has put there.
             return None

@@ -12,12 +12,25 @@ from numpy.typing import NDArray
 
 from jaxmotors.compiler.arrays import batch_last, once
 
-__all__ = ["Floats", "Integers", "Real", "Total", "batch_last", "is_traced", "namespace", "once", "pytree", "single"]
+__all__ = [
+    "Flags",
+    "Floats",
+    "Integers",
+    "Real",
+    "Total",
+    "batch_last",
+    "is_traced",
+    "namespace",
+    "once",
+    "pytree",
+    "single",
+]
 
 T = TypeVar("T")
 
 Floats: TypeAlias = NDArray[np.floating]
 Integers: TypeAlias = NDArray[np.integer]
+Flags: TypeAlias = NDArray[np.bool_]
 Real: TypeAlias = float | Floats | Array
 """A number or an array of them, from Python, NumPy or JAX."""
 

@@ -1,5 +1,6 @@
 """What follows from the parameters, worked out once and handed to the models and the studies."""
 
+import copy
 import functools
 
 import numpy as np
@@ -37,6 +38,12 @@ class Plan:
             _check_range(params, self.drags[0])
             if warns:
                 warn_of_wide_gap(params, *((-np.inf, np.inf) if length is None else (0, length)))
+
+    def up_to(self, drag: float) -> "Plan":
+        """For the same motors at any drag from this plan's least up to `drag`. The caller supplies the landscape."""
+        wider = copy.copy(self)
+        wider.drags = self.drags[0], drag
+        return wider
 
     @functools.cached_property
     def curve(self) -> ForceCurve:

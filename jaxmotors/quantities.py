@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxmotors.errors import InputError, unknown
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.units import convert, in_unit, plain_text, said
+from jaxmotors.units import MARKS_OF_A_UNIT, convert, in_unit, plain_text, said
 
 # The kernels work in float32, whose range must hold products of three such values.
 SMALLEST, LARGEST = 1e-12, 1e12
@@ -107,7 +107,7 @@ def as_list(values: object) -> list[object]:
     if getattr(values, "unit", None) is not None and hasattr(values, "quantity"):  # a column of an astropy table
         values = values.quantity
     items = list(values)  # type: ignore[call-overload]
-    marks = [mark for mark in ("unit", "units") if getattr(values, mark, None) is not None]
+    marks = [mark for mark in MARKS_OF_A_UNIT if getattr(values, mark, None) is not None]
     if items and not all(hasattr(items[0], mark) for mark in marks):
         raise InputError(f"{said('the array', values)} carries a unit that cannot be read; give a list of quantities")
     return items

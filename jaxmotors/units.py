@@ -28,7 +28,7 @@ _NUMBER = re.compile(r"([+-]?(?:(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?
 # Names with small powers, multiplied and divided. pint would also evaluate arithmetic.
 _POWER = r"(?:(?:\^|\*\*)\(?-?\d(?:\.\d+|/\d)?\)?|[⁻¹²³]+)?"
 _UNIT = re.compile(rf"(?:1\s*/\s*)?\(?[^\W\d¹²³]+{_POWER}(?:[\s*/·()]+[^\W\d¹²³]+{_POWER})*\)?")
-_MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
+MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
 _LOOKALIKES = {
     **{code: unicodedata.normalize("NFKC", chr(code)) for code in (*range(0xFF01, 0xFF5F), *range(0x3380, 0x33E0))},
     **dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), " "),
@@ -54,7 +54,7 @@ def convert(value: object, unit: str, label: str) -> Real:
         return _stack([convert(item, unit, label) for item in value], label)
     if isinstance(value, datetime.timedelta | np.timedelta64):
         return _scaled(value / np.timedelta64(1, "s"), unit_factor("s", unit, said(label, value)))
-    if any(getattr(value, mark, None) is not None for mark in _MARKS_OF_A_UNIT):
+    if any(getattr(value, mark, None) is not None for mark in MARKS_OF_A_UNIT):
         magnitude, factor = _taken_apart(value, unit, said(label, value))
         return _scaled(convert(magnitude, unit, label), factor)
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool | np.generic):
@@ -127,7 +127,7 @@ def _taken_apart(value: Any, unit: str, said: str) -> tuple[object, float]:
         magnitude, target = value.value, unit.replace("^1.5", "^(3/2)").replace("^", "**")
         try:
             one = own.to(target, 1.0, None) if "astropy" in libraries else (1.0 * own).to_value(target or "1")
-            factor = _rounded(float(one))
+            factor = _tidied(float(one))
         except Exception:  # Each library has its own exceptions.
             pass
     else:
@@ -154,7 +154,7 @@ def _pint_factor(one: Any, unit: str) -> float | str:
     except Exception:  # pint raises anything from AssertionError to TokenError
         is_linear, extra = False, set()
     if is_linear and not extra:
-        return _rounded(float(given.magnitude / wanted.magnitude))
+        return _tidied(float(given.magnitude / wanted.magnitude))
     if extra == {"radian"}:
         return f"holds an angle, so it could mean either of two values 2π apart; use {unit or 'a plain number'}"
     return f"cannot be converted to {unit or 'a plain number'}; use a unit of that kind"
@@ -181,6 +181,11 @@ def _registry() -> Any:
 def _rounded(value: float) -> float:
     """Drop conversion noise, so that 0.8 um is the very same length as 800 nm."""
     return float(f"{value:.14g}")
+
+
+def _tidied(factor: float) -> float:
+    """A factor without its noise if it is a round number, and otherwise with every digit, as 1/60 needs."""
+    return rounded if abs((rounded := float(f"{factor:.10g}")) - factor) <= 1e-14 * abs(factor) else factor
 
 
 def _scaled(magnitude: Real, factor: float) -> Real:

@@ -36,7 +36,7 @@ def test_a_progress_bar_that_cannot_be_written(monkeypatch):
         def isatty(self):
             return True
 
-        def write(self, _):
+        def write(self, *_):
             raise OSError(28, "No space left on device")
 
         flush = write
@@ -203,7 +203,7 @@ def test_no_success_prints_a_bound_and_suggests_milestones():
 @pytest.mark.parametrize(
     ("arguments", "warning"),
     [
-        ("--set drag=4 --start 100", "will stall.*no stable moving velocity.*2.0e+11 steps"),
+        ("--set drag=4 --start 100", "will stall.*no stable moving velocity.*1.8e+11 steps"),
         ("--length 2000 --trials 1e6", "--method milestones"),
         ("--profile long.csv --set vesicle_radius=100", "ends at z = 800 nm.*default of 200 nm"),
     ],

@@ -108,6 +108,19 @@ def sweep_ratio(trials: int) -> Figures:
     return {"ratio": seconds / (swept.simulated_seconds or 0) / (single_seconds / (single.simulated_seconds or 0))}
 
 
+def mesh_seconds(faces: int) -> Figures:
+    """To read and measure one mesh, once the libraries are loaded."""
+    import tempfile
+    from pathlib import Path
+
+    import jaxmotors as jm
+    from experiments.example_spines import EXAMPLES, write_off
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_off(path := Path(folder, "spine.off"), *EXAMPLES["mushroom"].mesh(faces // 100, 50))
+        return {"run": min(timed(lambda: jm.measure_spine(path))[0] for _ in range(3))}
+
+
 def device() -> dict[str, str]:
     import jax
 

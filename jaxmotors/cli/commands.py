@@ -104,6 +104,32 @@ def sweep(study: str, out: str, scheduler: str | None, plot: str | None, as_json
 
 
 @cli.command()
+@click.argument("path", metavar="FILE")
+@flag("--base", "X,Y,Z", "In the file's own coordinates. [default: the longest rim, or else the thinner end]")
+@flag("--tip", "X,Y,Z", "In the file's own coordinates. [default: the farthest point from the base]")
+@together(flags.unit, flags.out, flags.show)
+def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
+    """The radius along a spine, from its PLY, OBJ, STL or OFF mesh."""
+    check_outputs(out, plot, [path])
+    report(jm.measure_spine(path, **given), out, plot, as_json)
+
+
+@cli.command()
+@click.argument("spines", metavar="FILE_OR_FOLDER...", nargs=-1, required=True)
+@flag("--length", "NM", "How far to go, or head; repeatable. [default: for a mesh, head; else 200]", multiple=True)
+@switch("--check", "Compare a few of the spines with milestoning in their own shapes.")
+@flag("--max-events", "N", "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]")
+@together(flags.unit, flags.parameters, flags.machine, flags.out, flags.show)
+def survey(spines: Sequence[str], out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
+    """Which of many spines a vesicle can reach, and how soon.
+
+    It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
+    """
+    check_outputs(out, plot, spines)
+    report(jm.survey(spines, **flags.survey_arguments(**given)), out, plot, as_json)
+
+
+@cli.command()
 @click.argument("path", metavar="FILE_OR_FOLDER")
 @together(flags.out, flags.show)
 def show(path: str, out: Sequence[str], plot: str | None, as_json: bool) -> None:

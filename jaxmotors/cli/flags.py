@@ -9,7 +9,10 @@ import click
 from jaxmotors.errors import InputError
 from jaxmotors.models.registry import MODELS
 from jaxmotors.parameters import PARAMETER_NAMES, Parameters
+from jaxmotors.quantities import spelled
 from jaxmotors.studies import settings
+from jaxmotors.studies.survey import survey
+from jaxmotors.units import plain_text
 
 Command = TypeVar("Command", bound=Callable[..., None])
 Flag = Any
@@ -68,6 +71,12 @@ def machine(function: Command) -> Command:
     )(function)
 
 
+def unit(function: Command) -> Command:
+    return flag("--unit", "UNIT", "A mesh's unit, such as um, or a voxel's size, such as 8nm. [default: inferred]")(
+        function
+    )
+
+
 def out(function: Command) -> Command:
     return flag("--out", "FILE", "Save the whole result (.nc) or its rows (.csv).", multiple=True)(function)
 
@@ -82,9 +91,11 @@ def show(function: Command) -> Command:
     return flag("--plot", "FILE", "Save a picture, such as x.png or x.pdf.")(as_json(function))
 
 
-def gather(config: str | None, assignments: Sequence[str], **flags: Flag) -> tuple[set[str], dict[str, Flag]]:
+def gather(
+    config: str | None, assignments: Sequence[str], lists: Sequence[str] = (), **flags: Flag
+) -> tuple[set[str], dict[str, Flag]]:
     """The names that come only from the config file, and all settings with the flags on top."""
-    stored = settings.read_config(config) if config else {}
+    stored = settings.read_config(config, lists) if config else {}
     given, known = settings.read_assignments(assignments), settings.all_names()
     for name, value in flags.items():
         if value is not None and value != ():
@@ -104,3 +115,20 @@ def arguments_for(study: Callable[..., object], **flags: Flag) -> tuple[Paramete
         elif "options" not in accepted:
             raise InputError(f"theory runs no model, so it has no use for {name}; remove it")
     return params, values
+
+
+def survey_arguments(config: str | None, assignments: Sequence[str], **flags: Flag) -> dict[str, Flag]:
+    """A survey alone takes several vesicle radii, and its parameters by name."""
+    radii: list[str] = []
+    others = []
+    for assignment in assignments:
+        name, _, value = plain_text(assignment).partition("=")
+        if spelled(name) == spelled("vesicle_radius"):
+            radii += value.strip("[] ").split(",")
+        else:
+            others.append(assignment)
+    from_file, values = gather(config, others, ("vesicle_radius",), **flags)
+    unused = from_file & {*settings.RUN_SETTINGS, "profile"} - inspect.signature(survey).parameters.keys()
+    return {name: value for name, value in values.items() if name not in unused} | (
+        {"vesicle_radius": radii} if radii else {}
+    )

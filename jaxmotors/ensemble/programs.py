@@ -122,7 +122,7 @@ class Programs:
         return jnp.concatenate([heads, pack(lanes, heads.shape[1])])
 
     def _array(self, shape: tuple[int, ...], dtype: type[np.generic]) -> ShapeDtypeStruct:
-        return ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.SingleDeviceSharding(self.device))
+        return ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.make_single_device_sharding(self.device))
 
 
 def _in_thread(function: Callable[[], Compiled]) -> Future[Compiled]:

@@ -52,16 +52,21 @@ def is_litter(name: str) -> bool:
     return bool(_LITTER.fullmatch(name))
 
 
-def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
-    """The file's text with plain newlines, spaces and digits. Errors leave naming the file to the caller."""
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The whole file. Errors leave naming it to the caller."""
     path = user_path(path)
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
+            fits = os.fstat(file.fileno()).st_size <= limit and len(raw := file.read(limit + 1)) <= limit
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}); check the path") from None
-    if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(f"is past the limit of {MAX_TEXT_BYTES // 10**6} MB; check that it is the right file")
+    if not fits:
+        raise InputError(f"is past the limit of {limit // 10**6} MB; check that it is the right file")
+    return raw
+
+
+def decoded(raw: bytes) -> str:
+    """Text in whichever encoding it was saved, with plain newlines."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
@@ -71,9 +76,14 @@ def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
         # Outside comments and paths, the letters beyond ASCII that matter are µ and Å, on which the
         # Western code pages agree.
         text = raw.decode("cp1252", "replace")
-    if "\0" in text or raw.startswith(b"PK\x03\x04"):
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
+    """The file's text with plain newlines, spaces and digits. Errors leave naming the file to the caller."""
+    text = decoded(read_bytes(path, MAX_TEXT_BYTES))
+    if "\0" in text or text.startswith("PK\x03\x04"):
         raise InputError("is not a text file; save it as plain text (from a spreadsheet, as CSV)")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if keeps_quotes:  # A file's name must stay as it was typed.
         parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", text)
         return "".join(part if index % 2 else plain_text(part) for index, part in enumerate(parts))

@@ -1,16 +1,35 @@
 """Read a spine's profile from whichever kind of file holds it."""
 
+from collections.abc import Sequence
+
+from jaxmotors.console import Messages
+from jaxmotors.errors import InputError, warn
 from jaxmotors.io.csv_profiles import read_csv_profile
-from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.io.files import PathLike
+from jaxmotors.io.surfaces import is_surface
 from jaxmotors.profile import Profile
+from jaxmotors.units import Quantity
 
-SURFACE_SUFFIXES = (".ply", ".obj", ".stl", ".off")
 CSV_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+Point = str | Sequence[float]
 
 
-def is_surface(path: PathLike) -> bool:
-    return user_path(path).suffix.lower() in SURFACE_SUFFIXES
+def read_profile(
+    path: PathLike, *, base: Point | None = None, tip: Point | None = None, unit: Quantity | None = None
+) -> Profile:
+    """Read a CSV file with the columns `z` and `radius` (or `diameter`), or measure a PLY, OBJ, STL or OFF mesh.
 
+    A CSV file is in nm unless its header has units. For a mesh, `base`, `tip` and `unit` are as in `measure_spine`.
+    """
+    if not is_surface(path):
+        if any(value is not None for value in (base, tip, unit)):
+            raise InputError(f"{path} is not a mesh, so it has no use for base, tip or unit; remove them")
+        return read_csv_profile(path)
+    from jaxmotors.surfaces.measure import measure
 
-def read_profile(path: PathLike) -> Profile:
-    return read_csv_profile(path)
+    found = measure(path, base, tip, unit)
+    if unit is None:
+        Messages().write(f"note: from its size, {path} is taken to be in {found.unit}\n")
+    for doubt in found.doubts:
+        warn(f"{path}: {doubt}")
+    return found.profile

@@ -69,16 +69,20 @@ class Launcher:
         kind = self.kinds[self._owners[job]]
         self._arrived[job] = tally = Tally.of(legs, kind.direction)
         self.computed += int(tally.launched)
-        if tally.stalled:
-            place = f" at z = {kind.position:g} nm" if self._landscape else ""
-            raise RegimeError(
-                f"milestoning has no meaning here: the vesicle stalls, and a leg{place} had not ended after "
-                f"{self._setups[self._owners[job]].observer.max_time:.3g} s; use method direct"  # type: ignore[attr-defined]
-            )
         if complete := len(self._arrived) == len(self._owners):
             for index, owner in enumerate(self._owners):
                 self.tally.add(owner, self._arrived[index])
         return complete
+
+    def check_for_stalls(self, job: int) -> None:
+        """Refuse to go on if a leg of a job that has been received did not end."""
+        if self._arrived[job].stalled:
+            kind = self._owners[job]
+            place = f" at z = {self.kinds[kind].position:g} nm" if self._landscape else ""
+            raise RegimeError(
+                f"milestoning has no meaning here: the vesicle stalls, and a leg{place} had not ended after "
+                f"{self._setups[kind].observer.max_time:.3g} s; use method direct"  # type: ignore[attr-defined]
+            )
 
     @property
     def work_per_leg(self) -> Floats:

@@ -41,26 +41,31 @@ class LegKind(NamedTuple):
 
 
 class Memory:
-    """How far the vesicle moves while its motors forget their past: about V*/β."""
+    """How far the vesicle moves while its motors forget their past: about V*/β.
+
+    Attributes:
+        lifetime: how long a motor stays attached, in s.
+        friction: the drag that the attached motors add, in pN·s/nm.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan, params = plan, plan.params
         teams, law, fastest = (params.up, params.down), params.force_law, plan.outer(plan.drags[0]).fastest
-        self._lifetime = max(float(lifetime(team, -fastest, law)) for team in teams)
+        self.lifetime = max(float(lifetime(team, -fastest, law)) for team in teams)
         held = zip(teams, attached_fractions(params, 0.0), strict=True)
-        self._friction = sum(float(team.motors * share * team.stiffness) for team, share in held) * self._lifetime
+        self.friction = sum(float(team.motors * share * team.stiffness) for team, share in held) * self.lifetime
         self._spread = force_spread(params)
 
     def length(self, drag: Real) -> Floats:
         """In nm. With few motors, the velocity's fluctuations exceed V* and take its place."""
         speed = np.abs(self.plan.curve.velocities(drag)).max(-1)
-        return np.maximum(speed, self._spread / (np.asarray(drag) + self._friction)) * self._lifetime
+        return np.maximum(speed, self._spread / (np.asarray(drag) + self.friction)) * self.lifetime
 
     def patience(self, distance: float) -> float:
         """A time, in s, that only a stalled vesicle needs for a distance: even reversing at every chance is faster."""
         outer = self.plan.outer(self.plan.drags[1])
         running = distance / min(-outer.down, outer.up)
-        return max(5 * (running + running**2 / self._lifetime), 2e5 / event_rate(self.plan.params, 0.0))
+        return max(5 * (running + running**2 / self.lifetime), 2e5 / event_rate(self.plan.params, 0.0))
 
 
 def round_length(least: float) -> float:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
 from jaxmotors.io.files import replacing
-from jaxmotors.plot import dynamics, grid, passage
+from jaxmotors.plot import dynamics, grid, passage, spines
 from jaxmotors.plot.style import Panel
 from jaxmotors.results.base import Result
 from jaxmotors.results.run import Run
@@ -26,6 +26,8 @@ _PANELS: dict[str, Callable[[Any], list[Panel]]] = {
     "theory": dynamics.theory_panels,
     "check": dynamics.check_panels,
     "sweep": grid.panels,
+    "spine": spines.spine_panels,
+    "survey": spines.survey_panels,
 }
 
 

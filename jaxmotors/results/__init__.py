@@ -8,15 +8,30 @@ from jaxmotors.results.check import Check
 from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.prediction import Prediction
 from jaxmotors.results.run import Run
+from jaxmotors.results.spine import Spine
+from jaxmotors.results.survey import Survey
 from jaxmotors.results.sweep import Sweep
 from jaxmotors.results.switching import Switching
 from jaxmotors.results.trajectory import Trajectory
 from jaxmotors.results.translocation import Translocation
 
-__all__ = ["Check", "Milestoning", "Prediction", "Result", "Sweep", "Switching", "Trajectory", "Translocation", "load"]
+__all__ = [
+    "Check",
+    "Milestoning",
+    "Prediction",
+    "Result",
+    "Spine",
+    "Survey",
+    "Sweep",
+    "Switching",
+    "Trajectory",
+    "Translocation",
+    "load",
+]
 
 _KINDS: dict[str, type[Result[Run]]] = {
-    cls.kind: cls for cls in (Translocation, Milestoning, Switching, Trajectory, Prediction, Sweep, Check)
+    cls.kind: cls
+    for cls in (Translocation, Milestoning, Switching, Trajectory, Prediction, Sweep, Check, Spine, Survey)
 }
 
 

@@ -152,4 +152,4 @@ def _read_kinds(cls: type[Row]) -> dict[str, type]:
     return {f.name: (typing.get_args(hints[f.name]) or [hints[f.name]])[0] for f in dataclasses.fields(cls)}
 
 
-_kinds: Callable[[type[Row]], dict[str, type]] = functools.cache(_read_kinds)
+_kinds = typing.cast("Callable[[type[Row]], dict[str, type]]", functools.cache(_read_kinds))

@@ -62,9 +62,7 @@ def changed(params: Parameters) -> dict[str, object]:
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Settings):
-    """Attributes:
-    device: "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the tuned path.
-    """
+    """`device` is "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the tuned path."""
 
     jaxmotors_version: str = setting(Versions().jaxmotors_version)
     jax_version: str = setting(Versions().jax_version)

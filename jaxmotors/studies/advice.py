@@ -27,7 +27,7 @@ def warn_of_cost(
         motion = f"a stable speed of only {outer.fastest:.2g} nm/s" if outer.fastest else "no stable moving velocity"
         warn(
             f"the vesicle will stall: {where}, at drag = {plan.drags[1]:.4g} pN·s/nm, it has {motion}. Each trial that "
-            f"stays unfinished runs to max_time = {max_time:g} s, which for {trials:,} trials could cost {steps:.1e} "
+            f"stays unfinished runs to max_time = {max_time:g} s, so the run could cost {steps:.1e} "
             f"steps, which take {_duration(steps)} on one core; lower the drag, the trials or max_time"
         )
     elif outer.bistable and kind.has_motors:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, from_logarit
 from jaxmotors.ensemble.observers.base import BINS
 from jaxmotors.errors import RegimeError, warn
 from jaxmotors.io.store import Shards
-from jaxmotors.milestones.campaign import Campaign, Effort, Launcher
+from jaxmotors.milestones.campaign import Answer, Campaign, Effort, Launcher
 from jaxmotors.milestones.chain import Legs
 from jaxmotors.milestones.course import Course, Route
 from jaxmotors.milestones.legs import LegKind, Memory, beginning, check_legs_have_meaning, is_symmetric, leg_setups
@@ -36,6 +36,24 @@ class Method(NamedTuple):
     spacing: float | None = None
     run_up: float | None = None
     max_time: float | None = None
+
+
+class Estimates(TypedDict):
+    probability: Estimate
+    mean_time: Estimate
+    log10_probability: Estimate
+
+
+def estimates_of(answer: Answer) -> Estimates:
+    """The probability is undefined if it is too small for a float, and all three are if it is only a bound."""
+    if answer.bound:
+        return Estimates(probability=UNDEFINED, mean_time=UNDEFINED, log10_probability=UNDEFINED)
+    log10, se = answer.log_probability / math.log(10), answer.log_probability_se / math.log(10)
+    return Estimates(
+        probability=from_logarithm(*answer[:2], most=1.0) if answer.log_probability > _LEAST_LOG else UNDEFINED,
+        mean_time=from_logarithm(answer.log_time, answer.log_time_se),
+        log10_probability=Estimate(min(log10, 0.0), se, (log10 - Z_95 * se, min(log10 + Z_95 * se, 0.0))),
+    )
 
 
 class Milestoned:
@@ -85,19 +103,12 @@ class Milestoned:
         campaign, rows = self.campaign, []
         for i, answers in enumerate(campaign.answers):
             for j, answer in enumerate(answers):
-                log10, se = answer.log_probability / math.log(10), answer.log_probability_se / math.log(10)
-                estimates = (
-                    from_logarithm(*answer[:2], most=1.0) if answer.log_probability > _LEAST_LOG else UNDEFINED,
-                    from_logarithm(answer.log_time, answer.log_time_se),
-                    Estimate(min(log10, 0.0), se, (log10 - Z_95 * se, min(log10 + Z_95 * se, 0.0))),
-                )
+                estimates = estimates_of(answer)
                 if answer.bound:
-                    estimates = Estimate(0.0, 0.0, (0.0, campaign.upper_bound(i, j))), UNDEFINED, UNDEFINED
+                    estimates["probability"] = Estimate(0.0, 0.0, (0.0, campaign.upper_bound(i, j)))
                 rows.append(
                     ChainedPassage(
-                        probability=estimates[0],
-                        mean_time=estimates[1],
-                        log10_probability=estimates[2],
+                        **estimates,
                         mean_time_is_lower_bound=False,
                         legs=campaign.legs,
                         spacing=campaign.course.spacing,
@@ -205,14 +216,19 @@ def run_legs(runs: Mapping[int, Milestoned], context: Context, shards: Shards | 
             with closing(context.engine.run(jobs, bar.advance)) as finished:
                 for index, records in finished:
                     point, own_index = owners[index]
+                    if point not in active:
+                        continue
+                    launcher = active[point].launcher
+                    complete = launcher.receive(own_index, records)
                     try:
-                        if point in active and active[point].launcher.receive(own_index, records):
-                            if shards:
-                                shards.credit(context.engine.usage.versions, context.engine.usage.devices)
-                                shards.add_round(point, active[point].rounds, active[point].launcher.tally._asdict())
-                            active[point].review()
+                        launcher.check_for_stalls(own_index)
                     except RegimeError as stalled:
-                        failed[point] = stalled
+                        failed[point], complete = stalled, False
                         del active[point]
+                    if complete:
+                        if shards:
+                            shards.credit(context.engine.usage.versions, context.engine.usage.devices)
+                            shards.add_round(point, active[point].rounds, launcher.tally._asdict())
+                        active[point].review()
                     if not active:
                         break

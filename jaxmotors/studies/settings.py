@@ -1,6 +1,6 @@
 """Settings from TOML files and from NAME=VALUE flags, checked and under their long names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -85,6 +85,9 @@ def read_assignments(assignments: Iterable[str]) -> dict[str, Setting]:
     return checked(values, model_names())
 
 
-def read_config(path: PathLike) -> dict[str, Setting]:
+def read_config(path: PathLike, lists: Sequence[str] = ()) -> dict[str, Setting]:
+    """The parameters named in `lists` may have several values."""
     with located(path):
-        return checked(flatten(read_toml(path)), all_names(), user_path(path).parent)
+        values = flatten(read_toml(path))
+        listed = {name: several(name, values.pop(name)) for name in lists if name in values}
+        return checked(values, all_names(), user_path(path).parent) | listed

@@ -15,13 +15,13 @@ LEAST_GAP = 1e-4
 """The narrowest gap that the quadrature resolves, as a share of the vesicle's radius."""
 WIDEST_GAP = 1.0
 """Beyond this share, lubrication theory is out of its range."""
+_PANELS = 256
 
 
 @functools.cache
-def _quadrature() -> tuple[Floats, Floats, Floats]:
+def _quadrature(panels: int) -> tuple[Floats, Floats, Floats]:
     """s/Rp, the sphere's half-width there, and weights. Angles remove the square root's steep ends."""
     nodes, weights = np.polynomial.legendre.leggauss(6)
-    panels = 256
     angle = ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels - 0.5).ravel() * np.pi
     return np.sin(angle), np.cos(angle), np.cos(angle) * np.tile(weights, panels) * np.pi / (2 * panels)
 
@@ -42,30 +42,30 @@ def drag_at(params: Parameters, position: Real = 0.0) -> Real:
     return unchecked_drag(params, xp.asarray(position))
 
 
-def unchecked_drag(params: Parameters, position: Real) -> Real:
+def unchecked_drag(params: Parameters, position: Real, panels: int = _PANELS) -> Real:
     """`drag_at` for a geometry; where the vesicle does not fit, the drag is large and finite."""
     xp, size, wall = namespace(params, position), params.vesicle_radius, corners(params)
     assert wall is not None and size is not None and params.viscosity is not None
     z, radius = (xp.asarray(values * 2 if len(values) == 1 else values) for values in wall)
 
     def factor(centre: Floats) -> Real:
-        around = xp.interp(centre[..., None] + size * _quadrature()[0], z, radius)
-        narrow = _lubrication(around / size, xp.interp(centre[..., None], z, radius) / size)
+        around = xp.interp(centre[..., None] + size * _quadrature(panels)[0], z, radius)
+        narrow = _lubrication(around / size, xp.interp(centre[..., None], z, radius) / size, panels)
         return _wall(xp.exp(xp.interp(xp.log(narrow), *_cylinders()))) if params.drag_law == "wall" else narrow
 
     centres, stokes = xp.asarray(position) * 1.0, 6 * np.pi * params.viscosity * _PASCAL_SECOND * size
-    if xp is np and centres.size > 64:  # in pieces that fit the cache
-        pieces = np.array_split(centres.ravel(), centres.size // 64 + 1)
+    if xp is np and centres.size * panels > 2**14:  # in pieces that fit the cache
+        pieces = np.array_split(centres.ravel(), centres.size * panels // 2**14 + 1)
         return stokes * np.concatenate([factor(piece) for piece in pieces]).reshape(centres.shape)
     return stokes * factor(xp.asarray(centres))
 
 
-def _lubrication(wall: Real, local: Real) -> Real:
+def _lubrication(wall: Real, local: Real, panels: int = _PANELS) -> Real:
     """The factor on Stokes's drag in a narrow gap: ∫ [Rp/h² + R(Z)²/h³] ds, with h(s) = R(Z + s) − √(Rp² − s²).
 
     `wall` is R(Z + s) at the quadrature's nodes and `local` is R(Z), both in vesicle radii.
     """
-    _, across, weights = _quadrature()
+    _, across, weights = _quadrature(panels)
     gap = namespace(wall).maximum(wall - across, LEAST_GAP)
     return ((gap + local**2) / (gap * gap * gap) * weights).sum(-1)
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmotors.numerics import Floats, Real, namespace
+from jaxmotors.numerics import Flags, Floats, Real, namespace
 from jaxmotors.parameters import Parameters
 from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.laws import detach_rate, feels_strain, motor_force
@@ -23,7 +23,7 @@ class SteadyVelocities(NamedTuple):
     """Ascending velocities in nm/s, padded with NaN to a fixed length, and which of them are stable."""
 
     velocity: Floats
-    stable: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+    stable: Flags
 
 
 class Outer(NamedTuple):
@@ -50,8 +50,8 @@ class Roots(NamedTuple):
     """A fixed number of velocities, of which the first few were `found`. The rest are 0 and not `stable`."""
 
     velocity: Floats
-    stable: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
-    found: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+    stable: Flags
+    found: Flags
 
     @property
     def outer(self) -> Outer:

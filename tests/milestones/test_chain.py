@@ -63,4 +63,4 @@ def test_a_probability_far_below_the_range_of_a_float():
     up = np.full(4999, 0.25)
     chain = Chain(Legs(np.array([[up, 1 - up], [1 - up, up]]), np.ones((2, 2, 4999))))
     assert chain.log_success[0, 1] == pytest.approx(np.log(2) - 5000 * np.log(3), rel=1e-12)
-    assert np.exp(chain.log_weighted_time - chain.log_success)[0, 1] == pytest.approx(2 * (5000 - 2), rel=1e-6)
+    assert np.exp(chain.log_weighted_time[0, 1] - chain.log_success[0, 1]) == pytest.approx(2 * (5000 - 2), rel=1e-6)

@@ -42,7 +42,7 @@ def test_what_the_chain_knows_for_free():
     assert_agrees(jm.Estimate(*quarters, None), 5 * density.reshape(4, 10).sum(1), slack=0.02)
 
 
-@pytest.mark.parametrize("rates", [(5, 5), (9, 4)])
+@pytest.mark.parametrize("rates", [(5, 5), pytest.param((9, 4), marks=pytest.mark.slow)])
 def test_the_errors_are_honest(rates):
     exact = jm.theory.general_telegraph([0, 400], V_STAR, V_STAR, *rates)
     runs = [
@@ -53,6 +53,7 @@ def test_the_errors_are_honest(rates):
         assert abs(np.mean(scores)) < 4 / np.sqrt(40) and abs(np.std(scores) - 1) < 4 / np.sqrt(80)
 
 
+@pytest.mark.slow
 def test_a_probability_too_small_for_a_float(cli):
     arguments = "--model=telegraph --switch-rate=30 --switch-rate=5 --length=4000 --rel-error=1 --seed=1"
     status, out, _ = cli(

@@ -1,0 +1,74 @@
+"""Run each measurement in a cold process of its own."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from typing import NamedTuple
+
+from jaxmotors.io.netcdf import Json
+
+Figures = dict[str, Json]
+"""What a process printed, with its `wall` time and its peak `memory` in MB."""
+
+
+class Yardsticks(NamedTuple):
+    """Outside programs, called and read as docs/performance.md describes."""
+
+    scalar: str | None = None
+    vector: str | None = None
+
+    @property
+    def name(self) -> str:
+        return "scalar C" if self.scalar else "scalar Numba"
+
+    def scalar_run(self, trials: int, length: float) -> Figures:
+        if not self.scalar:
+            return case("numba_exact", trials=trials, length=length)
+        arguments = ("exit", trials, 1, 100, 100, 14, 126, 5, 5.05, 1.288, 0.4, 121.007, length, 0)
+        done = process([self.scalar, *map(str, arguments)], 1)
+        simulated, events = map(float, done["output"].split()[-2:])
+        return {"run": done["wall"], "simulated": simulated, "events": events}
+
+    def vector_seconds(self) -> float | None:
+        """For one event."""
+        found = self.vector and re.search(r"([\d.]+) ns", process([self.vector], 1)["output"])
+        return float(found[1]) * 1e-9 if found else None
+
+
+def process(arguments: list[str], cores: int, **variables: str) -> Figures:
+    """With empty caches, unless `variables` name others."""
+    allowed = sorted(os.sched_getaffinity(0))[:cores] if hasattr(os, "sched_getaffinity") else None
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        tempfile.TemporaryFile("w+") as out,
+        tempfile.TemporaryFile("w+") as err,
+    ):
+        environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+        environment |= {"JAXMOTORS_CACHE_DIR": cache, **variables}
+        pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
+        began = time.perf_counter()
+        child = subprocess.Popen(arguments, stdout=out, stderr=err, env=environment, preexec_fn=pin)
+        _, status, usage = os.wait4(child.pid, 0)
+        wall, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        out.seek(0), err.seek(0)
+        if child.returncode:
+            sys.exit(f"{' '.join(arguments)} failed:\n{err.read()}")
+        return {
+            "output": out.read(),
+            "wall": wall,
+            "memory": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
+        }
+
+
+def case(name: str, cores: int = 1, **settings: object) -> Figures:
+    done = process([sys.executable, "-m", "experiments.benchmarks.cases", name, json.dumps(settings)], cores)
+    return json.loads(done["output"]) | done
+
+
+def command(cores: int, *arguments: str, **variables: str) -> Figures:
+    done = process([sys.executable, "-m", "jaxmotors", *arguments, "--seed=1", "--json"], cores, **variables)
+    return json.loads(done["output"]) | done

@@ -1,0 +1,99 @@
+"""The result of `measure_spine`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.numerics import Floats, Integers
+from jaxmotors.profile import Profile
+from jaxmotors.results.base import Csv, Result
+from jaxmotors.results.records import Data, array, setting, strict
+from jaxmotors.results.run import Run
+from jaxmotors.results.text import Table
+
+_BASES = {"rim": "the longest rim", "given": "as given", "guess": "a guess"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpineRun(Run):
+    """`base` and `tip` are in the file's own coordinates."""
+
+    name: str = setting()
+    unit: str = setting()
+    unit_inferred: bool = setting()
+    base: list[float] = setting()
+    base_from: str = setting()
+    tip: list[float] = setting()
+    volume: float = setting()
+    volume_ratio: float = setting()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outline(Data):
+    z: Floats = array("z", units="nm")
+    radius: Floats = array("z", units="nm")
+    centre_line: Floats = array("z", "axis", units="nm")
+    vertices: Floats = array("vertex", "axis", units="nm")
+    faces: Integers = array("face", "corner")
+
+
+class Spine(Result[SpineRun]):
+    """A mesh, and its radius along its centre line. Sizes are in nm."""
+
+    kind = "spine"
+
+    def __init__(self, run: SpineRun, data: Outline) -> None:
+        super().__init__(run)
+        self._data = data
+
+    @property
+    def profile(self) -> Profile:
+        """What `Parameters` and `survey` take."""
+        return Profile(self._data.z, self._data.radius, self._run.name, from_mesh=True)
+
+    @property
+    def volume(self) -> float:
+        """What the mesh encloses with its rims capped, in nm³."""
+        return self._run.volume
+
+    @property
+    def volume_ratio(self) -> float:
+        """The profile's volume over the mesh's. Far from 1, the spine is branched or squat."""
+        return self._run.volume_ratio
+
+    def to_dict(self) -> dict[str, Json]:
+        return {name: value for name, value in super().to_dict().items() if name != "parameters"}
+
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        return cls(SpineRun.from_json(run), Outline.from_variables(variables))
+
+    def _stored(self) -> dict[str, Variable]:
+        return self._data.to_variables()
+
+    def _sizes(self) -> dict[str, float]:
+        profile, names = self.profile, ("neck_radius", "head_radius", "head_position")
+        return {"length": profile.z[-1]} | {name: getattr(profile, name) for name in names}
+
+    def _summary(self) -> dict[str, Json]:
+        return strict(self._sizes() | {"z": self._data.z, "radius": self._data.radius})
+
+    def _title(self) -> str:
+        return f"Spine {self._run.name}"
+
+    def _tables(self) -> list[Table]:
+        sizes = {f"{name.replace('_', ' ')} (nm)": f"{value:.1f}" for name, value in self._sizes().items()}
+        sizes |= {"volume (µm³)": f"{self.volume / 1e9:.4g}", "volume ratio": f"{self.volume_ratio:.2f}"}
+        return [[list(sizes), list(sizes.values())]]
+
+    def _footer(self) -> list[str]:
+        run = self._run
+        base, tip = (",".join(f"{value:.7g}" for value in point) for point in (run.base, run.tip))
+        return [
+            f"The file's unit is {run.unit}, {'inferred from its size' if run.unit_inferred else 'as given'}.",
+            f"The base is at {base} ({_BASES[run.base_from]}), and the tip at {tip}.",
+        ]
+
+    def _csv(self) -> Csv:
+        return ("z", "radius"), zip(self._data.z.tolist(), self._data.radius.tolist(), strict=True)

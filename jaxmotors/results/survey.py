@@ -1,0 +1,187 @@
+"""The result of `survey`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from jaxmotors.analysis.estimates import Estimate, stack
+from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
+from jaxmotors.results.base import Csv, Result, csv_of, unless_default
+from jaxmotors.results.milestoning import AGREEMENT
+from jaxmotors.results.passage import HEADINGS, tiny_cells
+from jaxmotors.results.records import Row, entry, estimate, setting
+from jaxmotors.results.run import Run, describe, restore
+from jaxmotors.results.text import Table
+
+METHOD_ERROR = 0.03
+"""What a check allows for the method itself, beyond the sampling error."""
+_ROWS_SHOWN = 60
+
+
+def _motors_only(params: Parameters) -> dict[str, Json]:
+    return {name: value for name, value in describe(params).items() if name != "drag"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyRun(Run):
+    """`atlas_computed` is whether this call simulated the atlas, and did not only read it."""
+
+    parameters: Parameters = setting(Parameters(), store=_motors_only, load=restore)
+    viscosity: float = setting()
+    drag_law: str = setting()
+    atlas_events: float | None = setting()
+    atlas_legs: int | None = setting()
+    atlas_computed: bool | None = setting()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery(Row):
+    """One vesicle in one spine.
+
+    Attributes:
+        length: how far the vesicle must go. `spine_length` is the whole profile's.
+        largest_vesicle: the greatest radius that fits all that way.
+        simulated_legs: those that were run in the spine itself, where the atlas did not cover it.
+        reason: why there is no answer. `note` is a doubt about the spine's file.
+    """
+
+    name: str = entry()
+    vesicle_radius: float = entry("nm")
+    length: float | None = entry("nm")
+    probability: Estimate = estimate()
+    mean_time: Estimate = estimate("s")
+    log10_probability: Estimate = estimate()
+    spine_length: float | None = entry("nm")
+    neck_radius: float | None = entry("nm")
+    head_radius: float | None = entry("nm")
+    head_position: float | None = entry("nm")
+    volume: float | None = entry("nm^3")
+    volume_ratio: float | None = entry()
+    largest_vesicle: float | None = entry("nm")
+    unit: str | None = entry()
+    simulated_legs: int | None = entry()
+    reason: str | None = entry()
+    note: str | None = entry()
+
+    def label(self) -> list[str]:
+        return [_shown(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
+
+    def cells(self) -> list[str]:
+        return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
+
+    def agrees_with(self, other: "Delivery") -> bool:
+        """Within `AGREEMENT` combined standard errors, beyond `METHOD_ERROR`."""
+        (own, own_se), (theirs, their_se) = (row._logarithms() for row in (self, other))
+        return bool(np.all(np.abs(own - theirs) <= AGREEMENT * np.hypot(own_se, their_se) + METHOD_ERROR))
+
+    def _logarithms(self) -> Values:
+        log10, time = self.log10_probability, self.mean_time
+        return np.array([[log10.value * np.log(10), np.log(time.value)], [log10.se * np.log(10), time.se / time.value]])
+
+
+class Survey(Result[SurveyRun]):
+    """A row for each spine, vesicle radius and length. `result["name"]` and the like give its columns."""
+
+    kind = "survey"
+
+    def __init__(self, run: SurveyRun, rows: Sequence[Delivery], checks: Sequence[Delivery] = ()) -> None:
+        super().__init__(run)
+        self._rows, self._checks = rows, checks
+
+    @property
+    def probability(self) -> Estimate:
+        """An array by row, with NaN where the row has a reason."""
+        return stack([row.probability for row in self._rows], (len(self._rows),))
+
+    @property
+    def mean_time(self) -> Estimate:
+        """In s, given that the vesicle is delivered."""
+        return stack([row.mean_time for row in self._rows], (len(self._rows),))
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether milestoning in a few of the spines themselves gave the same answers; None without `check`."""
+        return all(row.agrees_with(check) for row, check in self._checked()) if self._checks else None
+
+    def _checked(self) -> list[tuple[Delivery, Delivery]]:
+        rows = {(row.name, row.vesicle_radius, row.length): row for row in self._rows}
+        return [(rows[check.name, check.vesicle_radius, check.length], check) for check in self._checks]
+
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        return cls(SurveyRun.from_json(run), *(Delivery.from_variables(variables, own) for own in ("", "check_")))
+
+    def _stored(self) -> dict[str, Variable]:
+        stored = Delivery.to_variables(self._rows, ("row",), (len(self._rows),))
+        if self._checks:
+            stored |= Delivery.to_variables(self._checks, ("check",), (len(self._checks),), prefix="check_")
+        return stored
+
+    def _summary(self) -> dict[str, Json]:
+        summary: dict[str, Json] = {"results": [row.to_json() for row in self._rows]}
+        if self._checks:
+            checks = [{**check.to_json(), "agrees": row.agrees_with(check)} for row, check in self._checked()]
+            summary["check"] = {"agrees": self.agrees, "results": checks}
+        return summary
+
+    def _settings(self) -> Mapping[str, object]:
+        return {
+            "viscosity": unless_default(self._run.viscosity, DEFAULT_VISCOSITY),
+            "drag_law": unless_default(self._run.drag_law, DRAG_LAWS[0]),
+        }
+
+    def _tables(self) -> list[Table]:
+        label, rows = ["spine", "vesicle (nm)", "length (nm)"], self._rows[:_ROWS_SHOWN]
+        solved = [
+            [*row.label(), _size(row.neck_radius), _size(row.head_radius), *row.cells()]
+            for row in rows
+            if not row.reason
+        ]
+        refused = [[*row.label()[:2], _shown(row.reason)] for row in rows if row.reason]
+        checks = [
+            [*row.label(), *row.cells()[::2], *check.cells()[::2], "yes" if row.agrees_with(check) else "NO"]
+            for row, check in self._checked()
+        ]
+        tables = (
+            [[*label, "neck radius", "head radius", *HEADINGS[:3]], *solved],
+            [[*label[:2], "why there is no answer"], *refused],
+            [[*label, *HEADINGS[:3:2], "check's probability", "check's time (s)", "agrees"], *checks],
+        )
+        return [table for table in tables if len(table) > 1]
+
+    def _footer(self) -> list[str]:
+        rows, run = self._rows, self._run
+        lines = [f"{sum(not row.reason for row in rows):,} of {len(rows):,} rows have an answer."]
+        if len(rows) > _ROWS_SHOWN:
+            lines.append(f"The first {_ROWS_SHOWN} are shown; --out or --json gives them all.")
+        if units := sorted({row.unit for row in rows if row.unit}):
+            lines.append(f"The meshes are taken to be in {' or '.join(units)}.")
+        if run.atlas_legs:
+            origin = "simulated now" if run.atlas_computed else "read from disk"
+            own = sum(row.simulated_legs or 0 for row in rows)
+            more = f", and {own:,} more ran in the spines themselves" if own else ""
+            lines.append(f"The atlas of {run.atlas_legs:,} legs was {origin}{more}.")
+        verdicts = {
+            None: "A survey is an approximation, and its errors are those of sampling alone; --check tests it.",
+            True: "Milestoning in the spines themselves agrees.",
+            False: "Milestoning in the spines themselves DISAGREES: use translocate for these spines.",
+        }
+        return [*lines, verdicts[self.agrees], f"It took {self.wall_seconds:.1f} s."]
+
+    def _has_foreign_names(self) -> bool:
+        return not all(str(cell).isascii() for row in self._rows for cell in (row.name, row.unit, row.reason, row.note))
+
+    def _csv(self) -> Csv:
+        return csv_of([row.columns() for row in self._rows])
+
+
+def _size(value: float | None) -> str:
+    return "" if value is None else f"{value:.0f}"
+
+
+def _shown(text: str) -> str:
+    """A file's name may hold characters that would steer a terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

@@ -1,0 +1,190 @@
+"""The rows of a survey, from what is known of each spine to its answer."""
+
+import dataclasses
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmotors.errors import InputError, warn
+from jaxmotors.milestones.campaign import Effort
+from jaxmotors.milestones.tally import Tally
+from jaxmotors.parameters import Parameters
+from jaxmotors.plan import Plan
+from jaxmotors.results.survey import Delivery
+from jaxmotors.studies.collection import Specimen
+from jaxmotors.studies.context import Context
+from jaxmotors.studies.inputs import DEFAULT_LENGTH, lengths_in
+from jaxmotors.studies.milestoning import Method, Milestoned, estimates_of, run_legs
+from jaxmotors.studies.progress import Bar
+from jaxmotors.surveys.atlas import Atlas
+from jaxmotors.surveys.crossing import LEAST_SPACINGS, Crossing
+from jaxmotors.surveys.patches import launcher_for
+from jaxmotors.theory.drag import check_fit, largest_vesicle, widest_gap
+
+_CHECKED, _CHECK_EFFORT = 3, Effort(rel_error=0.03, max_events=3e9)
+_SPINES_AT_ONCE = 32
+_LARGE_ERROR = 0.1
+
+
+class Fluid(NamedTuple):
+    viscosity: float
+    drag_law: str
+
+
+class _Case(NamedTuple):
+    params: Parameters
+    length: float
+
+
+class Deliveries:
+    """The rows so far. `cases` are those in which the vesicle fits, by the row's number."""
+
+    def __init__(self, motors: Parameters, fluid: Fluid, atlas: Atlas, context: Context) -> None:
+        self._motors, self._fluid, self.atlas, self.context = motors, fluid, atlas, context
+        self.rows: list[Delivery] = []
+        self.cases: dict[int, _Case] = {}
+        self._steepness: dict[int, float] = {}
+
+    def add(self, name: str, own: Specimen, radii: Sequence[float], lengths: Sequence[object]) -> None:
+        profile, known = own.profile, {field: value for field, value in own._asdict().items() if field != "profile"}
+        if profile:
+            known |= {size: getattr(profile, size) for size in ("neck_radius", "head_radius", "head_position")}
+            known["spine_length"] = profile.z[-1]
+        for radius, length in itertools.product(radii, lengths):
+            row = len(self.rows)
+            self.rows.append(Delivery(name=name, vesicle_radius=radius, **known))
+            if profile is None:
+                continue
+            params = self._motors.replace(self._fluid._asdict(), profile=profile, vesicle_radius=radius)
+            try:
+                (end,) = lengths_in(params, length, says_so=False)
+                self._update(row, length=end, largest_vesicle=largest_vesicle(profile, 0, end)[0])
+                check_fit(params, 0, end)
+                self.cases[row] = _Case(params, end)
+            except InputError as error:
+                self._update(row, reason=str(error))
+
+    def advise(self, default_length: bool) -> None:
+        """Each caveat once, however many spines it concerns."""
+
+        def some(rows: Iterable[int]) -> str:
+            names = list(dict.fromkeys(self.rows[row].name for row in rows))
+            return ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
+
+        if wide := some(row for row, case in self.cases.items() if widest_gap(case.params, 0, case.length)):
+            warn(
+                f"the channel is over twice as wide as the vesicle in {wide}; lubrication theory assumes a narrow "
+                "gap, so the drag there is only a rough figure; drag_law=wall holds for any gap"
+            )
+        profiles = ((row, case.params.profile) for row, case in self.cases.items() if default_length)
+        if cut := some(row for row, own in profiles if own and not own.from_mesh and own.z[-1] != DEFAULT_LENGTH):
+            warn(
+                f"no length is given, so the default of 200 nm is used for {cut}; give a length, or head for the "
+                "widest section of the head"
+            )
+        notes = {row.name: row.note for row in self.rows if row.note}
+        for name, note in list(notes.items())[:5]:
+            warn(f"{name}: {note}")
+        if len(notes) > 5:
+            warn(f"{len(notes) - 5:,} more meshes have such a doubt; each row's note gives it")
+
+    def solve(self) -> None:
+        if not self.cases:
+            return
+        self.atlas.fill(self.context.engine, self.context.progress)
+        short, waiting = [], {}
+        with Bar(len(self.cases), "spines solved", self.context.progress) as bar:
+            for row, case in self.cases.items():
+                try:
+                    crossing = Crossing(*case, self.atlas)
+                except InputError as error:
+                    self._update(row, reason=str(error))
+                else:
+                    if crossing.spacings < LEAST_SPACINGS:
+                        short.append(row)
+                    elif crossing.outside.size:
+                        waiting[row] = crossing
+                        continue
+                    else:
+                        self._answer(row, crossing)
+                bar.advance(1)
+            rows = list(waiting)
+            for first in range(0, len(rows), _SPINES_AT_ONCE):
+                self._simulate_outside({row: waiting[row] for row in rows[first : first + _SPINES_AT_ONCE]}, bar)
+        for row, found in self._milestoned(short).items():
+            self.rows[row] = found
+        errors = [row.log10_probability.se * math.log(10) for row in self.rows if not row.reason]
+        if large := [error for error in errors if error > _LARGE_ERROR]:
+            warn(
+                f"{len(large):,} of the probabilities have a sampling error above {_LARGE_ERROR:.0%}, up to "
+                f"{max(large):.0%}; max_events = {4 * self.atlas.events:.2g} would make an atlas that halves it"
+            )
+
+    def check(self) -> list[Delivery]:
+        """The steepest spine, the least likely delivery, and a middling one."""
+        by_chance = sorted(self._steepness, key=lambda row: self.rows[row].log10_probability.value)
+        if not by_chance:
+            warn("there is nothing to check, since no row came from the atlas")
+            return []
+        chosen = [max(by_chance, key=self._steepness.__getitem__), by_chance[0], *by_chance[len(by_chance) // 2 :]]
+        checks = self._milestoned(sorted(list(dict.fromkeys(chosen))[:_CHECKED])).values()
+        for failed in (check for check in checks if check.reason):
+            warn(f"{failed.name} could not be checked: {failed.reason}")
+        return [check for check in checks if not check.reason]
+
+    def _simulate_outside(self, crossings: Mapping[int, Crossing], bar: Bar) -> None:
+        """Run, in the spines themselves, the legs that the atlas does not cover."""
+        launchers, jobs, owners = {}, [], []
+        for row, crossing in crossings.items():
+            count = len(crossing.outside)
+            launchers[row] = launcher_for(crossing.patches(), self.atlas.ruler, self._seed_of(row))
+            jobs += (own := launchers[row].jobs(np.full(count, np.clip(500 * count, 3000, 10_000))))
+            owners += [(row, index) for index in range(len(own))]
+        with closing(self.context.engine.run(jobs, lambda _: bar.advance(0))) as finished:
+            for job, records in finished:
+                row, index = owners[job]
+                if launchers[row].receive(index, records):
+                    if (tally := launchers[row].tally).stalled.any():
+                        self._update(row, reason="the vesicle stalls: a leg in the tightest part did not end")
+                    else:
+                        self._answer(row, crossings[row], tally)
+                    bar.advance(1)
+
+    def _milestoned(self, rows: Sequence[int]) -> dict[int, Delivery]:
+        """Those rows again, by milestoning in their own shapes."""
+        runs, found = {}, {}
+        for row in rows:
+            params, length = self.cases[row]
+            plan, method = Plan(params, length, warns=False), Method(_CHECK_EFFORT)
+            try:
+                runs[row] = Milestoned(plan, "agents", {}, self._seed_of(row), [length], [0.0], "up", method)
+            except InputError as error:
+                found[row] = dataclasses.replace(self.rows[row], reason=str(error))
+        failed = run_legs(runs, self.context) if runs else {}
+        for row, run in runs.items():
+            if row in failed or (answer := run.campaign.answers[0][0]).bound:
+                found[row] = dataclasses.replace(self.rows[row], reason=str(failed.get(row) or run.shortfall()))
+            else:
+                found[row] = dataclasses.replace(
+                    self.rows[row], **estimates_of(answer), simulated_legs=run.campaign.legs
+                )
+        return found
+
+    def _answer(self, row: int, crossing: Crossing, simulated: Tally | None = None) -> None:
+        legs, self._steepness[row] = int(simulated.launched.sum()) if simulated else 0, crossing.steepest
+        self._update(row, **estimates_of(crossing.answer(simulated)), simulated_legs=legs)
+
+    def _seed_of(self, row: int) -> int:
+        """From the spine and the vesicle alone, so that a row does not depend on what else is surveyed."""
+        params, length = self.cases[row]
+        assert params.profile is not None
+        numbers = np.array([length, params.vesicle_radius, *params.profile.z, *params.profile.radius])
+        return int.from_bytes(hashlib.sha256(numbers.tobytes() + self.context.seed.to_bytes(8)).digest()[:8])
+
+    def _update(self, row: int, **values: object) -> None:
+        self.rows[row] = dataclasses.replace(self.rows[row], **values)  # type: ignore[arg-type]

@@ -1,0 +1,109 @@
+"""Which of many spines a vesicle can reach, and how soon."""
+
+from collections.abc import Iterable, Mapping
+
+from jax import Array
+
+from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.errors import InputError, warn
+from jaxmotors.models import registry
+from jaxmotors.parameters import DEFAULT_DRAG, DEFAULT_VISCOSITY, GEOMETRY, Parameters, checked_parameter, expand
+from jaxmotors.plan import Plan
+from jaxmotors.quantities import as_list, optional, several
+from jaxmotors.results.survey import Survey, SurveyRun
+from jaxmotors.studies.collection import Source, sources_in, specimen
+from jaxmotors.studies.context import Context
+from jaxmotors.studies.deliveries import Deliveries, Fluid
+from jaxmotors.studies.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
+from jaxmotors.studies.progress import Bar
+from jaxmotors.surveys.atlas import Atlas
+from jaxmotors.units import Quantities, Quantity
+
+MAX_ROWS = 100_000
+
+
+def survey(
+    spines: Source | Iterable[Source],
+    params: Parameters | None = None,
+    *,
+    vesicle_radius: Quantities | None = None,
+    length: Quantities = DEFAULT_LENGTH,
+    unit: Quantity | None = None,
+    check: bool = False,
+    max_events: Quantity | None = None,
+    key: Array | None = None,
+    seed: Quantity | None = None,
+    workers: Quantity | None = None,
+    device: DeviceChoice = None,
+    progress: bool = True,
+    **settings: object,
+) -> Survey:
+    """The probability and mean time of translocation from the base, for each spine and vesicle radius.
+
+    The first survey with a set of motors simulates an atlas of short legs, and keeps it on disk. Each spine is then
+    a chain of those legs. It is an approximation, good to a few percent.
+
+    Args:
+        spines: meshes, CSV profiles, folders of them, and `Profile` or `Spine` objects.
+        params: the motors.
+        vesicle_radius, length: in nm; either may be a sequence. The default length is "head" for a mesh, else 200.
+        unit: that of every mesh; by default each one's is inferred.
+        check: run a few of the spines by milestoning in their own shapes, and compare.
+        max_events: the work for the atlas. Four times as much halves the sampling error.
+        key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
+        settings: parameters by name, such as `viscosity=0.5` or `drag_law="wall"`.
+    """
+    context = Context(seed, key, workers, device, progress, lazy=True)
+    motors, fluid, radii = _checked(checked_parameters(params), vesicle_radius, settings)
+    lengths = [length] if length is DEFAULT_LENGTH else list(dict.fromkeys(map(checked_length, as_list(length))))
+    if not lengths:
+        raise InputError("length is empty; give at least one value")
+    if unit is not None:
+        from jaxmotors.surfaces.measure import checked_unit
+
+        checked_unit(unit)
+    sources = sources_in(spines)
+    if (count := len(sources) * len(radii) * len(lengths)) > MAX_ROWS:
+        raise InputError(f"{count:,} rows are past the limit of {MAX_ROWS:,}; give fewer spines, radii or lengths")
+    study = Deliveries(motors, fluid, Atlas(motors, optional("max_events", max_events)), context)
+    with Bar(len(sources), "spines read", progress) as bar:
+        for name, source in sources.items():
+            study.add(name, specimen(source, unit), radii, lengths)
+            bar.advance(1)
+    study.advise(length is DEFAULT_LENGTH)
+    study.solve()
+    checks = study.check() if check else []
+    atlas = study.atlas
+    run = SurveyRun(
+        model="agents",
+        parameters=motors,
+        **fluid._asdict(),
+        atlas_events=atlas.events,
+        atlas_legs=atlas.legs,
+        atlas_computed=atlas.computed,
+    )
+    result = Survey(context.stamped(run), study.rows, checks)
+    if result.agrees is False:
+        warn("the check failed: milestoning in the spines themselves gives other answers; use translocate for them")
+    return result
+
+
+def _checked(
+    params: Parameters, radii: object, settings: Mapping[str, object]
+) -> tuple[Parameters, Fluid, list[float]]:
+    """The motors alone, the fluid, and the vesicles' radii."""
+    for name in settings.keys() & {"model", *registry.all_options()}:
+        raise InputError(f"a survey runs the exact model with its own settings, so it has no use for {name}; remove it")
+    changes = expand(settings)
+    viscosity = checked_parameter("viscosity", changes.pop("viscosity", params.viscosity)) or DEFAULT_VISCOSITY
+    drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
+    for name in [
+        *changes.keys() & {"drag", "profile", *GEOMETRY},
+        *["drag"] * (params.drag not in (None, DEFAULT_DRAG)),
+    ]:
+        raise InputError(f"in a survey each spine's shape sets the drag, so it has no use for {name}; remove it")
+    if radii is None and (radii := params.vesicle_radius) is None:
+        raise InputError("a survey needs the vesicle's size; give --set vesicle_radius=R, or vesicle_radius= in Python")
+    motors = Parameters(params.up, params.down, force_law=params.force_law, load=params.load).replace(changes)
+    registry.build("agents", Plan(motors), {})  # It refuses what the exact model cannot do.
+    return motors, Fluid(float(viscosity), str(drag_law)), list(dict.fromkeys(several("vesicle_radius", radii)))

@@ -1,0 +1,150 @@
+"""The atlas: legs simulated once for a set of motors, over a spread of made-up patches, and kept on disk."""
+
+import functools
+import hashlib
+import json
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.integrate import cumulative_trapezoid
+
+from jaxmotors.ensemble.cluster import Cluster
+from jaxmotors.ensemble.runner import Machine
+from jaxmotors.errors import RegimeError, warn
+from jaxmotors.io.cache import cache_folder
+from jaxmotors.io.store import read_arrays, write_arrays
+from jaxmotors.milestones.chain import ONWARD
+from jaxmotors.milestones.legs import is_symmetric
+from jaxmotors.milestones.tally import Tally
+from jaxmotors.numerics import Floats
+from jaxmotors.parameters import Parameters
+from jaxmotors.results.run import describe
+from jaxmotors.studies.progress import Bar
+from jaxmotors.surveys.patches import STEPS, Patch, launcher_for
+from jaxmotors.surveys.ruler import Ruler
+from jaxmotors.surveys.smoothing import FIRST_TERMS, INNER_TERMS, Fit
+
+EVENTS_PER_DIRECTION = 4e9
+_INNER_PATCHES, _FIRST_PATCHES = 600, 180
+_TRIAL_LEGS, _ROUNDS = 24, 8
+_GREATEST_CHANGES = 2.0, 0.7, 0.2
+"""The slope, the bend and the twist of ln ζ, as Legendre coefficients over a patch."""
+_SEED = 0
+"""An atlas is the same for every survey, so that no result depends on what was already on disk."""
+
+
+class Atlas:
+    """It is empty until it is filled.
+
+    Attributes:
+        events: the work that it is to hold, in steps.
+        fits: by direction of arrival, with 0 for the first leg. Levels run in the direction of travel.
+        stall_drag: the drag from which on the vesicle stalls.
+        computed: whether this call had to simulate any of it.
+    """
+
+    def __init__(self, motors: Parameters, events: float | None) -> None:
+        self.ruler, symmetric = Ruler(motors), is_symmetric(motors, {})
+        self._directions = (0, 1) if symmetric else (0, 1, -1)
+        self.events = events or EVENTS_PER_DIRECTION * (len(self._directions) - 1)
+        self._levels = [_made_up_levels(self.ruler, direction == 0) for direction in self._directions]
+        self._key = hashlib.sha256(json.dumps([describe(motors), self.events]).encode() + _physics()).hexdigest()[:32]
+        self.fits: dict[int, Fit] = {}
+        self.stall_drag, self.computed, self.legs = float(self.ruler.plan.drags[1]), False, 0
+
+    def fill(self, machine: Machine | Cluster, progress: bool) -> None:
+        """Read the legs from disk, simulate whatever is missing, and fit them."""
+        folder, kinds = cache_folder("atlases"), sum(map(len, self._levels))
+        path = folder and folder / f"{self._key}.npz"
+        stored = (read_arrays(path) if path else None) or {}
+        rounds = stored.pop("rounds", np.zeros(1))
+        tally = Tally.from_arrays(stored, kinds)
+        done = int(rounds[0]) if tally else 0
+        if tally is None or done <= _ROUNDS:
+            tally = self._simulated(tally or Tally.empty(kinds), done, path, machine, progress)
+        self._fit(tally)
+
+    def _simulated(
+        self, tally: Tally, done: int, path: Path | None, machine: Machine | Cluster, progress: bool
+    ) -> Tally:
+        patches = [
+            _patch(self.ruler, direction, row)
+            for direction, levels in zip(self._directions, self._levels, strict=True)
+            for row in levels
+        ]
+        launcher, self.computed, kept = launcher_for(patches, self.ruler, _SEED), True, path is not None
+        launcher.tally = tally
+        with Bar(1, "legs", progress) as bar:
+            for number in range(done, _ROUNDS + 1):
+                cost = launcher.work_per_leg
+                share = (tally.stalled == 0) / np.sqrt(cost)
+                # At a low drag few first legs get anywhere, and every probability is in proportion to that few.
+                share[:_FIRST_PATCHES] /= np.sqrt(np.maximum(tally.legs().chance[ONWARD, :_FIRST_PATCHES], 0.05))
+                if not share.any():
+                    break
+                more = share * self.events / _ROUNDS / (share @ cost) if number else _TRIAL_LEGS * (share > 0)
+                more = np.ceil(more).astype(int)
+                left = more.sum() * (_ROUNDS + 1 - number) if number else self.events / 1000
+                bar.aim(left, "legs for these motors, kept for later surveys")
+                with closing(machine.run(launcher.jobs(more), bar.advance)) as finished:
+                    for job, records in finished:
+                        launcher.receive(job, records)
+                try:
+                    if path:
+                        write_arrays(path, tally._asdict() | {"rounds": np.array([number + 1])})
+                except OSError:
+                    kept = False
+        if not kept:
+            warn("the atlas of legs could not be kept for the next survey; set JAXMOTORS_CACHE_DIR to a folder for it")
+        return tally
+
+    def _fit(self, tally: Tally) -> None:
+        ruler, highest = self.ruler, np.concatenate([levels.max(1) for levels in self._levels])
+        if tally.stalled.any():
+            self.stall_drag = float(ruler.drag(highest[tally.stalled > 0]).min())
+        span, self.legs = (
+            (float(ruler.level(0.0)), float(ruler.level(self.stall_drag))),
+            int(tally.launched.sum()),
+        )
+        usable, first = (tally.stalled == 0) & (highest <= span[1] + 1e-9), 0
+        for direction, levels in zip(self._directions, self._levels, strict=True):
+            own = first + np.flatnonzero(usable[first : first + len(levels)])
+            if len(own) < len(levels) / 4:
+                raise RegimeError(
+                    "a survey has no meaning for these motors: their legs stall at nearly every drag; use direct trials"
+                )
+            part, terms = Tally(*(sums[..., own] for sums in tally)), INNER_TERMS if direction else FIRST_TERMS
+            self.fits[direction], first = Fit(levels[own - first], part, terms, span), first + len(levels)
+        self.fits.setdefault(-1, self.fits[1])  # With equal teams and no load, legs down mirror legs up.
+
+
+def _made_up_levels(ruler: Ruler, is_first: bool) -> Floats:
+    """Patches whose ln ζ is a cubic, spread evenly over the level and over all but the steepest changes."""
+    count, points = (_FIRST_PATCHES, STEPS + 1) if is_first else (_INNER_PATCHES, 2 * STEPS + 1)
+    even = np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7, 11])) % 1
+    low, high = ruler.level(np.array(ruler.plan.drags))
+    middle = ruler.drag(low + (high - low) * (1.06 * even[:, 0] - 0.02))
+    changes = (2 * even[:, 1:4] - 1) * _GREATEST_CHANGES * np.minimum(1.6 * even[:, 4:], 1)
+    shape = (changes / [2, 3, 3] if is_first else changes) @ legendre.legvander(np.linspace(-1, 1, points), 3)[:, 1:].T
+    drags = middle[:, None] * np.exp(shape)
+    return ruler.level(
+        np.maximum(drags * np.minimum(1, ruler.plan.drags[1] / drags.max(1))[:, None], ruler.plan.drags[0])
+    )
+
+
+def _patch(ruler: Ruler, direction: int, levels: Floats) -> Patch:
+    drags = ruler.drag(levels)[:: direction or 1]
+    z = cumulative_trapezoid(ruler.spacing(drags), dx=1 / STEPS, initial=0)
+    return Patch(direction, z - z[STEPS * abs(direction)], drags)
+
+
+@functools.cache
+def _physics() -> bytes:
+    """A digest of the code that legs depend on. Someone who edits a law must not be given the old law's atlas."""
+    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for part in "_version.py", "theory/*.py", "models/**/*.py", "milestones/*.py", "surveys/*.py", "**/legs.py":
+        for path in sorted(package.glob(part)):
+            digest.update(path.read_bytes())
+    return digest.digest()
