@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import click
 
@@ -14,6 +15,7 @@ from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
 from jaxmotors.results.base import Result
 from jaxmotors.results.run import Run
+from jaxmotors.studies.collection import sources_in
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -125,7 +127,7 @@ def survey(spines: Sequence[str], out: Sequence[str], plot: str | None, as_json:
 
     It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
     """
-    check_outputs(out, plot, spines)
+    check_outputs(out, plot, [path for path in sources_in(spines).values() if isinstance(path, Path)])
     report(jm.survey(spines, **flags.survey_arguments(**given)), out, plot, as_json)
 
 

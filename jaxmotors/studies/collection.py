@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,12 +89,20 @@ def _files(path: Path) -> list[Path]:
             for file in sorted(path.iterdir(), key=_natural)
             if file.suffix.lower() in (*SURFACE_SUFFIXES, *CSV_SUFFIXES)
             and not (is_litter(file.name) or file.stem.lower() in _NOT_SPINES or os.path.isdir(file))
+            and not _is_a_survey(file)
         ]
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
     if not files:
         raise InputError(f"{path} holds no mesh or CSV profile; give the folder that they are directly in")
     return files
+
+
+def _is_a_survey(path: Path) -> bool:
+    """An earlier survey's rows may have been saved among its spines."""
+    with suppress(OSError), path.open("rb") as file:
+        return b"name,vesicle_radius," in file.read(30)
+    return False
 
 
 def _natural(path: Path) -> list[str]:
