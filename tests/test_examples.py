@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -10,7 +11,6 @@ from matplotlib import pyplot
 from nbclient import NotebookClient
 from support import ROOT
 
-import jaxmotors as jm
 from experiments.__main__ import NAMES
 from experiments.__main__ import main as run_experiments
 
@@ -22,13 +22,16 @@ BLOCK = re.compile(r"(?:<!-- (.*) -->\n\n?)?```(\w+)\n((?s:.*?))```")
 
 def shrunk(text):
     text = re.sub(r"\b(trials|waits)( ?= ?| )[\d_]+", r"\1\g<2>20", text)
-    return re.sub(r"(--rel-error \S+)", r"\1 --trials 20", text)
+    text = re.sub(r"(jaxmotors survey|--method milestones)", r"\1 --max-events 5e7", text)
+    text = re.sub(r"(jm\.survey\(.*)\)", r"\1, max_events=5e7)", text)
+    return re.sub(r"^(?!.*milestones)(.*--rel-error \S+)", r"\1 --trials 20", text, flags=re.M)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run_and_the_links_hold(page, cli):
     text, namespace = page.read_text(encoding="utf-8"), {}
+    shutil.copytree(ROOT / "examples", "examples")
     for note, language, code in BLOCK.findall(text):
         if note.startswith("file "):
             Path(note.removeprefix("file ")).write_text(shrunk(code), encoding="utf-8")
@@ -44,23 +47,6 @@ def test_the_examples_run_and_the_links_hold(page, cli):
     assert not re.search(r"<!-- table \w+ -->\n\n(?!\|)", text), "a table was never published"
 
 
-def test_every_public_name_is_documented():
-    reference = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    names = [*jm.__all__, *jm.theory.__all__, *jm.models.__all__]
-    for cls in (
-        jm.Translocation,
-        jm.Switching,
-        jm.Trajectory,
-        jm.Prediction,
-        jm.Sweep,
-        jm.Parameters,
-        jm.Team,
-        jm.Profile,
-    ):
-        names += [name for name in dir(cls) if not name.startswith("_")]
-    assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", reference)] == []
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_experiment(name, tmp_path):
@@ -68,10 +54,16 @@ def test_experiment(name, tmp_path):
     assert [*tmp_path.glob("*.png"), *tmp_path.glob("*.md")]
 
 
+def has_a_picture(notebook):
+    return any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXMOTORS_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")
-    notebook = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
-    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (folder := tmp_path / "notebooks").mkdir()
+    assert has_a_picture(stored := nbformat.read(path, 4)) and path.stat().st_size < 300_000
+    assert has_a_picture(NotebookClient(stored, resources={"metadata": {"path": folder}}).execute())

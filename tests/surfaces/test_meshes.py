@@ -75,7 +75,7 @@ CHANGES = {
     "double-sided": lambda v, f: (v, np.concatenate([f, f[:, ::-1]])),
     "holes": lambda v, f: (v, np.delete(f, np.arange(300, len(f), 211), 0)),
     "fragments": fragments,
-    "far away": lambda v, f: (v + [4000, -900, 250], f),
+    "far away": lambda v, f: (v + np.array([4000, -900, 250]), f),
     "in nm": lambda v, f: (v * 1e3, f),
 }
 

@@ -109,7 +109,8 @@ def test_a_folder_as_a_new_user_has_it(cli):
     assert err.count("drag_law=wall") == err.count("default of 200 nm") == 1
 
     reasons = {"007": "stalls", "broken": "unreadable", "pinched": "largest radius that would pass is 55"}
-    assert all(cause in rows[name, 100]["reason"] and not rows[name, 100]["probability"] for name, cause in reasons.items())
+    for name, cause in reasons.items():
+        assert cause in rows[name, 100]["reason"] and rows[name, 100]["probability"] is None
     assert rows["mushroom", 50]["length"] == rows["mushroom", 50]["head_position"] == pytest.approx(820, rel=0.02)
     known = rows["=1+1", 100]
     assert known["reason"] is None and known["length"] == 200 and known["probability_se"] < 0.05 * known["probability"]
@@ -143,7 +144,8 @@ def test_unequal_teams():
 def test_the_laws_and_the_wall_against_direct_trials():
     changes = {"load": 0.5, "detach_force": -40, "force_law": "exponential", "drag_law": "wall"}
     direct = jm.translocate(SPINE.replace(changes), trials=30_000, seed=1)
-    assert_surveyed(SPINE.profile, 100, 200, direct.probability[:2], direct.mean_time[:2], max_events=1e9, **changes, seed=1)
+    references = direct.probability[:2], direct.mean_time[:2]
+    assert_surveyed(SPINE.profile, 100, 200, *references, max_events=1e9, **changes, seed=1)
 
 
 @pytest.mark.slow

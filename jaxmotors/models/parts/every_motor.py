@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last, column, once, ordered_sum
+from jaxmotors.models.parts.shapes import ByMotor
 from jaxmotors.models.parts.stream import Stream
 
 FREE = 1e30
@@ -20,12 +21,12 @@ class Offsets(NamedTuple):
     It must use no other value that differs between vesicles.
     """
 
-    up: Array
-    down: Array
+    up: ByMotor
+    down: ByMotor
 
     def updated(
         self,
-        rule: Callable[[Constants, int, Array, Array, Array], Array],
+        rule: Callable[[Constants, int, ByMotor, Array, ByMotor], ByMotor],
         constants: Constants,
         stream: Stream,
         move: Array,
@@ -40,7 +41,7 @@ class Offsets(NamedTuple):
 
         return update(self, constants, stream, once(move))
 
-    def net(self, rule: Callable[[Constants, int, Array], Array], constants: Constants) -> Array:
+    def net(self, rule: Callable[[Constants, int, ByMotor], ByMotor], constants: Constants) -> Array:
         """The sum of `rule` over the attached up motors, less that over the attached down motors."""
 
         @batch_last

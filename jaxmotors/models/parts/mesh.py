@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last, column, once, ordered_sum, pick
 from jaxmotors.models.parts.flight import NEGLIGIBLE_RATE
+from jaxmotors.models.parts.shapes import ByEdge
 from jaxmotors.models.parts.stream import Stream
 from jaxmotors.numerics import Real, pytree, static
 from jaxmotors.parameters import Team
@@ -21,7 +22,7 @@ from jaxmotors.theory.mean_field import attached_fraction, detach_share
 class Transport(NamedTuple):
     """The masses after a move, and how much left through B and through the lower edge."""
 
-    mass: Array
+    mass: ByEdge
     yielded: Array
     lost: Array
 
@@ -36,17 +37,17 @@ class Mesh:
     above: int = static()
 
     @property
-    def _cells_from_a(self) -> Array:
+    def _cells_from_a(self) -> ByEdge:
         return (column(self.below + self.above + 1, self.fine) - self.below).astype(jnp.float32)
 
     def offset(self, cells_from_a: Array) -> Array:
         return cells_from_a * jnp.where(cells_from_a < 0, self.coarse, self.fine)
 
     @property
-    def edges(self) -> Array:
+    def edges(self) -> ByEdge:
         return self.offset(self._cells_from_a)
 
-    def steady(self, team: Team, stretch_rate: Real) -> Array:
+    def steady(self, team: Team, stretch_rate: Real) -> ByEdge:
         """The mean field's density at a constant stretch rate."""
         scale = jnp.maximum(jnp.abs(stretch_rate), NEGLIGIBLE_RATE) / team.detach_rate
         relaxed = jnp.exp(jnp.minimum(self.edges, 0) / scale)
@@ -54,7 +55,7 @@ class Mesh:
         share = jnp.where(stretch_rate < 0, relaxed - relaxed[0], stretched)
         return share * attached_fraction(team, stretch_rate)
 
-    def mass_below(self, mass: Array, offsets: Array) -> Array:
+    def mass_below(self, mass: ByEdge, offsets: Array) -> Array:
         place = offsets / jnp.where(offsets < 0, self.coarse, self.fine)
         cell = jnp.clip(jnp.floor(place), -self.below, self.above - 1)
         # Paired as complex numbers, the mass below a cell and the mass in it cost one look-up.
@@ -63,7 +64,7 @@ class Mesh:
 
 
 @batch_last
-def remap(mesh: Mesh, mass: Array, stretch: Array, decay: Array, inflow: Array) -> Transport:
+def remap(mesh: Mesh, mass: ByEdge, stretch: Array, decay: Array, inflow: Array) -> Transport:
     """Move by any distance, keep the share exp(−decay), and add `inflow` spread over the distance."""
     stretch, decay, inflow = once((stretch, decay, inflow))
     # The inflow entered at A at a steady rate; what entered first has moved furthest and decayed most.
@@ -76,7 +77,7 @@ def remap(mesh: Mesh, mass: Array, stretch: Array, decay: Array, inflow: Array) 
 
 
 @batch_last
-def upwind(mesh: Mesh, mass: Array, stretch: Array, survival: Array, inflow: Array) -> Transport:
+def upwind(mesh: Mesh, mass: ByEdge, stretch: Array, survival: Array, inflow: Array) -> Transport:
     """One explicit upwind step of at most one cell, with the source in the cell downstream of A."""
     stretch, survival, inflow = once((stretch, survival, inflow))
     padded = jnp.concatenate([mass[:1], mass, mass[-1:]])
@@ -90,7 +91,7 @@ def upwind(mesh: Mesh, mass: Array, stretch: Array, survival: Array, inflow: Arr
 
 
 @batch_last
-def moments(mesh: Mesh, mass: Array) -> tuple[Array, Array]:
+def moments(mesh: Mesh, mass: ByEdge) -> tuple[Array, Array]:
     """The mean and variance of the offset. An empty density stands for motors that have just attached."""
     middle = column(len(mass) - 1, mesh.fine).astype(jnp.float32) + (0.5 - mesh.below)
     cells, width = jnp.maximum(mass[1:] - mass[:-1], 0), jnp.where(middle < 0, mesh.coarse, mesh.fine)
@@ -101,13 +102,13 @@ def moments(mesh: Mesh, mass: Array) -> tuple[Array, Array]:
 
 
 def drawn_offsets(
-    slots: int, meshes: tuple[Mesh, Mesh], masses: tuple[Array, Array], counts: tuple[Array, Array], stream: Stream
+    slots: int, meshes: tuple[Mesh, Mesh], masses: tuple[ByEdge, ByEdge], counts: tuple[Array, Array], stream: Stream
 ) -> tuple[Array, Array]:
     """For each team, the sum of `count` offsets drawn from its density by inverse transform, within `slots`."""
 
     @batch_last
     def draw(
-        meshes: tuple[Mesh, Mesh], masses: tuple[Array, Array], counts: tuple[Array, Array], stream: Stream
+        meshes: tuple[Mesh, Mesh], masses: tuple[ByEdge, ByEdge], counts: tuple[Array, Array], stream: Stream
     ) -> tuple[Array, Array]:
         cells, slot = meshes[0].below + meshes[0].above, column(slots, counts[0])
         is_up, both = slot < counts[0], once(jnp.concatenate(masses))
@@ -133,7 +134,7 @@ def _decayed(exponent: Array) -> Array:
     return 2 * half / (1 + half)
 
 
-def _absorb(mass: Array, total: Array) -> Transport:
+def _absorb(mass: ByEdge, total: Array) -> Transport:
     """Drop what lies beyond the ends, from masses that are counted from −∞."""
     mass = once(mass)
     return Transport(once(mass - mass[0]), total - mass[-1], mass[0])

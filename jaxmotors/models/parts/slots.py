@@ -13,6 +13,7 @@ from jax import Array
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.arrays import as_index, batch_last, column, once, ordered_sum, pick
 from jaxmotors.compiler.forms import Form
+from jaxmotors.models.parts.shapes import BySlot, FlagsBySlot
 from jaxmotors.numerics import choose
 
 EMPTY = 1e30
@@ -63,13 +64,13 @@ class Slots(NamedTuple):
         pending: edits that `stops` does not show yet. On an accelerator, `settled` makes several in one pass.
     """
 
-    stops: Array
+    stops: BySlot
     up: Array
     down: Array
     pending: tuple[_Edit, ...] = ()
 
     @classmethod
-    def of(cls, up_stops: Array, down_stops: Array, up: Array, down: Array) -> "Slots":
+    def of(cls, up_stops: BySlot, down_stops: BySlot, up: Array, down: Array) -> "Slots":
         """Slots with `up` of the first stops and `down` of the second. No place is taken from both."""
         is_up, is_down = cls(up_stops, up, down).members
         return cls(jnp.sort(jnp.where(is_up, up_stops, jnp.where(is_down, down_stops, EMPTY))), up, down)
@@ -83,12 +84,12 @@ class Slots(NamedTuple):
         return self.attached > len(self.stops)
 
     @property
-    def members(self) -> tuple[Array, Array]:
+    def members(self) -> tuple[FlagsBySlot, FlagsBySlot]:
         """Which slots hold each team."""
         slot = jnp.arange(len(self.stops), dtype=jnp.float32)
         return slot < self.up, (slot >= self.up) & (slot < self.attached)
 
-    def totals(self, up_values: Array, down_values: Array) -> tuple[Array, Array]:
+    def totals(self, up_values: BySlot, down_values: BySlot) -> tuple[Array, Array]:
         """For each team, the sum over its motors of a value for each slot."""
         is_up, is_down = self.members
         return ordered_sum(jnp.where(is_up, up_values, 0)), ordered_sum(jnp.where(is_down, down_values, 0))
@@ -136,7 +137,7 @@ def _sign(positive: Array) -> Array:
 
 
 @batch_last
-def _all_through(edits: tuple[_Edit, ...], stops: Array) -> Array:
+def _all_through(edits: tuple[_Edit, ...], stops: BySlot) -> BySlot:
     size, reach = len(stops), len(edits)
     wall = jnp.full_like(stops[:1], EMPTY)
     padded = jnp.concatenate([-wall] * reach + [stops] + [wall] * reach)
