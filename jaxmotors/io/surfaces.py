@@ -3,15 +3,19 @@
 import io
 import re
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
 from jaxmotors.errors import InputError
+from jaxmotors.io import ply
 from jaxmotors.io.files import PathLike, decoded, read_bytes, user_path
 from jaxmotors.numerics import Floats, Integers
 
 SURFACE_SUFFIXES = (".ply", ".obj", ".stl", ".off")
 MAX_BYTES, MAX_FACES = 150_000_000, 500_000
+
+Triangles = tuple[Floats, Integers]
 
 _DECLARED_FACES = {"ply": rb"element face (\d+)", "off": rb"OFF\s+\d+ +(\d+)"}
 _FACE_LINES = {"obj": b"\nf ", "stl": b"endfacet"}
@@ -25,7 +29,7 @@ def is_surface(path: PathLike) -> bool:
     return user_path(path).suffix.lower() in SURFACE_SUFFIXES
 
 
-def read_triangles(path: PathLike) -> tuple[Floats, Integers]:
+def read_triangles(path: PathLike) -> Triangles:
     """The vertices, and three of them for each face. Errors leave naming the file to the caller."""
     if not is_surface(path):
         raise InputError(f"is not a mesh of a known type; its name must end in {', '.join(SURFACE_SUFFIXES)}")
@@ -38,11 +42,15 @@ def read_triangles(path: PathLike) -> tuple[Floats, Integers]:
     kind, raw = user_path(path).suffix[1:].lower(), read_bytes(path, MAX_BYTES)
     raw = raw if _is_binary(kind, raw) else _plain(kind, raw)
     _check_size(_faces_declared(kind, raw))
+
+    def load(content: bytes) -> Triangles:
+        mesh = trimesh.load(io.BytesIO(content), kind, force="mesh", process=False, skip_materials=True)
+        return np.array(mesh.vertices, float), np.array(mesh.faces, int).reshape(-1, 3)
+
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            mesh = trimesh.load(io.BytesIO(raw), kind, force="mesh", process=False, skip_materials=True)
-            vertices, faces = np.array(mesh.vertices, float), np.array(mesh.faces, int).reshape(-1, 3)
+            vertices, faces = _binary_ply(raw, load) if kind == "ply" and _is_binary(kind, raw) else load(raw)
     except Exception as error:  # A damaged file fails with nearly any exception.
         raise InputError(f"cannot be read as {kind.upper()} ({str(error)[:80]}); export the mesh again") from None
     _check_size(len(faces))
@@ -55,6 +63,14 @@ def read_triangles(path: PathLike) -> tuple[Floats, Integers]:
     if not np.isfinite(vertices[faces]).all():
         raise InputError("has a vertex that is not a finite number; export the mesh again")
     return vertices, faces
+
+
+def _binary_ply(raw: bytes, load: Callable[[bytes], Triangles]) -> Triangles:
+    header, data = ply.split(raw)
+    try:
+        return load(header + data)
+    except ValueError:
+        return load(ply.as_text(header, data))
 
 
 def _is_binary(kind: str, raw: bytes) -> bool:

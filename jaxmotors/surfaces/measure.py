@@ -54,7 +54,9 @@ def measure(path: PathLike, base: object = None, tip: object = None, unit: objec
         start = rim or base
         line = _guessed_line(surface, tip) if start is None else centre_line(surface, start, tip, STATIONS, True)
         sections, radii = radii_along(surface, line, rim)
-        profile = Profile(scale * line.z, scale * radii, user_path(path).stem, from_mesh=True)
+        # With few enough digits that a CSV file gives back the very same profile.
+        z, radius = ([float(f"{value:.9g}") for value in scale * values] for values in (line.z, radii))
+        profile = Profile(z, radius, user_path(path).stem, from_mesh=True)
     points, ratio = line.points + surface.origin, float(np.trapezoid(np.pi * sections**2, line.z) / surface.volume)
     base_from, doubts = "given" if base is not None else "rim" if rim else "guess", []
     if base_from == "guess":

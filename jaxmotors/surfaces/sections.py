@@ -48,4 +48,6 @@ def _opened(z: Floats, radii: Floats) -> Floats:
     """A closed base narrows to a point. Give it the radius at which that narrowing ends."""
     ahead = np.interp(z + np.maximum(radii / 2, 3 * z[1]), z, radii)
     end = int(((radii > 0) & ((ahead < 1.1 * radii) | (z > 1.5 * radii))).argmax())
+    if radii[0] < radii[end] / 2:  # A rounded end goes on widening slowly, for up to one radius.
+        end += int(((ahead < 1.01 * radii) | (z >= radii))[end:].argmax())
     return np.append(np.maximum(radii[:end], radii[end]), radii[end:])
