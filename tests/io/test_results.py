@@ -1,4 +1,4 @@
-"""Saving, loading and drawing. The fixtures were written by the first release of each format: never rewrite them."""
+"""Saving, loading and drawing. The fixtures were written by earlier releases: never rewrite them."""
 
 import json
 import os
@@ -14,6 +14,7 @@ from support import ROOT, SPINE
 import jaxmotors as jm
 
 FIXTURES = ROOT / "tests/fixtures/format1"
+LATER = ROOT / "tests/fixtures/0.2.0"
 KINDS = {
     "translocation": jm.Translocation,
     "switching": jm.Switching,
@@ -58,6 +59,23 @@ def test_a_format_1_folder_resumes(tmp_path):
     assert result.to_dict()["computed_trials"] == 0
     for name in "trials", "translocated", "probability", "mean_time":
         np.testing.assert_array_equal(result[name], jm.load(path_of("sweep"))[name])
+
+
+@pytest.mark.parametrize("kind", ["translocation", "milestoning", "trajectory", "spine", "survey", "sweep"])
+def test_the_results_of_0_2_0_open_whole_and_are_drawn(kind, tmp_path):
+    result = jm.load(LATER / ("sweep" if kind == "sweep" else f"{kind}.nc"))
+    assert result.kind == kind and contains(result.to_dict(), json.loads((LATER / "printed.json").read_text())[kind])
+    result.save(tmp_path / "again.nc")
+    xarray.testing.assert_identical(jm.load(tmp_path / "again.nc").to_xarray(), result.to_xarray())
+    assert all(ax.has_data() for ax in np.ravel(result.plot()))
+    pyplot.close("all")
+
+
+def test_a_folder_of_legs_resumes(tmp_path, no_simulation):
+    shutil.copytree(LATER / "sweep", tmp_path / "sweep")
+    result = jm.sweep(LATER / "study.toml", out=tmp_path / "sweep")
+    for name in "legs", "probability", "mean_time":
+        np.testing.assert_allclose(result[name], jm.load(LATER / "sweep")[name], rtol=1e-9)
 
 
 def test_geometry_is_stored():
