@@ -1,5 +1,7 @@
 """The bias of milestoning against direct trials, and its scatter between seeds against its stated errors."""
 
+from functools import partial
+
 import numpy as np
 
 import jaxmotors as jm
@@ -25,12 +27,8 @@ SCATTER = {
 def run(report: Report) -> None:
     rows = []
     for name, (params, length, error) in list(BIAS.items())[: report.size(None, 1)]:
-        chained, direct = (
-            jm.translocate(
-                params, length=length, method=method, rel_error=report.size(error, 0.3), trials=10**7, seed=SEED
-            )
-            for method in ("milestones", "direct")
-        )
+        run = partial(jm.translocate, params, length=length, rel_error=report.size(error, 0.3), seed=SEED)
+        chained, direct = run(method="milestones"), run(trials=10**7, residence=False)
         rows.append([name, *(compared(getattr(chained, each), getattr(direct, each)) for each in QUANTITIES)])
     report.table("milestone_bias", ["milestones over direct trials", "probability", "mean time"], rows)
 

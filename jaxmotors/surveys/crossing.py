@@ -21,6 +21,8 @@ from jaxmotors.theory.drag import unchecked_drag
 LEAST_SPACINGS = 4
 """A shorter passage cannot be interpolated between whole numbers of spacings."""
 _MOST_NODES = 200_000
+_BRIEF_SPACINGS, _BRIEF_HEIGHT = 3, 3
+"""A peak above the stalling drag is simulated if it is at most so many spacings wide, and so many times that drag."""
 _PANELS = 24
 """Enough for the drag to three digits, which is all that a survey can use."""
 
@@ -47,15 +49,16 @@ class Crossing:
             )
         z = np.linspace(0, length, math.ceil(length / step) + 1)
         drags = np.maximum(unchecked_drag(params, z, _PANELS), ruler.plan.drags[0])
-        if drags.max() > atlas.stall_drag:
+        if _stalls(drags, z[1], atlas):
             raise RegimeError(
                 f"the vesicle stalls: at z = {z[drags.argmax()]:.4g} nm the drag is {drags.max():.3g} pN·s/nm, and "
                 f"these motors cannot keep it moving beyond {atlas.stall_drag:.3g}"
             )
-        counted = cumulative_trapezoid(1 / ruler.spacing(drags), z, initial=0)
+        counted = cumulative_trapezoid(1 / ruler.spacing(np.minimum(drags, atlas.stall_drag)), z, initial=0)
         self.spacings, self._inner = float(counted[-1]), max(math.floor(counted[-1]), 1)
         steps = np.arange((self._inner + 1) * STEPS + 1) / STEPS
         self._levels = np.interp(steps, counted, ruler.level(drags))
+        self._drags = np.interp(steps, counted, drags)
         self._z = np.interp(steps, counted, z) + np.maximum(steps - counted[-1], 0) * ruler.spacing(drags[-1])
         self.steepest = float(np.abs(self._levels[STEPS:] - self._levels[:-STEPS]).max())
         self.outside = np.flatnonzero(~np.concatenate([each.covered for each in self._smoothed().values()]))
@@ -66,8 +69,7 @@ class Crossing:
         for leg in self.outside.tolist():
             direction, own = 0 if not leg else 1 if leg <= self._inner else -1, leg and (leg - 1) % self._inner + 1
             around = slice(max(own - 1, 0) * STEPS, (own + 1) * STEPS + 1)
-            drags = self._atlas.ruler.drag(self._levels[around])
-            patches.append(Patch(direction, self._z[around] - self._z[own * STEPS], drags))
+            patches.append(Patch(direction, self._z[around] - self._z[own * STEPS], self._drags[around]))
         return patches
 
     def answer(self, simulated: Tally | None = None) -> Answer:
@@ -100,6 +102,14 @@ class Crossing:
         around = sliding_window_view(self._levels, 2 * STEPS + 1)[::STEPS]
         levels = {0: self._levels[None, : STEPS + 1], 1: around, -1: around[:, ::-1]}
         return {direction: self._atlas.fits[direction].at(own) for direction, own in levels.items()}
+
+
+def _stalls(drags: Floats, step: float, atlas: Atlas) -> bool:
+    """A vesicle still jitters through a brief peak of drag, such as the one where a tight neck ends in a step."""
+    beyond = drags > atlas.stall_drag
+    widest = step * np.diff(np.flatnonzero(np.diff(beyond, prepend=False, append=False)))[::2].max(initial=0)
+    wide, high = _BRIEF_SPACINGS * atlas.ruler.spacing(atlas.stall_drag), _BRIEF_HEIGHT * atlas.stall_drag
+    return bool(beyond[0] or beyond[-1] or widest > wide or drags.max() > high)
 
 
 def _solved(numbers: Floats) -> tuple[Floats, Floats]:

@@ -56,9 +56,10 @@ class Fit:
         self._weights, self.covariance, self.misfit = (np.array(part) for part in zip(*fits, strict=True))
 
     def at(self, levels: Floats) -> Smoothed:
-        """A patch is covered if it is smooth, and lies no further out among the fitted patches than one of them."""
+        """A patch is covered if it is smooth, in the span, and no further out than one of the fitted patches."""
         terms, roughness = self._expanded(levels)
         covered = (self._leverage(terms) <= self._most_leverage) & (roughness <= _ROUGHEST)
+        covered &= levels.max(1) <= self._span[1]
         return Smoothed(self._weights @ terms.T, terms, covered)
 
     def _expanded(self, levels: Floats) -> tuple[Floats, Floats]:

@@ -158,6 +158,17 @@ def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*stall:jaxmotors.SimulationWarning")
+def test_a_brief_peak_above_the_stalling_drag_is_crossed():
+    step = jm.Profile([30, 32], [26.5, 100])
+    params = jm.Parameters(vesicle_radius=25, drag_law="wall", profile=step)
+    assert not np.any(jm.theory.outer_velocities(params, 32.2))
+    direct = jm.translocate(params, length=50, trials=30_000, seed=1)
+    result = assert_surveyed(step, 25, 50, direct.probability[:2], direct.mean_time[:2], drag_law="wall", **SMALL)
+    assert result["simulated_legs"][0] > 0
+
+
+@pytest.mark.slow
 def test_a_short_passage_and_the_check(monkeypatch):
     profile = jm.Profile([0, 100], [130, 115])
     direct = jm.translocate(jm.Parameters(vesicle_radius=100, profile=profile), length=[15, 100], trials=30_000, seed=1)
