@@ -25,6 +25,11 @@ SCATTER = {
 
 
 def run(report: Report) -> None:
+    bias(report)
+    scatter(report)
+
+
+def bias(report: Report) -> None:
     rows = []
     for name, (params, length, error) in list(BIAS.items())[: report.size(None, 1)]:
         run = partial(jm.translocate, params, length=length, rel_error=report.size(error, 0.3), seed=SEED)
@@ -32,7 +37,9 @@ def run(report: Report) -> None:
         rows.append([name, *(compared(getattr(chained, each), getattr(direct, each)) for each in QUANTITIES)])
     report.table("milestone_bias", ["milestones over direct trials", "probability", "mean time"], rows)
 
-    rows, seeds = [], range(report.size(40, 2))
+
+def scatter(report: Report) -> None:
+    rows, seeds = [], range(report.size(200, 2))
     for name, (params, length, error) in list(SCATTER.items())[: report.size(None, 1)]:
         runs = [jm.translocate(params, length=length, method="milestones", rel_error=error, seed=i) for i in seeds]
         cells = []
