@@ -72,6 +72,6 @@ import sys, jax
 before = dict(jax.config.values)
 import jaxmotors
 assert before == {name: jax.config.values[name] for name in before}
-print([name for name in ("matplotlib", "xarray", "pint", "scipy.stats", "distributed") if name in sys.modules])
+print([name for name in ("matplotlib", "xarray", "pint", "scipy.special", "distributed") if name in sys.modules])
 """
     assert python(code).strip() == "[]"

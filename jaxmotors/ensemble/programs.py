@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,8 @@ from jaxmotors.ensemble.lanes import Setup, Streamed, start_lane
 from jaxmotors.ensemble.sizes import AcceleratorSizes, CpuSizes, Sizes
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.theory.landscape import Landscape
+
+T = TypeVar("T")
 
 _WITHOUT_HINTS = Form.ACCELERATOR
 """A start is too brief to need any, so one trace of it serves every form."""
@@ -107,12 +109,15 @@ class Programs:
     def _compile(self, width: int) -> Compiled:
         began, lower = time.perf_counter(), forms.toolkit(self.form).lower
         role: Role = "cheap chunk" if self.sizes.cheap else "chunk"
-        # Tracing holds the interpreter and compiling does not, so the start is made while the chunk compiles.
-        compiling = _in_thread(lower(*self.chunk(width), role))
+        trace_chunk: Callable[[], Callable[[], Compiled]] = functools.partial(lower, *self.chunk(width), role)
         if not self._chunks:
             heads = self._array((self.rows.status, self.sizes.starts), np.uint32)
-            self.start = lower(functools.partial(self._start), (heads, self._landscape), "start")()
-        compiled, self.compile_seconds = compiling.result(), time.perf_counter() - began
+            compile_start = lower(functools.partial(self._start), (heads, self._landscape), "start")
+            # Tracing holds the interpreter and compiling does not, so the chunk is traced while the start compiles.
+            # Compiling takes most of a run's memory, so one thread does both compilations in turn.
+            trace_chunk = _in_thread(trace_chunk).result
+            self.start = compile_start()
+        compiled, self.compile_seconds = trace_chunk()(), time.perf_counter() - began
         return compiled
 
     def _start(self, heads: Array, landscape: Landscape | None) -> Array:
@@ -125,9 +130,9 @@ class Programs:
         return ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.make_single_device_sharding(self.device))
 
 
-def _in_thread(function: Callable[[], Compiled]) -> Future[Compiled]:
+def _in_thread(function: Callable[[], T]) -> Future[T]:
     """An executor would do, but it refuses work from a user's thread that has outlived the main one."""
-    future: Future[Compiled] = Future()
+    future: Future[T] = Future()
 
     def work() -> None:
         try:

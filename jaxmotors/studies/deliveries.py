@@ -24,16 +24,11 @@ from jaxmotors.studies.progress import Bar
 from jaxmotors.surveys.atlas import Atlas
 from jaxmotors.surveys.crossing import LEAST_SPACINGS, Crossing
 from jaxmotors.surveys.patches import launcher_for
-from jaxmotors.theory.drag import check_fit, largest_vesicle, widest_gap
+from jaxmotors.theory.drag import Fluid, check_fit, largest_vesicle, widest_gap
 
 _CHECKED, _CHECK_EFFORT = 3, Effort(rel_error=0.03, max_events=3e9)
 _SPINES_AT_ONCE = 32
 _LARGE_ERROR = 0.1
-
-
-class Fluid(NamedTuple):
-    viscosity: float
-    drag_law: str
 
 
 class _Case(NamedTuple):

@@ -13,10 +13,9 @@ from jaxmotors.quantities import as_list, optional, several
 from jaxmotors.results.survey import Survey, SurveyRun
 from jaxmotors.studies.collection import Source, sources_in, specimen
 from jaxmotors.studies.context import Context
-from jaxmotors.studies.deliveries import Deliveries, Fluid
 from jaxmotors.studies.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
 from jaxmotors.studies.progress import Bar
-from jaxmotors.surveys.atlas import Atlas
+from jaxmotors.theory.drag import Fluid
 from jaxmotors.units import Quantities, Quantity
 
 MAX_ROWS = 100_000
@@ -53,6 +52,10 @@ def survey(
         key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
         settings: parameters by name, such as `viscosity=0.5` or `drag_law="wall"`.
     """
+    # These load much of SciPy, which every other command would wait for.
+    from jaxmotors.studies.deliveries import Deliveries
+    from jaxmotors.surveys.atlas import Atlas
+
     context = Context(seed, key, workers, device, progress, lazy=True)
     motors, fluid, radii = _checked(checked_parameters(params), vesicle_radius, settings)
     lengths = [length] if length is DEFAULT_LENGTH else list(dict.fromkeys(map(checked_length, as_list(length))))

@@ -1,6 +1,7 @@
 """The drag on a sphere in a channel."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ LEAST_GAP = 1e-4
 WIDEST_GAP = 1.0
 """Beyond this share, lubrication theory is out of its range."""
 _PANELS = 256
+
+
+class Fluid(NamedTuple):
+    """The parameters that set the drag, besides the shapes of the vesicle and the spine."""
+
+    viscosity: float
+    drag_law: str
 
 
 @functools.cache
