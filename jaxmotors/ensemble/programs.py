@@ -15,6 +15,7 @@ from jax.stages import Compiled
 
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
+from jaxmotors.compiler.memory import release_freed
 from jaxmotors.compiler.packing import Layout, pack
 from jaxmotors.compiler.portable import Role
 from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows, advance_all, advance_in_turn
@@ -118,6 +119,7 @@ class Programs:
             trace_chunk = _in_thread(trace_chunk).result
             self.start = compile_start()
         compiled, self.compile_seconds = trace_chunk()(), time.perf_counter() - began
+        release_freed()
         return compiled
 
     def _start(self, heads: Array, landscape: Landscape | None) -> Array:
