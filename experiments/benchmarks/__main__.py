@@ -10,7 +10,7 @@ from pathlib import Path
 
 from experiments.benchmarks.cases import GRID, LAWS
 from experiments.benchmarks.methods import milestones, survey
-from experiments.benchmarks.processes import Yardsticks, case, command
+from experiments.benchmarks.processes import Figures, Yardsticks, case, command
 from experiments.report import Report, add_arguments
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
@@ -62,21 +62,26 @@ def commands(report: Report, yardsticks: Yardsticks) -> None:
     """Whole processes from a cold start, against the scalar yardstick's run time on one core."""
     main = report.size(50_000, 200)
     rows: list[list[object]] = []
-    # For each length: the lengths, trials, cores and setting of JAXMOTORS_TUNING of each command.
+    # For each length: how often to repeat, and the lengths, trials, cores and JAXMOTORS_TUNING of each command.
     runs = {
-        200: [([200], main, 1, ""), ([200], main, 1, "off"), ([200], main, 2, "")],
-        800: [([800], main, 1, ""), ([800], main, 2, ""), ([200, 400, 600, 800], main, 2, "")],
+        200: (report.size(3, 1), [([200], main, 1, ""), ([200], main, 1, "off"), ([200], main, 2, "")]),
+        800: (1, [([800], main, 1, ""), ([800], main, 2, ""), ([200, 400, 600, 800], main, 2, "")]),
     }
-    runs[200] += [([200], 10 * main, 2, ""), ([200], main // 50, 2, "")]
-    for length, own in runs.items():
-        scalar = yardsticks.scalar_run(main, length)
+    once = {200: [([200], 10 * main, 2, ""), ([200], main // 50, 2, "")], 800: []}
+
+    def ours(lengths: list[int], trials: int, cores: int, tuning: str) -> Figures:
+        arguments = *(f"--length={length}" for length in lengths), f"--trials={trials}"
+        return command(cores, "translocate", *arguments, JAXMOTORS_TUNING=tuning)
+
+    for length, (repeats, own) in runs.items():
+        turns = [[yardsticks.scalar_run(main, length), *(ours(*each) for each in own)] for _ in range(repeats)]
+        scalar, *quickest = (min(same, key=lambda run: run["wall"]) for same in zip(*turns, strict=True))
         rows.append([f"{yardsticks.name}, L = {length}", f"{main:,}", 1, f"{scalar['run']:.1f}", "1", ""])
-        if each := yardsticks.vector_seconds():
-            wall = each * scalar["events"]
+        if seconds := yardsticks.vector_seconds():
+            wall = seconds * scalar["events"]
             rows.append(["vector C, for as many events", "", 1, f"{wall:.1f}", f"{wall / scalar['run']:.2f}", ""])
-        for lengths, trials, cores, tuning in own:
-            arguments = *(f"--length={length}" for length in lengths), f"--trials={trials}"
-            done = command(cores, "translocate", *arguments, JAXMOTORS_TUNING=tuning)
+        results = quickest + [ours(*each) for each in once[length]]
+        for (lengths, trials, cores, _), done in zip(own + once[length], results, strict=True):
             ratio = f"{done['wall'] / (scalar['run'] * trials / main):.2f}" if trials >= main else ""
             name = f"jaxmotors, L = {', '.join(map(str, lengths))}" + ", portable" * (not done["tuned"])
             rows.append([name, f"{trials:,}", cores, f"{done['wall']:.1f}", ratio, f"{done['memory']:.0f}"])

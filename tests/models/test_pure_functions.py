@@ -90,6 +90,7 @@ def test_a_long_time_takes_tiny_increments():
     assert total.double() == pytest.approx(100.1, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_agents_with_traced_parameters():
     def one(drag, key):
         return run(jm.models.agents(jm.Parameters(drag=drag), slots=56), key, 2000)

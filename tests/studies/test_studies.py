@@ -106,6 +106,7 @@ def test_telegraph_theory_in_a_shaped_spine_uses_local_speeds():
         jm.predict(SPINE.replace(viscosity=10), switch_rate=5)
 
 
+@pytest.mark.slow
 def test_histogram_and_noise_fit():
     result = jm.switching(waits=1500, seed=1)
     assert np.sum(result["velocity_density"] * np.diff(result["velocity_edges"])) + result[
@@ -118,6 +119,7 @@ def test_histogram_and_noise_fit():
     assert np.all(result["direction"][::2] == -1) and np.all(result["direction"][1::2] == 1)
 
 
+@pytest.mark.slow
 def test_nothing_to_switch_between_and_hardly_any_switching():
     with pytest.raises(jm.InputError, match="nothing to switch between"):
         jm.switching(jm.Parameters(drag=3.5))

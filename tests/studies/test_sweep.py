@@ -46,6 +46,7 @@ def test_undefined_points_are_marked(tmp_path):
     assert np.isnan(result["probability"]).tolist() == [[False, True], [False, False]]
 
 
+@pytest.mark.slow
 def test_geometry_is_swept_and_names_stay_text(tmp_path):
     result = jm.sweep({"neck_radius": [115, 130]}, vesicle_radius=100, trials=10, **QUICK)
     assert result.parameters.vesicle_radius == 100 and result["mean_time"].shape == (2,)
@@ -168,6 +169,7 @@ def test_the_labels_of_a_heat_map_do_not_overlap():
     assert len(boxes) == 10 and all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
 
 
+@pytest.mark.slow
 def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch):
     slots, run = [], runner.Machine.run
 
