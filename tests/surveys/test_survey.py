@@ -143,7 +143,7 @@ def test_unequal_teams():
 @pytest.mark.slow
 def test_the_laws_and_the_wall_against_direct_trials():
     changes = {"load": 0.5, "detach_force": -40, "force_law": "exponential", "drag_law": "wall"}
-    direct = jm.translocate(SPINE.replace(changes), trials=30_000, seed=1)
+    direct = jm.translocate(SPINE.replace(changes), length=200, trials=30_000, seed=1)
     references = direct.probability[:2], direct.mean_time[:2]
     assert_surveyed(SPINE.profile, 100, 200, *references, max_events=1e9, **changes, seed=1)
 
@@ -153,7 +153,7 @@ def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
     monkeypatch.setattr(smoothing, "_ROUGHEST", -1)
     alone = assert_surveyed(*REFERENCES[0], **SMALL)
     assert alone["simulated_legs"][0] > 100_000
-    beside = jm.survey([jm.Profile([0], [150]), SPINE.profile], vesicle_radius=100, workers=1, **SMALL)
+    beside = jm.survey([jm.Profile([0], [150]), SPINE.profile], vesicle_radius=100, length=200, workers=1, **SMALL)
     assert beside["probability"][1] == alone["probability"][0]
 
 
