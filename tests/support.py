@@ -56,6 +56,6 @@ def wait_until(condition, process=None, seconds=180):
 
 
 def python(code, env=None):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=env, timeout=300)
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=env, timeout=900)
     assert done.returncode == 0, done.stderr
     return done.stdout

@@ -76,15 +76,21 @@ def test_the_other_observers_and_laws():
 @pytest.mark.slow
 def test_several_devices_share_the_trials():
     code = """
+import threading
 import jaxmotors as jm
 from jaxmotors.compiler import forms
 from jaxmotors.ensemble import accelerator_pool, sizes
 forms.form_for = lambda platform: forms.Form.ACCELERATOR
 sizes.AcceleratorSizes.MOST_LANES = 512
-used, admit = set(), accelerator_pool._admit
-accelerator_pool._admit = lambda rows, batch, *rest: used.add(batch.device.id) or admit(rows, batch, *rest)
+used, admit, all_compiled = set(), accelerator_pool._admit, threading.Barrier(3, timeout=900)
+def watched(rows, batch, *rest):
+    if batch.device.id not in used:  # Otherwise the first device to have compiled might do all the work.
+        used.add(batch.device.id)
+        all_compiled.wait()
+    return admit(rows, batch, *rest)
+accelerator_pool._admit = watched
 print(jm.translocate(length=20, start=10, trials=1536, seed=1, progress=False)["time"].tobytes().hex())
-assert len(used) > 1, used
+assert used == {0, 1, 2}, used
 """
     output = python(code, os.environ | {"JAX_NUM_CPU_DEVICES": "3"})
     assert output.strip() == jm.translocate(length=20, start=10, trials=1536, seed=1)["time"].tobytes().hex()
