@@ -31,7 +31,7 @@ class Yardsticks(NamedTuple):
         arguments = ("exit", trials, 1, 100, 100, 14, 126, 5, 5.05, 1.288, 0.4, 121.007, length, 0)
         done = process([self.scalar, *map(str, arguments)], 1)
         simulated, events = map(float, done["output"].split()[-2:])
-        return {"run": done["wall"], "simulated": simulated, "events": events}
+        return {"run": done["wall"], "wall": done["wall"], "simulated": simulated, "events": events}
 
     def vector_seconds(self) -> float | None:
         """For one event."""
