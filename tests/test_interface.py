@@ -9,11 +9,10 @@ import inspect
 import re
 from pathlib import Path
 
-import click
 import pytest
 
 import jaxmotors as jm
-from jaxmotors.cli import commands
+from jaxmotors.cli.commands import cli
 
 TESTS = Path(__file__).parent
 PACKAGE = Path(jm.__file__).parent
@@ -36,8 +35,7 @@ def public_names():
                 for member in sorted(set(dir(value)) - set(dir(tuple))):
                     if not member.startswith("_"):
                         yield described(f"{prefix}{name}.{member}", getattr(value, member))
-    (group,) = (value for value in vars(commands).values() if isinstance(value, click.Group))
-    for name, command in sorted(group.commands.items()):
+    for name, command in sorted(cli.commands.items()):
         yield " ".join(["jaxmotors", name, *sorted(flag for each in command.params for flag in each.opts)])
 
 
