@@ -155,7 +155,7 @@ def _search(excess: Callable[[Floats], Real], grid: Floats) -> Roots:
             bracket = narrow(i, bracket)
     end = xp.where(falling, cell + 1, cell)  # equal teams have a root exactly at the grid point 0
     roots = xp.where(values[end] == 0, grid[end], (bracket[0] + bracket[1]) / 2)
-    roots = xp.where(
-        xp.abs(roots) < 1e-6 * grid[_HALF_GRID + 1], 0.0, roots
-    )  # and it stays there, whatever the rounding
+    # And it stays there, whatever the rounding. In float32 the two teams' forces may differ in their last bit.
+    rounding = xp.maximum(1e-6 * grid[_HALF_GRID + 1], xp.finfo(grid.dtype).eps * grid[-1])
+    roots = xp.where(xp.abs(roots) < rounding, 0.0, roots)
     return Roots(roots, falling, xp.arange(MAX_ROOTS) < crossings[-1])

@@ -71,6 +71,7 @@ def test_the_results_of_0_2_0_open_whole_and_are_drawn(kind, tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:.*begun with other versions:jaxmotors.SimulationWarning")
 def test_a_folder_of_legs_resumes(tmp_path, no_simulation):
     shutil.copytree(LATER / "sweep", tmp_path / "sweep")
     result = jm.sweep(LATER / "study.toml", out=tmp_path / "sweep")
