@@ -5,9 +5,11 @@ and saved results.
 """
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -120,6 +122,9 @@ class Parameters:
 
     The drag is given directly (0.4 pN·s/nm by default), or follows from `vesicle_radius` and a channel: a cylinder
     (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`. It is then None.
+
+    Any name of `replace` is a keyword too. `Parameters(motors=80)` sets both teams, except one that is given with a
+    value of its own.
     """
 
     up: Team = field(default_factory=Team)
@@ -135,6 +140,10 @@ class Parameters:
     profile: Profile | None = field(default=None, metadata={"static": True})
     drag_law: str = choice(DRAG_LAWS, "the drag in a channel: for a narrow gap, or for any gap")
     load: Real = number(0.0, Kind("pN", zero=True, negative=True), "a constant force toward the base")
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *fields: object, **values: object) -> None: ...
 
     def __post_init__(self) -> None:
         for name in SIDES:
@@ -257,3 +266,43 @@ def expand(changes: Mapping[str, T], known: Mapping[str, str] = PARAMETER_NAMES)
     values = {name: changes[spelling] for name, spelling in long_names(changes, known).items()}
     shared = {f"{side}.{name}": values[name] for side in SIDES for name in TEAM_NAMES if name in values}
     return shared | {name: value for name, value in values.items() if name not in TEAM_NAMES}
+
+
+def _with_every_spelling(cls: type[T], resolve: Callable[[dict[str, object]], dict[str, object]]) -> None:
+    """Have a dataclass pass its arguments through `resolve`, if any of them is not the name of a field."""
+    plain_init = cls.__init__
+    signature = inspect.signature(plain_init)
+
+    @functools.wraps(plain_init)
+    def init(self: T, *fields: object, **values: object) -> None:
+        others = {name: values.pop(name) for name in list(values) if name not in signature.parameters}
+        if not others:
+            return plain_init(self, *fields, **values)
+        _, *given = signature.bind(self, *fields, **values).arguments.items()
+        plain_init(self, **resolve(dict(given) | others))
+
+    cls.__init__ = init  # type: ignore[method-assign,assignment]
+
+
+def _team_fields(values: dict[str, object]) -> dict[str, object]:
+    known = {spelling: name for spelling, name in _SPELLINGS.items() if name in TEAM_NAMES}
+    return {name: values[spelling] for name, spelling in long_names(values, known).items()}
+
+
+def _parameter_fields(values: dict[str, object]) -> dict[str, object]:
+    teams = {side: values.pop(side, Team()) for side in SIDES}
+    fields, named = expand(values), long_names(values)
+    for side, team in teams.items():
+        changes = {name: fields.pop(f"{side}.{name}") for name in TEAM_NAMES if f"{side}.{name}" in fields}
+        if isinstance(team, Team):
+            for name in list(changes):
+                has_its_own = getattr(team, name) != DECLARED[name].default
+                if has_its_own and f"{side}.{name}" not in named:
+                    del changes[name]
+            team = dataclasses.replace(team, **changes)  # type: ignore[arg-type]
+        fields[side] = team
+    return fields
+
+
+_with_every_spelling(Team, _team_fields)
+_with_every_spelling(Parameters, _parameter_fields)

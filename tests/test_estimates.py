@@ -39,3 +39,10 @@ def test_fits_are_ranked_and_recover_their_family():
     assert [fit.family for fit in fits] == ["gamma", "genexpon", "expon"]
     assert fits[0].distribution().mean() == pytest.approx(waits.mean(), rel=1e-3)
     assert fits[2].ks == pytest.approx(stats.kstest(waits, "expon", stats.expon.fit(waits)).statistic)
+
+
+def test_no_error_bar_is_zero_unless_the_answer_is_exact():
+    for successes in 0, 50:
+        value, se, (low, high) = proportion(successes, 0, 50)
+        assert max(value - low, high - value) == pytest.approx(1.96 * se, rel=1e-4)
+    assert np.isnan(mean([2.0, 2.0]).se) and mean([2.0, 2.0], random=False) == (2, 0, (2, 2))

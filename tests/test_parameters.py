@@ -75,3 +75,14 @@ assert before == {name: jax.config.values[name] for name in before}
 print([name for name in ("matplotlib", "xarray", "pint", "scipy.special", "distributed") if name in sys.modules])
 """
     assert python(code).strip() == "[]"
+
+
+def test_the_constructors_take_every_name():
+    assert jm.Parameters(motors=80) == jm.Parameters(jm.Team(80), jm.Team(N=80))
+    assert jm.Parameters(zeta=1, **{"up.beta": 100}) == jm.Parameters(jm.Team(detach_rate=100), drag=1)
+    assert jm.Parameters(jm.Team(105), motors=80, A=4) == DEFAULT.replace({"up.N": 105, "N": 80, "A": 4})
+    for build in jm.Parameters, jm.Team:
+        with pytest.raises(jm.InputError, match="'moters'; did you mean 'motors'"):
+            build(moters=80)
+    with pytest.raises(jm.InputError, match="same parameter"):
+        jm.Parameters(drag=1, zeta=2)

@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
         low, high = self.interval
         if np.isnan(self.value):
             return "undefined"
-        if self.se == 0 and low < high and self.value in (low, high):
+        if low < high and self.value in (low, high):
             return f"< {high:.2g}" if self.value == low else f"> {_near_one(low)}"
         return printable(self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else ""))
 
@@ -47,6 +47,8 @@ class Estimate(NamedTuple):
         """`number` to the second digit of the standard error."""
         if not self.se > 1e-7 * abs(self.value):
             return _near_one(number) if 0.999 < number < 1 else f"{number:.4g}"
+        if self.se > abs(self.value) and 0 <= number < 1:  # Only the order of magnitude is known.
+            return f"{number:.2g}"
         last = int(np.floor(np.log10(self.se))) - 1
         if 0 < abs(self.value) < _LEAST_DECIMAL and number:
             return f"{number:.{max(0, int(np.floor(np.log10(abs(number)))) - last)}e}"
@@ -62,6 +64,8 @@ UNDEFINED = Estimate(np.nan, np.nan, (np.nan, np.nan))
 
 def from_logarithm(log_value: float, log_se: float, most: float = np.inf) -> Estimate:
     """An estimate whose logarithm is normal."""
+    if log_value == -np.inf:
+        return UNDEFINED._replace(value=0.0)
     with np.errstate(over="ignore"):
         value, low, high = np.minimum(np.exp(log_value + Z_95 * log_se * np.array([0, -1, 1])), most).tolist()
     return Estimate(value, value * log_se, (low, high))
@@ -78,17 +82,23 @@ def proportion(successes: int, unfinished: int, trials: int) -> Estimate:
     """The share of successes. Unfinished trials might go either way, so they widen the interval."""
     value = successes / trials
     interval = wilson(successes, trials)[0], wilson(successes + unfinished, trials)[1]
-    return Estimate(value, float(np.sqrt(value * (1 - value) / trials)), interval)
+    se = float(np.sqrt(value * (1 - value) / trials))
+    if successes in (0, trials):  # The trials show no scatter, but the share is not known exactly.
+        se = wilson(0, trials)[1] / Z_95
+    return Estimate(value, se, interval)
 
 
-def mean(values: Floats, clusters: Integers | None = None) -> Estimate:
+def mean(values: Floats, clusters: Integers | None = None, random: bool = True) -> Estimate:
     """The mean of times, with Student's interval.
 
     Values with the same number in `clusters` may be correlated, and the error then comes from the
     scatter between clusters. With too few clusters to measure that, the values are taken as independent.
+    Values that are all alike say nothing of the error, unless they are not `random` and it is zero.
     """
     values = np.asarray(values, float)
-    if len(values) < 2:
+    if len(values) and not random:
+        return Estimate(float(values[0]), 0.0, (float(values[0]), float(values[0])))
+    if len(values) < 2 or values.min() == values.max():
         return UNDEFINED._replace(value=float(values[0])) if len(values) else UNDEFINED
     value = float(values.mean())
     residuals = values - value

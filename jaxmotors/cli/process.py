@@ -16,6 +16,7 @@ import jax
 
 from jaxmotors.cli.commands import cause_of, cli
 from jaxmotors.console import Messages
+from jaxmotors.ensemble.devices import share_gpu_memory
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.cache import cache_folder
 
@@ -26,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 2 for bad input, 1 for a run or a check that failed, and 130 after Ctrl-C."""
     if arguments is None:  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
         gc.freeze()
+    share_gpu_memory()
     _cache_compilations()
     with warnings.catch_warnings():
         warnings.simplefilter("default")  # No setting may turn a warning into the loss of a result.
@@ -68,6 +70,7 @@ def _cache_compilations() -> None:
         _cache_location() is None
         and getattr(jax.config, "jax_enable_compilation_cache", False)
         and (folder := cache_folder())
+        and os.access(folder, os.W_OK)
     ):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

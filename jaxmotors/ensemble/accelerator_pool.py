@@ -16,6 +16,7 @@ from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows
 from jaxmotors.ensemble.lanes import FINISHED, OVERFLOWED, RUNNING, VACANT
 from jaxmotors.ensemble.pool import Harvest, Pool, check_finite
 from jaxmotors.ensemble.programs import Programs
+from jaxmotors.ensemble.sizes import LEAST_WIDTH
 
 _STATUS, _BLOCKS, _RECORD = range(TICKET_ROWS, TICKET_ROWS + 3)
 """The rows of what `_collect` returns, after the ticket's."""
@@ -26,11 +27,14 @@ class AcceleratorPool(Pool):
         sizes, rows = programs.sizes, programs.rows
         share = math.ceil(self._tickets.total / self._pools)
         width = sizes.first_width(share)
+        if self._growth:  # Only the trials that overflowed are left, so they need no wider a batch than they fill.
+            share = self._repeats.shape[1]
+            width = min(width, max(LEAST_WIDTH, 1 << (share - 1).bit_length()))
         advance, batch, running, more = programs.advance(width), None, 0, True
         blocks, block_seconds, mean_blocks, lane_blocks, trials = 1, 0.0, 0.0, 0, 0
 
         while True:
-            while more and not self._cut_short and running < min(width, share):
+            while more and running < min(width, share):
                 tickets = self._next_tickets(min(sizes.starts, min(width, share) - running))
                 if more := bool(tickets.size):
                     started = self._started(programs, tickets)

@@ -1,15 +1,16 @@
 """Spread jobs over the workers of a dask.distributed cluster."""
 
 import pickle
+import queue
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import jax
 
 from jaxmotors._version import __version__
-from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.ensemble.devices import DeviceChoice, find_devices, share_gpu_memory
 from jaxmotors.ensemble.jobs import Job, Usage
 from jaxmotors.ensemble.runner import Finished, Machine, Progress, compatible_groups
 from jaxmotors.errors import InputError, SimulationError, warn
@@ -22,6 +23,8 @@ _LOOK_SECONDS, _REMIND_SECONDS = 1.0, 600.0
 
 Client = Any
 """A `distributed.Client`. The library is optional."""
+Future = Any
+"""A `distributed.Future`."""
 
 
 @contextmanager
@@ -62,21 +65,25 @@ class Cluster:
         size = max(1, min(_MOST_JOBS_IN_A_TASK, len(jobs) // (_TASKS_PER_THREAD * (self._threads() or 16))))
         tasks = [group[at : at + size] for group in compatible_groups(jobs) for at in range(0, len(group), size)]
         pending, carry_out = {}, _portable_task()
+        # Each future reports once, as it ends. Polling with `distributed.wait` would leave a waiter at every look.
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         try:
             for task in tasks:
                 payload = pickle.dumps(([jobs[index] for index in task], self._device))
-                pending[self._client.submit(carry_out, __version__, payload, pure=False)] = task
+                future = self._client.submit(carry_out, __version__, payload, pure=False)
+                pending[future] = task
+                future.add_done_callback(ended.put)
             while pending:
-                with self._client.as_current(), suppress(TimeoutError):
-                    distributed.wait(list(pending), _LOOK_SECONDS, "FIRST_COMPLETED")
-                if not (done := [future for future in pending if future.done()]):
+                try:
+                    future = ended.get(timeout=_LOOK_SECONDS)
+                except queue.Empty:
                     self._threads()
                     progress(0)
-                for future in done:
-                    task, finished = pending.pop(future), self._opened(future)
-                    for own, records in finished:
-                        progress(len(jobs[task[own]].trials))
-                        yield task[own], records
+                    continue
+                task = pending.pop(future)
+                for own, records in self._opened(future):
+                    progress(len(jobs[task[own]].trials))
+                    yield task[own], records
         except distributed.client.FutureCancelledError as error:
             raise _failure(error) from error
         finally:
@@ -99,7 +106,7 @@ class Cluster:
             )
         return threads
 
-    def _opened(self, future: Any) -> list[tuple[int, object]]:
+    def _opened(self, future: Future) -> list[tuple[int, object]]:
         try:
             problem, payload = future.result()
         except (InputError, SimulationError):
@@ -147,6 +154,12 @@ def _portable_task() -> Callable[[str, bytes], tuple[str, bytes]]:
     return jaxmotors
 
 
+def rank_on_its_machine(address: str, addresses: Iterable[str]) -> int:
+    """A worker's place among those on its host, by which they share out that machine's GPUs."""
+    host = address.rpartition(":")[0]
+    return sum(other.rpartition(":")[0] == host and other < address for other in addresses)
+
+
 def carry_out(payload: bytes) -> bytes:
     """Run a task's jobs on a worker. Dask cannot stop a running task, so this one looks whether it is still wanted."""
     import distributed
@@ -158,6 +171,11 @@ def carry_out(payload: bytes) -> bytes:
         if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
             raise SimulationError("the task was cancelled")
 
-    machine = Machine(device, workers=1)
+    share_gpu_memory()
+    devices = find_devices(device)
+    if len(devices) > 1:
+        addresses = distributed.get_client().nthreads()
+        devices = [devices[rank_on_its_machine(worker.address, addresses) % len(devices)]]
+    machine = Machine(devices, workers=1)
     with closing(machine.run(jobs, unless_cancelled)) as finished:
         return pickle.dumps((list(finished), machine.usage))

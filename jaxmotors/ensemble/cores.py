@@ -14,9 +14,29 @@ def available_cores(root: Path = Path("/")) -> int:
 
 
 def _slurm() -> Iterator[int]:
-    for name in "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "SLURM_JOB_CPUS_PER_NODE":
-        if match := re.match(r"\s*([1-9]\d{0,5})", os.environ.get(name, "")):
-            yield int(match[1])
+    for name in "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE":
+        if count := _number(name):
+            yield count
+    if not _number("SLURM_CPUS_ON_NODE") and (counts := _cpus_by_node()):
+        node = _number("SLURM_NODEID")
+        # With no word of which node this is, no other node's smaller share may limit it.
+        yield counts[node] if node is not None and node < len(counts) else max(counts)
+
+
+def _number(variable: str) -> int | None:
+    match = re.fullmatch(r"\s*([0-9]{1,6})\s*", os.environ.get(variable, ""))
+    return int(match[1]) if match else None
+
+
+def _cpus_by_node() -> list[int]:
+    """SLURM_JOB_CPUS_PER_NODE lists the nodes in order, and 36(x2) stands for 36,36."""
+    counts: list[int] = []
+    for entry in os.environ.get("SLURM_JOB_CPUS_PER_NODE", "").split(","):
+        match = re.fullmatch(r"\s*([1-9][0-9]{0,5})(?:\(x([0-9]{1,6})\))?\s*", entry)
+        if not match:
+            return []
+        counts += [int(match[1])] * int(match[2] or 1)
+    return counts
 
 
 def _quotas(root: Path) -> Iterator[float]:

@@ -38,6 +38,12 @@ def find_devices(choice: DeviceChoice) -> list[Device]:
     return devices
 
 
+def share_gpu_memory() -> None:
+    """Before JAX starts: have it take a GPU's memory as needed, and not 75% at once, unless the user has chosen."""
+    if not any(name in os.environ for name in ("XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION")):
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
 def describe(device: Device) -> str:
     """Such as "cpu:0" or "gpu:1 (NVIDIA A100)"."""
     kind = "" if device.device_kind == device.platform else f" ({device.device_kind})"

@@ -57,7 +57,7 @@ class Pool(abc.ABC):
 
     @abc.abstractmethod
     def _run(self, programs: Programs) -> Iterator[Harvest]:
-        """Run trials until none is left, or until some are added to `_cut_short`."""
+        """Run trials, and add to `_cut_short` those that must be repeated. It may then end early."""
 
     def _grown(self, job: Job) -> Setup:
         kernel = job.setup.kernel

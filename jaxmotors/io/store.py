@@ -3,24 +3,29 @@
 A shard is one file of finished trials, or of one round of legs. The folder that holds them is named `blocks`.
 """
 
+import io
 import json
+import os
 import re
+import shutil
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PARTIAL, is_litter, replacing
+from jaxmotors.io.locks import LOCK_FILES, locked
 from jaxmotors.io.netcdf import Json, Values
 from jaxmotors.versions import Versions
 
 FORMAT = 1
-MANIFEST, RESULT, _LOCK, _SHARDS = "study.json", "result", ".lock", "blocks"
+MANIFEST, RESULT, _SHARDS = "study.json", "result", "blocks"
 
 Arrays = dict[str, Values]
 
@@ -40,7 +45,7 @@ class Manifest:
         try:
             if not (folder / MANIFEST).exists():
                 names = [path.name for path in folder.iterdir()] if folder.exists() else []
-                if any(name != _LOCK and not is_litter(name) for name in names):
+                if any(name not in LOCK_FILES and not is_litter(name) for name in names):
                     raise InputError(f"{folder} is not empty and holds no study; give a new or empty folder")
                 return None
             stored = json.loads((folder / MANIFEST).read_bytes())
@@ -73,19 +78,44 @@ class Manifest:
         return found
 
 
+class Series(NamedTuple):
+    """The trials of one point. Waits that follow different numbers of `discarded` switches are kept apart."""
+
+    point: int
+    discarded: int = 0
+
+    def file_name(self, span: range) -> str:
+        after = f"_after{self.discarded}" if self.discarded else ""
+        return f"{self.point}_{span.start}-{span.stop}{after}"
+
+
 class Shards:
-    """Named arrays by point, and by range of trials (their last axis) or round of legs. Without a folder, in memory."""
+    """Named arrays by series and range of trials (their last axis), or by point and round of legs.
+
+    Without a folder they are kept in memory.
+    """
 
     def __init__(self, manifest: Manifest, folder: Path | None = None) -> None:
         self.manifest, self._folder = manifest, folder
-        self._trials: dict[int, dict[range, Arrays | None]] = defaultdict(dict)
+        self._trials: dict[Series, dict[range, Arrays | None]] = defaultdict(dict)
         self._is_empty = True
         for path in (folder / _SHARDS).glob("*.npz") if folder else ():
             self._is_empty &= is_litter(path.name)
-            if match := re.fullmatch(r"(\d+)_(\d+)-(\d+)", path.stem):
-                span = range(int(match[2]), int(match[3]))
-                if read_arrays(path, len(span)):
-                    self._trials[int(match[1])][span] = None
+            if match := re.fullmatch(r"(\d+)_(\d+)-(\d+)(?:_after(\d+))?", path.stem):
+                series = Series(int(match[1]), int(match[4] or 0))
+                self._trials[series][range(int(match[2]), int(match[3]))] = None
+
+    def has(self, series: Series) -> bool:
+        return bool(self._trials.get(series))
+
+    def keep_earlier_result(self) -> None:
+        """Copy the folder's result files to `earlier-result`, unless that has been done."""
+        for suffix in ".nc", ".csv", ".png":
+            if self._folder and (path := self._folder / f"{RESULT}{suffix}").exists():
+                copy = path.with_stem(f"earlier-{RESULT}")
+                if not copy.exists():
+                    with path.open("rb") as source, replacing(copy) as target:
+                        shutil.copyfileobj(source, target)
 
     def credit(self, versions: Iterable[Versions], devices: Iterable[str]) -> None:
         """Note what computed the shards that are about to be added."""
@@ -96,42 +126,46 @@ class Shards:
         if self._folder and (manifest.versions, manifest.devices) != before:
             manifest.write(self._folder)
 
-    def missing(self, point: int, trials: int, size: int) -> list[range]:
-        """The trials still to compute, cut at multiples of `size`."""
+    def missing(self, series: Series, names: Collection[str], trials: int, size: int) -> list[range]:
+        """The trials still to compute, cut at multiples of `size`. A shard counts if it has these arrays, whole."""
+        for span in self._spans(series):
+            if read_arrays(self._path(series.file_name(span)), names, len(span)) is None:
+                del self._trials[series][span]
         gaps, done = [], 0
-        for span in [*self._spans(point), range(trials, trials)]:
+        for span in [*self._spans(series), range(trials, trials)]:
             while done < min(span.start, trials):
-                gaps.append(range(done, done := min((done // size + 1) * size, span.start, trials)))
+                stop = min((done // size + 1) * size, span.start, trials)
+                gaps.append(range(done, stop))
+                done = stop
             done = max(done, span.stop)
         return gaps
 
-    def add(self, point: int, span: range, arrays: Arrays) -> None:
+    def add(self, series: Series, span: range, arrays: Arrays) -> None:
         if self._folder:
-            write_arrays(self._path(f"{point}_{span.start}-{span.stop}"), arrays)
-        self._trials[point][span] = arrays
+            write_arrays(self._path(series.file_name(span)), arrays)
+        self._trials[series][span] = arrays
 
-    def take(self, point: int, trials: int) -> Arrays:
-        """The first `trials` trials of a complete point, which is then forgotten."""
+    def take(self, series: Series, trials: int) -> Arrays:
+        """The first `trials` trials of a complete series, which is then forgotten."""
         parts, done = [], 0
-        for span in self._spans(point):
+        for span in self._spans(series):
             if done < min(span.stop, trials):
-                arrays = self._trials[point][span] or _load(self._path(f"{point}_{span.start}-{span.stop}"))
-                parts.append(
-                    {name: array[..., done - span.start : trials - span.start] for name, array in arrays.items()}
-                )
+                arrays = self._trials[series][span] or _load(self._path(series.file_name(span)))
+                wanted = slice(done - span.start, trials - span.start)
+                parts.append({name: array[..., wanted] for name, array in arrays.items()})
                 done = span.stop
-        del self._trials[point]
+        del self._trials[series]
         return {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
 
     def add_round(self, point: int, number: int, arrays: Arrays) -> None:
         if self._folder:
             write_arrays(self._path(f"{point}_round{number}"), arrays)
 
-    def round(self, point: int, number: int) -> Arrays | None:
-        return read_arrays(self._path(f"{point}_round{number}")) if self._folder else None
+    def round(self, point: int, number: int, names: Collection[str]) -> Arrays | None:
+        return read_arrays(self._path(f"{point}_round{number}"), names) if self._folder else None
 
-    def _spans(self, point: int) -> list[range]:
-        return sorted(self._trials[point], key=lambda span: span.start)
+    def _spans(self, series: Series) -> list[range]:
+        return sorted(self._trials[series], key=lambda span: span.start)
 
     def _path(self, name: str) -> Path:
         assert self._folder
@@ -143,48 +177,38 @@ def write_arrays(path: Path, arrays: Mapping[str, Values]) -> None:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def read_arrays(path: Path, columns: int | None = None) -> Arrays | None:
-    """The arrays in a file, if it is there and whole. With `columns`, that must be the last axis of each."""
-    try:
-        arrays = _load(path)
-        if arrays and all(columns in (None, *array.shape[-1:]) for array in arrays.values()):
-            return arrays
-    except FileNotFoundError:
+def read_arrays(path: Path, names: Collection[str], columns: int | None = None) -> Arrays | None:
+    """The arrays of these names, if the file is there and whole. With `columns`, that must be the last axis of each."""
+    if not os.path.exists(path):
         return None
-    except (OSError, ValueError, EOFError, IndexError, TypeError, NotImplementedError, zipfile.BadZipFile):
-        pass
+    with suppress(Exception):  # A damaged archive fails with nearly any exception.
+        arrays = _load(path)
+        has_its_columns = columns is None or all(array.shape[-1] == columns for array in arrays.values())
+        if arrays.keys() == set(names) and has_its_columns:
+            return arrays
     warn(f"{path} is damaged; its work will be done again")
     return None
 
 
 def _load(path: Path) -> Arrays:
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        return dict(archive)
+    """Each member is read to its end, and so passes its checksum, before NumPy parses any of it."""
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
+        members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
+    return {name: np.load(io.BytesIO(raw), allow_pickle=False) for name, raw in members.items()}
 
 
 @contextmanager
 def claimed(folder: Path, wanted: Manifest) -> Iterator[Shards]:
-    """The folder's shards, under a lock that the system releases however this process ends."""
-    import filelock
-
+    """The folder's shards, under a lock."""
     wanted.in_folder(folder)
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"another run is writing to {folder}; wait for it, or give a new folder") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder} ({error.strerror}); choose another folder") from None
-    try:
+    with locked(folder):
         manifest = wanted.in_folder(folder)  # again, now that nobody can change it
         if manifest is None:
-            (manifest := wanted).write(folder)
+            manifest = wanted
+            manifest.write(folder)
         elif manifest.versions != [Versions()]:
             warn(f"{folder} was begun with other versions, so the result may not match an unbroken run bit for bit")
         (folder / _SHARDS).mkdir(exist_ok=True)
         for leftover in folder.glob(f"**/.*{PARTIAL}"):
             leftover.unlink()
         yield Shards(manifest, folder)
-    finally:
-        lock.release()

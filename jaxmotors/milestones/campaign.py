@@ -24,6 +24,8 @@ _MOST_WORK_IN_A_ROUND = 4e9
 _MOST_WORK_IN_A_JOB = 2e7
 _HOPELESS = 2e6
 """So many legs with no success are taken to mean that there will be none."""
+_SURELY_AT_ONCE = 1e5
+"""So many legs that all took no time are enough."""
 
 
 class Effort(NamedTuple):
@@ -80,8 +82,8 @@ class Launcher:
             kind = self._owners[job]
             place = f" at z = {self.kinds[kind].position:g} nm" if self._landscape else ""
             raise RegimeError(
-                f"milestoning has no meaning here: the vesicle stalls, and a leg{place} had not ended after "
-                f"{self._setups[kind].observer.max_time:.3g} s; use method direct"  # type: ignore[attr-defined]
+                f"milestoning cannot tell: a leg{place} had not ended after "
+                f"{self._setups[kind].observer.max_time:.3g} s; raise max_time, or use method direct"  # type: ignore[attr-defined]
             )
 
     @property
@@ -156,11 +158,16 @@ class Campaign:
                 if bound := bool(never[needed].any()):
                     variance = np.zeros_like(variance)
                     variance[0, needed] = never[needed] * ~hopeless[needed].any()
-                elif self.course.kinds[first.kind].above == 0:  # A start at the end takes no time to speak of.
-                    variance[1] = 0
+                errors, log_time = np.sqrt(variance.sum(1)).tolist(), journey.log_time
+                if not bound and tally.time[:, first.kind].sum() == 0:
+                    # From the very end, every leg so far has left at once. That says nothing of the time's error.
+                    log_time, errors[1], variance[1] = -math.inf, math.nan, 0
+                    variance[1, first.kind] = 1 if tally.launched[first.kind] < _SURELY_AT_ONCE else 0
+                elif self.course.kinds[first.kind].above == 0:
+                    # From the very end the time may be nearly none. It is then held to a share of a motor's lifetime.
+                    variance[1] *= min(1.0, math.exp(log_time) / self.course.memory.lifetime) ** 2
                 variances.append(variance)
-                errors = np.sqrt(variance.sum(1)).tolist()
-                self.answers[-1].append(Answer(journey.log_probability, errors[0], journey.log_time, errors[1], bound))
+                self.answers[-1].append(Answer(journey.log_probability, errors[0], log_time, errors[1], bound))
         each = np.concatenate(variances)
         totals = each.sum(1)
         self.error = math.inf if any(answer.bound for row in self.answers for answer in row) else totals.max() ** 0.5

@@ -99,7 +99,7 @@ class Journey:
         self.log_time = float(self._log_weighted_time - self.log_probability)
         self._log_visits = chain.visits(self._entries(log_chance))
 
-    @np.errstate(over="ignore", invalid="ignore")
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def influences(self) -> tuple[Influence, Influence]:
         """That of a first leg, and that of a leg from each inner state."""
         chain = self._chain

@@ -62,7 +62,7 @@ class Course:
         run_up: float | None = None,
         scale: int = 1,
     ) -> None:
-        self._memory, self._symmetric, self._given_run_up, self._scale = memory, symmetric, run_up, scale
+        self.memory, self._symmetric, self._given_run_up, self._scale = memory, symmetric, run_up, scale
         self._shaped = memory.plan.params.shaped
         self.spacing = scale * (spacing or round_length(SPACING * float(memory.length(memory.plan.drags[0]))))
         most = MAX_KINDS // 2 if self._shaped else MAX_MILESTONES
@@ -107,8 +107,6 @@ class Course:
 
     def _run_up(self, position: float) -> float:
         if position not in self._run_ups:
-            chosen = self._given_run_up or float(
-                f"{RUN_UP * self._memory.length(self._memory.plan.drag(position)):.2g}"
-            )
+            chosen = self._given_run_up or float(f"{RUN_UP * self.memory.length(self.memory.plan.drag(position)):.2g}")
             self._run_ups[position] = self._scale * chosen
         return self._run_ups[position]

@@ -84,16 +84,16 @@ def check_legs_have_meaning(model: str, plan: Plan) -> None:
         )
     outer = plan.outer(plan.drags[1])
     if not outer.bistable:
-        lacking = (
-            "either direction"
-            if not outer.fastest
-            else "the upward direction"
-            if outer.down
-            else "the downward direction"
-        )
+        if outer.up:
+            lacking = "the downward direction"
+        elif outer.down:
+            lacking = "the upward direction"
+        else:
+            lacking = "either direction"
+        where = "at the spine's greatest drag," if plan.params.shaped else "at drag ="
         raise RegimeError(
-            f"milestoning has no meaning here: at drag = {plan.drags[1]:.4g} pN·s/nm the vesicle has no stable "
-            f"velocity in {lacking}, so a leg has no steady state to begin in; use method direct"
+            f"milestoning cannot tell: {where} {plan.drags[1]:.4g} pN·s/nm there is no stable velocity in {lacking}, "
+            "so a leg has no steady state to begin in; the vesicle may still get through, so use method direct"
         )
 
 

@@ -71,6 +71,7 @@ class Tally(NamedTuple):
         mean = self.legs().duration
         return np.where(self.number > 1, np.maximum(self.square / np.maximum(self.number, 1) - mean**2, 0), mean**2)
 
+    @np.errstate(invalid="ignore")  # A passage that takes no time has no relative error.
     def variances(self, influence: Influence) -> Floats:
         """What each kind adds to the variances of ln P and ln T."""
         chance, duration = self.legs()

@@ -35,7 +35,7 @@ class Teams(NamedTuple):
 class Master(Kernel[Teams]):
     """It holds one draw of the force between two events."""
 
-    takes_load = has_motors = forgets = True
+    takes_load = has_motors = redraws = forgets = True
 
     params: Parameters
     meshes: tuple[Mesh, Mesh]

@@ -79,6 +79,8 @@ class Kernel(abc.ABC, Generic[State]):
     takes_shape: ClassVar[bool] = True
     has_motors: ClassVar[bool] = False
     """Whether `attached` and `count_below` exist, and a velocity can be imposed."""
+    redraws: ClassVar[bool] = False
+    """Whether each step draws the motors' extensions afresh from their density."""
     random: ClassVar[bool] = True
     forgets: ClassVar[bool] = False
     """Whether its memory lasts no longer than a few motors' lifetimes, as milestoning needs."""

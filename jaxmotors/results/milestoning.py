@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
+from jaxmotors.analysis.agreement import Verdict, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats
@@ -16,8 +15,6 @@ from jaxmotors.results.text import Table
 from jaxmotors.results.translocation import POINT, Points, Translocation, TranslocationRun
 
 DEFAULT_REL_ERROR = 0.01
-AGREEMENT = 3
-"""Two runs agree if both their probabilities and their mean times are within this many combined standard errors."""
 
 _STATE = ("length", "direction", "milestone")
 
@@ -36,11 +33,6 @@ class Milestones(Data):
     milestone_log10_probability: Floats = array(*_STATE)
     milestone_mean_time: Floats = array(*_STATE, units="s")
     milestone_mean_time_se: Floats = array(*_STATE, units="s")
-
-
-def agree(first: ChainedPassage, second: ChainedPassage) -> bool:
-    pairs = (first.log10_probability, second.log10_probability), (first.mean_time, second.mean_time)
-    return not any(abs(a.value - b.value) > AGREEMENT * np.hypot(a.se, b.se) for a, b in pairs)
 
 
 class Milestoning(Translocation):
@@ -80,8 +72,25 @@ class Milestoning(Translocation):
 
     @property
     def agrees(self) -> bool | None:
-        """Whether a run with the spacing and the run-up doubled gave the same answers; None without `check`."""
-        return all(map(agree, self._chained, self._checks)) if self._checks else None
+        """Whether a run with the spacing and the run-up doubled gave the same answers.
+
+        It is None without `check`, and if the check cannot tell.
+        """
+        return self._verdict.agrees
+
+    @property
+    def check_reason(self) -> str | None:
+        """Why the check cannot tell, if it cannot."""
+        return self._verdict.reason
+
+    @property
+    def _verdict(self) -> Verdict:
+        return overall(self._verdicts) if self._checks else Verdict(None)
+
+    @property
+    def _verdicts(self) -> list[Verdict]:
+        pairs = zip(self._chained, self._checks, strict=False)
+        return [compared(row, check, self._run.jaxmotors_version) for row, check in pairs]
 
     @property
     def _rows(self) -> Sequence[ChainedPassage]:
@@ -109,12 +118,17 @@ class Milestoning(Translocation):
             "spacing": self.spacing,
             "run_up": self.run_up,
         }
-        for printed, row, check in zip(summary["results"], self._chained, self._checks, strict=False):
+        for printed, verdict, check in zip(summary["results"], self._verdicts, self._checks, strict=False):
             values = {
                 name: value for name, value in check.to_json().items() if name.startswith(("prob", "mean", "log"))
             }
-            printed["check"] = {"agrees": agree(row, check), **values, "spacing": check.spacing, "run_up": check.run_up}
-        return summary | ({"check": {"agrees": self.agrees}} if self._checks else {})
+            printed["check"] = {
+                **verdict._asdict(),
+                **values,
+                "spacing": check.spacing,
+                "run_up": check.run_up,
+            }
+        return summary | ({"check": self._verdict._asdict()} if self._checks else {})
 
     def _title(self) -> str:
         return super()._title().replace("Milestoning", "Translocation by milestones", 1)
@@ -123,10 +137,7 @@ class Milestoning(Translocation):
         return {**super()._settings(), "rel_error": unless_default(self._run.rel_error, DEFAULT_REL_ERROR)}
 
     def _details(self) -> list[Table]:
-        cells = [
-            [*check.cells(), "yes" if agree(row, check) else "NO"]
-            for row, check in zip(self._chained, self._checks, strict=False)
-        ]
+        cells = [[*check.cells(), verdict.word()] for verdict, check in zip(self._verdicts, self._checks, strict=True)]
         return [self._table([f"check's {HEADINGS[0]}", *HEADINGS[1:], "agrees"], cells)] if cells else []
 
     def _footer(self) -> list[str]:
@@ -135,6 +146,8 @@ class Milestoning(Translocation):
             True: "With both doubled, the answers agree.",
             False: "With both doubled, the answers DISAGREE: raise --spacing and --run-up, or use direct trials.",
         }[self.agrees]
+        if self.check_reason:
+            verdict = f"The check CANNOT TELL: {self.check_reason}."
         scales = f"{self.legs:,} legs, with a spacing of {self.spacing:.4g} nm and a run-up of {self.run_up:.3g} nm."
         return [scales, verdict, *super()._footer()]
 

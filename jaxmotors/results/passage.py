@@ -24,16 +24,19 @@ class Passage(Row):
     method: str = entry(default="direct")
 
     @classmethod
-    def of(cls, outcome: Integers, time: Floats) -> "Passage":
+    def of(cls, outcome: Integers, time: Floats, model: str | None = None) -> "Passage":
         """From each trial's outcome and the time at which it came."""
         translocated, returned, unfinished = np.bincount(outcome, minlength=len(OUTCOMES)).tolist()
+        probability, random = proportion(translocated, unfinished, len(outcome)), model != "mean-field"
+        if not random and not unfinished:
+            probability = probability._replace(se=0.0)
         return cls(
             trials=len(outcome),
             translocated=translocated,
             returned=returned,
             unfinished=unfinished,
-            probability=proportion(translocated, unfinished, len(outcome)),
-            mean_time=mean(time[outcome == TRANSLOCATED]),
+            probability=probability,
+            mean_time=mean(time[outcome == TRANSLOCATED], random=random),
             mean_time_is_lower_bound=unfinished > 0,
         )
 

@@ -4,13 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
-
+from jaxmotors.analysis.agreement import Verdict, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
-from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
 from jaxmotors.results.base import Csv, Result, csv_of, unless_default
-from jaxmotors.results.milestoning import AGREEMENT
 from jaxmotors.results.passage import HEADINGS, tiny_cells
 from jaxmotors.results.records import Row, entry, estimate, setting
 from jaxmotors.results.run import Run, describe, restore
@@ -35,6 +33,7 @@ class SurveyRun(Run):
     atlas_events: float | None = setting()
     atlas_legs: int | None = setting()
     atlas_computed: bool | None = setting()
+    checked: bool | None = setting(key="_checked")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +44,7 @@ class Delivery(Row):
         length: how far the vesicle must go. `spine_length` is the whole profile's.
         largest_vesicle: the greatest radius that fits all that way.
         simulated_legs: those that were run in the spine itself, where the atlas did not cover it.
+        method: where the answer came from: "atlas", "milestones" or "direct".
         reason: why there is no answer. `note` is a doubt about the spine's file.
     """
 
@@ -65,6 +65,7 @@ class Delivery(Row):
     simulated_legs: int | None = entry()
     reason: str | None = entry()
     note: str | None = entry()
+    method: str | None = entry()
 
     def label(self) -> list[str]:
         return [_shown(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
@@ -72,14 +73,10 @@ class Delivery(Row):
     def cells(self) -> list[str]:
         return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
 
-    def agrees_with(self, other: "Delivery") -> bool:
-        """Within `AGREEMENT` combined standard errors, beyond `METHOD_ERROR`."""
-        (own, own_se), (theirs, their_se) = (row._logarithms() for row in (self, other))
-        return bool(np.all(np.abs(own - theirs) <= AGREEMENT * np.hypot(own_se, their_se) + METHOD_ERROR))
-
-    def _logarithms(self) -> Values:
-        log10, time = self.log10_probability, self.mean_time
-        return np.array([[log10.value * np.log(10), np.log(time.value)], [log10.se * np.log(10), time.se / time.value]])
+    def verdict_of(self, check: "Delivery", version: str) -> Verdict:
+        if check.reason:
+            return Verdict(None, f"{check.name} could not be checked: {check.reason}")
+        return compared(self, check, version, METHOD_ERROR)
 
 
 class Survey(Result[SurveyRun]):
@@ -103,8 +100,22 @@ class Survey(Result[SurveyRun]):
 
     @property
     def agrees(self) -> bool | None:
-        """Whether milestoning in a few of the spines themselves gave the same answers; None without `check`."""
-        return all(row.agrees_with(check) for row, check in self._checked()) if self._checks else None
+        """Whether milestoning in a few of the spines themselves gave the same answers.
+
+        It is None without `check`, and if the check cannot tell.
+        """
+        return self._verdict.agrees
+
+    @property
+    def check_reason(self) -> str | None:
+        """Why the check cannot tell, if it cannot."""
+        return self._verdict.reason
+
+    @property
+    def _verdict(self) -> Verdict:
+        if self._checks:
+            return overall([row.verdict_of(check, self._run.jaxmotors_version) for row, check in self._checked()])
+        return Verdict(None, "no row came from the atlas, so nothing was compared" if self._run.checked else None)
 
     def _checked(self) -> list[tuple[Delivery, Delivery]]:
         rows = {(row.name, row.vesicle_radius, row.length): row for row in self._rows}
@@ -122,9 +133,12 @@ class Survey(Result[SurveyRun]):
 
     def _summary(self) -> dict[str, Json]:
         summary: dict[str, Json] = {"results": [row.to_json() for row in self._rows]}
-        if self._checks:
-            checks = [{**check.to_json(), "agrees": row.agrees_with(check)} for row, check in self._checked()]
-            summary["check"] = {"agrees": self.agrees, "results": checks}
+        if self._checks or self._run.checked:
+            checks = [
+                check.to_json() | row.verdict_of(check, self._run.jaxmotors_version)._asdict()
+                for row, check in self._checked()
+            ]
+            summary["check"] = {**self._verdict._asdict(), "results": checks}
         return summary
 
     def _settings(self) -> Mapping[str, object]:
@@ -142,7 +156,12 @@ class Survey(Result[SurveyRun]):
         ]
         refused = [[*row.label()[:2], _shown(row.reason)] for row in rows if row.reason]
         checks = [
-            [*row.label(), *row.cells()[::2], *check.cells()[::2], "yes" if row.agrees_with(check) else "NO"]
+            [
+                *row.label(),
+                *row.cells()[::2],
+                *check.cells()[::2],
+                row.verdict_of(check, self._run.jaxmotors_version).word(),
+            ]
             for row, check in self._checked()
         ]
         tables = (
@@ -169,7 +188,10 @@ class Survey(Result[SurveyRun]):
             True: "Milestoning in the spines themselves agrees.",
             False: "Milestoning in the spines themselves DISAGREES: use translocate for these spines.",
         }
-        return [*lines, verdicts[self.agrees], f"It took {self.wall_seconds:.1f} s."]
+        if direct := sum(row.method == "direct" for row in rows):
+            lines.append(f"{direct:,} of the answers are from direct trials, where the atlas does not reach.")
+        verdict = f"The check CANNOT TELL: {_shown(self.check_reason)}." if self.check_reason else verdicts[self.agrees]
+        return [*lines, verdict, f"It took {self.wall_seconds:.1f} s."]
 
     def _has_foreign_names(self) -> bool:
         return not all(str(cell).isascii() for row in self._rows for cell in (row.name, row.unit, row.reason, row.note))

@@ -24,11 +24,15 @@ HEADINGS = ["mean wait (s)", "95% interval", "waits"]
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchingRun(Run):
-    """`given` holds the settings that the caller changed from their defaults."""
+    """Attributes:
+    discarded_switches: those of each trial that came before its waits. Versions before 0.3.0 discarded none.
+    given: the settings that the caller changed from their defaults.
+    """
 
     initial_velocity: float | None = setting()
     thresholds: Sequence[float] | None = setting()
     max_time: float | None = setting()
+    discarded_switches: int | None = setting()
     unfinished: int = setting(0, key="_unfinished")
     fits: Sequence[Fit] = setting((), key="_fits", load=lambda fits: [Fit(**fit) for fit in fits])
     given: Mapping[str, float | str] | None = setting(key="_given")

@@ -105,7 +105,9 @@ class Translocation(Result[TranslocationRun]):
 
     @functools.cached_property
     def _rows(self) -> Sequence[Passage]:
-        return [Passage.of(self._trials.outcome[at], self._trials.time[at]) for at in np.ndindex(self._grid)]
+        return [
+            Passage.of(self._trials.outcome[at], self._trials.time[at], self.model) for at in np.ndindex(self._grid)
+        ]
 
     @property
     def _grid(self) -> tuple[int, int]:

@@ -23,10 +23,11 @@ def warn_of_cost(
     steps_per_second = 1 / dt if isinstance(dt, float) else event_rate(plan.params, built.velocity)
     if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):
         steps = trials * max_time * steps_per_second
-        where = "in the tightest part of the spine" if plan.params.shaped else "here"
+        # A vesicle jitters through a brief peak of drag, so in a shape only the trials can tell.
+        forecast = "may stall: in the tightest part of the spine" if plan.params.shaped else "will stall: here"
         motion = f"a stable speed of only {outer.fastest:.2g} nm/s" if outer.fastest else "no stable moving velocity"
         warn(
-            f"the vesicle will stall: {where}, at drag = {plan.drags[1]:.4g} pN·s/nm, it has {motion}. Each trial that "
+            f"the vesicle {forecast}, at drag = {plan.drags[1]:.4g} pN·s/nm, it has {motion}. Each trial that "
             f"stays unfinished runs to max_time = {max_time:g} s, so the run could cost {steps:.1e} "
             f"steps, which take {_duration(steps)} on one core; lower the drag, the trials or max_time"
         )

@@ -5,12 +5,13 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.errors import InputError, warn
+from jaxmotors.analysis.estimates import UNDEFINED
+from jaxmotors.errors import InputError, RegimeError, warn
 from jaxmotors.milestones.campaign import Effort
 from jaxmotors.milestones.tally import Tally
 from jaxmotors.parameters import Parameters
@@ -21,7 +22,8 @@ from jaxmotors.studies.context import Context
 from jaxmotors.studies.inputs import DEFAULT_LENGTH, lengths_in
 from jaxmotors.studies.milestoning import Method, Milestoned, estimates_of, run_legs
 from jaxmotors.studies.progress import Bar
-from jaxmotors.surveys.atlas import Atlas
+from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
+from jaxmotors.surveys.beyond import stall_in, try_directly
 from jaxmotors.surveys.crossing import LEAST_SPACINGS, Crossing
 from jaxmotors.surveys.patches import launcher_for
 from jaxmotors.theory.drag import Fluid, check_fit, largest_vesicle, widest_gap
@@ -29,6 +31,8 @@ from jaxmotors.theory.drag import Fluid, check_fit, largest_vesicle, widest_gap
 _CHECKED, _CHECK_EFFORT = 3, Effort(rel_error=0.03, max_events=3e9)
 _SPINES_AT_ONCE = 32
 _LARGE_ERROR = 0.1
+_DIRECT_EVENTS, _DIRECT_ROWS = 4e8, 5
+"""The budget for one row's direct trials, and how many such budgets a survey has, at the default `max_events`."""
 
 
 class _Case(NamedTuple):
@@ -39,8 +43,23 @@ class _Case(NamedTuple):
 class Deliveries:
     """The rows so far. `cases` are those in which the vesicle fits, by the row's number."""
 
-    def __init__(self, motors: Parameters, fluid: Fluid, atlas: Atlas, context: Context) -> None:
-        self._motors, self._fluid, self.atlas, self.context = motors, fluid, atlas, context
+    def __init__(self, motors: Parameters, fluid: Fluid, max_events: float | None, context: Context) -> None:
+        self._motors, self._fluid, self.context = motors, fluid, context
+        self._direct_events = _DIRECT_EVENTS * max(1.0, (max_events or 0) / EVENTS_PER_DIRECTION)
+        self._beyond: dict[int, str] = {}
+        """The rows that legs cannot answer, and why."""
+        self.atlas: Atlas | None = None
+        self._no_atlas = "these motors have no stable downward velocity, which its legs need"
+        lowest = Plan(motors.replace(drag=1e-6))
+        outer = lowest.outer(lowest.drags[0])
+        if outer.up <= 0:
+            raise RegimeError(
+                "the survey cannot tell: at any drag there is no stable velocity in the upward direction, which its "
+                "legs need; translocate can give a bound for one spine, by direct trials"
+            )
+        if outer.bistable:
+            with suppress(RegimeError):
+                self.atlas = Atlas(motors, max_events)
         self.rows: list[Delivery] = []
         self.cases: dict[int, _Case] = {}
         self._steepness: dict[int, float] = {}
@@ -89,14 +108,33 @@ class Deliveries:
             warn(f"{len(notes) - 5:,} more meshes have such a doubt; each row's note gives it")
 
     def solve(self) -> None:
+        if self.cases and self.atlas:
+            try:
+                self.atlas.fill(self.context.engine, self.context.progress)
+            except RegimeError as error:
+                self.atlas, self._no_atlas = None, str(error)
+        if self.atlas:
+            self._chain_legs(self.atlas)
+        else:
+            self._beyond = dict.fromkeys(self.cases, self._no_atlas)
+        self._try_directly()
+        errors = [row.log10_probability.se * math.log(10) for row in self.rows if row.method == "atlas"]
+        if self.atlas and (large := [error for error in errors if error > _LARGE_ERROR]):
+            warn(
+                f"{len(large):,} of the probabilities have a sampling error above {_LARGE_ERROR:.0%}, up to "
+                f"{max(large):.0%}; max_events = {4 * self.atlas.events:.2g} would make an atlas that halves it"
+            )
+
+    def _chain_legs(self, atlas: Atlas) -> None:
         if not self.cases:
             return
-        self.atlas.fill(self.context.engine, self.context.progress)
         short, waiting = [], {}
         with Bar(len(self.cases), "spines solved", self.context.progress) as bar:
             for row, case in self.cases.items():
                 try:
-                    crossing = Crossing(*case, self.atlas)
+                    crossing = Crossing(*case, atlas)
+                except RegimeError as error:
+                    self._beyond[row] = str(error)
                 except InputError as error:
                     self._update(row, reason=str(error))
                 else:
@@ -110,34 +148,51 @@ class Deliveries:
                 bar.advance(1)
             rows = list(waiting)
             for first in range(0, len(rows), _SPINES_AT_ONCE):
-                self._simulate_outside({row: waiting[row] for row in rows[first : first + _SPINES_AT_ONCE]}, bar)
+                self._simulate_outside({row: waiting[row] for row in rows[first : first + _SPINES_AT_ONCE]}, atlas, bar)
         for row, found in self._milestoned(short).items():
-            self.rows[row] = found
-        errors = [row.log10_probability.se * math.log(10) for row in self.rows if not row.reason]
-        if large := [error for error in errors if error > _LARGE_ERROR]:
-            warn(
-                f"{len(large):,} of the probabilities have a sampling error above {_LARGE_ERROR:.0%}, up to "
-                f"{max(large):.0%}; max_events = {4 * self.atlas.events:.2g} would make an atlas that halves it"
-            )
+            if found.reason:
+                self._beyond[row] = "the passage is too short for the atlas, and milestoning gave no estimate"
+            else:
+                self.rows[row] = found
+
+    def _try_directly(self) -> None:
+        """A limit of the legs is no verdict on the vesicle. The shortest spines go first, being the cheapest."""
+        left = _DIRECT_ROWS * self._direct_events
+        with Bar(len(self._beyond), "spines by direct trials", self.context.progress) as bar:
+            for row in sorted(self._beyond, key=lambda row: self.cases[row].length):
+                params, length = self.cases[row]
+                shortfall: str | None = "its budget for direct trials is spent, which max_events raises"
+                if stall := stall_in(params, length):
+                    self._update(row, reason=stall)
+                    shortfall = None
+                elif left > 0:
+                    try:
+                        tried = try_directly(params, length, self._seed_of(row), self._direct_events, self.context)
+                    except InputError as error:
+                        shortfall = str(error)
+                    else:
+                        left, shortfall = left - tried.events, tried.shortfall
+                        if shortfall is None:
+                            self._update(row, **tried.estimates, method="direct")
+                if shortfall:
+                    reason = f"the survey cannot tell: {self._beyond[row]}, and {shortfall}"
+                    self._update(row, reason=f"{reason}; translocate can, by more or longer direct trials")
+                bar.advance(1)
 
     def check(self) -> list[Delivery]:
         """The steepest spine, the least likely delivery, and a middling one."""
         by_chance = sorted(self._steepness, key=lambda row: self.rows[row].log10_probability.value)
         if not by_chance:
-            warn("there is nothing to check, since no row came from the atlas")
             return []
         chosen = [max(by_chance, key=self._steepness.__getitem__), by_chance[0], *by_chance[len(by_chance) // 2 :]]
-        checks = self._milestoned(sorted(list(dict.fromkeys(chosen))[:_CHECKED])).values()
-        for failed in (check for check in checks if check.reason):
-            warn(f"{failed.name} could not be checked: {failed.reason}")
-        return [check for check in checks if not check.reason]
+        return list(self._milestoned(sorted(list(dict.fromkeys(chosen))[:_CHECKED])).values())
 
-    def _simulate_outside(self, crossings: Mapping[int, Crossing], bar: Bar) -> None:
+    def _simulate_outside(self, crossings: Mapping[int, Crossing], atlas: Atlas, bar: Bar) -> None:
         """Run, in the spines themselves, the legs that the atlas does not cover."""
         launchers, jobs, owners = {}, [], []
         for row, crossing in crossings.items():
             count = len(crossing.outside)
-            launchers[row] = launcher_for(crossing.patches(), self.atlas.ruler, self._seed_of(row))
+            launchers[row] = launcher_for(crossing.patches(), atlas.ruler, self._seed_of(row))
             jobs += (own := launchers[row].jobs(np.full(count, np.clip(500 * count, 3000, 10_000))))
             owners += [(row, index) for index in range(len(own))]
         with closing(self.context.engine.run(jobs, lambda _: bar.advance(0))) as finished:
@@ -145,7 +200,7 @@ class Deliveries:
                 row, index = owners[job]
                 if launchers[row].receive(index, records):
                     if (tally := launchers[row].tally).stalled.any():
-                        self._update(row, reason="the vesicle stalls: a leg in the tightest part did not end")
+                        self._beyond[row] = "a leg in the tightest part did not end"
                     else:
                         self._answer(row, crossings[row], tally)
                     bar.advance(1)
@@ -159,20 +214,24 @@ class Deliveries:
             try:
                 runs[row] = Milestoned(plan, "agents", {}, self._seed_of(row), [length], [0.0], "up", method)
             except InputError as error:
-                found[row] = dataclasses.replace(self.rows[row], reason=str(error))
+                found[row] = self._unanswered(row, str(error))
         failed = run_legs(runs, self.context) if runs else {}
         for row, run in runs.items():
             if row in failed or (answer := run.campaign.answers[0][0]).bound:
-                found[row] = dataclasses.replace(self.rows[row], reason=str(failed.get(row) or run.shortfall()))
+                found[row] = self._unanswered(row, str(failed.get(row) or run.shortfall()))
             else:
                 found[row] = dataclasses.replace(
-                    self.rows[row], **estimates_of(answer), simulated_legs=run.campaign.legs
+                    self.rows[row], **estimates_of(answer), simulated_legs=run.campaign.legs, method="milestones"
                 )
         return found
 
+    def _unanswered(self, row: int, reason: str) -> Delivery:
+        undefined = dict.fromkeys(("probability", "mean_time", "log10_probability"), UNDEFINED)
+        return dataclasses.replace(self.rows[row], **undefined, method=None, reason=reason)  # type: ignore[arg-type]
+
     def _answer(self, row: int, crossing: Crossing, simulated: Tally | None = None) -> None:
         legs, self._steepness[row] = int(simulated.launched.sum()) if simulated else 0, crossing.steepest
-        self._update(row, **estimates_of(crossing.answer(simulated)), simulated_legs=legs)
+        self._update(row, **estimates_of(crossing.answer(simulated)), simulated_legs=legs, method="atlas")
 
     def _seed_of(self, row: int) -> int:
         """From the spine and the vesicle alone, so that a row does not depend on what else is surveyed."""

@@ -23,6 +23,8 @@ from jaxmotors.studies.precision import ROUND, Precision
 class DirectTrials:
     """Trials from one start, checked and ready to run. One path answers every length."""
 
+    ARRAYS = ("outcome", "time", "switches")
+
     def __init__(
         self,
         plan: Plan,
@@ -35,7 +37,7 @@ class DirectTrials:
         initial_velocity: object = "up",
         residence: bool = False,
     ) -> None:
-        self.plan, self.max_time = plan, max_time
+        self.plan, self.model, self.max_time = plan, model, max_time
         self.built = registry.build(model, plan, options, start=start, initial_velocity=initial_velocity)
         observer = ExitObserver(np.array(lengths), max_time, residence)
         self.setup = make_setup(self.built, observer, seed, start, plan.outer(self.built.drag).thresholds)

@@ -105,7 +105,8 @@ class Milestoned:
             for j, answer in enumerate(answers):
                 estimates = estimates_of(answer)
                 if answer.bound:
-                    estimates["probability"] = Estimate(0.0, 0.0, (0.0, campaign.upper_bound(i, j)))
+                    most = campaign.upper_bound(i, j)
+                    estimates["probability"] = Estimate(0.0, most / Z_95, (0.0, most))
                 rows.append(
                     ChainedPassage(
                         **estimates,
@@ -196,7 +197,8 @@ def run_legs(runs: Mapping[int, Milestoned], context: Context, shards: Shards | 
             jobs, owners = [], []
             for point, campaign in active.items():
                 launcher = campaign.launcher
-                saved = Tally.from_arrays(shards.round(point, campaign.rounds) if shards else None, len(launcher.kinds))
+                stored = shards.round(point, campaign.rounds, Tally._fields) if shards else None
+                saved = Tally.from_arrays(stored, len(launcher.kinds))
                 if saved is not None and np.array_equal(saved.launched, launcher.tally.launched + rounds[point]):
                     launcher.tally = saved
                     campaign.review()

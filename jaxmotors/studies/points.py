@@ -11,7 +11,7 @@ import numpy as np
 from jaxmotors.ensemble.observers.switches import WAITS_PER_TRIAL
 from jaxmotors.errors import InputError, RegimeError, warn
 from jaxmotors.io.netcdf import Values
-from jaxmotors.io.store import Arrays, Shards
+from jaxmotors.io.store import Arrays, Series, Shards
 from jaxmotors.plan import Plan
 from jaxmotors.profile import Profile
 from jaxmotors.quantities import optional, scalar
@@ -128,31 +128,42 @@ class Points:
             for each, kernel in zip(alike, kind.shared([each.setup.kernel for each in alike]), strict=True):
                 each.setup = each.setup._replace(kernel=kernel)
         trials, usage = self._study.trials, self._context.engine.usage
+        series = {
+            point: Series(point, each.discarded if isinstance(each, SwitchingTrials) else 0)
+            for point, each in simulations.items()
+        }
         owners = [
             (point, span)
-            for point in simulations
-            for span in shards.missing(point, trials, _SHARD[self._study.measure])
+            for point, each in simulations.items()
+            for span in shards.missing(series[point], each.ARRAYS, trials, _SHARD[self._study.measure])
         ]
         left, self.computed = Counter(point for point, _ in owners), sum(len(span) for _, span in owners)
+        if outdated := [point for point in left if series[point].discarded and shards.has(Series(point))]:
+            shards.keep_earlier_result()
+            warn(
+                f"at {len(outdated):,} of the points, the saved waits were counted from each trial's start, which "
+                "biases them; those points are measured anew, and the folder keeps the earlier shards, and any "
+                "earlier result as earlier-result.nc"
+            )
         for point in simulations.keys() - left.keys():
-            self._summarise(point, simulations[point], shards.take(point, trials))
+            self._summarise(point, simulations[point], shards.take(series[point], trials))
         with closing(self._context.run([simulations[point].job(span) for point, span in owners])) as finished:
             for index, records in finished:
                 point, span = owners[index]
                 shards.credit(usage.versions, usage.devices)
-                shards.add(point, span, simulations[point].read(records))
+                shards.add(series[point], span, simulations[point].read(records))
                 left[point] -= 1
                 if not left[point]:
-                    self._summarise(point, simulations[point], shards.take(point, trials))
+                    self._summarise(point, simulations[point], shards.take(series[point], trials))
 
     def _summarise(self, point: int, simulation: DirectTrials | SwitchingTrials, arrays: Arrays) -> None:
         if isinstance(simulation, SwitchingTrials):
             run, data = simulation.measured(arrays, self._study.waits or self._study.trials * WAITS_PER_TRIAL)
             self._defined(point, [WaitSummary.of(data, run.unfinished)], run.simulated_seconds or 0.0)
         else:
-            self._defined(
-                point, list(map(Passage.of, arrays["outcome"], arrays["time"])), simulated_seconds(arrays["time"])
-            )
+            each = zip(arrays["outcome"], arrays["time"], strict=True)
+            passages = [Passage.of(outcome, time, simulation.model) for outcome, time in each]
+            self._defined(point, passages, simulated_seconds(arrays["time"]))
 
     def _run_legs(self, simulations: Mapping[int, Milestoned], shards: Shards) -> None:
         failed = run_legs(simulations, self._context, shards)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxmotors.analysis.estimates import Z_95
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.outcomes import TRANSLOCATED
 
@@ -28,6 +29,8 @@ class Precision:
         if not rel_error or not self._trials or self._sums[0].min() < _LEAST_TRANSLOCATED:
             return False
         count, total, squares = self._sums
-        probability_ok = 1 - count / self._trials <= rel_error**2 * count
+        # With no failure, the error is that of about four.
+        failures = np.where(count < self._trials, self._trials - count, Z_95**2)
+        probability_ok = failures / self._trials <= rel_error**2 * count
         time_ok = (count * squares - total**2) / (count - 1) <= (rel_error * total) ** 2
         return bool(np.all(probability_ok & time_ok))

@@ -52,9 +52,8 @@ def survey(
         key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
         settings: parameters by name, such as `viscosity=0.5` or `drag_law="wall"`.
     """
-    # These load much of SciPy, which every other command would wait for.
+    # This loads much of SciPy, which every other command would wait for.
     from jaxmotors.studies.deliveries import Deliveries
-    from jaxmotors.surveys.atlas import Atlas
 
     context = Context(seed, key, workers, device, progress, lazy=True)
     motors, fluid, radii = _checked(checked_parameters(params), vesicle_radius, settings)
@@ -68,7 +67,7 @@ def survey(
     sources = sources_in(spines)
     if (count := len(sources) * len(radii) * len(lengths)) > MAX_ROWS:
         raise InputError(f"{count:,} rows are past the limit of {MAX_ROWS:,}; give fewer spines, radii or lengths")
-    study = Deliveries(motors, fluid, Atlas(motors, optional("max_events", max_events)), context)
+    study = Deliveries(motors, fluid, optional("max_events", max_events), context)
     with Bar(len(sources), "spines read", progress) as bar:
         for name, source in sources.items():
             study.add(name, specimen(source, unit), radii, lengths)
@@ -81,13 +80,16 @@ def survey(
         model="agents",
         parameters=motors,
         **fluid._asdict(),
-        atlas_events=atlas.events,
-        atlas_legs=atlas.legs,
-        atlas_computed=atlas.computed,
+        atlas_events=atlas.events if atlas else None,
+        atlas_legs=atlas.legs if atlas else 0,
+        atlas_computed=atlas.computed if atlas else False,
+        checked=bool(check) or None,
     )
     result = Survey(context.stamped(run), study.rows, checks)
     if result.agrees is False:
         warn("the check failed: milestoning in the spines themselves gives other answers; use translocate for them")
+    elif result.check_reason:
+        warn(f"the check cannot tell: {result.check_reason}")
     return result
 
 

@@ -23,7 +23,8 @@ from jaxmotors.results.base import unless_default
 from jaxmotors.results.switching import Switching, SwitchingRun, Waits, WaitSummary
 from jaxmotors.studies.context import Context
 from jaxmotors.studies.inputs import checked_parameters, given
-from jaxmotors.theory.mean_field import force_spread
+from jaxmotors.theory.mean_field import event_rate, force_spread
+from jaxmotors.theory.memory import switches_to_forget
 from jaxmotors.units import Quantity
 
 T = TypeVar("T")
@@ -33,6 +34,8 @@ CALIBRATION_WAITS = 20_000
 
 class SwitchingTrials:
     """The trials of one switching measurement, checked and ready to run."""
+
+    ARRAYS = ("switch_time", "direction", "histogram")
 
     def __init__(
         self,
@@ -59,7 +62,9 @@ class SwitchingTrials:
             raise RegimeError(f"telegraph never reaches threshold = {speed:g} nm/s; lower it or leave it unset")
         fastest = max(outer.fastest, thresholds[1])
         self.span = float(np.float32(fastest + max(4 * force_spread(plan.params) / drag, fastest)))
-        self.setup = make_setup(built, SwitchObserver(self.max_time, self.span), seed, 0.0, thresholds)
+        self.discarded = _switches_to_discard(plan, built, thresholds)
+        observer = SwitchObserver(self.max_time, self.span, self.discarded)
+        self.setup = make_setup(built, observer, seed, 0.0, thresholds)
         direction = None if (asked := checked_velocity(initial_velocity)) == "up" else asked
         self.run = SwitchingRun(
             model=model,
@@ -68,6 +73,7 @@ class SwitchingTrials:
             initial_velocity=built.velocity,
             thresholds=thresholds,
             max_time=self.max_time,
+            discarded_switches=self.discarded,
             given=given(threshold=speed, max_time=unless_default(limit, kind.patience), initial_velocity=direction),
         )
 
@@ -102,6 +108,21 @@ class SwitchingTrials:
         )
         simulated = float(np.nan_to_num(times[-1], nan=self.max_time).sum())
         return dataclasses.replace(self.run, simulated_seconds=simulated, unfinished=len(np.unique(trial[~came]))), data
+
+
+def _switches_to_discard(plan: Plan, built: registry.Built, thresholds: tuple[float, float]) -> int:
+    """How many switches each trial makes before its waits count. Without motors, a switch leaves no memory."""
+    if not built.kernel.has_motors:
+        return 0
+    redraw_rate = 0.0
+    if built.kernel.redraws:
+        dt = built.options.get("dt")
+        redraw_rate = 1 / dt if isinstance(dt, float) else event_rate(plan.params, 0.0)
+    outer = plan.outer(built.drag)
+    count = switches_to_forget(plan.params, float(built.drag), outer.fastest, thresholds, redraw_rate)
+    if built.velocity not in outer:  # Motors that start out of balance may cause a switch or two at once.
+        count += 2
+    return count
 
 
 def nothing_to_switch_between(drag: float, fix: str) -> RegimeError:
@@ -163,7 +184,7 @@ def switching(
     progress: bool = True,
     **options: object,
 ) -> Switching:
-    """Measure the waits between switches of direction, ten from each trial.
+    """Measure the waits between switches of direction, ten from each trial once it has forgotten its start.
 
     Args:
         threshold: a switch is the velocity reaching ±threshold, in nm/s; by default, the opposite outer

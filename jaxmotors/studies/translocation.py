@@ -192,6 +192,8 @@ class _Study:
                 "the check failed: with the spacing and the run-up doubled, the answers do not agree; "
                 "raise both until they do, or use direct trials"
             )
+        elif result.check_reason:
+            warn(f"the check cannot tell: {result.check_reason}; lower rel_error, or raise the limit of work")
         return result
 
     def _points(self, built: registry.Built) -> Points:

@@ -1,12 +1,12 @@
 """The atlas: legs simulated once for a set of motors, over a spread of made-up patches, and kept on disk."""
 
-import functools
 import hashlib
 import json
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
 from scipy.integrate import cumulative_trapezoid
 
@@ -25,6 +25,7 @@ from jaxmotors.studies.progress import Bar
 from jaxmotors.surveys.patches import STEPS, Patch, launcher_for
 from jaxmotors.surveys.ruler import Ruler
 from jaxmotors.surveys.smoothing import FIRST_TERMS, INNER_TERMS, Fit
+from jaxmotors.versions import code_identity
 
 EVENTS_PER_DIRECTION = 4e9
 _INNER_PATCHES, _FIRST_PATCHES = 600, 180
@@ -41,7 +42,7 @@ class Atlas:
     Attributes:
         events: the work that it is to hold, in steps.
         fits: by direction of arrival, with 0 for the first leg. Levels run in the direction of travel.
-        stall_drag: the drag from which on the vesicle stalls.
+        stall_drag: the greatest drag that it covers. Beyond that, legs cannot begin or do not end.
         computed: whether this call had to simulate any of it.
     """
 
@@ -50,21 +51,29 @@ class Atlas:
         self._directions = (0, 1) if symmetric else (0, 1, -1)
         self.events = events or EVENTS_PER_DIRECTION * (len(self._directions) - 1)
         self._levels = [_made_up_levels(self.ruler, direction == 0) for direction in self._directions]
-        self._key = hashlib.sha256(json.dumps([describe(motors), self.events]).encode() + _physics()).hexdigest()[:32]
+        self._motors = motors
         self.fits: dict[int, Fit] = {}
         self.stall_drag, self.computed, self.legs = float(self.ruler.plan.drags[1]), False, 0
 
     def fill(self, machine: Machine | Cluster, progress: bool) -> None:
         """Read the legs from disk, simulate whatever is missing, and fit them."""
-        folder, kinds = cache_folder("atlases"), sum(map(len, self._levels))
-        path = folder and folder / f"{self._key}.npz"
-        stored = (read_arrays(path) if path else None) or {}
-        rounds = stored.pop("rounds", np.zeros(1))
+        path, kinds = self._path(), sum(map(len, self._levels))
+        stored = read_arrays(path, (*Tally._fields, "rounds")) if path else None
+        done = int(stored.pop("rounds")[0]) if stored else 0
         tally = Tally.from_arrays(stored, kinds)
-        done = int(rounds[0]) if tally else 0
+        if tally is None:
+            done = 0
         if tally is None or done <= _ROUNDS:
             tally = self._simulated(tally or Tally.empty(kinds), done, path, machine, progress)
         self._fit(tally)
+
+    def _path(self) -> Path | None:
+        """Someone who edits any part of the package, or changes a library, must not be given the earlier atlas."""
+        folder, code = cache_folder("atlases"), code_identity()
+        if folder is None or code is None:
+            return None
+        key = json.dumps([describe(self._motors), self.events, code, scipy.__version__])
+        return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
     def _simulated(
         self, tally: Tally, done: int, path: Path | None, machine: Machine | Cluster, progress: bool
@@ -97,7 +106,10 @@ class Atlas:
                 except OSError:
                     kept = False
         if not kept:
-            warn("the atlas of legs could not be kept for the next survey; set JAXMOTORS_CACHE_DIR to a folder for it")
+            fix = "set JAXMOTORS_CACHE_DIR to a folder for it"
+            if code_identity() is None:
+                fix = "the package has been edited since it was imported, so restart Python"
+            warn(f"the atlas of legs could not be kept for the next survey; {fix}")
         return tally
 
     def _fit(self, tally: Tally) -> None:
@@ -112,9 +124,7 @@ class Atlas:
         for direction, levels in zip(self._directions, self._levels, strict=True):
             own = first + np.flatnonzero(usable[first : first + len(levels)])
             if len(own) < len(levels) / 4:
-                raise RegimeError(
-                    "a survey has no meaning for these motors: their legs stall at nearly every drag; use direct trials"
-                )
+                raise RegimeError("with these motors, the atlas's legs did not end at nearly any drag")
             part, terms = Tally(*(sums[..., own] for sums in tally)), INNER_TERMS if direction else FIRST_TERMS
             self.fits[direction], first = Fit(levels[own - first], part, terms, span), first + len(levels)
         self.fits.setdefault(-1, self.fits[1])  # With equal teams and no load, legs down mirror legs up.
@@ -138,13 +148,3 @@ def _patch(ruler: Ruler, direction: int, levels: Floats) -> Patch:
     drags = ruler.drag(levels)[:: direction or 1]
     z = cumulative_trapezoid(ruler.spacing(drags), dx=1 / STEPS, initial=0)
     return Patch(direction, z - z[STEPS * abs(direction)], drags)
-
-
-@functools.cache
-def _physics() -> bytes:
-    """A digest of the code that legs depend on. Someone who edits a law must not be given the old law's atlas."""
-    package, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for part in "_version.py", "theory/*.py", "models/**/*.py", "milestones/*.py", "surveys/*.py", "**/legs.py":
-        for path in sorted(package.glob(part)):
-            digest.update(path.read_bytes())
-    return digest.digest()

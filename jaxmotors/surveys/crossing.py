@@ -44,15 +44,15 @@ class Crossing:
         step = min(float(params.vesicle_radius) / 24, float(ruler.spacing(atlas.stall_drag)) / 2)
         if length / step > _MOST_NODES:
             raise InputError(
-                f"a length of {length:g} nm is past the limit of {step * _MOST_NODES:.3g} nm for this vesicle; "
-                "check the units"
+                f"the survey cannot tell: a length of {length:g} nm is past its limit of {step * _MOST_NODES:.3g} nm "
+                "for this vesicle; check the units, or use translocate --method milestones"
             )
         z = np.linspace(0, length, math.ceil(length / step) + 1)
         drags = np.maximum(unchecked_drag(params, z, _PANELS), ruler.plan.drags[0])
-        if _stalls(drags, z[1], atlas):
+        if _is_beyond(drags, z[1], atlas):
             raise RegimeError(
-                f"the vesicle stalls: at z = {z[drags.argmax()]:.4g} nm the drag is {drags.max():.3g} pN·s/nm, and "
-                f"these motors cannot keep it moving beyond {atlas.stall_drag:.3g}"
+                f"at z = {z[drags.argmax()]:.4g} nm the drag is {drags.max():.3g} pN·s/nm, and the atlas reaches only "
+                f"{atlas.stall_drag:.3g}"
             )
         counted = cumulative_trapezoid(1 / ruler.spacing(np.minimum(drags, atlas.stall_drag)), z, initial=0)
         self.spacings, self._inner = float(counted[-1]), max(math.floor(counted[-1]), 1)
@@ -104,7 +104,7 @@ class Crossing:
         return {direction: self._atlas.fits[direction].at(own) for direction, own in levels.items()}
 
 
-def _stalls(drags: Floats, step: float, atlas: Atlas) -> bool:
+def _is_beyond(drags: Floats, step: float, atlas: Atlas) -> bool:
     """A vesicle still jitters through a brief peak of drag, such as the one where a tight neck ends in a step."""
     beyond = drags > atlas.stall_drag
     widest = step * np.diff(np.flatnonzero(np.diff(beyond, prepend=False, append=False)))[::2].max(initial=0)

@@ -79,6 +79,7 @@ class ForceCurve:
 
     def __init__(self, params: Parameters, least_drag: float) -> None:
         grid = velocity_grid(params, least_drag)
+        self._steepest = float(np.max(np.diff(driving_force(params, grid)) / np.diff(grid), initial=0))
         self._inward = grid[grid < 0], grid[grid > 0][::-1]
         self._drags = [np.maximum.accumulate(driving_force(params, side) / side) for side in self._inward]
 
@@ -86,6 +87,11 @@ class ForceCurve:
     def stall_drag(self) -> float:
         """The drag above which one direction has no stable velocity."""
         return float(min(drags[-1] for drags in self._drags))
+
+    @property
+    def greatest_friction(self) -> float:
+        """The steepest slope of F(V), in pN·s/nm. At a higher drag there is one steady velocity, and no tug of war."""
+        return self._steepest
 
     def velocities(self, drags: Real) -> Floats:
         """(down, up) for each drag, with 0 for a direction that has none."""

@@ -12,6 +12,7 @@ from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
 from jaxmotors.ensemble import accelerator_pool, pool, sizes
 from jaxmotors.ensemble.programs import Programs, Signature
+from jaxmotors.ensemble.runner import Machine
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +54,21 @@ def test_narrowing_and_an_overflow_change_no_trial(monkeypatch):
     plain = jm.translocate(length=20, start=10, trials=600, seed=1)
     monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, width, count, age: 32 if count <= 32 else width)
     assert_same_trials(plain, jm.translocate(length=20, start=10, trials=600, seed=1, slots=24))
+
+
+@pytest.mark.slow
+def test_an_overflow_repeats_only_its_own_trials(monkeypatch):
+    started, start = [], pool.Pool._started
+    monkeypatch.setattr(
+        pool.Pool,
+        "_started",
+        lambda own, programs, tickets: started.append((own._growth, tickets.shape[1])) or start(own, programs, tickets),
+    )
+    machine = Machine()
+    list(machine.run([direct_trials(length=2, slots=24).job(range(4000))]))
+    first, repeats = (sum(count for growth, count in started if bool(growth) == again) for again in (False, True))
+    assert first == 4000 and 0 < repeats < 200
+    assert machine.usage.useful_steps > 0.1 * machine.usage.steps
 
 
 @pytest.mark.slow

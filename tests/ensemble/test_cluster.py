@@ -1,5 +1,6 @@
 """A real scheduler and two worker processes, on loopback."""
 
+import asyncio
 import os
 import signal
 import socket
@@ -12,9 +13,10 @@ import types
 import jax
 import pytest
 from distributed import Client, LocalCluster
-from support import COMMAND, assert_same_numbers, wait_until
+from support import COMMAND, assert_same_numbers, direct_trials, wait_until
 
 import jaxmotors as jm
+from jaxmotors.ensemble.cluster import Cluster
 
 pytestmark = pytest.mark.slow
 
@@ -125,3 +127,25 @@ def test_workers_that_leave_midway_are_waited_for_aloud(local, tmp_path):
         thread.join()
     assert_same_numbers(jm.sweep(**STUDY, out=tmp_path), local)
     assert result["trials"].tolist() == [40_000] * 2
+
+
+@pytest.mark.filterwarnings("ignore:.*no workers:jaxmotors.SimulationWarning")
+def test_waiting_leaves_nothing_behind(monkeypatch):
+    monkeypatch.setattr("jaxmotors.ensemble.cluster._LOOK_SECONDS", 0.005)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty, Client(empty) as client:
+        waiters = []
+
+        def look(_):
+            waiters.append(len(asyncio.all_tasks(client.loop.asyncio_loop)))
+            if len(waiters) == 200:
+                raise KeyboardInterrupt
+
+        with pytest.raises(KeyboardInterrupt):
+            list(Cluster(client).run([direct_trials().job(range(10))] * 20, look))
+    assert max(waiters[100:]) <= max(waiters[:20]) + 5
+
+
+def test_the_workers_of_one_machine_take_different_devices():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "env": {"JAX_NUM_CPU_DEVICES": "2"}}
+    with LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as two:
+        assert jm.sweep(**STUDY, scheduler=two.scheduler_address).to_dict()["devices"] == ["cpu:0", "cpu:1"]

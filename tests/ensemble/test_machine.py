@@ -11,6 +11,7 @@ from support import DEFAULT, ROOT, SPINE, python
 
 import jaxmotors as jm
 from jaxmotors.ensemble import devices
+from jaxmotors.ensemble.cluster import rank_on_its_machine
 from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.models import _agents
 
@@ -66,6 +67,11 @@ def test_a_driver_without_the_gpu_build_is_pointed_out_once(monkeypatch):
         ),
         ({}, {"SLURM_CPUS_PER_TASK": "6", "SLURM_CPUS_ON_NODE": "24"}, 6),
         ({}, {"SLURM_JOB_CPUS_PER_NODE": "16(x2),8", "SLURM_CPUS_PER_TASK": "many"}, 16),
+        ({}, {"SLURM_JOB_CPUS_PER_NODE": "2,36"}, 36),
+        ({}, {"SLURM_JOB_CPUS_PER_NODE": "2,36", "SLURM_CPUS_ON_NODE": "36"}, 36),
+        ({}, {"SLURM_JOB_CPUS_PER_NODE": "2,36", "SLURM_NODEID": "0"}, 2),
+        ({}, {"SLURM_JOB_CPUS_PER_NODE": "2,36(x2),8", "SLURM_NODEID": "2"}, 36),
+        ({}, {"SLURM_JOB_CPUS_PER_NODE": "2,36(x2),8", "SLURM_NODEID": "3"}, 8),
     ],
 )
 def test_cores_are_counted(files, environment, cores, tmp_path, monkeypatch):
@@ -94,6 +100,24 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
         print(error)
 """
     assert "spawn" in python(code)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [
+        ({}, "false"),
+        ({"XLA_PYTHON_CLIENT_PREALLOCATE": "true"}, "true"),
+        ({"XLA_PYTHON_CLIENT_MEM_FRACTION": ".5"}, None),
+    ],
+)
+def test_a_command_shares_the_gpu_unless_told_otherwise(cli, chosen, expected, monkeypatch):
+    monkeypatch.setattr(os, "environ", {k: v for k, v in os.environ.items() if not k.startswith("XLA_PY")} | chosen)
+    assert cli("parameters")[0] == 0 and os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == expected
+
+
+def test_workers_are_ranked_on_their_own_machines():
+    addresses = ["tcp://b:7", "tcp://a:9", "tcp://b:3", "tcp://a:1", "tcp://ab:2"]
+    assert [rank_on_its_machine(address, addresses) for address in addresses] == [1, 1, 0, 0, 0]
 
 
 def test_everything_public_pickles():

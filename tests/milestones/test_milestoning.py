@@ -157,12 +157,43 @@ def test_the_limit_of_work_is_never_silent(limit, said):
 def test_a_step_that_is_never_made_gives_a_bound():
     with pytest.warns(jm.SimulationWarning, match="upper bound"):
         result = jm.translocate(initial_velocity="down", trials=10_000, seed=1, **TELEGRAPH)
+    assert result.probability.se > 0
     assert result.probability.value == 0 < result.probability.interval[1] < 1e-4 and np.isnan(result.mean_time.value)
 
 
-def test_a_leg_that_stalls_is_refused():
-    with pytest.raises(jm.InputError, match="the vesicle stalls"):
+def test_a_leg_that_does_not_end_is_no_verdict():
+    with pytest.raises(jm.InputError, match=r"cannot tell: a leg had not ended.*method direct") as refusal:
         milestones(max_time=0.2)
+    assert "stalls" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "effort", "cause"),
+    [({"up.motors": 60}, {"max_events": 3e7}, "gave no estimate"), ({}, {"rel_error": 0.2}, "too wide to see a 20%")],
+)
+def test_a_check_that_cannot_tell_has_not_passed(changes, effort, cause, tmp_path):
+    with pytest.warns(jm.SimulationWarning) as caught:
+        result = milestones(DEFAULT.replace(changes), check=True, **effort)
+    result.save(tmp_path / "x.nc")
+    printed = jm.load(tmp_path / "x.nc").to_dict()
+    assert result.agrees is printed["check"]["agrees"] is printed["results"][0]["check"]["agrees"] is None
+    assert all(cause in text for text in (printed["check"]["reason"], repr(result), str(caught[-1].message)))
+
+
+@pytest.mark.parametrize("length", [200, 4])
+def test_a_start_at_the_end_has_error_bars(length):
+    edge = {"length": length, "start": length, "initial_velocity": "down"}
+    chained, direct = milestones(**edge, rel_error=0.03), jm.translocate(**edge, trials=10_000, seed=2)
+    for name in "probability", "mean_time":
+        assert 0.003 < getattr(chained, name).se / getattr(chained, name).value <= 0.03
+        assert_agrees(getattr(chained, name), *getattr(direct, name)[:2])
+
+
+def test_a_start_at_the_end_moving_up_takes_nearly_no_time():
+    result = milestones(start=200)
+    assert 0 < result.mean_time.se < 1e-4 and result.mean_time.value < 1e-3 and result.probability.se > 0
+    at_once = jm.translocate(start=200, seed=1, **TELEGRAPH).mean_time
+    assert at_once.value == 0 and np.isnan(at_once.se)
 
 
 @pytest.mark.parametrize(

@@ -200,7 +200,36 @@ def test_the_atlas_resumes_heals_and_follows_the_motors(tmp_path, monkeypatch):
         survey()
     resumed = survey()
     assert resumed[0] and survey() == (False, resumed[1])
+    with monkeypatch.context() as patch:  # A read-only cache, which permissions alone cannot show to root.
+        patch.setattr("os.access", lambda path, mode: not mode & 2)
+        patch.setattr("jaxmotors.surveys.atlas.write_arrays", None)
+        assert survey() == (False, resumed[1])
     next(tmp_path.glob("atlases/*.npz")).write_bytes(b"damaged")
     with pytest.warns(jm.SimulationWarning, match="damaged"):
         assert survey() == resumed
     assert survey(DEFAULT.replace(force_scale=4.2))[0]
+
+
+NECK = jm.Profile([0, 40, 60, 260, 280, 400], [130, 130, 107.5, 107.5, 130, 130])
+
+
+@pytest.mark.slow
+def test_a_neck_with_no_downward_velocity_is_no_stall():
+    result = assert_surveyed(NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), max_events=5e7, seed=1, **{"up.motors": 120})
+    assert result["method"].tolist() == ["direct"]
+
+
+def test_a_helping_load_needs_no_atlas_and_leaves_nothing_to_check():
+    params = jm.Parameters(vesicle_radius=100, profile=NECK, load=-100)
+    direct = jm.translocate(params, length=350, trials=200, seed=2)
+    with pytest.warns(jm.SimulationWarning, match="the check cannot tell"):
+        result = assert_surveyed(
+            NECK, 100, 350, direct.probability[:2], direct.mean_time[:2], load=-100, check=True, seed=1
+        )
+    assert result.to_dict()["check"] == {"agrees": None, "reason": result.check_reason, "results": []}
+
+
+@pytest.mark.slow
+def test_where_nothing_can_tell_the_survey_says_so():
+    (reason,) = jm.survey(jm.Profile([0], [106]), vesicle_radius=100, length=350, **SMALL)["reason"]
+    assert "cannot tell" in reason and "translocate" in reason and "stalls" not in reason

@@ -1,4 +1,4 @@
-"""Follow a vesicle through a fixed number of waits, sampling its velocity from the first switch on."""
+"""Follow a vesicle through a fixed number of waits, and sample its velocity during them."""
 
 from typing import NamedTuple
 
@@ -29,8 +29,11 @@ class Switches(NamedTuple):
 
 @pytree
 class SwitchObserver(Observer[Switches]):
+    """The first `discarded` switches are passed over. Their number is fixed, so it favours no length of wait."""
+
     max_time: Real
     span: Real
+    discarded: Real
 
     def init(self) -> Switches:
         zeros = jnp.zeros(WAITS_PER_TRIAL + 1, jnp.float32)
@@ -39,7 +42,8 @@ class SwitchObserver(Observer[Switches]):
     @batch_last
     def observe(self, record: Switches, path: Path, kernel: AnyKernel) -> tuple[Switches, Array]:
         steps, limit = path.steps, path.clock.until(self.max_time)
-        step = first_outside(Bounds(switch_count(steps.side), None, column(WAITS_PER_TRIAL + 1, limit)))
+        earlier_switches = column(WAITS_PER_TRIAL + 1, limit) + jnp.asarray(self.discarded, jnp.int32)
+        step = first_outside(Bounds(switch_count(steps.side), None, earlier_switches))
         time, _ = path.start_of(step)
         new = (record.side == 0) & (step < path.size) & (time <= limit)
         side = jnp.where(new, jnp.sign(path.side_in(step)), record.side)

@@ -1,0 +1,70 @@
+"""Whether two estimates of one passage agree, and when they cannot tell."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from jaxmotors.analysis.estimates import Estimate
+
+STANDARD_ERRORS = 3
+VISIBLE = 0.2
+"""A check must be able to see a relative difference of this size."""
+
+
+class Verdict(NamedTuple):
+    """`agrees` is None if the check cannot tell, and `reason` then says why."""
+
+    agrees: bool | None
+    reason: str | None = None
+
+    def word(self) -> str:
+        return {True: "yes", False: "NO", None: "cannot tell"}[self.agrees]
+
+
+class Estimated(Protocol):
+    @property
+    def log10_probability(self) -> Estimate: ...
+
+    @property
+    def mean_time(self) -> Estimate: ...
+
+
+def compared(answer: Estimated, check: Estimated, version: str, method_error: float = 0.0) -> Verdict:
+    """Two agree if ln P and ln T are each within three combined standard errors, beyond `method_error`.
+
+    `version` is the one that ran the check. A verdict that 0.2.0 gave despite wide errors stands, with the caveat.
+    """
+    verdicts = []
+    for name, (own, own_se) in _logarithms(answer).items():
+        other, other_se = _logarithms(check)[name]
+        allowed = STANDARD_ERRORS * math.hypot(own_se, other_se) + method_error
+        if not math.isfinite(own + other + allowed):
+            lacking = "the check" if math.isfinite(own + own_se) else "the run itself"
+            verdicts.append(Verdict(None, f"{lacking} gave no estimate of the {name}, so it was not compared"))
+        elif abs(own - other) > allowed:
+            verdicts.append(Verdict(False))
+        elif allowed > math.log1p(VISIBLE):
+            caveat = f"the errors of the {name} are too wide to see a {VISIBLE:.0%} difference"
+            verdicts.append(Verdict(True if version == "0.2.0" else None, caveat))
+        else:
+            verdicts.append(Verdict(True))
+    return overall(verdicts)
+
+
+def overall(verdicts: Sequence[Verdict]) -> Verdict:
+    """Any disagreement decides. Otherwise all must agree, and a check of nothing has not passed."""
+    for verdict in verdicts:
+        if verdict.agrees is False:
+            return verdict
+    doubtful = [verdict for verdict in verdicts if verdict.reason]
+    if doubtful:
+        return min(doubtful, key=lambda verdict: verdict.agrees is not None)
+    return Verdict(True) if verdicts else Verdict(None, "there was nothing to compare")
+
+
+def _logarithms(passage: Estimated) -> dict[str, tuple[float, float]]:
+    log10, time = passage.log10_probability, passage.mean_time
+    return {
+        "probability": (log10.value * math.log(10), log10.se * math.log(10)),
+        "mean time": (math.log(time.value), time.se / time.value) if time.value > 0 else (math.nan, math.nan),
+    }
