@@ -7,6 +7,7 @@ import time
 from experiments.report import Report, add_arguments
 
 NAMES = (
+    "reference",
     "trajectory",
     "langevin",
     "densities",

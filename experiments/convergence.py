@@ -22,7 +22,9 @@ def run(report: Report) -> None:
                 cells = round(41 * 3e-6 / dt)
                 mesh: Any = {"mesh_edge": 0, "cells_below": max(cells, 41), "cells_above": cells}
                 options = (mesh if model == "master-upwind" else {}) | report.size({}, {"max_time": 0.3})
-                wait = waits[dt] = jm.switching(model=model, dt=dt, waits=count, fit=(), seed=SEED, **options).mean_wait
+                wait = waits[dt] = jm.switching(
+                    model=model, dt=dt, waits=count, fit=(), seed=SEED, **options
+                ).mean_wait
                 theirs = published.WAITS[model].get(dt)
                 se = (wait.se**2 + published.WAIT_SE[model] ** 2) ** 0.5
                 versus = difference(wait.value, theirs, se) if theirs else ""

@@ -1,4 +1,6 @@
-"""Synthetic spine meshes of known shape: `python -m experiments.example_spines` writes those in examples/spines."""
+"""Synthetic spine meshes of known shape: `python -m experiments.example_spines` writes those in
+examples/spines.
+"""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +13,8 @@ from jaxmotors.numerics import Floats, Integers
 class Design(NamedTuple):
     """A neck and a spherical head, in nm, along an axis that turns by `bend` radians in all.
 
-    The base is wider than the neck by the factor `flare`, and the neck is narrowed half way by the share `pinch`.
+    The base is wider than the neck by the factor `flare`, and the neck is narrowed half way by the share
+    `pinch`.
     """
 
     neck_radius: float
@@ -32,7 +35,10 @@ class Design(NamedTuple):
         return np.where(z < self.head_position, np.maximum(self.neck_radius * neck, head), head)
 
     def mesh(self, rings: int = 48, around: int = 16) -> tuple[Floats, Integers]:
-        """Vertices in nm, and faces. It is open at the base, which is at the origin, and sets off along +z."""
+        """Vertices in nm, and faces.
+
+        It is open at the base, which is at the origin, and sets off along +z.
+        """
         z = self.length * np.sin(np.linspace(0, np.pi / 2, rings + 1)) ** 1.3
         turn, angle = self.bend * z / self.length, np.linspace(0, 2 * np.pi, around, endpoint=False)
         axis = z[:, None] * np.column_stack(
@@ -43,7 +49,10 @@ class Design(NamedTuple):
         vertices = (axis[:, None] + self.radius_at(z)[:, None, None] * circle).reshape(-1, 3)
         here = np.arange(rings * around).reshape(rings, around)
         beside = np.roll(here, -1, 1)
-        faces = [np.stack([here, beside, beside + around], -1), np.stack([here, beside + around, here + around], -1)]
+        faces = [
+            np.stack([here, beside, beside + around], -1),
+            np.stack([here, beside + around, here + around], -1),
+        ]
         # The last ring is one point, the tip.
         joined = np.minimum(np.concatenate([faces[0][:-1], faces[1]]).reshape(-1, 3), rings * around)
         joined[-around:, 1] = beside[-1]

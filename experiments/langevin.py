@@ -13,7 +13,9 @@ def run(report: Report) -> None:
     with report.figure("langevin", 2) as axes:
         for (top, bottom), model, duration in zip(axes.T, ("agents", "langevin"), (2, 1500), strict=True):
             jm.trajectory(model=model, duration=duration, seed=SEED).plot(top)
-            result = results[model] = jm.switching(model=model, waits=report.size(40_000, 20), fit=(), seed=SEED)
+            result = results[model] = jm.switching(
+                model=model, waits=report.size(40_000, 20), fit=(), seed=SEED
+            )
             top.set_title(f"{model}: mean wait {result.mean_wait.text()} s")
             result.plot([None, bottom])
             velocity = np.linspace(-1, 1, 400) * result["velocity_edges"][-1]
@@ -24,7 +26,12 @@ def run(report: Report) -> None:
 
     wait, exact = results["langevin"].mean_wait, jm.theory.langevin_switch_time(params, sigma)
     rows: list[list[object]] = [
-        ["simulated", published.LANGEVIN_WAIT, wait.text(), difference(wait.value, published.LANGEVIN_WAIT, wait.se)],
+        [
+            "simulated",
+            published.LANGEVIN_WAIT,
+            wait.text(),
+            difference(wait.value, published.LANGEVIN_WAIT, wait.se),
+        ],
         ["by quadrature", "", f"{exact:.1f}", ""],
     ]
     report.table("langevin_wait", ["Langevin's mean wait (s)", "published", "ours", "difference"], rows)

@@ -41,11 +41,15 @@ def bias(report: Report) -> None:
 def scatter(report: Report) -> None:
     rows, seeds = [], range(report.size(200, 2))
     for name, (params, length, error) in list(SCATTER.items())[: report.size(None, 1)]:
-        runs = [jm.translocate(params, length=length, method="milestones", rel_error=error, seed=i) for i in seeds]
+        runs = [
+            jm.translocate(params, length=length, method="milestones", rel_error=error, seed=i) for i in seeds
+        ]
         cells = []
         for quantity in QUANTITIES:
             values, errors = np.array([getattr(each, quantity)[:2] for each in runs]).T
             ratio = np.log(values).std(ddof=1) / np.sqrt(np.mean((errors / values) ** 2))
             cells.append(f"{ratio:.2f} ± {ratio / np.sqrt(2 * len(seeds) - 2):.2f}")
         rows.append([name, *cells])
-    report.table("milestone_scatter", [f"scatter of {len(seeds)} seeds over the stated error", "ln P", "ln T"], rows)
+    report.table(
+        "milestone_scatter", [f"scatter of {len(seeds)} seeds over the stated error", "ln P", "ln T"], rows
+    )

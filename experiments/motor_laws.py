@@ -21,7 +21,8 @@ def run(report: Report) -> None:
     with report.figure("motor_laws", 2) as axes:
         for row, (label, (x, points)) in zip(axes, studies.items(), strict=True):
             results = [
-                jm.translocate(each, length=LENGTH, trials=report.size(30_000, 200), seed=SEED) for each in points
+                jm.translocate(each, length=LENGTH, trials=report.size(30_000, 200), seed=SEED)
+                for each in points
             ]
             for ax, (name, title) in zip(row, QUANTITIES.items(), strict=True):
                 error_bars(ax, x, [getattr(result, name) for result in results], "C0o-", None)

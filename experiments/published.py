@@ -12,7 +12,15 @@ KS = {"agents": {"genexpon": 0.024, "expon": 0.033}, "master": {"genexpon": 0.02
 
 # Mean waits in s by time step, from their data files, and the standard errors of those means.
 WAITS = {
-    "agents-euler": {1e-3: 0.164, 1e-4: 0.189, 1e-5: 0.192, 3e-6: 0.188, 1e-6: 0.193, 5e-7: 0.194, 1e-7: 0.195},
+    "agents-euler": {
+        1e-3: 0.164,
+        1e-4: 0.189,
+        1e-5: 0.192,
+        3e-6: 0.188,
+        1e-6: 0.193,
+        5e-7: 0.194,
+        1e-7: 0.195,
+    },
     "master-upwind": {3e-6: 0.223, 1e-6: 0.218, 5e-7: 0.205, 1e-7: 0.196},
 }
 WAIT_SE = {"agents-euler": 0.003, "master-upwind": 0.005}

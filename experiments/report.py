@@ -21,7 +21,9 @@ SEED = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "output", help="the folder for results")
+    parser.add_argument(
+        "--out", type=Path, default=Path(__file__).parent / "output", help="the folder for results"
+    )
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--quick", action="store_true", help="tiny samples, to check that everything runs")
     mode.add_argument("--publish", action="store_true", help="also put the figures and tables into docs/")
@@ -46,7 +48,9 @@ class Report:
         from matplotlib.figure import Figure
         from PIL import Image
 
-        with style.context(["seaborn-v0_8-colorblind", {"legend.fontsize": "small", "axes.titlesize": "medium"}]):
+        with style.context(
+            ["seaborn-v0_8-colorblind", {"legend.fontsize": "small", "axes.titlesize": "medium"}]
+        ):
             figure = Figure(figsize=(1 + 4.2 * columns, 3.2 * rows), layout="constrained")
             yield figure.subplots(rows, columns)
             figure.savefig(path := self.folder / f"{name}.png", dpi=100)
@@ -55,12 +59,19 @@ class Report:
             shutil.copy(path, DOCS / "figures")
 
     def table(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-        """Print a Markdown table and save it. Published, it replaces the one that a doc marks with its name."""
-        text = "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
+        """Print a Markdown table and save it.
+
+        Published, it replaces the one that a doc marks with its name.
+        """
+        text = markdown(header, rows)
         print(text, flush=True)
         (self.folder / f"{name}.md").write_text(text, encoding="utf-8")
         if self.publish:
             publish_table(name, text)
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in (header, ["---"] * len(header), *rows))
 
 
 def publish_table(name: str, text: str) -> None:
@@ -78,10 +89,14 @@ def difference(value: float, reference: float, se: float | None = None) -> str:
 
 def compared(ours: "Estimate", other: "Estimate") -> str:
     """The relative difference of two independent estimates."""
-    return difference(ours.value, other.value, (ours.se**2 + (other.se * ours.value / other.value) ** 2) ** 0.5)
+    return difference(
+        ours.value, other.value, (ours.se**2 + (other.se * ours.value / other.value) ** 2) ** 0.5
+    )
 
 
-def error_bars(ax: "Axes", x: Sequence[float], estimates: Sequence["Estimate"], style: str, label: str | None) -> None:
+def error_bars(
+    ax: "Axes", x: Sequence[float], estimates: Sequence["Estimate"], style: str, label: str | None
+) -> None:
     """Estimates with bars of 1.96 standard errors."""
     values, errors = [e.value for e in estimates], [1.96 * e.se for e in estimates]
     ax.errorbar(x, values, errors, fmt=style, label=label, capsize=2, markersize=4)

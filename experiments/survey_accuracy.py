@@ -30,7 +30,10 @@ def run(report: Report) -> None:
         pairs = [(getattr(survey, each).at(0), getattr(direct, each)) for each in QUANTITIES]
         rows.append([name, direct.probability.text(), *(compared(*pair) for pair in pairs)])
         squares.append(
-            [[np.log(a.value / b.value) ** 2, (a.se / a.value) ** 2 + (b.se / b.value) ** 2] for a, b in pairs]
+            [
+                [np.log(a.value / b.value) ** 2, (a.se / a.value) ** 2 + (b.se / b.value) ** 2]
+                for a, b in pairs
+            ]
         )
     seen, expected = np.mean(squares, 0).T
     summaries = {
@@ -39,4 +42,6 @@ def run(report: Report) -> None:
         "**left for the method**": np.maximum(seen - expected, 0),
     }
     rows += [[name, "", *(f"{value**0.5:.1%}" for value in values)] for name, values in summaries.items()]
-    report.table("survey_accuracy", ["spine", "P by direct trials", "survey's P over it", "survey's T over it"], rows)
+    report.table(
+        "survey_accuracy", ["spine", "P by direct trials", "survey's P over it", "survey's T over it"], rows
+    )

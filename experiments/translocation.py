@@ -40,7 +40,9 @@ def run(report: Report) -> None:
 
     points = sorted(measured["agents"])
     with report.figure("translocation", 2) as axes:
-        for axis, (row, label) in enumerate(zip(axes, ("length (nm), from 0", "start (nm), of 200 nm"), strict=True)):
+        for axis, (row, label) in enumerate(
+            zip(axes, ("length (nm), from 0", "start (nm), of 200 nm"), strict=True)
+        ):
             own = [point for point in points if point[1 - axis] == (0, 200)[axis]]
             x = [point[axis] for point in own]
             curve = np.linspace(min(x), max(x), 100)
@@ -48,7 +50,10 @@ def run(report: Report) -> None:
                 for model, style in ("agents", "C0o"), ("master", "C2^"):
                     error_bars(ax, x, [measured[model][point][name] for point in own], style, model)
                 ax.plot(
-                    curve, telegraph(name, *((200, curve) if axis else (curve, 0))), "k--", label="telegraph theory"
+                    curve,
+                    telegraph(name, *((200, curve) if axis else (curve, 0))),
+                    "k--",
+                    label="telegraph theory",
                 )
                 marks = [published.TRANSLOCATION[point][index] for point in own]
                 ax.plot(x, marks, "s", color="0.4", fillstyle="none", label="Park, Singh and Fai")
@@ -58,8 +63,13 @@ def run(report: Report) -> None:
     for index, name in enumerate(QUANTITIES):
         rows = []
         for point in points:
-            theirs, exact, master = published.TRANSLOCATION[point][index], *(m[point][name] for m in measured.values())
+            theirs, exact, master = (
+                published.TRANSLOCATION[point][index],
+                *(m[point][name] for m in measured.values()),
+            )
             versus = difference(exact.value, theirs, exact.se)
-            rows.append([*point, theirs, exact.text(), versus, master.text(), f"{telegraph(name, *point):.3g}"])
+            rows.append(
+                [*point, theirs, exact.text(), versus, master.text(), f"{telegraph(name, *point):.3g}"]
+            )
         header = ["L (nm)", "z0 (nm)", "published", "`agents`", "difference", "`master`", "telegraph theory"]
         report.table(name, header, rows)

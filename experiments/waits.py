@@ -11,7 +11,9 @@ def run(report: Report) -> None:
     rows = []
     with report.figure("waits") as axes:
         for ax, (model, theirs) in zip(axes, published.KS.items(), strict=True):
-            results = [jm.switching(model=model, waits=report.size(4000, 40), seed=SEED + i) for i in range(4)]
+            results = [
+                jm.switching(model=model, waits=report.size(4000, 40), seed=SEED + i) for i in range(4)
+            ]
             results[0].plot(ax).set_title(model)
             for family, value in theirs.items():
                 ks = [fit.ks for result in results for fit in result.fits if fit.family == family]

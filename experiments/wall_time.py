@@ -18,9 +18,17 @@ def cost(model: str, motors: int, least_wall: float) -> list[float]:
 
     def wall(duration: float) -> float:
         # No vesicle gets out of so long a spine, so every trial lasts the whole duration.
-        settings: dict[str, Any] = {"length": 2e5, "start": 1e5, "trials": TRIALS, "workers": 1, "progress": False}
+        settings: dict[str, Any] = {
+            "length": 2e5,
+            "start": 1e5,
+            "trials": TRIALS,
+            "workers": 1,
+            "progress": False,
+        }
         with warnings.catch_warnings(action="ignore", category=jm.SimulationWarning):
-            result = jm.translocate(published.scaled(motors), model=model, max_time=duration, seed=SEED, **settings)
+            result = jm.translocate(
+                published.scaled(motors), model=model, max_time=duration, seed=SEED, **settings
+            )
         return result.wall_seconds or 0
 
     wall(duration := 1e-4)  # This one compiles.
@@ -36,6 +44,11 @@ def run(report: Report) -> None:
             low, middle, high = np.sort([cost(model, motors, report.size(0.5, 0)) for motors in sizes]).T
             ax.errorbar(sizes, middle, [middle - low, high - middle], fmt=style, label=model, capsize=2)
             rows.append([f"`{model}`", *(f"{seconds:.2g}" for seconds in middle)])
-        ax.set(xscale="log", yscale="log", xlabel="motors in each team", ylabel="wall time (s) for a simulated second")
+        ax.set(
+            xscale="log",
+            yscale="log",
+            xlabel="motors in each team",
+            ylabel="wall time (s) for a simulated second",
+        )
         ax.legend(ncols=2, loc="lower right")
     report.table("wall_time", ["wall s for a simulated s", *(f"N = {motors:,}" for motors in sizes)], rows)

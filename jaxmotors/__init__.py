@@ -4,9 +4,7 @@ from jaxmotors import models, theory
 from jaxmotors._version import __version__
 from jaxmotors.analysis.estimates import Estimate
 from jaxmotors.errors import InputError, SimulationError, SimulationWarning
-from jaxmotors.io.profiles import read_profile
 from jaxmotors.parameters import Parameters, Team
-from jaxmotors.profile import Profile
 from jaxmotors.results import (
     Check,
     Milestoning,
@@ -19,15 +17,17 @@ from jaxmotors.results import (
     Translocation,
     load,
 )
+from jaxmotors.spine.profile import Profile
+from jaxmotors.spine.reading import read_profile
 from jaxmotors.studies.check import check
-from jaxmotors.studies.listing import list_parameters
-from jaxmotors.studies.prediction import predict
-from jaxmotors.studies.spine import measure_spine
+from jaxmotors.studies.list_parameters import list_parameters
+from jaxmotors.studies.measure_spine import measure_spine
+from jaxmotors.studies.predict import predict
 from jaxmotors.studies.survey import survey
 from jaxmotors.studies.sweep import sweep
 from jaxmotors.studies.switching import switching
 from jaxmotors.studies.trajectory import trajectory
-from jaxmotors.studies.translocation import translocate
+from jaxmotors.studies.translocate import translocate
 
 __all__ = [
     "Check",

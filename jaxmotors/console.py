@@ -2,11 +2,24 @@
 
 import sys
 
-_IN_ASCII = {"≥": ">=", "±": "+/-", "·": "*", "µ": "u", "−": "-", "²": "^2", "³": "^3", "λ": "lambda", "σ": "sigma"}
+_IN_ASCII = {
+    "≥": ">=",
+    "±": "+/-",
+    "·": "*",
+    "µ": "u",
+    "−": "-",
+    "²": "^2",
+    "³": "^3",
+    "λ": "lambda",
+    "σ": "sigma",
+}
 
 
 def printable(text: str, stream: object = None) -> str:
-    """`text` with whatever the stream's encoding lacks spelled out. By default the stream is standard output."""
+    """`text` with whatever the stream's encoding lacks spelled out.
+
+    By default the stream is standard output.
+    """
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
 
     def has(part: str) -> bool:
@@ -18,7 +31,9 @@ def printable(text: str, stream: object = None) -> str:
 
     if has(text):
         return text
-    return "".join(c if has(c) else _IN_ASCII.get(c) or c.encode("ascii", "backslashreplace").decode() for c in text)
+    return "".join(
+        c if has(c) else _IN_ASCII.get(c) or c.encode("ascii", "backslashreplace").decode() for c in text
+    )
 
 
 class Messages:

@@ -1,13 +1,13 @@
 """The physical parameters, in nm, s and pN. The defaults are those of Park, Singh and Fai.
 
-A field declared with `number` or `choice` is all that a new parameter needs to reach `--set`, settings files, sweeps
-and saved results.
+A field declared with `number` or `choice` is all that a new parameter needs to reach `--set`, settings files,
+sweeps and saved results.
 """
 
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -16,8 +16,9 @@ import numpy as np
 
 from jaxmotors.errors import InputError, located, unknown
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.profile import Profile
 from jaxmotors.quantities import KINDS, LENGTH, Kind, quantity, spelled, word
+from jaxmotors.spine.drag import Geometry
+from jaxmotors.spine.profile import Profile
 from jaxmotors.units import plain_text
 
 T = TypeVar("T")
@@ -45,7 +46,9 @@ def number(default: float | None, kind: Kind, meaning: str, symbol: str = "") ->
 
 def choice(words: tuple[str, ...], meaning: str) -> Any:
     """One of `words`, of which the first is the default. It is compiled in."""
-    return field(default=words[0], metadata={"declared": Declared(words[0], meaning, words=words), "static": True})
+    return field(
+        default=words[0], metadata={"declared": Declared(words[0], meaning, words=words), "static": True}
+    )
 
 
 def _pytree(cls: type[T]) -> type[T]:
@@ -86,7 +89,9 @@ class Team:
     """
 
     motors: Real = number(100, Kind(zero=True, whole=True, limit=100_000), "the size of a team", "N")
-    attach_rate: Real = number(14.0, Kind("1/s", zero=True), "the rate at which a free motor attaches", "alpha")
+    attach_rate: Real = number(
+        14.0, Kind("1/s", zero=True), "the rate at which a free motor attaches", "alpha"
+    )
     detach_rate: Real = number(126.0, Kind("1/s"), "the rate at which an unstrained motor detaches", "beta")
     attach_extension: Real = number(5.0, Kind("nm", zero=True), "a motor's extension as it attaches", "A")
     yield_extension: Real = number(5.05, LENGTH, "the extension at which it lets go at once", "B")
@@ -97,7 +102,9 @@ class Team:
     )
 
     def __post_init__(self) -> None:
-        vars(self).update({name: checked_parameter(name, getattr(self, name)) for name in TEAM_NAMES}, _checked=True)
+        vars(self).update(
+            {name: checked_parameter(name, getattr(self, name)) for name in TEAM_NAMES}, _checked=True
+        )
         if not is_traced(self.attach_extension, self.yield_extension) and np.any(np.asarray(self.slack) <= 0):
             raise InputError(
                 f"yield_extension (B) = {self.yield_extension} is not above attach_extension (A) = "
@@ -120,23 +127,28 @@ class Team:
 class Parameters:
     """The two teams and the vesicle.
 
-    The drag is given directly (0.4 pN·s/nm by default), or follows from `vesicle_radius` and a channel: a cylinder
-    (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`. It is then None.
+    The drag is given directly (0.4 pN·s/nm by default), or follows from `vesicle_radius` and a channel: a
+    cylinder (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`. It is
+    then None.
 
-    Any name of `replace` is a keyword too. `Parameters(motors=80)` sets both teams, except one that is given with a
-    value of its own.
+    Any name of `replace` is a keyword too. `Parameters(motors=80)` sets both teams, except one that is given
+    with a value of its own.
     """
 
     up: Team = field(default_factory=Team)
     down: Team = field(default_factory=Team)
-    drag: Real | None = number(None, Kind("pN*s/nm"), "the drag on the vesicle, unless a geometry sets it", "zeta")
+    drag: Real | None = number(
+        None, Kind("pN*s/nm"), "the drag on the vesicle, unless a geometry sets it", "zeta"
+    )
     force_law: str = choice(FORCE_LAWS, "a motor pulls with k*x, or with p1*(exp(gamma*x) - 1)")
     vesicle_radius: Real | None = number(None, LENGTH, "with a channel, it sets the drag")
     viscosity: Real | None = number(None, Kind("Pa*s"), "of the fluid in the channel")
     neck_radius: Real | None = number(None, LENGTH, "the radius of a cylindrical channel, or of a neck")
     neck_length: Real | None = number(None, Kind("nm", zero=True), "where the neck begins to widen")
     head_radius: Real | None = number(None, LENGTH, "the radius beyond the neck")
-    flare_length: Real | None = number(None, LENGTH, "the length of the widening; by default the vesicle's radius")
+    flare_length: Real | None = number(
+        None, LENGTH, "the length of the widening; by default the vesicle's radius"
+    )
     profile: Profile | None = field(default=None, metadata={"static": True})
     drag_law: str = choice(DRAG_LAWS, "the drag in a channel: for a narrow gap, or for any gap")
     load: Real = number(0.0, Kind("pN", zero=True, negative=True), "a constant force toward the base")
@@ -155,18 +167,24 @@ class Parameters:
         given = [name for name in (*GEOMETRY, "profile") if getattr(self, name) is not None]
         if given:
             self._check_geometry(given)
-        default, value = ("viscosity", DEFAULT_VISCOSITY) if given else ("drag", DEFAULT_DRAG)
-        if getattr(self, default) is None:
-            vars(self)[default] = value
+            if self.viscosity is None:
+                vars(self)["viscosity"] = DEFAULT_VISCOSITY
+        elif self.drag is None:
+            vars(self)["drag"] = DEFAULT_DRAG
 
     def _check_geometry(self, given: list[str]) -> None:
         head = [name for name in given if name in ("neck_length", "head_radius", "flare_length")]
         if self.drag is not None:
-            raise InputError(f"both drag and {given[0]} are given, but the geometry sets the drag; remove one")
+            raise InputError(
+                f"both drag and {given[0]} are given, but the geometry sets the drag; remove one"
+            )
         if self.profile is not None and (head or "neck_radius" in given):
             raise InputError(f"both profile and {[*head, 'neck_radius'][0]} describe the channel; remove one")
-        needed = ["vesicle_radius"] + ["neck_radius"] * (self.profile is None)
-        needed += ["neck_length", "head_radius"] * bool(head)
+        needed = ["vesicle_radius"]
+        if self.profile is None:
+            needed.append("neck_radius")
+        if head:
+            needed += ["neck_length", "head_radius"]
         if missing := [name for name in needed if name not in given]:
             raise InputError(f"{given[0]} is given without {' and '.join(missing)}; set that too")
 
@@ -178,8 +196,8 @@ class Parameters:
     @property
     def channel(self) -> Profile | None:
         """The wall's profile, however it was given; None when only a drag was."""
-        wall = corners(self)
-        return self.profile if self.profile or wall is None else Profile(*wall)
+        geometry = geometry_of(self)
+        return self.profile or (geometry.channel if geometry else None)
 
     def replace(self, changes: Mapping[str, object] | None = None, /, **more: object) -> "Parameters":
         """A copy with other values, named as on the command line.
@@ -199,16 +217,28 @@ class Parameters:
         return dataclasses.replace(self, **{**dropped, **values})
 
 
-def corners(params: Parameters) -> tuple[list[Real], list[Real]] | None:
-    """The positions and radii between which the wall is straight, or None without a geometry."""
-    if params.profile is not None:
-        return list(params.profile.z), list(params.profile.radius)
-    if params.vesicle_radius is None or params.neck_radius is None:
+def geometry_of(params: Parameters) -> Geometry | None:
+    """The vesicle in its channel, however that was given; None when only a drag was."""
+    size, neck, viscosity = params.vesicle_radius, params.neck_radius, params.viscosity
+    if size is None or viscosity is None:
         return None
-    if params.head_radius is None or params.neck_length is None:
-        return [0.0], [params.neck_radius]
-    flare = params.vesicle_radius if params.flare_length is None else params.flare_length
-    return [params.neck_length, params.neck_length + flare], [params.neck_radius, params.head_radius]
+    z: Sequence[Real]
+    radius: Sequence[Real]
+    if params.profile is not None:
+        z, radius = params.profile.z, params.profile.radius
+    elif params.head_radius is None or params.neck_length is None:
+        assert neck is not None
+        z, radius = [0.0], [neck]
+    else:
+        assert neck is not None
+        flare = size if params.flare_length is None else params.flare_length
+        z, radius = [params.neck_length, params.neck_length + flare], [neck, params.head_radius]
+    return Geometry(z, radius, size, viscosity, params.drag_law, params.shaped)
+
+
+def motors_of(params: Parameters) -> Parameters:
+    """The parameters without the spine and the drag."""
+    return Parameters(params.up, params.down, force_law=params.force_law, load=params.load)
 
 
 def _declared(cls: type[Team | Parameters]) -> dict[str, Declared]:
@@ -220,11 +250,18 @@ DECLARED = _TEAM | _VESICLE
 TEAM_NAMES = tuple(_TEAM)
 KINDS.update({name: declared.kind for name, declared in DECLARED.items() if declared.kind})
 
-_SPELLINGS = {spelling: name for name, declared in DECLARED.items() for spelling in (name, declared.symbol) if spelling}
+_SPELLINGS = {
+    spelling: name for name, declared in DECLARED.items() for spelling in (name, declared.symbol) if spelling
+}
 PARAMETER_NAMES = {
     **_SPELLINGS,
     "profile": "profile",
-    **{f"{side}.{key}": f"{side}.{name}" for side in SIDES for key, name in _SPELLINGS.items() if name in _TEAM},
+    **{
+        f"{side}.{key}": f"{side}.{name}"
+        for side in SIDES
+        for key, name in _SPELLINGS.items()
+        if name in _TEAM
+    },
 }
 """Every accepted spelling, and the long name that it stands for."""
 
@@ -234,11 +271,9 @@ def checked_parameter(name: str, value: object, label: str | None = None) -> Rea
     declared = DECLARED[name]
     if declared.words:
         return word(name, value, declared.words)
-    return (
-        None
-        if declared.default is None and (value is None or spelled(value) == "none")
-        else quantity(name, value, label)
-    )
+    if declared.default is None and (value is None or spelled(value) == "none"):
+        return None
+    return quantity(name, value, label)
 
 
 def long_names(spellings: Iterable[str], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, str]:
@@ -253,10 +288,15 @@ def long_names(spellings: Iterable[str], known: Mapping[str, str] = PARAMETER_NA
 
 
 def _loosely(spelling: object, known: Mapping[str, str]) -> str:
-    """The long name of a spelling in another letter case. A symbol of one letter keeps its own: n is not N."""
+    """The long name of a spelling in another letter case.
+
+    A symbol of one letter keeps its own: n is not N.
+    """
     for option, name in known.items():
         is_letter = len(option.rpartition(".")[2]) == 1
-        if spelled(option) == spelled(spelling) and not (is_letter and plain_text(str(spelling))[-1] != option[-1]):
+        if spelled(option) == spelled(spelling) and not (
+            is_letter and plain_text(str(spelling))[-1] != option[-1]
+        ):
             return name
     raise unknown("name", spelling, known)
 

@@ -1,4 +1,7 @@
-"""Every number that users give: its unit and its range. The physical parameters declare theirs in `parameters`."""
+"""Every number that users give: its unit and its range.
+
+The physical parameters declare theirs in `parameters`.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -50,9 +53,9 @@ KINDS = {
     "switch_rate": Kind("1/s", zero=True, meaning="λ, the rate of reversals"),
     "noise": Kind("nm/s^1.5", meaning="σ, the strength of the white noise"),
     "mass": Kind("pN*s^2/nm", meaning="M, the vesicle's inertia"),
-    "mesh_edge": _POSITION._replace(meaning="the least extension on the mesh"),
-    "cells_below": Kind(whole=True, limit=10_000, meaning="mesh cells below A"),
-    "cells_above": Kind(whole=True, limit=10_000, meaning="mesh cells from A to B"),
+    "mesh_edge": _POSITION._replace(meaning="the least extension on the grid of cells"),
+    "cells_below": Kind(whole=True, limit=10_000, meaning="cells below A"),
+    "cells_above": Kind(whole=True, limit=10_000, meaning="cells from A to B"),
     "slots": Kind(whole=True, limit=262_144, meaning="room for attached motors"),
 }
 
@@ -64,7 +67,8 @@ class Default(float):
 def quantity(name: str, value: object, label: str | None = None) -> Real:
     """`value` as a checked number in the standard unit of `name`.
 
-    Arrays are checked by element, and values traced by JAX pass unchecked. `label` is the user's spelling of the name.
+    Arrays are checked by element, and values traced by JAX pass unchecked. `label` is the user's spelling of
+    the name.
     """
     kind, label = KINDS[name], label or name
     number = convert(value, kind.unit, label)
@@ -97,19 +101,25 @@ def whole(name: str, value: object) -> int:
 
 
 def is_sequence(value: object) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(getattr(value, "magnitude", value), "ndim", 0) > 0
+    return (
+        isinstance(value, list | tuple | range) or getattr(getattr(value, "magnitude", value), "ndim", 0) > 0
+    )
 
 
 def as_list(values: object) -> list[object]:
     """One value or a sequence of them, as a list. Each element keeps the unit of the whole."""
     if not is_sequence(values):
         return [values]
-    if getattr(values, "unit", None) is not None and hasattr(values, "quantity"):  # a column of an astropy table
+    if getattr(values, "unit", None) is not None and hasattr(
+        values, "quantity"
+    ):  # a column of an astropy table
         values = values.quantity
     items = list(values)  # type: ignore[call-overload]
     marks = [mark for mark in MARKS_OF_A_UNIT if getattr(values, mark, None) is not None]
     if items and not all(hasattr(items[0], mark) for mark in marks):
-        raise InputError(f"{said('the array', values)} carries a unit that cannot be read; give a list of quantities")
+        raise InputError(
+            f"{said('the array', values)} carries a unit that cannot be read; give a list of quantities"
+        )
     return items
 
 
@@ -122,7 +132,10 @@ def several(name: str, values: object) -> list[float]:
 
 
 def spelled(value: object) -> str | None:
-    """A word in its standard spelling: in lower case, with hyphens and no stray spaces. None if it is no text."""
+    """A word in its standard spelling: in lower case, with hyphens and no stray spaces.
+
+    None if it is no text.
+    """
     return plain_text(value).strip().lower().replace("_", "-") if isinstance(value, str) else None
 
 
@@ -134,8 +147,30 @@ def word(what: str, value: object, known: Collection[str]) -> str:
     raise unknown(what, value, known)
 
 
+def unit_text(name: str) -> str:
+    """The unit of a parameter or setting, or "" if it has none."""
+    kind = KINDS.get(name.rpartition(".")[2])
+    return kind.unit.replace("*", "·") if kind else ""
+
+
+def heading(name: str) -> str:
+    unit = unit_text(name)
+    return f"{name} ({unit})" if unit else name
+
+
+def value_text(value: float | str | None, digits: int = 6) -> str:
+    """A swept value. An absent one is NaN."""
+    if isinstance(value, str):
+        return value
+    return "none" if value is None or np.isnan(value) else f"{value:.{digits}g}"
+
+
 def _check(value: float, kind: Kind, said: str) -> None:
-    least = "zero or more" if kind.zero else "a positive or negative value" if kind.negative else "a positive value"
+    least = "a positive value"
+    if kind.zero:
+        least = "zero or more"
+    elif kind.negative:
+        least = "a positive or negative value"
     if value != value or abs(value) == np.inf:
         raise InputError(f"{said} is not finite; give an ordinary number{in_unit(kind.unit)}")
     if value < 0 and not kind.negative:

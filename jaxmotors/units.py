@@ -24,13 +24,18 @@ Quantities: TypeAlias = Quantity | Sequence[Quantity]
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_NUMBER = re.compile(r"([+-]?(?:(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?))\s*(.*)", re.I | re.S)
+_NUMBER = re.compile(
+    r"([+-]?(?:(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?))\s*(.*)", re.I | re.S
+)
 # Names with small powers, multiplied and divided. pint would also evaluate arithmetic.
 _POWER = r"(?:(?:\^|\*\*)\(?-?\d(?:\.\d+|/\d)?\)?|[⁻¹²³]+)?"
 _UNIT = re.compile(rf"(?:1\s*/\s*)?\(?[^\W\d¹²³]+{_POWER}(?:[\s*/·()]+[^\W\d¹²³]+{_POWER})*\)?")
 MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
 _LOOKALIKES = {
-    **{code: unicodedata.normalize("NFKC", chr(code)) for code in (*range(0xFF01, 0xFF5F), *range(0x3380, 0x33E0))},
+    **{
+        code: unicodedata.normalize("NFKC", chr(code))
+        for code in (*range(0xFF01, 0xFF5F), *range(0x3380, 0x33E0))
+    },
     **dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), " "),
     **dict.fromkeys((0xFEFF, 0x200B), ""),
     0x212B: "Å",
@@ -71,7 +76,9 @@ def convert(value: object, unit: str, label: str) -> Real:
 
 
 def takes_units(**units: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Let a public function take any quantity for these arguments, and run under any of JAX's strict modes."""
+    """Let a public function take any quantity for these arguments, and run under any of JAX's strict
+    modes.
+    """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         names = list(inspect.signature(function).parameters)
@@ -146,7 +153,10 @@ def _factor_of_text(text: str, unit: str) -> float | str:
 
 
 def _pint_factor(one: Any, unit: str) -> float | str:
-    """The factor, or why there is none. Root units are compared, so that no context of pint's can bridge two kinds."""
+    """The factor, or why there is none.
+
+    Root units are compared, so that no context of pint's can bridge two kinds.
+    """
     try:
         given, wanted = one.to_root_units(), type(one)(1.0, unit).to_root_units()
         is_linear = type(one)(0.0, one.units).to_root_units().magnitude == 0
@@ -156,14 +166,18 @@ def _pint_factor(one: Any, unit: str) -> float | str:
     if is_linear and not extra:
         return _tidied(float(given.magnitude / wanted.magnitude))
     if extra == {"radian"}:
-        return f"holds an angle, so it could mean either of two values 2π apart; use {unit or 'a plain number'}"
+        return (
+            f"holds an angle, so it could mean either of two values 2π apart; use {unit or 'a plain number'}"
+        )
     return f"cannot be converted to {unit or 'a plain number'}; use a unit of that kind"
 
 
 @functools.lru_cache(maxsize=256)
 def _one(text: str) -> Any:
     """One of a unit as a pint quantity, or None if it is not known."""
-    spelled = "percent" if text == "%" else "1" + text if text.startswith("/") else text
+    spelled = "percent" if text == "%" else text
+    if spelled.startswith("/"):
+        spelled = "1" + spelled
     spelled = re.sub(r"(?<=[^\W\d])-(\d)\b", r"^-\1", spelled)  # as in s-1
     try:
         return _registry().Quantity(1.0, spelled) if len(spelled) <= 80 and _UNIT.fullmatch(spelled) else None
@@ -190,12 +204,18 @@ def _tidied(factor: float) -> float:
 
 def _scaled(magnitude: Real, factor: float) -> Real:
     if isinstance(magnitude, Array):
-        return magnitude * factor if is_traced(magnitude) else _scaled(convert(np.asarray(magnitude), "", ""), factor)
+        return (
+            magnitude * factor
+            if is_traced(magnitude)
+            else _scaled(convert(np.asarray(magnitude), "", ""), factor)
+        )
     if factor == 1:
         return magnitude
     if np.ndim(magnitude) == 0:
         return _rounded(float(magnitude) * factor)
-    return np.reshape([_rounded(number * factor) for number in np.ravel(magnitude).tolist()], np.shape(magnitude))
+    return np.reshape(
+        [_rounded(number * factor) for number in np.ravel(magnitude).tolist()], np.shape(magnitude)
+    )
 
 
 def _stack(items: list[Real], label: str) -> Real:

@@ -17,7 +17,10 @@ class Versions(NamedTuple):
 
 
 def _source_digest() -> str | None:
-    """Of every source file of the package, so that no list of them can be left behind. None if there is none."""
+    """Of every source file of the package, so that no list of them can be left behind.
+
+    None if there is none.
+    """
     package, digest = Path(__file__).parent, hashlib.sha256()
     try:
         paths = sorted(path for path in package.rglob("*.py") if not path.name.startswith("."))
@@ -34,8 +37,8 @@ _AS_IMPORTED = _source_digest()
 def code_identity() -> str | None:
     """Text that changes with any code that a cached thing could depend on.
 
-    It is None if the package has been edited since it was imported. Nobody can then tell which code is running, so
-    nothing may be read from a cache or written to one.
+    It is None if the package has been edited since it was imported. Nobody can then tell which code is
+    running, so nothing may be read from a cache or written to one.
     """
     if _AS_IMPORTED is None or _source_digest() != _AS_IMPORTED:
         return None

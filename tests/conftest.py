@@ -58,7 +58,9 @@ def no_simulation(monkeypatch):
 
 @pytest.fixture
 def ctrl_c():
-    """Let commands hear SIGINT. They would inherit its being ignored when the tests run as a background job."""
+    """Let commands hear SIGINT. They would inherit its being ignored when the tests run as a background
+    job.
+    """
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)

@@ -9,7 +9,8 @@ import numpy as np
 
 import jaxmotors as jm
 from jaxmotors.plan import Plan
-from jaxmotors.studies.direct import DirectTrials
+from jaxmotors.trials.direct import DirectTrials
+from jaxmotors.trials.simulation import Simulation
 
 ROOT = Path(__file__).parent.parent
 DEFAULT = jm.Parameters()
@@ -24,7 +25,7 @@ COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 
 def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False, **options):
-    return DirectTrials(Plan(params, length), model, options, 1, [length], residence=residence)
+    return DirectTrials(Simulation(Plan(params, length), 1, model, options), [length], residence=residence)
 
 
 def assert_agrees(estimate, value, se=0.0, slack=0.0):

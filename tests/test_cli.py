@@ -23,23 +23,34 @@ def rows(name):
 
 def test_translocate(cli):
     files = "--out x.csv --out x.nc --plot x.png"
-    result = printed(cli, f"translocate --length 0.03um --length 10 --start 5 --start 0 --trials 40 --seed 1 {files}")
+    result = printed(
+        cli, f"translocate --length 0.03um --length 10 --start 5 --start 0 --trials 40 --seed 1 {files}"
+    )
     assert result.keys() >= COMMON and result["parameters"]["up"]["yield_extension"] == 5.05
-    assert [(row["length"], row["start"]) for row in result["results"]] == [(30, 5), (30, 0), (10, 5), (10, 0)]
+    assert [(row["length"], row["start"]) for row in result["results"]] == [
+        (30, 5),
+        (30, 0),
+        (10, 5),
+        (10, 0),
+    ]
     assert list(result["results"][0]) == [
         *("length", "start", "trials", "translocated", "returned", "unfinished"),
         *("probability", "probability_se", "probability_interval"),
         *("mean_time", "mean_time_se", "mean_time_interval", "mean_time_is_lower_bound", "method"),
     ]
     trials = rows("x.csv")
-    assert list(trials[0]) == ["trial", "length", "start", "outcome", "time", "switches"] and len(trials) == 160
+    assert (
+        list(trials[0]) == ["trial", "length", "start", "outcome", "time", "switches"] and len(trials) == 160
+    )
     times = [float(row["time"]) for row in trials[:40] if row["outcome"] == "translocated"]
     assert sum(times) / len(times) == pytest.approx(result["results"][0]["mean_time"])
     assert Path("x.png").read_bytes().startswith(b"\x89PNG") and printed(cli, "show x.nc") == result
 
 
 def test_stalled_vesicles_are_unfinished(cli):
-    status, out, err = cli(*shlex.split("translocate --set drag=10 --start 100 --max-time 5 --trials 20 --json"))
+    status, out, err = cli(
+        *shlex.split("translocate --set drag=10 --start 100 --max-time 5 --trials 20 --json")
+    )
     row = json.loads(out)["results"][0]
     assert status == 0 and "warning: 20 of 20 trials were unfinished" in err
     assert (row["unfinished"], row["probability_interval"], row["mean_time"]) == (20, [0, 1], None)
@@ -48,7 +59,11 @@ def test_stalled_vesicles_are_unfinished(cli):
 def test_switching(cli):
     result = printed(cli, "switching --waits 100 --fit gamma --out x.csv --plot x.svg")
     assert result.keys() >= COMMON | {"mean_wait", "mean_wait_se", "wait_sd", "unfinished", "rate_up_to_down"}
-    assert result["waits"] == len(rows("x.csv")) == 100 and list(rows("x.csv")[0]) == ["trial", "direction", "wait"]
+    assert result["waits"] == len(rows("x.csv")) == 100 and list(rows("x.csv")[0]) == [
+        "trial",
+        "direction",
+        "wait",
+    ]
     assert {fit["family"] for fit in result["fits"]} == {"expon", "genexpon", "gamma"}
 
 
@@ -80,7 +95,16 @@ def test_flags_override_the_config(cli):
 
 def test_the_table_shows_the_seed_and_show_repeats_it(cli):
     _, out, _ = cli(
-        "translocate", "--model", "telegraph", "--switch-rate", 5, "--compare", "--trials", 50, "--out", "x.nc"
+        "translocate",
+        "--model",
+        "telegraph",
+        "--switch-rate",
+        5,
+        "--compare",
+        "--trials",
+        50,
+        "--out",
+        "x.nc",
     )
     assert f"seed {jm.load('x.nc').seed}" in out and "telegraph probability" in out
     assert cli("show", "x.nc")[1] == out
@@ -117,8 +141,14 @@ def test_the_table_shows_the_seed_and_show_repeats_it(cli):
         ("translocate --config missing.toml", "missing.toml: cannot be read"),
         ("translocate --profile shape.csv", "without vesicle_radius"),
         ("translocate --profile shape.csv --set vesicle_radius=120", "z = 80 nm is 114 nm"),
-        ("translocate --profile shape.csv --set vesicle_radius=100 --out shape.csv", "would replace an input"),
-        ("translocate --set drag=1 --set vesicle_radius=1 --set neck_radius=2", "both drag and vesicle_radius"),
+        (
+            "translocate --profile shape.csv --set vesicle_radius=100 --out shape.csv",
+            "would replace an input",
+        ),
+        (
+            "translocate --set drag=1 --set vesicle_radius=1 --set neck_radius=2",
+            "both drag and vesicle_radius",
+        ),
         ("switching --set drag=5", "nothing to switch between"),
         ("switching --fit gama", "did you mean 'gamma'"),
         ("switching --model mean-field", "never switches"),

@@ -55,7 +55,9 @@ def test_experiment(name, tmp_path):
 
 
 def has_a_picture(notebook):
-    return any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    return any(
+        "image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    )
 
 
 @pytest.mark.slow

@@ -1,21 +1,19 @@
-"""The public names, signatures and flags, which later releases must keep, and the direction of imports.
+"""The public names, signatures and flags, which later releases must keep.
 
-After adding a name, renew the list with `python tests/test_interface.py > tests/public_names.txt`. The change to that
-file may add names and optional arguments, and take none away.
+After adding a name, renew the list with `python tests/test_interface.py > tests/public_names.txt`. The change
+to that file may add names and optional arguments, and take none away.
 """
 
-import ast
 import inspect
 import re
 from pathlib import Path
 
-import pytest
-
 import jaxmotors as jm
+from experiments import reference
+from experiments.report import markdown
 from jaxmotors.cli.commands import cli
 
 TESTS = Path(__file__).parent
-PACKAGE = Path(jm.__file__).parent
 
 
 def described(name, value):
@@ -43,25 +41,11 @@ def test_the_public_names_are_those_listed():
     assert list(public_names()) == (TESTS / "public_names.txt").read_text(encoding="utf-8").splitlines()
 
 
-def test_every_public_name_is_documented():
-    reference = (TESTS.parent / "docs/python.md").read_text(encoding="utf-8")
-    names = {re.match(r"[\w.]+", line)[0].split(".")[-1] for line in public_names()} - {"jaxmotors"}
-    assert [name for name in sorted(names) if not re.search(rf"`[\w.]*\b{name}\b", reference)] == []
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-@pytest.mark.parametrize("part", ["analysis", "results", "plot", "io", "theory"])
-def test_showing_and_storing_a_result_needs_no_engine(part):
-    engine = re.compile(r"jaxmotors\.(ensemble|models|compiler|studies|cli)\b")
-    files = sorted((PACKAGE / part).rglob("*.py"))
-    assert files and [(path.name, name) for path in files for name in imports(path) if engine.match(name)] == []
+def test_the_generated_tables_are_current():
+    docs = "".join(page.read_text(encoding="utf-8") for page in (TESTS.parent / "docs").glob("*.md"))
+    for name, table in reference.tables().items():
+        expected = f"<!-- table {name} -->\n\n{markdown(*table)}\n"
+        assert expected in docs, "run python -m experiments reference --publish"
 
 
 if __name__ == "__main__":

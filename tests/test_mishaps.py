@@ -27,7 +27,9 @@ def test_a_stream_that_cannot_be_written(redirection, status, tmp_path):
         ["sh", "-c", f'"$@" {redirection}', "-", *WARNED], cwd=tmp_path, env=environment, capture_output=True
     )
     assert (
-        done.returncode == status and b"Traceback" not in done.stderr and jm.load(tmp_path / "kept.nc").trials == 2000
+        done.returncode == status
+        and b"Traceback" not in done.stderr
+        and jm.load(tmp_path / "kept.nc").trials == 2000
     )
 
 
@@ -50,7 +52,8 @@ def test_a_narrow_console(encoding, tmp_path):
     with pytest.warns(jm.SimulationWarning):
         jm.translocate(jm.Parameters(drag=0.5), trials=2000, max_time=4, **TELEGRAPH).save(tmp_path / "x.nc")
     code = (
-        f"import jaxmotors as jm; r = jm.load({str(tmp_path / 'x.nc')!r}); print(r, r.mean_time, jm.list_parameters())"
+        f"import jaxmotors as jm; r = jm.load({str(tmp_path / 'x.nc')!r}); print(r, r.mean_time, "
+        "jm.list_parameters())"
     )
     done = subprocess.run(
         [COMMAND[0], "-c", code], env=os.environ | {"PYTHONIOENCODING": encoding}, capture_output=True
@@ -68,7 +71,9 @@ from jaxmotors.cli import main
 main(["theory", "--out", "~run.nc"])
 """
     unset = ("HOME", "XDG_CACHE_HOME", "JAXMOTORS_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR")
-    assert "steady velocity" in python(code, {name: value for name, value in os.environ.items() if name not in unset})
+    assert "steady velocity" in python(
+        code, {name: value for name, value in os.environ.items() if name not in unset}
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["~run.nc"]
 
 
@@ -90,7 +95,9 @@ def test_a_damaged_compilation_cache_heals(tmp_path):
 
 @pytest.mark.parametrize("name", ["~run", "~root", "-x", "#1", ".hidden", " space", "$HOME", "[a]*", "=é"])
 def test_odd_names(cli, name):
-    Path(f"{name}.toml").write_text(f"trials = 5\nlength = 9\n[sweep]\nprofile = ['{name}.txt']\n", encoding="utf-8")
+    Path(f"{name}.toml").write_text(
+        f"trials = 5\nlength = 9\n[sweep]\nprofile = ['{name}.txt']\n", encoding="utf-8"
+    )
     Path(f"{name}.txt").write_text("z,radius\n0,140\n")
     assert cli("theory", f"--out={name}.nc", f"--profile={name}.txt", "--set=vesicle_radius=100")[0] == 0
     assert cli("show", f"--out={name}.csv", "--", f"{name}.nc")[0] == 0 and Path(f"{name}.csv").exists()
@@ -139,7 +146,9 @@ def test_a_file_that_a_spreadsheet_holds_open(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "replace", locked)
     with pytest.warns(jm.SimulationWarning, match=r"result\.csv cannot be replaced.*result-2\.csv"):
         jm.sweep({"drag": [0.4]}, trials=20, out=tmp_path, **TELEGRAPH)
-    assert (tmp_path / "result.csv").read_text() == earlier and ",20," in (tmp_path / "result-2.csv").read_text()
+    assert (tmp_path / "result.csv").read_text() == earlier and ",20," in (
+        tmp_path / "result-2.csv"
+    ).read_text()
     assert jm.load(tmp_path)["trials"] == 20
 
 
@@ -190,7 +199,9 @@ def test_every_changed_value_is_echoed():
 def test_the_parameters_are_listed(cli):
     rows = {row["name"]: row for row in json.loads(cli("parameters", "--json")[1])["parameters"]}
     assert [rows["attach_rate"][key] for key in ("symbol", "default", "unit")] == ["alpha", 14, "1/s"]
-    assert all(row["meaning"] for row in rows.values()) and {"dt", "load", "profile", "drag_law"} <= rows.keys()
+    assert (
+        all(row["meaning"] for row in rows.values()) and {"dt", "load", "profile", "drag_law"} <= rows.keys()
+    )
     assert all(name in cli("parameters")[1] for name in rows)
 
 
@@ -220,12 +231,19 @@ def test_warnings_come_before_the_run(cli, monkeypatch, arguments, warning):
 
 def test_every_event(cli):
     settings = {"duration": 0.6, "trials": 3, "seed": 1}
-    events, sampled = jm.trajectory(sample_every="event", **settings), jm.trajectory(sample_every=1e-4, **settings)
+    events, sampled = (
+        jm.trajectory(sample_every="event", **settings),
+        jm.trajectory(sample_every=1e-4, **settings),
+    )
     np.testing.assert_array_equal(events["final_position"], sampled["final_position"])
     for trial, time in enumerate(events.time):
         count = np.isfinite(time).sum()
         attached = events["attached_up"][trial, :count] + events["attached_down"][trial, :count]
-        assert time[0] == 0 and np.all(np.abs(np.diff(attached)) == 1) and count == pytest.approx(0.6 * 5287, rel=0.1)
+        assert (
+            time[0] == 0
+            and np.all(np.abs(np.diff(attached)) == 1)
+            and count == pytest.approx(0.6 * 5287, rel=0.1)
+        )
         latest = np.searchsorted(time[:count], sampled.time, "right") - 1
         np.testing.assert_array_equal(events["attached_up"][trial, latest], sampled["attached_up"][trial])
     cli(

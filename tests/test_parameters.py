@@ -60,7 +60,9 @@ def test_any_text_is_a_number_or_a_clear_error(name, text, prefix):
         assert name in str(error)
 
 
-@pytest.mark.parametrize("text", ["9**9**9", "1 nm*9**9**9", "__import__('os')", "2 * 100 nm", True, None, [1], 1j])
+@pytest.mark.parametrize(
+    "text", ["9**9**9", "1 nm*9**9**9", "__import__('os')", "2 * 100 nm", True, None, [1], 1j]
+)
 def test_nothing_is_evaluated(text):
     with pytest.raises(jm.InputError, match="length"):
         scalar("length", text)
@@ -72,7 +74,8 @@ import sys, jax
 before = dict(jax.config.values)
 import jaxmotors
 assert before == {name: jax.config.values[name] for name in before}
-print([name for name in ("matplotlib", "xarray", "pint", "scipy.special", "distributed") if name in sys.modules])
+slow = "matplotlib", "xarray", "pint", "scipy.special", "distributed"
+print([name for name in slow if name in sys.modules])
 """
     assert python(code).strip() == "[]"
 

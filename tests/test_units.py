@@ -44,7 +44,9 @@ def test_the_theory(q):
         theory.telegraph(100, 5, 200, [10, 50]),
     )
     equal(
-        theory.general_telegraph(q([0, 0.2], "um"), q(0.1, "um/s"), 90, q(0.005, "kHz"), 4, start=q(0.05, "um")),
+        theory.general_telegraph(
+            q([0, 0.2], "um"), q(0.1, "um/s"), 90, q(0.005, "kHz"), 4, start=q(0.05, "um")
+        ),
         theory.general_telegraph([0, 200], 100, 90, 5, 4, 50),
     )
     for function in theory.attached_fraction, theory.team_force:
@@ -57,7 +59,10 @@ def test_the_theory(q):
     for function in theory.drag_at, theory.outer_velocities, theory.steady_velocities:
         equal(function(SPINE, q(0.1, "um")), function(SPINE, 100))
     sigma, mass = q(0.0423, "um/s**(3/2)"), q(1, "g")
-    equal(theory.langevin_density(DEFAULT, q(0.1, "um/s"), sigma, mass), theory.langevin_density(DEFAULT, 100, 42.3))
+    equal(
+        theory.langevin_density(DEFAULT, q(0.1, "um/s"), sigma, mass),
+        theory.langevin_density(DEFAULT, 100, 42.3),
+    )
     assert theory.langevin_switch_time(DEFAULT, sigma, mass) == theory.langevin_switch_time(DEFAULT, 42.3)
 
 
@@ -80,7 +85,9 @@ def test_studies(q):
         jm.translocate(**given, switch_rate=q([300, 240], "1/min"), **TELEGRAPH).to_dict()["results"]
         == plain.to_dict()["results"]
     )
-    swept = jm.sweep({"drag": q([4e-4, 5e-4], "kg/s")}, length=q([0.2, 0.4], "um"), switch_rate=5, **TELEGRAPH)
+    swept = jm.sweep(
+        {"drag": q([4e-4, 5e-4], "kg/s")}, length=q([0.2, 0.4], "um"), switch_rate=5, **TELEGRAPH
+    )
     assert [values.tolist() for values in swept.axes.values()] == [[200, 400], [0.4, 0.5]]
     assert (
         jm.predict(length=q(0.2, "um"), switch_rate=q(5, "Hz")).to_dict()
@@ -149,9 +156,13 @@ def test_the_units_in_a_file_mean_the_same_to_udunits(tmp_path):
     for unit in {kind.unit for kind in KINDS.values()} - {"", "nm/s^1.5"} | {"s/nm"}:
         base = UREG.Quantity(1, unit).to_base_units()
         si = " ".join(f"{UREG.get_symbol(name)}{power:g}" for name, power in base.unit_items())
-        assert cf_units.Unit(unit).convert(1.0, cf_units.Unit(si)) == pytest.approx(base.magnitude, rel=1e-12, abs=0)
+        assert cf_units.Unit(unit).convert(1.0, cf_units.Unit(si)) == pytest.approx(
+            base.magnitude, rel=1e-12, abs=0
+        )
     jm.sweep({"noise": [400.0, 500.0]}, model="langevin", length=1, trials=4, seed=1).save(tmp_path / "x.nc")
     with xarray.open_dataset(tmp_path / "x.nc", mask_and_scale=False) as dataset:
         assert dataset.noise.attrs == {"units": "1", "long_name": "noise / (nm/s^1.5)"}
-        assert all(cf_units.Unit(array.units).is_udunits() for array in dataset.values() if array.dtype.kind == "f")
+        assert all(
+            cf_units.Unit(array.units).is_udunits() for array in dataset.values() if array.dtype.kind == "f"
+        )
     assert "noise (nm/s^1.5)" in repr(jm.load(tmp_path / "x.nc"))

@@ -32,7 +32,9 @@ def engines(report: Report, yardsticks: Yardsticks) -> None:
     rows["exact method, scalar Numba"] = case("numba_exact", trials=trials, length=200)
     rows["Algorithm 1, NumPy"] = case("numpy_steps", steps=report.size(100_000, 1000))
     for model, (count, max_time) in MODELS.items():
-        rows[f"`{model}`"] = case("ours", model=model, trials=report.size(count, 32), length=200, max_time=max_time)
+        rows[f"`{model}`"] = case(
+            "ours", model=model, trials=report.size(count, 32), length=200, max_time=max_time
+        )
     yardstick = next(row["run"] / row["simulated"] for row in rows.values())
     table = [
         [
@@ -62,7 +64,8 @@ def commands(report: Report, yardsticks: Yardsticks) -> None:
     """Whole processes from a cold start, against the scalar yardstick's run time on one core."""
     main = report.size(50_000, 200)
     rows: list[list[object]] = []
-    # For each length: how often to repeat, and the lengths, trials, cores and JAXMOTORS_TUNING of each command.
+    # For each length: how often to repeat, and the lengths, trials, cores and JAXMOTORS_TUNING of each
+    # command.
     runs = {
         200: (report.size(3, 1), [([200], main, 1, ""), ([200], main, 1, "off"), ([200], main, 2, "")]),
         800: (1, [([800], main, 1, ""), ([800], main, 2, ""), ([200, 400, 600, 800], main, 2, "")]),
@@ -74,16 +77,22 @@ def commands(report: Report, yardsticks: Yardsticks) -> None:
         return command(cores, "translocate", *arguments, JAXMOTORS_TUNING=tuning)
 
     for length, (repeats, own) in runs.items():
-        turns = [[yardsticks.scalar_run(main, length), *(ours(*each) for each in own)] for _ in range(repeats)]
+        turns = [
+            [yardsticks.scalar_run(main, length), *(ours(*each) for each in own)] for _ in range(repeats)
+        ]
         scalar, *quickest = (min(same, key=lambda run: run["wall"]) for same in zip(*turns, strict=True))
         rows.append([f"{yardsticks.name}, L = {length}", f"{main:,}", 1, f"{scalar['run']:.1f}", "1", ""])
         if seconds := yardsticks.vector_seconds():
             wall = seconds * scalar["events"]
-            rows.append(["vector C, for as many events", "", 1, f"{wall:.1f}", f"{wall / scalar['run']:.2f}", ""])
+            rows.append(
+                ["vector C, for as many events", "", 1, f"{wall:.1f}", f"{wall / scalar['run']:.2f}", ""]
+            )
         results = quickest + [ours(*each) for each in once[length]]
         for (lengths, trials, cores, _), done in zip(own + once[length], results, strict=True):
             ratio = f"{done['wall'] / (scalar['run'] * trials / main):.2f}" if trials >= main else ""
-            name = f"jaxmotors, L = {', '.join(map(str, lengths))}" + ", portable" * (not done["tuned"])
+            name = f"jaxmotors, L = {', '.join(map(str, lengths))}"
+            if not done["tuned"]:
+                name += ", portable"
             rows.append([name, f"{trials:,}", cores, f"{done['wall']:.1f}", ratio, f"{done['memory']:.0f}"])
     report.table("commands", ["", "trials", "cores", "wall (s)", "ratio to scalar", "peak MB"], rows)
 
@@ -92,13 +101,17 @@ def motors(report: Report, yardsticks: Yardsticks) -> None:
     """The cost of an event against the size of the teams, on one core."""
     rows = []
     for count, trials in report.size({10: 40_000, 100: 8192, 1000: 1024, 10_000: 64}, {10: 32}).items():
-        run = functools.partial(case, trials=trials, length=200, motors=count, max_time=0.25 if count > 1000 else 2)
+        run = functools.partial(
+            case, trials=trials, length=200, motors=count, max_time=0.25 if count > 1000 else 2
+        )
         ours, scalar = run("ours", model="agents"), run("numba_exact")
         costs = [row["run"] / row["events"] * 1e9 for row in (ours, scalar)]
         rate = f"{scalar['events'] / scalar['simulated']:,.0f}"
         rows.append([f"{count:,}", rate, *(f"{cost:.0f}" for cost in costs), f"{costs[0] / costs[1]:.2f}"])
     report.table(
-        "motors", ["N", "events a simulated second", "`agents`, ns an event", "Numba, ns an event", "ratio"], rows
+        "motors",
+        ["N", "events a simulated second", "`agents`, ns an event", "Numba, ns an event", "ratio"],
+        rows,
     )
 
 
@@ -107,7 +120,9 @@ def overheads(report: Report, yardsticks: Yardsticks) -> None:
     main, trials = report.size(50_000, 200), report.size(1000, 2)
 
     def cores() -> float:
-        one, two = (command(count, "translocate", "--length=200", f"--trials={main}")["wall"] for count in (1, 2))
+        one, two = (
+            command(count, "translocate", "--length=200", f"--trials={main}")["wall"] for count in (1, 2)
+        )
         return one / two
 
     def sweep_command() -> float:
@@ -133,7 +148,9 @@ def overheads(report: Report, yardsticks: Yardsticks) -> None:
 def laws(report: Report, yardsticks: Yardsticks) -> None:
     """The cost of an event under each law, over that with the defaults, on one core."""
     ratios = {law: case("event_ratio", trials=report.size(5000, 32), law=law)["ratio"] for law in LAWS}
-    report.table("laws", ["an event", "cost over the defaults"], [[law, f"{r:.2f}"] for law, r in ratios.items()])
+    report.table(
+        "laws", ["an event", "cost over the defaults"], [[law, f"{r:.2f}"] for law, r in ratios.items()]
+    )
 
 
 PARTS = {part.__name__: part for part in (commands, engines, laws, motors, overheads, milestones, survey)}
@@ -141,15 +158,23 @@ PARTS = {part.__name__: part for part in (commands, engines, laws, motors, overh
 
 def processor() -> str:
     info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if line.startswith("model name")] if info.exists() else []
+    names = (
+        [line for line in info.read_text().splitlines() if line.startswith("model name")]
+        if info.exists()
+        else []
+    )
     return names[0].partition(":")[2].strip() if names else platform.processor()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--baseline", metavar="PROGRAM", help="a compiled scalar program to use as the yardstick")
-    parser.add_argument("--vector", metavar="PROGRAM", help="a hand-vectorised program, as a second yardstick")
+    parser.add_argument(
+        "--baseline", metavar="PROGRAM", help="a compiled scalar program to use as the yardstick"
+    )
+    parser.add_argument(
+        "--vector", metavar="PROGRAM", help="a hand-vectorised program, as a second yardstick"
+    )
     add_arguments(parser)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):

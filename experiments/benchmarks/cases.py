@@ -44,7 +44,9 @@ def numba_exact(trials: int, length: float, motors: int = 100, max_time: float =
     from experiments.benchmarks.scalar import exact
 
     compiling, _ = timed(lambda: exact(0, 1.0, 1, 1.0))
-    run, (arrived, mean_time, simulated, events) = timed(lambda: exact(trials, float(length), motors, float(max_time)))
+    run, (arrived, mean_time, simulated, events) = timed(
+        lambda: exact(trials, float(length), motors, float(max_time))
+    )
     answer = {"probability": arrived / trials, "mean_time": mean_time}
     return {"compile": compiling, "run": run, "simulated": simulated, "events": events, **answer}
 
@@ -52,10 +54,16 @@ def numba_exact(trials: int, length: float, motors: int = 100, max_time: float =
 def _job(model: str, trials: int, length: float, motors: int, max_time: float, changes: Changes) -> "Job":
     from experiments.published import scaled
     from jaxmotors.plan import Plan
-    from jaxmotors.studies.direct import DirectTrials
+    from jaxmotors.trials.direct import DirectTrials
+    from jaxmotors.trials.simulation import Simulation
 
     params, options = scaled(motors).replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
-    direct = DirectTrials(Plan(params, length), model, options, 1, [length], max_time=max_time, residence=params.shaped)
+    direct = DirectTrials(
+        Simulation(Plan(params, length), 1, model, options),
+        [length],
+        max_time=max_time,
+        residence=params.shaped,
+    )
     return direct.job(range(trials))
 
 
@@ -84,7 +92,9 @@ def ours(model: str, trials: int, length: float, motors: int = 100, max_time: fl
     brief = _job(model, trials, length, motors, 1e-9, {})
     compiling = _measured(brief)["run"] - _measured(brief)["run"]
     for own in machine.devices:
-        programs_for(Signature.of(job.setup, job.landscape), own, machine.form).advance(LEAST_WIDTH)  # for the tail
+        programs_for(Signature.of(job.setup, job.landscape), own, machine.form).advance(
+            LEAST_WIDTH
+        )  # for the tail
     return _measured(job) | {"compile": compiling}
 
 
@@ -105,7 +115,9 @@ def sweep_ratio(trials: int) -> Figures:
     with tempfile.TemporaryDirectory() as folder:
         seconds, swept = timed(lambda: jm.sweep(GRID, trials=trials, seed=1, out=folder, progress=False))
     single_seconds, single = timed(lambda: jm.translocate(trials=100 * trials, seed=1, progress=False))
-    return {"ratio": seconds / (swept.simulated_seconds or 0) / (single_seconds / (single.simulated_seconds or 0))}
+    return {
+        "ratio": seconds / (swept.simulated_seconds or 0) / (single_seconds / (single.simulated_seconds or 0))
+    }
 
 
 def mesh_seconds(faces: int) -> Figures:
@@ -124,7 +136,11 @@ def mesh_seconds(faces: int) -> Figures:
 def device() -> dict[str, str]:
     import jax
 
-    return {"platform": jax.devices()[0].platform, "kind": jax.devices()[0].device_kind, "jax": jax.__version__}
+    return {
+        "platform": jax.devices()[0].platform,
+        "kind": jax.devices()[0].device_kind,
+        "jax": jax.__version__,
+    }
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Compile the program of a GPU run for an A100, with no GPU, and count its kernel launches. It times no GPU.
 
-It needs JAX's CUDA plugin (pip install jax-cuda13-plugin==VERSION_OF_JAX) and CUDA's ptxas and libdevice, from a
-toolkit at CUDA_HOME or from NVIDIA's wheels.
+It needs JAX's CUDA plugin (pip install jax-cuda13-plugin==VERSION_OF_JAX) and CUDA's ptxas and libdevice,
+from a toolkit at CUDA_HOME or from NVIDIA's wheels.
 """
 
 import argparse
@@ -39,7 +39,10 @@ CASES: dict[str, tuple[str, dict[str, object]]] = {
     "agents": ("agents", {}),
     "agents-exponential": ("agents", {"force_law": "exponential"}),
     "agents-slip": ("agents", {"detach_force": 20}),
-    "agents-shaped": ("agents", {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160}),
+    "agents-shaped": (
+        "agents",
+        {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160},
+    ),
     **{
         model: (model, {})
         for model in ("agents-euler", "master", "master-upwind", "langevin", "mean-field", "telegraph")
@@ -76,18 +79,24 @@ def count(name: str, device: "Device", dump: Path) -> Count:
     from jaxmotors.compiler import forms, loops
     from jaxmotors.ensemble.programs import Programs, Signature
     from jaxmotors.plan import Plan
-    from jaxmotors.studies.direct import DirectTrials
+    from jaxmotors.trials.direct import DirectTrials
+    from jaxmotors.trials.simulation import Simulation
 
     (model, changes), began = CASES[name], time.perf_counter()
     params, options = jm.Parameters().replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
-    job = DirectTrials(Plan(params, 200), model, options, 1, [200.0], residence=params.shaped).job(range(TRIALS))
-    with mock.patch("jaxmotors.ensemble.sizes.free_memory", return_value=A100_BYTES * 3 // 4):  # JAX's own share
+    job = DirectTrials(
+        Simulation(Plan(params, 200), 1, model, options), [200.0], residence=params.shaped
+    ).job(range(TRIALS))
+    with mock.patch(
+        "jaxmotors.ensemble.sizes.free_memory", return_value=A100_BYTES * 3 // 4
+    ):  # JAX's own share
         programs = Programs(Signature.of(job.setup, job.landscape), device, forms.form_for(device.platform))
     width, kernel, earlier = programs.sizes.first_width(TRIALS), job.setup.kernel, set(dump.iterdir())
     memory = programs.advance(width).memory_analysis()
     seconds = time.perf_counter() - began
     thunks = max(path for path in dump.glob("*chunk*thunk_sequence*.txt") if path not in earlier)
-    # The outer loop is over blocks and the next over turns. One inside that, as in a binomial draw, counts once.
+    # The outer loop is over blocks and the next over turns. One inside that, as in a binomial draw, counts
+    # once.
     depths, turns = (
         list(launches_by_depth(thunks.read_text())),
         kernel.block // loops.steps_per_turn(kernel.block, kernel.unroll, kernel.one_kernel),
@@ -101,12 +110,14 @@ def count(name: str, device: "Device", dump: Path) -> Count:
 def absent_gpu(dump: Path) -> "Device":
     """Set up JAX, which must not have started, to compile for an A100 and to list what it would run."""
     cuda = Path(os.environ.get("CUDA_HOME", "/usr/local/cuda"))
-    flags = [
-        f"--xla_dump_to={dump}",
-        "--xla_gpu_autotune_level=0",
-        *[f"--xla_gpu_cuda_data_dir={cuda}"] * cuda.exists(),
-    ]
-    os.environ |= {"JAX_PLATFORMS": "cpu", "XLA_FLAGS": " ".join(flags), "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    flags = [f"--xla_dump_to={dump}", "--xla_gpu_autotune_level=0"]
+    if cuda.exists():
+        flags.append(f"--xla_gpu_cuda_data_dir={cuda}")
+    os.environ |= {
+        "JAX_PLATFORMS": "cpu",
+        "XLA_FLAGS": " ".join(flags),
+        "JAX_ENABLE_COMPILATION_CACHE": "false",
+    }
     logging.getLogger("jax").setLevel(logging.CRITICAL)  # The plugin complains that it finds no GPU.
     import jax
     from jax.experimental import topologies
@@ -114,13 +125,17 @@ def absent_gpu(dump: Path) -> "Device":
     try:
         return topologies.get_topology_desc(platform="cuda", target_config=A100, topology="1x1x1").devices[0]
     except (RuntimeError, ValueError, NotImplementedError) as error:
-        sys.exit(f"error: cannot compile for a GPU ({error}); pip install jax-cuda13-plugin=={jax.__version__}")
+        sys.exit(
+            f"error: cannot compile for a GPU ({error}); pip install jax-cuda13-plugin=={jax.__version__}"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks.gpu", description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; by default all")
-    parser.add_argument("--json", action="store_true", help="print one JSON object, whose own keys are for agents")
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object, whose own keys are for agents"
+    )
     add_arguments(parser)
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):

@@ -16,12 +16,23 @@ def milestones(report: Report, yardsticks: Yardsticks) -> None:
     """On one core. The yardstick's time for direct trials is scaled up from a sample of them."""
     error, unequal, sample = report.size(0.01, 0.2), report.size(0.1, 0.5), report.size(3000, 10)
     rows: list[list[object]] = []
-    for motors, length, rel_error in (100, 2000, error), (100, 20_000, error), (95, 400, unequal), (95, 800, unequal):
+    for motors, length, rel_error in (
+        (100, 2000, error),
+        (100, 20_000, error),
+        (95, 400, unequal),
+        (95, 800, unequal),
+    ):
         settings = f"--length={length}", f"--rel-error={rel_error}", f"--set=up.motors={motors}"
         done, gain = command(1, "translocate", "--method=milestones", *settings), ""
         probability = done["results"][0]["probability"]
         if not rows:
-            direct = yardsticks.scalar_run(sample, length)["run"] / sample * (1 - probability) / probability / error**2
+            direct = (
+                yardsticks.scalar_run(sample, length)["run"]
+                / sample
+                * (1 - probability)
+                / probability
+                / error**2
+            )
             gain = f"{direct / done['wall']:,.0f}"
         case_cells = [f"{motors} and 100", f"{length:,}", f"{rel_error:.0%}", f"{probability:.3g}"]
         rows.append([*case_cells, f"{done['legs']:,}", f"{done['wall']:.1f}", f"{done['memory']:.0f}", gain])
@@ -35,21 +46,30 @@ def survey(report: Report, yardsticks: Yardsticks) -> None:
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as folder:
         files = _random_profiles(Path(folder), count)
         settings = f"--set=vesicle_radius={_VESICLE}", "--length=head", *report.size([], ["--max-events=5e7"])
-        for name, spines in ("the first call, with one profile", files[0]), (f"then {count:,} profiles", folder):
+        for name, spines in (
+            ("the first call, with one profile", files[0]),
+            (f"then {count:,} profiles", folder),
+        ):
             done = command(2, "survey", str(spines), *settings, JAXMOTORS_CACHE_DIR=cache)
             answered = sum(row["reason"] is None for row in done["results"])
             beyond = sum(bool(row["simulated_legs"]) for row in done["results"])
             rows.append([name, f"{done['wall']:.1f}", f"{done['memory']:.0f}", answered, beyond])
     mesh = case("mesh_seconds", 2, faces=20_000)
-    rows.append(["a mesh of 20,000 faces, once loaded", f"{mesh['run']:.2f}", f"{mesh['memory']:.0f}", "", ""])
+    rows.append(
+        ["a mesh of 20,000 faces, once loaded", f"{mesh['run']:.2f}", f"{mesh['memory']:.0f}", "", ""]
+    )
     report.table("survey", ["", "wall (s)", "peak MB", "with an answer", "with legs of their own"], rows)
 
 
 def _random_profiles(folder: Path, count: int) -> list[Path]:
-    """Spines of 0.8 to 2.5 µm, with necks from barely passable to wide, which open abruptly into their heads."""
+    """Spines of 0.8 to 2.5 µm, with necks from barely passable to wide, which open abruptly into their
+    heads.
+    """
     random, files = np.random.default_rng(SEED), [folder / f"spine{i}.csv" for i in range(count)]
     for path in files:
-        neck, head, length, flare = random.uniform([1.08 * _VESICLE, 150, 800, 1], [2.5 * _VESICLE, 350, 2500, 2])
+        neck, head, length, flare = random.uniform(
+            [1.08 * _VESICLE, 150, 800, 1], [2.5 * _VESICLE, 350, 2500, 2]
+        )
         z = np.linspace(0, length, 200)
         radius = Design(neck, head, length, flare=flare).radius_at(z)
         np.savetxt(path, np.column_stack([z, radius]), "%.2f", ",", header="z,radius", comments="")

@@ -47,7 +47,9 @@ def process(arguments: list[str], cores: int, **variables: str) -> Figures:
         tempfile.TemporaryFile("w+") as out,
         tempfile.TemporaryFile("w+") as err,
     ):
-        environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+        environment = {
+            name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"
+        }
         environment |= {"JAXMOTORS_CACHE_DIR": cache, **variables}
         pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
         began = time.perf_counter()

@@ -26,7 +26,10 @@ def _uniforms(state: Any) -> tuple[Any, float, float]:
 
 @numba.njit(fastmath=True, error_model="numpy")
 def exact(trials: int, length: float, motors: int, max_time: float) -> tuple[int, float, float, int]:
-    """Trials from 0. Returns those that translocated, their mean time, the simulated seconds and the events."""
+    """Trials from 0.
+
+    Returns those that translocated, their mean time, the simulated seconds and the events.
+    """
     gain, state = TEAM_STIFFNESS / motors / DRAG, np.uint64(1)
     anchors = np.empty((2, motors + 1))  # An extension is its anchor − Z for team 0 (up), and + Z for team 1.
     count = np.zeros(2, np.int64)

@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol
 from jaxmotors.analysis.estimates import Estimate
 
 STANDARD_ERRORS = 3
+KNOWN_CASE_ERRORS = 4
+"""The combined standard errors by which a machine may miss a known case."""
 VISIBLE = 0.2
 """A check must be able to see a relative difference of this size."""
 
@@ -32,7 +34,8 @@ class Estimated(Protocol):
 def compared(answer: Estimated, check: Estimated, version: str, method_error: float = 0.0) -> Verdict:
     """Two agree if ln P and ln T are each within three combined standard errors, beyond `method_error`.
 
-    `version` is the one that ran the check. A verdict that 0.2.0 gave despite wide errors stands, with the caveat.
+    `version` is the one that ran the check. A verdict that 0.2.0 gave despite wide errors stands, with the
+    caveat.
     """
     verdicts = []
     for name, (own, own_se) in _logarithms(answer).items():
@@ -40,7 +43,9 @@ def compared(answer: Estimated, check: Estimated, version: str, method_error: fl
         allowed = STANDARD_ERRORS * math.hypot(own_se, other_se) + method_error
         if not math.isfinite(own + other + allowed):
             lacking = "the check" if math.isfinite(own + own_se) else "the run itself"
-            verdicts.append(Verdict(None, f"{lacking} gave no estimate of the {name}, so it was not compared"))
+            verdicts.append(
+                Verdict(None, f"{lacking} gave no estimate of the {name}, so it was not compared")
+            )
         elif abs(own - other) > allowed:
             verdicts.append(Verdict(False))
         elif allowed > math.log1p(VISIBLE):

@@ -14,7 +14,10 @@ _LEAST_DECIMAL = 1e-4
 
 
 class Estimate(NamedTuple):
-    """A value, its standard error and its 95% interval (low, high): numbers, or arrays. What is undefined is NaN."""
+    """A value, its standard error and its 95% interval (low, high): numbers, or arrays.
+
+    What is undefined is NaN.
+    """
 
     value: float
     se: float
@@ -37,7 +40,9 @@ class Estimate(NamedTuple):
             return "undefined"
         if low < high and self.value in (low, high):
             return f"< {high:.2g}" if self.value == low else f"> {_near_one(low)}"
-        return printable(self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else ""))
+        return printable(
+            self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else "")
+        )
 
     def interval_text(self) -> str:
         """The interval, rounded likewise."""

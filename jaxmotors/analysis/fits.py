@@ -10,8 +10,8 @@ from jaxmotors.errors import unknown, warn
 from jaxmotors.numerics import Floats
 from jaxmotors.parameters import Parameters
 from jaxmotors.quantities import spelled
-from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.fokker_planck import langevin_density
+from jaxmotors.theory.steady import drag_at
 
 DEFAULT_FAMILIES = ("expon", "genexpon")
 _ALIASES = {
@@ -45,8 +45,10 @@ def _families() -> dict[str, Distribution]:
 
 
 def checked_families(names: str | Sequence[str]) -> list[str]:
+    if isinstance(names, str):
+        names = [names]
     checked = []
-    for name in [names] if isinstance(names, str) else names:
+    for name in names:
         family = _ALIASES.get(spelled(name) or "", spelled(name) or "").replace("-", "_")
         if family not in DEFAULT_FAMILIES and family not in _families():
             raise unknown("continuous scipy.stats family", name, [*_ALIASES, *_families()])
@@ -95,7 +97,9 @@ def fit_sigma(params: Parameters, edges: Floats, density: Floats, mass: float) -
     inside = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
 
     def misfit(log_sigma: float) -> float:
-        return float(np.sum((langevin_density(params, inside, np.exp(log_sigma), mass).mean(1) - density) ** 2))
+        return float(
+            np.sum((langevin_density(params, inside, np.exp(log_sigma), mass).mean(1) - density) ** 2)
+        )
 
     # A σ′ of this size would spread the velocity over the whole histogram.
     grid = np.log(edges[-1] * np.sqrt(drag_at(params) / mass)) + np.linspace(-7, 2, 37)

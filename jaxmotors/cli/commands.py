@@ -15,7 +15,7 @@ from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
 from jaxmotors.results.base import Result
 from jaxmotors.results.run import Run
-from jaxmotors.studies.collection import sources_in
+from jaxmotors.surveys.specimens import sources_in
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -30,9 +30,14 @@ def cli() -> None:
 
 
 @cli.command()
-@flag("--length", "NM", "The spine's length, or head; repeatable. [default: 200; for a mesh, head]", multiple=True)
+@flag(
+    "--length",
+    "NM",
+    "The spine's length, or head; repeatable. [default: 200; for a mesh, head]",
+    multiple=True,
+)
 @flag("--start", "NM", "The starting position; repeatable. [default: 0]", multiple=True)
-@flag("--trials", "N", "[default: 10000; with --rel-error, at most 1000000]")
+@flag("--trials", "N", "How many vesicles to follow. [default: 10000; with --rel-error, at most 1000000]")
 @flag("--max-time", "S", "Simulated seconds for each trial. [default: 3600]")
 @flag("--rel-error", "E", "Stop when every standard error is at most this share. [for milestones: 0.01]")
 @switch("--compare", "Add the telegraph prediction.")
@@ -49,7 +54,7 @@ def translocate(**given: Flag) -> None:
 
 
 @cli.command()
-@flag("--waits", "N", "[default: 10000]")
+@flag("--waits", "N", "How many waits to measure. [default: 10000]")
 @flag("--threshold", "V", "The speed that counts as a switch, in nm/s. [default: the steady velocities]")
 @flag("--max-time", "S", "Simulated seconds for each trial of ten waits. [default: 300; langevin: 50000]")
 @flag("--fit", "FAMILY", "A scipy.stats family to fit besides expon and genexpon; repeatable.", multiple=True)
@@ -60,8 +65,8 @@ def switching(fit: Sequence[str], **given: Flag) -> None:
 
 
 @cli.command()
-@flag("--duration", "S", "[default: 1]")
-@flag("--trials", "N", "[default: 1]")
+@flag("--duration", "S", "The simulated time. [default: 1]")
+@flag("--trials", "N", "How many vesicles to follow. [default: 1]")
 @flag("--sample-every", "S", "Seconds, or event for every event. [default: a thousandth of the duration]")
 @flag("--start", "NM", "The starting position. [default: 0]")
 @flag("--imposed-velocity", "V", "Move the vesicle at this velocity, and record the motors' extensions.")
@@ -78,8 +83,9 @@ def trajectory(**given: Flag) -> None:
 @together(flags.motion, flags.parameters, flags.machine, flags.out, flags.show)
 def theory(**given: Flag) -> None:
     """The drag, the steady velocities and the telegraph theory."""
-    for name in (name for name in ("length", "start") if len(given[name]) > 1):
-        raise InputError(f"--{name} is given {len(given[name])} times, but theory takes one; keep one")
+    for name in "length", "start":
+        if len(given[name]) > 1:
+            raise InputError(f"--{name} is given {len(given[name])} times, but theory takes one; keep one")
     _study(jm.predict, **given)
 
 
@@ -87,12 +93,14 @@ def theory(**given: Flag) -> None:
 @click.argument("study", metavar="STUDY.toml")
 @flag("--out", "FOLDER", "Where the work is saved. The same command resumes from it.", required=True)
 @flag("--scheduler", "ADDRESS", "A Dask scheduler whose workers run the trials.")
-@flag("--trials", "N", "In place of the study's.")
+@flag("--trials", "N", "The trials at each point, in place of the study's number.")
 @flag("--method", "NAME", "direct or milestones, in place of the study's.")
 @flag("--rel-error", "E", "For milestones, in place of the study's. [default: 0.01]")
 @flag("--max-events", "N", "For milestones, the limit of work at each point. [default: 5e10]")
 @together(*_SIMULATION, flags.show)
-def sweep(study: str, out: str, scheduler: str | None, plot: str | None, as_json: bool, **given: Flag) -> None:
+def sweep(
+    study: str, out: str, scheduler: str | None, plot: str | None, as_json: bool, **given: Flag
+) -> None:
     """A grid of measurements that is saved as it goes."""
     values, folder = flags.gather(**given)[1], user_path(out).resolve()
     if plot:  # It may be meant for the folder, which may be new.
@@ -101,7 +109,9 @@ def sweep(study: str, out: str, scheduler: str | None, plot: str | None, as_json
     try:
         result = jm.sweep(study, out=out, scheduler=scheduler, **values)
     except OSError as error:
-        raise SimulationError(f"{cause_of(error)}; finished work is kept, so mend that and run it again") from None
+        raise SimulationError(
+            f"{cause_of(error)}; finished work is kept, so mend that and run it again"
+        ) from None
     report(result, (), plot, as_json)
 
 
@@ -118,9 +128,18 @@ def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **gi
 
 @cli.command()
 @click.argument("spines", metavar="FILE_OR_FOLDER...", nargs=-1, required=True)
-@flag("--length", "NM", "How far to go, or head; repeatable. [default: for a mesh, head; else 200]", multiple=True)
+@flag(
+    "--length",
+    "NM",
+    "How far to go, or head; repeatable. [default: for a mesh, head; else 200]",
+    multiple=True,
+)
 @switch("--check", "Compare a few of the spines with milestoning in their own shapes.")
-@flag("--max-events", "N", "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]")
+@flag(
+    "--max-events",
+    "N",
+    "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
+)
 @together(flags.unit, flags.parameters, flags.machine, flags.out, flags.show)
 def survey(spines: Sequence[str], out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
     """Which of many spines a vesicle can reach, and how soon.

@@ -10,7 +10,7 @@ from jaxmotors.errors import InputError
 from jaxmotors.models.registry import MODELS
 from jaxmotors.parameters import PARAMETER_NAMES, Parameters
 from jaxmotors.quantities import spelled
-from jaxmotors.studies import settings
+from jaxmotors.settings import config as settings
 from jaxmotors.studies.survey import survey
 from jaxmotors.units import plain_text
 
@@ -56,10 +56,17 @@ def parameters(function: Command) -> Command:
 def motion(function: Command) -> Command:
     return together(
         flag(
-            "--switch-rate", "RATE", "The telegraph rate, in 1/s; twice for up to down, then down to up.", multiple=True
+            "--switch-rate",
+            "RATE",
+            "The telegraph rate, in 1/s; twice for up to down, then down to up.",
+            multiple=True,
         ),
         flag("--initial-velocity", "V", "up, down or a number in nm/s. [default: up]"),
-        flag("--profile", "FILE", "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius."),
+        flag(
+            "--profile",
+            "FILE",
+            "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius.",
+        ),
     )(function)
 
 
@@ -72,9 +79,9 @@ def machine(function: Command) -> Command:
 
 
 def unit(function: Command) -> Command:
-    return flag("--unit", "UNIT", "A mesh's unit, such as um, or a voxel's size, such as 8nm. [default: inferred]")(
-        function
-    )
+    return flag(
+        "--unit", "UNIT", "A mesh's unit, such as um, or a voxel's size, such as 8nm. [default: inferred]"
+    )(function)
 
 
 def out(function: Command) -> Command:
@@ -82,9 +89,9 @@ def out(function: Command) -> Command:
 
 
 def as_json(function: Command) -> Command:
-    return click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the table.")(
-        function
-    )
+    return click.option(
+        "--json", "as_json", is_flag=True, help="Print one JSON object in place of the table."
+    )(function)
 
 
 def show(function: Command) -> Command:
@@ -107,7 +114,9 @@ def gather(
 def arguments_for(study: Callable[..., object], **flags: Flag) -> tuple[Parameters, dict[str, Flag]]:
     """One config file may serve several commands, each of which takes its own settings from it."""
     from_file, values = gather(**flags)
-    params = Parameters().replace({name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES})
+    params = Parameters().replace(
+        {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
+    )
     accepted = inspect.signature(study).parameters
     for name in values.keys() - accepted.keys():
         if name in from_file and (name in settings.RUN_SETTINGS or "options" not in accepted):
@@ -129,6 +138,7 @@ def survey_arguments(config: str | None, assignments: Sequence[str], **flags: Fl
             others.append(assignment)
     from_file, values = gather(config, others, ("vesicle_radius",), **flags)
     unused = from_file & {*settings.RUN_SETTINGS, "profile"} - inspect.signature(survey).parameters.keys()
-    return {name: value for name, value in values.items() if name not in unused} | (
-        {"vesicle_radius": radii} if radii else {}
-    )
+    arguments = {name: value for name, value in values.items() if name not in unused}
+    if radii:
+        arguments["vesicle_radius"] = radii
+    return arguments

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 from jaxmotors.errors import InputError
@@ -42,15 +43,14 @@ def report(result: Result[Run], out: Sequence[str], plot: str | None, as_json: b
         save(result, user_path(path))
 
     # The files come first: a full pipe can block for ever.
-    steps = [
-        *((result.save, path) for path in out),
-        (lambda _: print_result(result, as_json), ""),
-        *[(draw, plot or "")] * bool(plot),
-    ]
+    steps: list[Callable[[], None]] = [partial(result.save, path) for path in out]
+    steps.append(partial(print_result, result, as_json))
+    if plot:
+        steps.append(partial(draw, plot))
     failures = []
-    for step, path in steps:
+    for step in steps:
         try:
-            step(path)
+            step()
         except (OSError, InputError) as error:
             failures.append(error)
     if failures:

@@ -25,7 +25,9 @@ _CACHE_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cac
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 2 for bad input, 1 for a run or a check that failed, and 130 after Ctrl-C."""
-    if arguments is None:  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
+    if (
+        arguments is None
+    ):  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
         gc.freeze()
     share_gpu_memory()
     _cache_compilations()
@@ -80,7 +82,8 @@ def _show_warning(message: str) -> None:
     if not (trouble := _CACHE_TROUBLE.match(message)):
         _say("warning", message)
     elif folder := _cache_location():
-        # JAX never replaces an entry, so a damaged one is removed. The compilation that follows writes it anew.
+        # JAX never replaces an entry, so a damaged one is removed. The compilation that follows writes it
+        # anew.
         with suppress(OSError):
             for entry in Path(folder).glob(f"{glob.escape(trouble[2])}-*-cache"):
                 entry.unlink()

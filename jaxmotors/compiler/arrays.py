@@ -36,11 +36,15 @@ def batch_last(function: Callable[P, T]) -> Callable[P, T]:
 
     def rule(size: int, batched: list[Any], *arguments: Any) -> tuple[T, T]:
         def last(value: Array, has_batch: bool) -> Array:
-            return jnp.moveaxis(value if has_batch else jnp.broadcast_to(value, (size, *jnp.shape(value))), 0, -1)
+            return jnp.moveaxis(
+                value if has_batch else jnp.broadcast_to(value, (size, *jnp.shape(value))), 0, -1
+            )
 
         with forms.usual_settings():  # A user's `vmap` calls this later, under the user's settings.
             results = call(*jax.tree.map(last, list(arguments), list(batched)))
-        return jax.tree.map(lambda value: jnp.moveaxis(value, -1, 0), results), jax.tree.map(lambda _: True, results)
+        return jax.tree.map(lambda value: jnp.moveaxis(value, -1, 0), results), jax.tree.map(
+            lambda _: True, results
+        )
 
     def call(*arguments: Any) -> Any:
         # A new function each time, so that JAX cannot reuse a trace that was made in another form.
@@ -57,7 +61,10 @@ def column(size: int, scalar: ArrayLike) -> Array:
 
 
 def as_index(whole: Array) -> Array:
-    """A whole number in float32, below 2²² in size, as int32. A conversion would spend time guarding its range."""
+    """A whole number in float32, below 2²² in size, as int32.
+
+    A conversion would spend time guarding its range.
+    """
     return jax.lax.bitcast_convert_type(whole + 1.5 * 2**23, jnp.int32) - 0x4B400000
 
 
@@ -66,7 +73,8 @@ def pick(values: Array, index: Array) -> Array:
     """`values[index]` for a vector of values. An index outside it gives an arbitrary element."""
     lanes = math.prod(values.shape[1:])
     lane = jnp.arange(lanes, dtype=jnp.int32).reshape(values.shape[1:])
-    # The look-up itself is scalar, so it is kept apart from its neighbours. XLA clamps it, in one step if unsigned.
+    # The look-up itself is scalar, so it is kept apart from its neighbours. XLA clamps it, in one step if
+    # unsigned.
     places = once((index * lanes + lane).astype(jnp.uint32))
     return once(values.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
 

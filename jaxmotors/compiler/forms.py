@@ -48,7 +48,8 @@ def form_for(platform: str) -> Form:
 
 @contextmanager
 def usual_settings() -> Iterator[None]:
-    """Set aside, in this thread and for the package's own code, the strict modes that a user may have turned on.
+    """Set aside, in this thread and for the package's own code, the strict modes that a user may have turned
+    on.
 
     That code broadcasts and mixes number types on purpose, and uses NaN and infinity for what is undefined.
     """
@@ -64,7 +65,10 @@ def usual_settings() -> Iterator[None]:
 
 @contextmanager
 def tracing(form: Form) -> Iterator[None]:
-    """Trace the enclosed code in `form`. JAX knows nothing of it, so no trace may be cached across two forms."""
+    """Trace the enclosed code in `form`.
+
+    JAX knows nothing of it, so no trace may be cached across two forms.
+    """
     token = _tracing.set(form)
     try:
         with usual_settings():
@@ -86,8 +90,8 @@ def toolkit(form: Form) -> ModuleType:
 def warn_of_fallback(error: Exception) -> None:
     cause = f"{type(error).__name__}: {str(error).strip()[:200]}"
     warn(
-        f"the tuned compilation failed on JAX {jax.__version__} ({cause}), so the portable path runs instead: "
-        "it is as exact, but slower; set JAXMOTORS_TUNING=off to skip the attempt"
+        f"the tuned compilation failed on JAX {jax.__version__} ({cause}), so the portable path runs "
+        "instead: it is as exact, but slower; set JAXMOTORS_TUNING=off to skip the attempt"
     )
 
 
@@ -104,6 +108,6 @@ def _tuned_loads() -> bool:
 @functools.cache
 def _notice_untested(version: str) -> None:
     warn(
-        f"the tuning has not been tested on JAX {version}, so the portable path runs: it is as exact, but slower; "
-        "to try the tuned one, set JAXMOTORS_TUNING=on and run `jaxmotors check`"
+        f"the tuning has not been tested on JAX {version}, so the portable path runs: it is as exact, but "
+        "slower; to try the tuned one, set JAXMOTORS_TUNING=on and run `jaxmotors check`"
     )

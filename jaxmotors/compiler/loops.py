@@ -1,7 +1,7 @@
 """The loop over the steps of a block, arranged for the device that runs it."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,10 @@ Carry = TypeVar("Carry")
 Taken = TypeVar("Taken")
 
 ACCELERATOR_TURN = 16
-"""Cheap steps in one turn of an accelerator's loop. Each turn costs launches of its own; each step, compiling."""
+"""Cheap steps in one turn of an accelerator's loop.
+
+Each turn costs launches of its own; each step, compiling.
+"""
 
 
 def steps_per_turn(size: int, group: int, cheap: bool) -> int:
@@ -31,16 +34,21 @@ def scan_steps(
     group: int,
     cheap: bool,
 ) -> tuple[Carry, Taken]:
-    """Like `lax.scan` over the step numbers below `size`, where each step gives one float32 for each lane and field.
+    """Like `lax.scan` over the step numbers below `size`, where each step gives one float32 for each lane and
+    field.
 
-    The carry is settled after each `group` of steps. With two to a turn of the loop, the state alternates between two
-    buffers and is never copied.
+    The carry is settled after each `group` of steps. With two to a turn of the loop, the state alternates
+    between two buffers and is never copied.
     """
     accelerator = forms.current() is Form.ACCELERATOR
     per_turn = steps_per_turn(size, group, cheap) if accelerator else group
     # Between two barriers, a GPU's compiler makes one kernel of all that a step does for each lane.
-    barrier = jax.lax.optimization_barrier if accelerator else once if group > 1 else lambda values: values
-    one_step = jax.jit(lambda carry, number: barrier(step(carry, number)))  # traced once, however often it is used
+    barrier: Callable[..., Any] = jax.lax.optimization_barrier
+    if not accelerator:
+        barrier = once if group > 1 else lambda values: values
+    one_step = jax.jit(
+        lambda carry, number: barrier(step(carry, number))
+    )  # traced once, however often it is used
     settled = jax.jit(lambda carry: barrier(settle(carry))) if accelerator else settle
     leaves, tree = jax.tree.flatten(jax.eval_shape(one_step, carry, jnp.uint32(0))[1])
 
@@ -48,7 +56,8 @@ def scan_steps(
         steps = []
         for offset in range(per_turn):
             carry, taken = one_step(carry, first + offset)
-            carry = carry if (offset + 1) % group else settled(carry)
+            if (offset + 1) % group == 0:
+                carry = settled(carry)
             steps.append(taken)
         # As one array, a turn's steps are written by one kernel on a GPU, and in vectors on a CPU.
         return carry, once(jnp.concatenate(jax.tree.leaves(steps)))

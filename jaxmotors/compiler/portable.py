@@ -24,14 +24,19 @@ def once(values: list[Array]) -> list[Array]:
 def _through_a_branch(values: list[Array]) -> list[Array]:
     """`values`, by way of a branch that is always taken, which the compiler cannot know."""
     first = jax.lax.stop_gradient(jnp.ravel(values[0])[0]).real.astype(jnp.float32)
-    return jax.lax.cond((first < 1) | ~(first < 0), list, lambda kept: list(map(jnp.zeros_like, kept)), values)
+    return jax.lax.cond(
+        (first < 1) | ~(first < 0), list, lambda kept: list(map(jnp.zeros_like, kept)), values
+    )
 
 
 @_through_a_branch.def_vmap
-def _one_branch_for_all(size: int, batched: list[list[bool]], values: list[Array]) -> tuple[list[Array], list[bool]]:
+def _one_branch_for_all(
+    size: int, batched: list[list[bool]], values: list[Array]
+) -> tuple[list[Array], list[bool]]:
     def moved(values: list[Array], source: int, target: int) -> list[Array]:
         return [
-            jnp.moveaxis(value, source, target) if has else value for value, has in zip(values, *batched, strict=True)
+            jnp.moveaxis(value, source, target) if has else value
+            for value, has in zip(values, *batched, strict=True)
         ]
 
     return moved(_through_a_branch(moved(values, 0, -1)), -1, 0), batched[0]

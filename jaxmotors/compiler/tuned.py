@@ -1,4 +1,7 @@
-"""Steer XLA's code generator for CPUs. Every undocumented name and option of JAX that the package uses is here."""
+"""Steer XLA's code generator for CPUs.
+
+Every undocumented name and option of JAX that the package uses is here.
+"""
 
 import functools
 from collections.abc import Callable
@@ -24,14 +27,17 @@ _OPTIONS: dict[Role, dict[str, bool | int | str]] = {
     "cheap chunk": {**_CHUNK, **_OLDER_GENERATOR, "xla_cpu_experimental_ynn_fusion_type": ""},
 }
 
-# For a CPU, XLA drops `optimization_barrier` before it fuses. An empty call that is never inlined takes its place.
+# For a CPU, XLA drops `optimization_barrier` before it fuses. An empty call that is never inlined takes its
+# place.
 _once = Primitive("once")
 _once.def_impl(lambda value: value)
 _once.def_abstract_eval(lambda value: value)
 ad.deflinear2(_once, lambda cotangent, _: [cotangent])
 batching.defvectorized(_once)
 mlir.register_lowering(_once, lambda _, value: [value])
-mlir.register_lowering(_once, mlir.lower_fun(xla_metadata_call(lambda value: value, inlineable="false"), False), "cpu")
+mlir.register_lowering(
+    _once, mlir.lower_fun(xla_metadata_call(lambda value: value, inlineable="false"), False), "cpu"
+)
 
 
 def once(values: list[Array]) -> list[Array]:
@@ -50,5 +56,7 @@ def _as_one_function(function: Callable[..., object]) -> Callable[..., object]:
     Otherwise its runtime dispatches each array operation of each step, and its threads compete with ours.
     """
     # XLA aborts on an input that nothing in the function uses, so every input is also returned, and kept.
-    call = xla_metadata_call(lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true")
+    call = xla_metadata_call(
+        lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true"
+    )
     return lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0]

@@ -1,4 +1,7 @@
-"""An accelerator's pool: one wide batch that stays on the device. Only counts and finished records reach the host."""
+"""An accelerator's pool: one wide batch that stays on the device.
+
+Only counts and finished records reach the host.
+"""
 
 import functools
 import math
@@ -11,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.compiler.packing import Words
 from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows
 from jaxmotors.ensemble.lanes import FINISHED, OVERFLOWED, RUNNING, VACANT
+from jaxmotors.ensemble.packing import Words
 from jaxmotors.ensemble.pool import Harvest, Pool, check_finite
 from jaxmotors.ensemble.programs import Programs
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
@@ -27,7 +30,9 @@ class AcceleratorPool(Pool):
         sizes, rows = programs.sizes, programs.rows
         share = math.ceil(self._tickets.total / self._pools)
         width = sizes.first_width(share)
-        if self._growth:  # Only the trials that overflowed are left, so they need no wider a batch than they fill.
+        if (
+            self._growth
+        ):  # Only the trials that overflowed are left, so they need no wider a batch than they fill.
             share = self._repeats.shape[1]
             width = min(width, max(LEAST_WIDTH, 1 << (share - 1).bit_length()))
         advance, batch, running, more = programs.advance(width), None, 0, True
@@ -43,7 +48,10 @@ class AcceleratorPool(Pool):
                     running += tickets.shape[1]
             if batch is None or not running:
                 return
-            if not more and (narrow := self._narrowed(programs, width, running, mean_blocks * block_seconds)) < width:
+            if (
+                not more
+                and (narrow := self._narrowed(programs, width, running, mean_blocks * block_seconds)) < width
+            ):
                 advance, batch, width = programs.advance(narrow), _running_first(rows, narrow, batch), narrow
 
             began = time.perf_counter()
@@ -82,7 +90,9 @@ class AcceleratorPool(Pool):
 
 
 class _Count(NamedTuple):
-    """The running trials, their mean age in blocks, and how many trials' worth of work they have surely done."""
+    """The running trials, their mean age in blocks, and how many trials' worth of work they have surely
+    done.
+    """
 
     running: Array
     mean_blocks: Array
@@ -112,8 +122,13 @@ def _admit(rows: Rows, batch: Array, started: Array, count: Array) -> Array:
 def _count(rows: Rows, batch: Array) -> _Count:
     setups, lanes = rows.unpack(batch)
     running, completed = lanes.status == RUNNING, setups.observer.completed(lanes.record, lanes.clock.value)
-    count, blocks = jnp.sum(running, dtype=jnp.int32), jnp.sum(lanes.blocks.astype(jnp.float32), where=running)
-    return _Count(count, blocks / jnp.maximum(count, 1).astype(jnp.float32), jnp.sum(completed, where=running))
+    count, blocks = (
+        jnp.sum(running, dtype=jnp.int32),
+        jnp.sum(lanes.blocks.astype(jnp.float32), where=running),
+    )
+    return _Count(
+        count, blocks / jnp.maximum(count, 1).astype(jnp.float32), jnp.sum(completed, where=running)
+    )
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)

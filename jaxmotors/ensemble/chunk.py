@@ -1,7 +1,7 @@
 """What one compiled call does with a batch of trials: start them, or advance them by many blocks.
 
-A batch is a matrix of 32-bit words with a column for each trial. Its rows are the ticket (the job's index and the
-trial's number), the setup and the lane.
+A batch is a matrix of 32-bit words with a column for each trial. Its rows are the ticket (the job's index and
+the trial's number), the setup and the lane.
 """
 
 import functools
@@ -13,9 +13,9 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.compiler.arrays import once
-from jaxmotors.compiler.packing import Layout, Words, pack
 from jaxmotors.ensemble.lanes import RUNNING, Lane, Setup, Streamed, advance_block
-from jaxmotors.theory.landscape import Landscape
+from jaxmotors.ensemble.packing import Layout, Words, pack
+from jaxmotors.spine.landscape import Landscape
 
 TICKET_ROWS = 2
 
@@ -59,17 +59,27 @@ def advance_all(
     if setups.observer.streams:
         lanes, streamed = jax.lax.scan(block, lanes, length=int(blocks))
     else:
-        lanes, streamed = jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes), None
+        lanes, streamed = (
+            jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes),
+            None,
+        )
     return jnp.concatenate([batch[: rows.status], pack(lanes, batch.shape[1])]), streamed
 
 
 def advance_in_turn(
-    rows: Rows, batch: Array, landscape: Landscape | None, width: int, blocks: Array, filled: Array, least: Array
+    rows: Rows,
+    batch: Array,
+    landscape: Landscape | None,
+    width: int,
+    blocks: Array,
+    filled: Array,
+    least: Array,
 ) -> tuple[Array, Array]:
-    """Advance the first `width` columns, and after each block swap any that have stopped for the next that wait.
+    """Advance the first `width` columns, and after each block swap any that have stopped for the next that
+    wait.
 
-    Only the first `filled` columns are trials. It ends after `blocks` blocks, or once fewer than `least` trials
-    are under way, and returns the batch and the blocks done.
+    Only the first `filled` columns are trials. It ends after `blocks` blocks, or once fewer than `least`
+    trials are under way, and returns the batch and the blocks done.
     """
     lane, top = jnp.arange(width, dtype=jnp.int32), np.int32(0)
 
@@ -83,7 +93,8 @@ def advance_in_turn(
         active, spares, waiting, stopped = carry
         # Read as one array before either is written, or the compiler would copy both matrices.
         pair = [
-            _slice(matrix, (top, place), (rows.total, 1)) for matrix, place in ((active, stopped), (spares, waiting))
+            _slice(matrix, (top, place), (rows.total, 1))
+            for matrix, place in ((active, stopped), (spares, waiting))
         ]
         leaving, entering = once(jnp.stack(pair))
         active = _update(active, entering, (top, stopped))

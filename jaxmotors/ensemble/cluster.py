@@ -32,7 +32,9 @@ def connected(scheduler: str | Client) -> Iterator[Client]:
     """A client: the one given, or a new one for an address."""
     if not isinstance(scheduler, str):
         if not hasattr(scheduler, "submit"):
-            raise InputError(f"scheduler = {scheduler!r} is not usable; give an address or a distributed.Client")
+            raise InputError(
+                f"scheduler = {scheduler!r} is not usable; give an address or a distributed.Client"
+            )
         yield scheduler
         return
     try:
@@ -51,11 +53,16 @@ def connected(scheduler: str | Client) -> Iterator[Client]:
 
 
 class Cluster:
-    """Like `Machine`. Jobs and records travel over the network, and Dask repeats the tasks of a lost worker."""
+    """Like `Machine`.
+
+    Jobs and records travel over the network, and Dask repeats the tasks of a lost worker.
+    """
 
     def __init__(self, client: Client, device: DeviceChoice = None) -> None:
         if not isinstance(device, str | None):
-            raise InputError("with a scheduler, device names what each worker uses; give it as text, such as 'gpu'")
+            raise InputError(
+                "with a scheduler, device names what each worker uses; give it as text, such as 'gpu'"
+            )
         self._client, self._device, self.usage = client, device, Usage()
         self._idle_since: float | None = None
 
@@ -63,9 +70,12 @@ class Cluster:
         import distributed
 
         size = max(1, min(_MOST_JOBS_IN_A_TASK, len(jobs) // (_TASKS_PER_THREAD * (self._threads() or 16))))
-        tasks = [group[at : at + size] for group in compatible_groups(jobs) for at in range(0, len(group), size)]
+        tasks = [
+            group[at : at + size] for group in compatible_groups(jobs) for at in range(0, len(group), size)
+        ]
         pending, carry_out = {}, _portable_task()
-        # Each future reports once, as it ends. Polling with `distributed.wait` would leave a waiter at every look.
+        # Each future reports once, as it ends. Polling with `distributed.wait` would leave a waiter at every
+        # look.
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         try:
             for task in tasks:
@@ -119,8 +129,8 @@ class Cluster:
         for versions in usage.versions - self.usage.versions:
             if versions.jax_version != jax.__version__:
                 warn(
-                    f"a worker has JAX {versions.jax_version}, and this machine {jax.__version__}; its trials are as "
-                    "valid, but may not repeat bit for bit elsewhere; the result records both"
+                    f"a worker has JAX {versions.jax_version}, and this machine {jax.__version__}; its "
+                    "trials are as valid, but may not repeat bit for bit elsewhere; the result records both"
                 )
         self.usage.add(usage)
         return finished
@@ -134,7 +144,9 @@ def _failure(error: BaseException) -> SimulationError:
 
 
 def _portable_task() -> Callable[[str, bytes], tuple[str, bytes]]:
-    """A nested function travels whole, so the scheduler needs no package, and a worker can say which it lacks."""
+    """A nested function travels whole, so the scheduler needs no package, and a worker can say which it
+    lacks.
+    """
 
     def jaxmotors(version: str, payload: bytes) -> tuple[str, bytes]:
         import importlib
@@ -161,7 +173,10 @@ def rank_on_its_machine(address: str, addresses: Iterable[str]) -> int:
 
 
 def carry_out(payload: bytes) -> bytes:
-    """Run a task's jobs on a worker. Dask cannot stop a running task, so this one looks whether it is still wanted."""
+    """Run a task's jobs on a worker.
+
+    Dask cannot stop a running task, so this one looks whether it is still wanted.
+    """
     import distributed
 
     worker = distributed.get_worker()

@@ -46,8 +46,11 @@ def _quotas(root: Path) -> Iterator[float]:
         if match := re.fullmatch(r"\d+:(?:|(?:.*,)?cpu(?:,[^:]*)?):/(.*)", line):
             groups |= {Path(match[1]), *Path(match[1]).parents}
     for mount in "", "cpu", "cpu,cpuacct":
-        for folder in (root / "sys/fs/cgroup" / mount / group for group in groups):
-            text = _text(folder / "cpu.max") or _text(folder / "cpu.cfs_quota_us") + _text(folder / "cpu.cfs_period_us")
+        for group in groups:
+            folder = root / "sys/fs/cgroup" / mount / group
+            text = _text(folder / "cpu.max") or _text(folder / "cpu.cfs_quota_us") + _text(
+                folder / "cpu.cfs_period_us"
+            )
             if match := re.fullmatch(r"(\d+) +([1-9]\d*) *", text.replace("\n", " ")):
                 yield int(match[1]) / int(match[2])
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from jaxmotors.compiler.packing import Words
 from jaxmotors.ensemble.chunk import TICKET_ROWS
 from jaxmotors.ensemble.lanes import FINISHED, OVERFLOWED, RUNNING
+from jaxmotors.ensemble.packing import Words
 from jaxmotors.ensemble.pool import Harvest, Pool, check_finite, padded
 from jaxmotors.ensemble.programs import Programs
 
@@ -28,7 +28,9 @@ class CpuPool(Pool):
             advance = programs.advance(width)
             while more and held.shape[1] < wanted:
                 # Fewer toward the end, so that no thread is left with a queue of its own.
-                tickets = self._next_tickets(min(sizes.starts, max(16, self._tickets.left // (2 * self._pools))))
+                tickets = self._next_tickets(
+                    min(sizes.starts, max(16, self._tickets.left // (2 * self._pools)))
+                )
                 if more := bool(tickets.size):
                     started = jax.device_get(self._started(programs, tickets))
                     held = np.concatenate([held, started[:, : tickets.shape[1]]], 1)
@@ -70,7 +72,10 @@ class CpuPool(Pool):
             wanted = min(width + 2 * finished.shape[1] + 1, sizes.columns(width))
 
     def _within(self, programs: Programs, held: Words) -> float:
-        """How many trials' worth of work the running ones have surely done. It is looked at only now and then."""
+        """How many trials' worth of work the running ones have surely done.
+
+        It is looked at only now and then.
+        """
         if not held.size:
             return 0.0
         if time.perf_counter() < self._reported + _PROGRESS_SECONDS:

@@ -20,18 +20,26 @@ _INSTALL = 'install JAX\'s build for it with pip install "jax[cuda13]" (jax[cuda
 
 
 def find_devices(choice: DeviceChoice) -> list[Device]:
-    """JAX's default devices, or those named: "cpu", "gpu", "gpu:1", "gpu:0,gpu:2", JAX's own objects or a list."""
+    """JAX's default devices, or those named: "cpu", "gpu", "gpu:1", "gpu:0,gpu:2", JAX's own objects or a
+    list.
+    """
     _FORKS.refuse_a_forked_process()
     try:
         default = jax.local_devices()
     except (RuntimeError, AssertionError) as error:
-        raise InputError(f"JAX cannot start its devices ({error}); check JAX_PLATFORMS and the driver") from None
+        raise InputError(
+            f"JAX cannot start its devices ({error}); check JAX_PLATFORMS and the driver"
+        ) from None
     if choice is None:
         if default[0].platform == "cpu" and _has_unused_gpu():
             _notice_unused_gpu()
         chosen = jax.config.jax_default_device
         return default if chosen is None else find_devices(chosen)
-    names = choice.split(",") if isinstance(choice, str) else choice if isinstance(choice, list | tuple) else [choice]
+    names: Sequence[object] = [choice]
+    if isinstance(choice, str):
+        names = choice.split(",")
+    elif isinstance(choice, list | tuple):
+        names = choice
     devices = list(dict.fromkeys(device for name in names for device in _named(name)))
     if len({device.platform for device in devices}) != 1:
         raise InputError(f"device = {choice!r} is not of one kind; give CPUs or GPUs, but not both")
@@ -39,7 +47,9 @@ def find_devices(choice: DeviceChoice) -> list[Device]:
 
 
 def share_gpu_memory() -> None:
-    """Before JAX starts: have it take a GPU's memory as needed, and not 75% at once, unless the user has chosen."""
+    """Before JAX starts: have it take a GPU's memory as needed, and not 75% at once, unless the user has
+    chosen.
+    """
     if not any(name in os.environ for name in ("XLA_PYTHON_CLIENT_MEM_FRACTION", "XLA_CLIENT_MEM_FRACTION")):
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
@@ -62,7 +72,9 @@ def _named(name: object) -> list[Device]:
     except RuntimeError:
         fix = "leave device unset, or check JAX_PLATFORMS"
         if platform == "gpu" and not _gpu_is_hidden():
-            fix = _INSTALL if _has_nvidia_driver() else "no NVIDIA driver is present either, so use device cpu"
+            fix = (
+                _INSTALL if _has_nvidia_driver() else "no NVIDIA driver is present either, so use device cpu"
+            )
         raise InputError(f"device = {name!r} is absent: JAX finds no {platform.upper()}; {fix}") from None
     if match[2] is None:
         return present
@@ -101,7 +113,9 @@ class _Forks:
     def _look(self) -> None:
         """The user's own code may have started JAX, which names its threads."""
         try:
-            names = [] if self._started else [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+            names = (
+                [] if self._started else [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+            )
         except (OSError, ValueError):
             names = []
         self._started |= any(name.startswith("tf_") for name in names)
@@ -112,8 +126,9 @@ class _Forks:
     def refuse_a_forked_process(self) -> None:
         if self._forked:
             raise SimulationError(
-                "this process was made by fork after JAX had started, and JAX cannot run in it; start processes "
-                "with spawn, as in multiprocessing.get_context('spawn'), or let one call use every core"
+                "this process was made by fork after JAX had started, and JAX cannot run in it; start "
+                "processes with spawn, as in multiprocessing.get_context('spawn'), or let one call use "
+                "every core"
             )
         self._started = True
 

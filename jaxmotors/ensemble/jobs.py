@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.compiler.packing import Words
 from jaxmotors.ensemble.lanes import Setup, Streamed
 from jaxmotors.ensemble.observers.base import Observer, Record
+from jaxmotors.ensemble.packing import Words
 from jaxmotors.models.registry import Built
 from jaxmotors.numerics import Integers, single
-from jaxmotors.theory.landscape import Landscape
+from jaxmotors.spine.landscape import Landscape
 from jaxmotors.versions import Versions
 
 
@@ -39,12 +39,16 @@ def make_setup(
 ) -> Setup:
     """`thresholds` are the velocities that count as a switch; by default, none does."""
     key, side = (np.uint32(seed >> 32), np.uint32(seed & 0xFFFFFFFF)), np.int32(np.sign(built.velocity))
-    return Setup(built.kernel, single(observer), key, single(start), single(built.drag), single(thresholds), side)
+    return Setup(
+        built.kernel, single(observer), key, single(start), single(built.drag), single(thresholds), side
+    )
 
 
 @dataclass
 class Usage:
-    """What runs have used so far: the steps in all lanes, those of finished trials, devices, forms and versions."""
+    """What runs have used so far: the steps in all lanes, those of finished trials, devices, forms and
+    versions.
+    """
 
     steps: int = 0
     useful_steps: int = 0

@@ -18,7 +18,7 @@ from jaxmotors.ensemble.path import Path, Steps, next_side, switch_count
 from jaxmotors.models.parts.stream import Key, Stream, threefry
 from jaxmotors.models.registry import AnyKernel
 from jaxmotors.numerics import Real, Total, choose
-from jaxmotors.theory.landscape import Landscape
+from jaxmotors.spine.landscape import Landscape
 
 RUNNING, FINISHED, OVERFLOWED, NOT_FINITE, VACANT = range(5)
 
@@ -48,7 +48,10 @@ class Setup(NamedTuple):
 
 
 class Lane(NamedTuple):
-    """A trial in flight. The host reads `status`, `blocks` and `record` by their places: first, second and last."""
+    """A trial in flight.
+
+    The host reads `status`, `blocks` and `record` by their places: first, second and last.
+    """
 
     status: Array
     blocks: Array
@@ -61,7 +64,9 @@ class Lane(NamedTuple):
 
 
 class Streamed(NamedTuple):
-    """What the host gets of each block if the observer streams: its number, where it starts, and its steps."""
+    """What the host gets of each block if the observer streams: its number, where it starts, and its
+    steps.
+    """
 
     block: Array
     clock: Total
@@ -70,7 +75,10 @@ class Streamed(NamedTuple):
 
 
 class _Progress(NamedTuple):
-    """A lane within a block. Time, position and switches count from its start, where float32 resolves one step."""
+    """A lane within a block.
+
+    Time, position and switches count from its start, where float32 resolves one step.
+    """
 
     state: Any
     time: Array
@@ -110,7 +118,8 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
     )
     earlier = switch_count(lanes.side)
     last, each = (
-        side.astype(jnp.int32) + jnp.where(side < 0, -earlier, earlier) for side in (progress.side, steps.side)
+        side.astype(jnp.int32) + jnp.where(side < 0, -earlier, earlier)
+        for side in (progress.side, steps.side)
     )
     progress, steps = progress._replace(side=last), steps._replace(side=each)
     streamed = Streamed(lanes.blocks, lanes.clock, lanes.place, steps) if setups.observer.streams else None
@@ -139,9 +148,12 @@ def _close(setup: Setup, lane: Lane, end: _Progress, steps: Steps) -> Lane:
     path = Path(lane.clock, lane.place, steps, lane.state, Stream(lane.key, lane.blocks, _OBSERVER))
     record, over = setup.observer.observe(lane.record, path, setup.kernel)
     clock, place = lane.clock.plus(end.time), lane.place.plus(end.position)
-    status = jnp.where(jnp.isfinite(clock.value + place.value), jnp.where(over, FINISHED, RUNNING), NOT_FINITE)
+    status = jnp.where(
+        jnp.isfinite(clock.value + place.value), jnp.where(over, FINISHED, RUNNING), NOT_FINITE
+    )
     status = jnp.where(setup.kernel.overflowed(end.state), OVERFLOWED, status).astype(jnp.int32)
-    # A lane that has stopped keeps stepping until it is replaced, but its record and its count of blocks stand.
+    # A lane that has stopped keeps stepping until it is replaced, but its record and its count of blocks
+    # stand.
     new, old = (status, lane.blocks + 1, record), (lane.status, lane.blocks, lane.record)
     status, blocks, record = choose(lane.status == RUNNING, new, old)
     return Lane(status, blocks, lane.key, clock, place, end.side, setup.kernel.refresh(end.state), record)

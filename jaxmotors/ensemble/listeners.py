@@ -15,7 +15,10 @@ _SAMPLES_AT_ONCE = 2**18
 
 
 class Samples(NamedTuple):
-    """Arrays by trial and then by time or event. `attached` is (up, down), or empty for a model without motors."""
+    """Arrays by trial and then by time or event.
+
+    `attached` is (up, down), or empty for a model without motors.
+    """
 
     position: Floats
     velocity: Floats
@@ -31,11 +34,14 @@ class Sampler:
         self.samples = Samples(
             np.full(shape, np.nan),
             np.full(shape, np.nan, np.float32),
-            [np.zeros(shape, np.int32) for _ in range(2 * counts)],
+            [np.zeros(shape, np.int32) for _ in range(2 if counts else 0)],
         )
 
     def __call__(self, trials: Integers, lanes: Integers, streamed: Streamed) -> None:
-        clock, place = streamed.clock.double()[:, lanes], streamed.place.double()[:, lanes]  # as each block starts
+        clock, place = (
+            streamed.clock.double()[:, lanes],
+            streamed.place.double()[:, lanes],
+        )  # as each block starts
         # The margin covers rounding between chunks. A sample inside it is taken again from the next chunk.
         ends = (clock[-1] + streamed.steps.time[-1, -1, lanes]) * (1 + 1e-6)
         first, last = np.searchsorted(self.times, clock[0]), np.searchsorted(self.times, ends)
@@ -49,10 +55,18 @@ class Sampler:
             self._take((trials[own], sample), streamed.steps, block, lanes[own], time, place[block, own])
 
     def _take(
-        self, at: tuple[Integers, Integers], steps: Steps, block: Integers, lane: Integers, time: Floats, place: Floats
+        self,
+        at: tuple[Integers, Integers],
+        steps: Steps,
+        block: Integers,
+        lane: Integers,
+        time: Floats,
+        place: Floats,
     ) -> None:
         step = _last(steps.time.shape[1], lambda index: steps.time[block, index - 1, lane] <= time)
-        began, origin = (np.where(step > 0, ends[block, step - 1, lane], 0) for ends in (steps.time, steps.position))
+        began, origin = (
+            np.where(step > 0, ends[block, step - 1, lane], 0) for ends in (steps.time, steps.position)
+        )
         flight = jax.tree.map(lambda values: values[block, step, lane], steps)
         self.samples.position[at] = place + origin + flight.motion.displacement_after(time - began)
         self.samples.velocity[at] = flight.motion.velocity_after(time - began)
@@ -98,9 +112,16 @@ class EventList:
             self._pieces.append((trials[lane].astype(np.int32), event.astype(np.int32), columns))
 
     def events(self) -> tuple[Floats, Samples]:
-        """The times and the states, by trial and event. Past a trial's last event they are NaN, and the counts −1."""
+        """The times and the states, by trial and event.
+
+        Past a trial's last event they are NaN, and the counts −1.
+        """
         shape, counts = (self._trials, self._longest), len(self.end.samples.attached)
-        time, position, velocity = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
+        time, position, velocity = (
+            np.full(shape, np.nan),
+            np.full(shape, np.nan),
+            np.full(shape, np.nan, np.float32),
+        )
         attached: list[Integers] = [np.full(shape, -1, np.int32) for _ in range(counts)]
         for trial, event, columns in self._pieces:
             for array, values in zip((time, position, velocity, *attached), columns, strict=True):

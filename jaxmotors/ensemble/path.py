@@ -46,7 +46,9 @@ def switch_count(side: Array) -> Array:
 
 
 def first_outside(*checks: Bounds, earliest: Array | None = None) -> Array:
-    """For each case, the first step from `earliest` on that is out of some bounds, or else the number of steps."""
+    """For each case, the first step from `earliest` on that is out of some bounds, or else the number of
+    steps.
+    """
     outside = jnp.zeros((), bool)
     for values, least, greatest in checks:
         outside |= False if greatest is None else values[:, None] > greatest[None]
@@ -59,7 +61,8 @@ def first_outside(*checks: Bounds, earliest: Array | None = None) -> Array:
 class Path(NamedTuple):
     """A block of flights, with the time, position and model state at its start.
 
-    The methods serve one vesicle, or a batch of them inside `batch_last`. Each takes a vector of steps or times.
+    The methods serve one vesicle, or a batch of them inside `batch_last`. Each takes a vector of steps or
+    times.
     """
 
     clock: Total

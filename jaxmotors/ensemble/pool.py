@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array, Device
 
 from jaxmotors.compiler.forms import Form
-from jaxmotors.compiler.packing import Layout, Words, pack
 from jaxmotors.ensemble.chunk import TICKET_ROWS
 from jaxmotors.ensemble.jobs import Job, Tickets
 from jaxmotors.ensemble.lanes import NOT_FINITE, Setup, Streamed
+from jaxmotors.ensemble.packing import Layout, Words, pack
 from jaxmotors.ensemble.programs import Programs, Signature, programs_for
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
 from jaxmotors.errors import SimulationError
@@ -33,7 +33,10 @@ class Harvest(NamedTuple):
 
 
 class Pool(abc.ABC):
-    """Runs tickets, whose jobs all have one signature and one landscape, on one device. `pools` share the tickets."""
+    """Runs tickets, whose jobs all have one signature and one landscape, on one device.
+
+    `pools` share the tickets.
+    """
 
     def __init__(self, jobs: Sequence[Job], tickets: Tickets, device: Device, form: Form, pools: int) -> None:
         self._jobs, self._tickets, self._example = jobs, tickets, jobs[tickets.first_job]
@@ -45,9 +48,12 @@ class Pool(abc.ABC):
         self._partly_done = 0.0
 
     def __iter__(self) -> Iterator[Harvest]:
-        # Trials are cut short only by an overflow. Larger arrays give the same bits, so a repeat biases nothing.
+        # Trials are cut short only by an overflow. Larger arrays give the same bits, so a repeat biases
+        # nothing.
         while True:
-            self._column = functools.lru_cache(maxsize=4096)(lambda job: pack(self._grown(self._jobs[job]), 1))
+            self._column = functools.lru_cache(maxsize=4096)(
+                lambda job: pack(self._grown(self._jobs[job]), 1)
+            )
             signature = Signature.of(self._grown(self._example), self._example.landscape)
             yield from self._run(programs_for(signature, self._device, self._form))
             if not self._cut_short:
@@ -74,12 +80,17 @@ class Pool(abc.ABC):
         """A batch of `sizes.starts` columns, of which the first are these trials."""
         jobs, which = np.unique(tickets[0], return_inverse=True)
         setups = np.concatenate([self._column(job) for job in jobs.tolist()], 1).take(which, 1)
-        return programs.start(padded(np.concatenate([tickets, setups]), programs.sizes.starts), self._landscape)
+        return programs.start(
+            padded(np.concatenate([tickets, setups]), programs.sizes.starts), self._landscape
+        )
 
     def _narrowed(self, programs: Programs, width: int, count: int, mean_age: float) -> int:
         """A width for the last `count` trials: one already compiled, or one that will repay compiling."""
         narrow = max(LEAST_WIDTH, 1 << (count - 1).bit_length())
-        if 4 * narrow <= width and programs.sizes.saving(width, narrow, mean_age, count) > programs.compile_seconds:
+        if (
+            4 * narrow <= width
+            and programs.sizes.saving(width, narrow, mean_age, count) > programs.compile_seconds
+        ):
             return narrow
         while narrow < width and not programs.has(narrow):
             narrow *= 2
@@ -100,8 +111,11 @@ class Pool(abc.ABC):
 
 
 def check_finite(tickets: Words, status: Words) -> None:
-    for trial in tickets[1, status == NOT_FINITE][:1]:
-        raise SimulationError(f"trial {trial} reached a non-finite state; use a smaller dt or milder parameters")
+    broken = tickets[1, status == NOT_FINITE]
+    if broken.size:
+        raise SimulationError(
+            f"trial {broken[0]} reached a non-finite state; use a smaller dt or milder parameters"
+        )
 
 
 def padded(batch: Words, columns: int) -> Words:

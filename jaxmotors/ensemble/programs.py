@@ -16,13 +16,13 @@ from jax.stages import Compiled
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
 from jaxmotors.compiler.memory import release_freed
-from jaxmotors.compiler.packing import Layout, pack
 from jaxmotors.compiler.portable import Role
 from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows, advance_all, advance_in_turn
 from jaxmotors.ensemble.lanes import Setup, Streamed, start_lane
+from jaxmotors.ensemble.packing import Layout, pack
 from jaxmotors.ensemble.sizes import AcceleratorSizes, CpuSizes, Sizes
 from jaxmotors.errors import InputError, SimulationError
-from jaxmotors.theory.landscape import Landscape
+from jaxmotors.spine.landscape import Landscape
 
 T = TypeVar("T")
 
@@ -114,8 +114,8 @@ class Programs:
         if not self._chunks:
             heads = self._array((self.rows.status, self.sizes.starts), np.uint32)
             compile_start = lower(functools.partial(self._start), (heads, self._landscape), "start")
-            # Tracing holds the interpreter and compiling does not, so the chunk is traced while the start compiles.
-            # Compiling takes most of a run's memory, so one thread does both compilations in turn.
+            # Tracing holds the interpreter and compiling does not, so the chunk is traced while the start
+            # compiles. Compiling takes most of a run's memory, so one thread does both compilations in turn.
             trace_chunk = _in_thread(trace_chunk).result
             self.start = compile_start()
         compiled, self.compile_seconds = trace_chunk()(), time.perf_counter() - began

@@ -11,12 +11,12 @@ import numpy as np
 
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
-from jaxmotors.compiler.packing import Words
 from jaxmotors.ensemble.accelerator_pool import AcceleratorPool
 from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.ensemble.cpu_pool import CpuPool
 from jaxmotors.ensemble.devices import DeviceChoice, describe, find_devices
 from jaxmotors.ensemble.jobs import Job, Tickets, Usage
+from jaxmotors.ensemble.packing import Words
 from jaxmotors.ensemble.pool import Harvest
 from jaxmotors.ensemble.programs import Signature
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
@@ -25,7 +25,10 @@ from jaxmotors.versions import Versions
 Progress: TypeAlias = Callable[[float], object]
 """Takes the number of trials done since it was last called."""
 Finished: TypeAlias = Generator[tuple[int, Any], None, None]
-"""Each job's index and its observer's records, as it completes. The trials are the last axis of the records."""
+"""Each job's index and its observer's records, as it completes.
+
+The trials are the last axis of the records.
+"""
 
 
 class Machine:
@@ -43,7 +46,8 @@ class Machine:
     def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
         """XLA does not spread a chunk over cores, so each thread drives lanes of its own.
 
-        Closing the generator, or an exception such as Ctrl-C while it waits, stops them after their current chunk.
+        Closing the generator, or an exception such as Ctrl-C while it waits, stops them after their current
+        chunk.
         """
         groups = [Tickets(jobs, indices) for indices in compatible_groups(jobs)]
         workers = min(self.workers, sum(-(-tickets.total // LEAST_WIDTH) for tickets in groups))
@@ -64,7 +68,10 @@ class Machine:
             except BaseException as error:
                 harvests.put(error)
 
-        threads, records = [threading.Thread(target=work, args=(number,)) for number in range(workers)], _Records(jobs)
+        threads, records = (
+            [threading.Thread(target=work, args=(number,)) for number in range(workers)],
+            _Records(jobs),
+        )
         try:
             for thread in threads:
                 thread.start()
@@ -76,7 +83,9 @@ class Machine:
                     continue
                 if isinstance(harvest, BaseException):
                     raise harvest
-                self.usage.add(Usage(harvest.steps, harvest.useful_steps, used, {harvest.form.value}, {Versions()}))
+                self.usage.add(
+                    Usage(harvest.steps, harvest.useful_steps, used, {harvest.form.value}, {Versions()})
+                )
                 progress(harvest.progress)
                 yield from records.add(harvest)
         finally:

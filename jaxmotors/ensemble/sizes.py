@@ -36,23 +36,30 @@ class Sizes(abc.ABC):
 
     @abc.abstractmethod
     def streamed_blocks(self, width: int) -> int | None:
-        """The blocks in every chunk, if its steps go to the host: they are an array, whose size is compiled in."""
+        """The blocks in every chunk, if its steps go to the host: they are an array, whose size is
+        compiled in.
+        """
 
     def columns(self, width: int) -> int:
         """The trials in a batch. Those past `width` are spares, which take the place of any that finish."""
         return width
 
     def saving(self, width: int, narrower: int, mean_age: float, count: int) -> float:
-        """The seconds that a narrower batch would save on the last `count` trials, given their mean time so far."""
+        """The seconds that a narrower batch would save on the last `count` trials, given their mean time
+        so far.
+        """
         # Long trials end like an exponential, whose time constant is about half of their mean age.
         left = mean_age * (0.25 if self._observer.equal_trials else math.log(count + 1) / 2)
-        return left * (1 - (self._step_words + self._words * narrower) / (self._step_words + self._words * width))
+        return left * (
+            1 - (self._step_words + self._words * narrower) / (self._step_words + self._words * width)
+        )
 
     def blocks(self, width: int, block_seconds: float, trial_blocks: float) -> int:
         """The most blocks in the next chunk, from the time of one and their mean number in a trial."""
         seconds = _CHUNK_SECONDS
         if self.columns(width) == width:
-            # Each chunk costs the host some time, and each trial idles its lane for half a chunk. Minimise the sum.
+            # Each chunk costs the host some time, and each trial idles its lane for half a chunk. Minimise
+            # the sum.
             seconds = min(math.sqrt(2 * trial_blocks * block_seconds * 1e-3), 10 * seconds)
         return max(1, round(seconds / block_seconds))
 
@@ -72,7 +79,9 @@ class CpuSizes(Sizes):
         power = math.ceil(math.log2(trials))
         # More lanes share the fixed costs, but more of them idle behind the last long trials.
         if self._one_function and trials > LEAST_WIDTH:
-            power = 6 if self._words > 32 else max(round(math.log2(trials) / 2), 7)  # to fit the first-level cache
+            power = (
+                6 if self._words > 32 else max(round(math.log2(trials) / 2), 7)
+            )  # to fit the first-level cache
         elif not self._observer.equal_trials:
             power = round(math.log2(trials) / 2 + 1)
         return int(np.clip(2**power, LEAST_WIDTH, self.widest))
@@ -83,7 +92,11 @@ class CpuSizes(Sizes):
 
     def streamed_blocks(self, width: int) -> int | None:
         most = 16 * (512 / width) ** 0.5
-        return int(np.clip(2**25 // (self._words * self.block * width), 1, most)) if self._observer.streams else None
+        return (
+            int(np.clip(2**25 // (self._words * self.block * width), 1, most))
+            if self._observer.streams
+            else None
+        )
 
 
 class AcceleratorSizes(Sizes):
@@ -95,7 +108,7 @@ class AcceleratorSizes(Sizes):
 
     def __init__(self, setup: Setup, state: int, rows: Rows, device: jax.Device) -> None:
         super().__init__(setup, state, rows)
-        history = 16 * self.block * (1 + 16 * self._observer.streams)
+        history = 16 * self.block * (17 if self._observer.streams else 1)
         self.lane_bytes = 4 * (8 * rows.total + 16 * state + history)
         """More than a lane needs, with the chunk's input, output and scratch space."""
         fitting = 1 << (free_memory(device) // 2 // self.lane_bytes).bit_length() >> 1

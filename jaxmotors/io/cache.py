@@ -5,7 +5,10 @@ from pathlib import Path
 
 
 def cache_folder(name: str = "") -> Path | None:
-    """A folder that may be deleted at any time, or None if there is nowhere to keep one. It may be read-only."""
+    """A folder that may be deleted at any time, or None if there is nowhere to keep one.
+
+    It may be read-only.
+    """
     import platformdirs
 
     try:

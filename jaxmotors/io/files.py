@@ -20,10 +20,13 @@ MAX_TEXT_BYTES = 20_000_000
 PARTIAL = ".partial"
 
 _LITTER = re.compile(
-    r"\._.*|~\$.*|\.~.*|\.#.*|#.*#|.*~|\..*\.sw[a-p]|\.nfs[0-9a-f]+|\.fuse_hidden.*|\.goutputstream-.*|\.trash.*"
-    r"|\..*\.partial|.*:zone\.identifier|\.ds_store|\.localized|\.directory|\.spotlight-v100|\.fseventsd"
+    r"\._.*|~\$.*|\.~.*|\.#.*|#.*#|.*~|\..*\.sw[a-p]|\.nfs[0-9a-f]+"
+    r"|\.fuse_hidden.*|\.goutputstream-.*|\.trash.*"
+    r"|\..*\.partial|.*:zone\.identifier|\.ds_store|\.localized|\.directory"
+    r"|\.spotlight-v100|\.fseventsd"
     r"|\.temporaryitems|\.apdisk|\.appledouble|__macosx|icon\r|e?h?thumbs\.db|desktop\.ini|\$recycle\.bin"
-    r"|system volume information|lost\+found|\.ipynb_checkpoints|\.vscode|\.idea|\.(git)?keep|\.gitignore|@eadir",
+    r"|system volume information|lost\+found|\.ipynb_checkpoints|\.vscode|\.idea"
+    r"|\.(git)?keep|\.gitignore|@eadir",
     re.I,
 )
 _MARKS = (
@@ -94,7 +97,9 @@ def check_writable(path: PathLike, suffixes: Sequence[str]) -> Path:
     """Refuse, before any work is done, a path that `replacing` could not write."""
     path = user_path(path)
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot write {path}: its type is not known; end its name in {' or '.join(suffixes)}")
+        raise InputError(
+            f"cannot write {path}: its type is not known; end its name in {' or '.join(suffixes)}"
+        )
     try:
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise InputError(f"cannot write {path}: it is a folder or is read-only; choose another name")
@@ -115,16 +120,18 @@ def _beside(path: Path) -> Path:
 def replacing(path: PathLike, text: bool = False, or_beside: bool = False) -> Iterator[IO[Any]]:
     """A file that takes the place of `path` only once all of it is on the disk.
 
-    Windows cannot replace a file that another program has open. With `or_beside`, the new one then gets a free name.
+    Windows cannot replace a file that another program has open. With `or_beside`, the new one then gets a
+    free name.
     """
     target = Path(path).resolve()
     partial = _beside(target)
     try:
-        with (
-            partial.open("x", encoding="utf-8", errors="backslashreplace", newline="")
-            if text
-            else partial.open("xb") as file
-        ):
+        opened: IO[Any]
+        if text:
+            opened = partial.open("x", encoding="utf-8", errors="backslashreplace", newline="")
+        else:
+            opened = partial.open("xb")
+        with opened as file:
             _copy_access(target, partial)
             yield file
             file.flush()
@@ -136,7 +143,10 @@ def replacing(path: PathLike, text: bool = False, or_beside: bool = False) -> It
                 raise
             names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
             os.replace(partial, other := next(name for name in names if not name.exists()))
-            warn(f"{path} cannot be replaced, perhaps because another program has it open; the new one is {other}")
+            warn(
+                f"{path} cannot be replaced, perhaps because another program has it open; the new one is "
+                f"{other}"
+            )
         _sync_folder(target.parent)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
@@ -149,8 +159,8 @@ def _copy_access(old: Path, new: Path) -> None:
     if not old.exists():
         return
     status = old.stat()
-    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)) if hasattr(os, "chown") else ():
-        with suppress(OSError):
+    for owner, group in (-1, status.st_gid), (status.st_uid, -1):
+        with suppress(OSError, AttributeError):  # Windows has no owners.
             os.chown(new, owner, group)
     with suppress(OSError):  # Some network and FAT disks have no permissions.
         os.chmod(new, stat.S_IMODE(status.st_mode))
@@ -170,10 +180,15 @@ def _sync_folder(folder: Path) -> None:
             os.close(handle)
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], mark: bool = False) -> None:
-    """With `mark`, the file starts with the byte-order mark that a spreadsheet needs to read names beyond ASCII."""
+def write_csv(
+    path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], mark: bool = False
+) -> None:
+    """With `mark`, the file starts with the byte-order mark that a spreadsheet needs to read names beyond
+    ASCII.
+    """
     with replacing(path, text=True, or_beside=True) as file:
-        file.write("\ufeff" * mark)
+        if mark:
+            file.write("\ufeff")
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(rows)

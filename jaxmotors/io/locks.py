@@ -1,7 +1,8 @@
 """Keep two runs from writing to one folder, on local disks and on those of a cluster.
 
-The system's lock is released however a process ends, but Lustre and some NFS mounts have none, or one that holds on a
-single node. So a run also keeps a claim: a file that names it, and that it touches for as long as it lives.
+The system's lock is released however a process ends, but Lustre and some NFS mounts have none, or one that
+holds on a single node. So a run also keeps a claim: a file that names it, and that it touches for as long as
+it lives.
 """
 
 import json
@@ -33,7 +34,9 @@ def locked(folder: Path) -> Iterator[None]:
                 stack.enter_context(filelock.FileLock(folder / _LOCK, timeout=0))
             stack.enter_context(_claim(folder / _CLAIM, has_lock))
         except filelock.Timeout:
-            raise InputError(f"another run is writing to {folder}; wait for it, or give a new folder") from None
+            raise InputError(
+                f"another run is writing to {folder}; wait for it, or give a new folder"
+            ) from None
         except OSError as error:
             raise InputError(f"cannot write to {folder} ({error.strerror}); choose another folder") from None
         yield
@@ -63,8 +66,8 @@ def _claim(path: Path, has_lock: bool) -> Iterator[None]:
             file.write(owner)
     except FileExistsError:
         raise InputError(
-            f"another run is writing to {path.parent}, or was killed under {_STALE_SECONDS:.0f} s ago on another "
-            f"machine; wait for it, or if it has ended delete {path}"
+            f"another run is writing to {path.parent}, or was killed under {_STALE_SECONDS:.0f} s ago on "
+            f"another machine; wait for it, or if it has ended delete {path}"
         ) from None
 
     released = threading.Event()

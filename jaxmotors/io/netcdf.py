@@ -27,7 +27,10 @@ Values: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[Any]]
 
 
 class Variable(NamedTuple):
-    """An array, the names of its axes, and its unit. `codes` names the values 0, 1, ... if they stand for words."""
+    """An array, the names of its axes, and its unit.
+
+    `codes` names the values 0, 1, ... if they stand for words.
+    """
 
     dims: tuple[str, ...]
     values: Values
@@ -36,7 +39,9 @@ class Variable(NamedTuple):
 
     def labels(self, name: str) -> dict[str, object]:
         labels: dict[str, object] = {} if self.values.dtype.kind == "U" else {"units": self.units}
-        if "." in self.units:  # UDUNITS has no fractional powers, so the value is stored as a ratio to its unit.
+        if (
+            "." in self.units
+        ):  # UDUNITS has no fractional powers, so the value is stored as a ratio to its unit.
             labels = {"units": "1", "long_name": f"{name} / ({self.units})"}
         if self.codes:
             numbers = np.arange(len(self.codes), dtype=self.values.dtype)
@@ -54,21 +59,33 @@ class Contents(NamedTuple):
     def of(
         cls, kind: str, run: Mapping[str, Json], data: Mapping[str, Variable], derived: Mapping[str, Variable]
     ) -> "Contents":
-        """`run` and `data` are what `read` returns. The rest is there for people who open the file themselves."""
+        """`run` and `data` are what `read` returns.
+
+        The rest is there for people who open the file themselves.
+        """
         description = json.dumps(run, allow_nan=False)
         plain = {
             name: value if isinstance(value, str | int | float) else json.dumps(value)
             for name, value in run.items()
             if name in _PLAIN and value is not None
         }
-        stored = {"run": description, "stored": json.dumps(list(data)), "checksum": _checksum(description, data)}
+        stored = {
+            "run": description,
+            "stored": json.dumps(list(data)),
+            "checksum": _checksum(description, data),
+        }
         return cls({**derived, **data}, {"format_version": FORMAT, "kind": kind, **plain, **stored})
 
     def to_dataset(self) -> "xarray.Dataset":
         import xarray
 
         variables = {
-            name: (own.dims, own.values, own.labels(name), {"_FillValue": None} if own.dims == (name,) else {})
+            name: (
+                own.dims,
+                own.values,
+                own.labels(name),
+                {"_FillValue": None} if own.dims == (name,) else {},
+            )
             for name, own in self.variables.items()
         }
         return xarray.Dataset(variables, attrs=self.attributes)
@@ -93,8 +110,12 @@ class Contents(NamedTuple):
                 elif kind == "b":  # netCDF has no such type; this is xarray's convention for it.
                     values, attributes["dtype"] = values.astype(np.int8), "bool"
                 packing = _COMPRESSED if values.size > 1000 and kind in "iuf" else {}
-                fill = np.nan if kind == "f" and own.dims != (name,) else None  # A coordinate has no missing value.
-                file.create_variable(name, own.dims, values.dtype, values, fill, **packing).attrs.update(attributes)
+                fill = (
+                    np.nan if kind == "f" and own.dims != (name,) else None
+                )  # A coordinate has no missing value.
+                file.create_variable(name, own.dims, values.dtype, values, fill, **packing).attrs.update(
+                    attributes
+                )
         with replacing(path, or_beside=True) as target:
             target.write(buffer.getbuffer())
 
@@ -107,13 +128,16 @@ def read(path: PathLike) -> tuple[str, dict[str, Json], dict[str, Variable]]:
         raw = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
-    damaged = InputError(f"{path} is damaged, was edited, or is not a jaxmotors .nc result; restore it or run again")
+    damaged = InputError(
+        f"{path} is damaged, was edited, or is not a jaxmotors .nc result; restore it or run again"
+    )
     try:
         with xarray.open_dataset(io.BytesIO(raw), engine="h5netcdf", decode_timedelta=False) as dataset:
             version = int(dataset.attrs["format_version"])
             if version > FORMAT:
                 raise InputError(
-                    f"{path} has format {version}, newer than this version's {FORMAT}; upgrade jaxmotors to read it"
+                    f"{path} has format {version}, newer than this version's {FORMAT}; upgrade jaxmotors to "
+                    "read it"
                 )
             data = {}
             for name in json.loads(dataset.attrs["stored"]):

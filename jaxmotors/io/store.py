@@ -58,7 +58,9 @@ class Manifest:
         except OSError as error:
             raise InputError(f"cannot use {folder} as a folder ({error.strerror}); choose another") from None
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{folder / MANIFEST} is damaged or is not a study's; give a new folder") from None
+            raise InputError(
+                f"{folder / MANIFEST} is damaged or is not a study's; give a new folder"
+            ) from None
 
     def write(self, folder: Path) -> None:
         first, *later = (versions._asdict() for versions in self.versions)
@@ -70,8 +72,12 @@ class Manifest:
         """The folder's own manifest of this study, if it has one. Another study's folder is refused."""
         found = Manifest.read(folder)
         if found is not None:
-            ours, theirs = (json.loads(json.dumps({**each.study, "seed": each.seed})) for each in (self, found))
-            if differing := sorted(name for name in ours.keys() | theirs.keys() if ours.get(name) != theirs.get(name)):
+            ours, theirs = (
+                json.loads(json.dumps({**each.study, "seed": each.seed})) for each in (self, found)
+            )
+            if differing := sorted(
+                name for name in ours.keys() | theirs.keys() if ours.get(name) != theirs.get(name)
+            ):
                 raise InputError(
                     f"{folder} holds another study (it differs in {', '.join(differing)}); give a new folder"
                 )
@@ -99,7 +105,9 @@ class Shards:
         self.manifest, self._folder = manifest, folder
         self._trials: dict[Series, dict[range, Arrays | None]] = defaultdict(dict)
         self._is_empty = True
-        for path in (folder / _SHARDS).glob("*.npz") if folder else ():
+        if folder is None:
+            return
+        for path in (folder / _SHARDS).glob("*.npz"):
             self._is_empty &= is_litter(path.name)
             if match := re.fullmatch(r"(\d+)_(\d+)-(\d+)(?:_after(\d+))?", path.stem):
                 series = Series(int(match[1]), int(match[4] or 0))
@@ -121,13 +129,18 @@ class Shards:
         """Note what computed the shards that are about to be added."""
         manifest = self.manifest
         before = manifest.versions, manifest.devices
-        manifest.versions = list(dict.fromkeys([*([] if self._is_empty else manifest.versions), *sorted(versions)]))
+        manifest.versions = list(
+            dict.fromkeys([*([] if self._is_empty else manifest.versions), *sorted(versions)])
+        )
         manifest.devices, self._is_empty = sorted({*manifest.devices, *devices}), False
         if self._folder and (manifest.versions, manifest.devices) != before:
             manifest.write(self._folder)
 
     def missing(self, series: Series, names: Collection[str], trials: int, size: int) -> list[range]:
-        """The trials still to compute, cut at multiples of `size`. A shard counts if it has these arrays, whole."""
+        """The trials still to compute, cut at multiples of `size`.
+
+        A shard counts if it has these arrays, whole.
+        """
         for span in self._spans(series):
             if read_arrays(self._path(series.file_name(span)), names, len(span)) is None:
                 del self._trials[series][span]
@@ -178,7 +191,10 @@ def write_arrays(path: Path, arrays: Mapping[str, Values]) -> None:
 
 
 def read_arrays(path: Path, names: Collection[str], columns: int | None = None) -> Arrays | None:
-    """The arrays of these names, if the file is there and whole. With `columns`, that must be the last axis of each."""
+    """The arrays of these names, if the file is there and whole.
+
+    With `columns`, that must be the last axis of each.
+    """
     if not os.path.exists(path):
         return None
     with suppress(Exception):  # A damaged archive fails with nearly any exception.
@@ -207,7 +223,10 @@ def claimed(folder: Path, wanted: Manifest) -> Iterator[Shards]:
             manifest = wanted
             manifest.write(folder)
         elif manifest.versions != [Versions()]:
-            warn(f"{folder} was begun with other versions, so the result may not match an unbroken run bit for bit")
+            warn(
+                f"{folder} was begun with other versions, so the result may not match an unbroken run bit "
+                "for bit"
+            )
         (folder / _SHARDS).mkdir(exist_ok=True)
         for leftover in folder.glob(f"**/.*{PARTIAL}"):
             leftover.unlink()

@@ -20,8 +20,8 @@ def flatten(section: Mapping[str, object]) -> dict[str, object]:
                 raise unknown("section", key, SECTIONS)
             prefix = "" if key == "parameters" else f"{key}."
             entries = {prefix + name: item for name, item in flatten(value).items()}
-        for name in flat.keys() & entries.keys():
-            raise InputError(f"{name} is given twice; keep one")
+        if repeated := flat.keys() & entries.keys():
+            raise InputError(f"{min(repeated)} is given twice; keep one")
         flat |= entries
     return flat
 
@@ -32,7 +32,9 @@ def read_toml(path: PathLike) -> dict[str, object]:
     for number, line in enumerate(lines, 1):
         bare = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)
         # [0,2, 0,4] is valid TOML, and never what was meant.
-        if re.search(r"\d,\d", bare) and (re.search(r"\d\s*[,;]\s+\d", bare) or re.search(r"=\s*[-+]?\d+,\d", bare)):
+        if re.search(r"\d,\d", bare) and (
+            re.search(r"\d\s*[,;]\s+\d", bare) or re.search(r"=\s*[-+]?\d+,\d", bare)
+        ):
             raise InputError(
                 f"line {number}, {line.strip()}, seems to have a decimal comma; "
                 "write decimals with a point, and space the items of a list alike"
@@ -42,7 +44,10 @@ def read_toml(path: PathLike) -> dict[str, object]:
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        fix = 'write NAME = VALUE once for each name, with text and units in straight quotes, as in length = "0.8 um"'
+        fix = (
+            "write NAME = VALUE once for each name, with text and units in straight quotes, "
+            'as in length = "0.8 um"'
+        )
         if "\\" in line:
             fix = "put a path with backslashes in single quotes"
         raise InputError(f"{line.strip()[:80]!r} is not valid TOML: {error}; {fix}") from None

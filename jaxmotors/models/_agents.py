@@ -65,11 +65,18 @@ class Agents(Kernel[Motors]):
         fractions = attached_fractions(params, velocity)
         _check_laws(params, bounds, fractions)
         slots = slots or slots_needed(conditions)
-        return single(cls(params, (up.slack, down.slack), bounds, fractions, velocity, conditions.imposed, slots)), {}
+        return single(
+            cls(params, (up.slack, down.slack), bounds, fractions, velocity, conditions.imposed, slots)
+        ), {}
 
     def init(self, stream: Stream, drag: Array) -> Motors:
         """Independent motors from the mean field's steady state."""
-        up, down, law, velocity = self.params.up, self.params.down, self.params.force_law, self.initial_velocity
+        up, down, law, velocity = (
+            self.params.up,
+            self.params.down,
+            self.params.force_law,
+            self.initial_velocity,
+        )
         counts = stream.branch(0).binomial(jnp.array([up.motors, down.motors]), jnp.array(self.fractions))
         level, _ = stream.branch(1).uniform(jnp.arange(self.slots, dtype=jnp.uint32))
         up_stops = jnp.minimum(extension_quantile(up, -velocity, level, law) - self.slack[0], 0)
@@ -101,12 +108,16 @@ class Agents(Kernel[Motors]):
         return motors.pull.motion(self.params, motors.slots, drag)
 
     def thinned(self, stream: Stream, event: Event, move: Array) -> Event:
-        """Where the rate depends on strain, a detachment proposed at its bound happens with the chance rate/bound."""
+        """Where the rate depends on strain, a detachment proposed at its bound happens with the chance
+        rate/bound.
+        """
         up, down, law = self.params.up, self.params.down, self.params.force_law
         if not (feels_strain(up) or feels_strain(down)):
             return event
         x, (bound_up, bound_down) = self.extension(event, move), self.proposal_rates
-        chance = jnp.where(event.is_up, detach_rate(up, x, law) / bound_up, detach_rate(down, x, law) / bound_down)
+        chance = jnp.where(
+            event.is_up, detach_rate(up, x, law) / bound_up, detach_rate(down, x, law) / bound_down
+        )
         return event.only_if(event.attaches | (stream.uniform(1)[0] < chance))
 
     def unless_a_motor_yields(self, slots: Slots, event: Event, flight: Flight) -> tuple[Event, Flight]:
@@ -118,13 +129,19 @@ class Agents(Kernel[Motors]):
     def apply(self, event: Event, motors: Motors, move: Array) -> Motors:
         """Move every motor, then attach one at x = A or take one away."""
         slots = motors.slots.after(move, event, self.stop_at_a(event))
-        pull = motors.pull.after(self.params, motors.slots, slots, move, event.is_up, self.extension(event, move))
+        pull = motors.pull.after(
+            self.params, motors.slots, slots, move, event.is_up, self.extension(event, move)
+        )
         return Motors(slots, pull)
 
     def extension(self, event: Event, move: Array) -> Array:
         """x for the event's motor, at the end of the move."""
-        stop = jnp.where(event.attaches, self.stop_at_a(event), jnp.where(event.slot < 0, 0, event.stop - move))
-        return jnp.where(event.is_up, self.params.up.yield_extension + stop, self.params.down.yield_extension - stop)
+        stop = jnp.where(
+            event.attaches, self.stop_at_a(event), jnp.where(event.slot < 0, 0, event.stop - move)
+        )
+        return jnp.where(
+            event.is_up, self.params.up.yield_extension + stop, self.params.down.yield_extension - stop
+        )
 
     def stop_at_a(self, event: Event) -> Array:
         return jnp.where(event.is_up, -self.slack[0], self.slack[1])
@@ -182,6 +199,6 @@ def _check_laws(params: Parameters, bounds: tuple[Real, Real], fractions: tuple[
     for team, bound, fraction in zip((params.up, params.down), bounds, fractions, strict=True):
         if np.any(fraction * bound > _MOST_PROPOSALS * (team.attach_rate + team.detach_rate)):
             raise InputError(
-                f"the slip bond is too strong: a motor detaches at up to {np.max(bound):.3g} /s, so nearly every "
-                "step would be spent on a detachment that does not happen; raise detach_force"
+                f"the slip bond is too strong: a motor detaches at up to {np.max(bound):.3g} /s, so nearly "
+                "every step would be spent on a detachment that does not happen; raise detach_force"
             )

@@ -46,9 +46,8 @@ class EulerAgents(Kernel[Motors]):
         if not (conditions.traced or is_traced(dt)):
             _check_step(conditions, dt)
         size = array_size(max(float(params.up.motors), float(params.down.motors)))
-        return single(cls(params, dt, attached_fractions(params, velocity), velocity, conditions.imposed, size)), {
-            "dt": dt
-        }
+        fractions = attached_fractions(params, velocity)
+        return single(cls(params, dt, fractions, velocity, conditions.imposed, size)), {"dt": dt}
 
     def init(self, stream: Stream, drag: Array) -> Motors:
         number = jnp.arange(self.size, dtype=jnp.int32)
@@ -56,20 +55,31 @@ class EulerAgents(Kernel[Motors]):
         def draw(side: int, stretch_rate: Real) -> Array:
             team, (chance, level) = self.team(side), stream.branch(side).uniform(number)
             attached = (number < team.motors) & (chance < self.fractions[side])
-            return jnp.where(attached, extension_quantile(team, stretch_rate, level, self.params.force_law), FREE)
+            return jnp.where(
+                attached, extension_quantile(team, stretch_rate, level, self.params.force_law), FREE
+            )
 
         return self.holding(Offsets(draw(0, -self.initial_velocity), draw(1, self.initial_velocity)))
 
     def step(self, stream: Stream, motors: Motors, drag: Array) -> tuple[Motors, Flight]:
         flight = steady_flight(self.velocity(motors, drag), jnp.asarray(self.dt))
-        return self.holding(motors.offsets.updated(EulerAgents.flipped, self, stream, flight.displacement)), flight
+        return self.holding(
+            motors.offsets.updated(EulerAgents.flipped, self, stream, flight.displacement)
+        ), flight
 
     def flipped(self, side: int, offset: Array, number: Array, chance: Array) -> Array:
-        """A motor at B yields. Then a free one attaches with the chance α·dt, and any other detaches with rate·dt."""
+        """A motor at B yields.
+
+        Then a free one attaches with the chance α·dt, and any other detaches with rate·dt.
+        """
         team = self.team(side)
         holds = offset < team.slack
-        leaving = detach_rate(team, team.attach_extension + jnp.minimum(offset, team.slack), self.params.force_law)
-        flips = chance < jnp.where(holds, leaving, jnp.where(number < team.motors, team.attach_rate, 0)) * self.dt
+        leaving = detach_rate(
+            team, team.attach_extension + jnp.minimum(offset, team.slack), self.params.force_law
+        )
+        flips = (
+            chance < jnp.where(holds, leaving, jnp.where(number < team.motors, team.attach_rate, 0)) * self.dt
+        )
         return jnp.where(holds == flips, FREE, jnp.where(holds, offset, 0))
 
     def pull(self, side: int, offset: Array) -> Array:
@@ -96,9 +106,13 @@ class EulerAgents(Kernel[Motors]):
 def _check_step(conditions: Conditions, dt: float) -> None:
     params = conditions.params
     teams, law = (params.up, params.down), params.force_law
-    flip_rate = max(float(rate) for team in teams for rate in (team.attach_rate, greatest_detach_rate(team, law)))
+    flip_rate = max(
+        float(rate) for team in teams for rate in (team.attach_rate, greatest_detach_rate(team, law))
+    )
     if flip_rate * dt > 1:
-        raise InputError(f"dt = {dt:g} s makes a motor's chance to flip exceed 1; use dt below {1 / flip_rate:.3g} s")
+        raise InputError(
+            f"dt = {dt:g} s makes a motor's chance to flip exceed 1; use dt below {1 / flip_rate:.3g} s"
+        )
 
     def slope(team: Team) -> Real:
         """f′(B), the stiffness of the most stretched motor."""

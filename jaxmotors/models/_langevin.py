@@ -44,7 +44,11 @@ class Langevin(Kernel[Moving]):
             raise InputError("langevin's noise σ/√N is undefined with no motors; use the mean-field model")
         sigma = noise / motors**0.5
         dt = checked_step(conditions, mass, dt, 0.03, sigma)
-        return single(cls(params, mass, sigma, dt, conditions.velocity)), {"dt": dt, "noise": noise, "mass": mass}
+        return single(cls(params, mass, sigma, dt, conditions.velocity)), {
+            "dt": dt,
+            "noise": noise,
+            "mass": mass,
+        }
 
     def init(self, stream: Stream, drag: Array) -> Moving:
         return Moving(jnp.asarray(self.initial_velocity))
@@ -53,9 +57,8 @@ class Langevin(Kernel[Moving]):
         kick = self.kick(stream)
         first = self.drift(state.velocity, drag)
         second = self.drift(state.velocity + first + kick, drag)
-        return Moving(state.velocity + ((first + second) / 2 + kick)), steady_flight(
-            state.velocity, jnp.asarray(self.dt)
-        )
+        moving = Moving(state.velocity + ((first + second) / 2 + kick))
+        return moving, steady_flight(state.velocity, jnp.asarray(self.dt))
 
     def drift(self, velocity: Array, drag: Array) -> Array:
         """(F(V) − load − ζV)/M · dt."""

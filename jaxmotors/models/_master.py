@@ -1,4 +1,6 @@
-"""The master equation, from one change of a count to the next: each team is a count and a density of extensions."""
+"""The master equation, from one change of a count to the next: each team is a count and a density of
+extensions.
+"""
 
 from typing import NamedTuple, Self
 
@@ -6,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.models.kernel import Conditions, Kernel, Options
+from jaxmotors.models.parts.cell_choice import choose_cells
+from jaxmotors.models.parts.cells import Cells, moments, remap
 from jaxmotors.models.parts.flight import NEGLIGIBLE_RATE, Flight, steady_flight
-from jaxmotors.models.parts.mesh import Mesh, moments, remap
-from jaxmotors.models.parts.mesh_choice import choose_meshes
 from jaxmotors.models.parts.stream import Stream
 from jaxmotors.numerics import Real, pytree, single
 from jaxmotors.parameters import Parameters, Team
@@ -19,7 +21,7 @@ Pair = tuple[Array, Array]
 
 
 class Teams(NamedTuple):
-    """The attached counts, each team's mass below the mesh edges, and the net force last drawn, in pN.
+    """The attached counts, each team's mass below the cell edges, and the net force last drawn, in pN.
 
     `remaining` is what is left of the time step, for the scheme that has one.
     """
@@ -38,7 +40,7 @@ class Master(Kernel[Teams]):
     takes_load = has_motors = redraws = forgets = True
 
     params: Parameters
-    meshes: tuple[Mesh, Mesh]
+    cells: tuple[Cells, Cells]
     initial_velocity: Real
     imposed: Real | None
 
@@ -51,12 +53,12 @@ class Master(Kernel[Teams]):
         cells_below: int | None = None,
         cells_above: int = 41,
     ) -> tuple[Self, Options]:
-        meshes, options = choose_meshes(conditions, mesh_edge, cells_below, cells_above)
-        return single(cls(conditions.params, meshes, conditions.velocity, conditions.imposed)), options
+        cells, options = choose_cells(conditions, mesh_edge, cells_below, cells_above)
+        return single(cls(conditions.params, cells, conditions.velocity, conditions.imposed)), options
 
     def init(self, stream: Stream, drag: Array) -> Teams:
         velocity, up, down = self.initial_velocity, self.params.up, self.params.down
-        masses = self.meshes[0].steady(up, -velocity), self.meshes[1].steady(down, velocity)
+        masses = self.cells[0].steady(up, -velocity), self.cells[1].steady(down, velocity)
         fractions = jnp.array(attached_fractions(self.params, velocity))
         counts = stream.branch(1).binomial(jnp.array([up.motors, down.motors]), fractions)
         return self.holding(stream.branch(0), (counts[0], counts[1]), masses)
@@ -76,7 +78,9 @@ class Master(Kernel[Teams]):
         total = attach_down + teams.down * leaving_rate(down, velocity)
         wait, point = stream.race(jnp.asarray(total + NEGLIGIBLE_RATE), 1)
         up_change = jnp.where(point < attach_up, 1, jnp.where(point < detach_up, -1, 0))
-        down_change = jnp.where((point < detach_up) | (point >= total), 0, jnp.where(point < attach_down, 1, -1))
+        down_change = jnp.where(
+            (point < detach_up) | (point >= total), 0, jnp.where(point < attach_down, 1, -1)
+        )
         return wait, (teams.up + up_change, teams.down + down_change)
 
     def transported(self, teams: Teams, flight: Flight) -> Pair:
@@ -85,27 +89,31 @@ class Master(Kernel[Teams]):
         def move(side: int, team: Team, count: Array, stretch: Array) -> Array:
             decay = flight.duration * team.detach_rate
             inflow = source(team, count) * -jnp.expm1(-decay) / team.detach_rate
-            return remap(self.meshes[side], teams.masses[side], stretch, decay, inflow).mass
+            return remap(self.cells[side], teams.masses[side], stretch, decay, inflow).mass
 
-        return move(0, self.params.up, teams.up, -flight.displacement), move(
-            1, self.params.down, teams.down, flight.displacement
-        )
+        up = move(0, self.params.up, teams.up, -flight.displacement)
+        down = move(1, self.params.down, teams.down, flight.displacement)
+        return up, down
 
     def holding(self, stream: Stream, counts: Pair, masses: Pair) -> Teams:
         """The state, with a new force. The sum of n extensions is drawn as one normal variable."""
         pulls = []
         teams = self.params.up, self.params.down
-        for team, mesh, count, mass, noise in zip(teams, self.meshes, counts, masses, stream.normal(), strict=True):
-            mean, variance = moments(mesh, mass)
-            pulls.append((count * (mean + team.attach_extension) + jnp.sqrt(count * variance) * noise) * team.stiffness)
+        for team, own, count, mass, noise in zip(
+            teams, self.cells, counts, masses, stream.normal(), strict=True
+        ):
+            mean, variance = moments(own, mass)
+            pulls.append(
+                (count * (mean + team.attach_extension) + jnp.sqrt(count * variance) * noise) * team.stiffness
+            )
         return Teams(*counts, masses, pulls[0] - pulls[1] - self.params.load)
 
     def velocity(self, teams: Teams, drag: Array) -> Array:
         return teams.force / drag if self.imposed is None else jnp.asarray(self.imposed)
 
     def count_below(self, teams: Teams, offsets: Array, moved: Array) -> Array:
-        each = zip((self.params.up, self.params.down), self.meshes, teams.masses, offsets, strict=True)
-        return jnp.stack([mesh.mass_below(mass, edges) * team.motors for team, mesh, mass, edges in each])
+        each = zip((self.params.up, self.params.down), self.cells, teams.masses, offsets, strict=True)
+        return jnp.stack([own.mass_below(mass, edges) * team.motors for team, own, mass, edges in each])
 
 
 def source(team: Team, count: Array) -> Array:

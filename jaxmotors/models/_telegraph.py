@@ -33,14 +33,16 @@ class Telegraph(Kernel[Running]):
     initial_velocity: Real
 
     @classmethod
-    def build(cls, conditions: Conditions, *, switch_rate: float | list[float] | None = None) -> tuple[Self, Options]:
+    def build(
+        cls, conditions: Conditions, *, switch_rate: float | list[float] | None = None
+    ) -> tuple[Self, Options]:
         """`switch_rate` is λ, or the pair (up to down, down to up)."""
         outer = conditions.plan.outer(conditions.drags[0])
         if not conditions.traced:
             if not outer.bistable:
                 raise RegimeError(
-                    "telegraph has nothing to switch between: these parameters give no stable velocity in each "
-                    "direction; lower the drag or balance the teams"
+                    "telegraph has nothing to switch between: these parameters give no stable velocity in "
+                    "each direction; lower the drag or balance the teams"
                 )
             if conditions.velocity not in outer:
                 raise InputError(
@@ -50,9 +52,8 @@ class Telegraph(Kernel[Running]):
         if switch_rate is None:
             raise InputError("telegraph needs a switch_rate here; measure one with switching()")
         from_up, from_down = switch_rate if isinstance(switch_rate, list) else (switch_rate, switch_rate)
-        return single(cls((outer.down, outer.up), (from_down, from_up), conditions.velocity)), {
-            "switch_rate": switch_rate
-        }
+        kernel = cls((outer.down, outer.up), (from_down, from_up), conditions.velocity)
+        return single(kernel), {"switch_rate": switch_rate}
 
     def init(self, stream: Stream, drag: Array) -> Running:
         return Running(jnp.where(self.initial_velocity < 0, *self.velocities))
@@ -60,4 +61,5 @@ class Telegraph(Kernel[Running]):
     def step(self, stream: Stream, state: Running, drag: Array) -> tuple[Running, Flight]:
         downward = state.velocity < 0
         wait, _ = stream.race(jnp.where(downward, *self.rates) + NEGLIGIBLE_RATE)
-        return Running(jnp.where(downward, *self.velocities[::-1])), steady_flight(state.velocity, wait)
+        down, up = self.velocities
+        return Running(jnp.where(downward, up, down)), steady_flight(state.velocity, wait)

@@ -37,8 +37,7 @@ class Conditions(NamedTuple):
     @property
     def params(self) -> Parameters:
         """The parameters without the geometry, which reaches a kernel only as the drag of each step."""
-        params = self.plan.params
-        return Parameters(params.up, params.down, force_law=params.force_law, load=params.load)
+        return self.plan.motors
 
     @property
     def drags(self) -> tuple[Real, Real]:
@@ -56,7 +55,8 @@ class Conditions(NamedTuple):
 
 
 class Kernel(abc.ABC, Generic[State]):
-    """A model. Subclasses are `pytree` dataclasses: new constants reuse a compilation, new array sizes do not.
+    """A model. Subclasses are `pytree` dataclasses: new constants reuse a compilation, new array sizes do
+    not.
 
     States are pytrees of 32-bit arrays. Time and position are not part of them: whoever steps the model
     adds up its flights, and supplies the drag at the position reached.
@@ -120,7 +120,10 @@ class Kernel(abc.ABC, Generic[State]):
 
     @classmethod
     def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
-        """Kernels that run together, enlarged where that spares a compilation at little cost. No bit may change."""
+        """Kernels that run together, enlarged where that spares a compilation at little cost.
+
+        No bit may change.
+        """
         return kernels
 
     def attached(self, state: State) -> tuple[Array, Array]:

@@ -14,7 +14,6 @@ from jaxmotors.models._mean_field import MeanField
 from jaxmotors.models._telegraph import Telegraph
 from jaxmotors.models.kernel import Conditions, Kernel, Options
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import KINDS, as_list, is_sequence, optional, scalar, several, word
 from jaxmotors.theory.laws import feels_strain
@@ -40,7 +39,11 @@ def model_name(model: object) -> str:
 def options_of(model: str) -> dict[str, object]:
     """A model's options, and their defaults."""
     parameters = inspect.signature(MODELS[model].build).parameters.values()
-    return {parameter.name: parameter.default for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
+    return {
+        parameter.name: parameter.default
+        for parameter in parameters
+        if parameter.kind is parameter.KEYWORD_ONLY
+    }
 
 
 def all_options() -> list[str]:
@@ -72,9 +75,9 @@ def checked_options(model: str, options: Mapping[str, object]) -> Options:
     return checked
 
 
-def check_follows(model: str, params: Parameters, imposed: bool = False) -> None:
+def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
     """Refuse a setting that the model would otherwise ignore."""
-    kind = MODELS[model]
+    kind, params = MODELS[model], plan.motors
     if params.force_law not in kind.force_laws:
         raise InputError(
             f"{model} rests on a linear force and cannot take force_law = {params.force_law}; "
@@ -89,9 +92,10 @@ def check_follows(model: str, params: Parameters, imposed: bool = False) -> None
         raise InputError(f"{model} cannot take a load; use one of {those(lambda other: other.takes_load)}")
     if imposed and not kind.has_motors:
         raise InputError(
-            f"{model} has no motors to impose a velocity on; use one of {those(lambda other: other.has_motors)}"
+            f"{model} has no motors to impose a velocity on; use one of "
+            f"{those(lambda other: other.has_motors)}"
         )
-    if params.shaped and not kind.takes_shape:
+    if plan.shaped and not kind.takes_shape:
         raise InputError(
             f"{model} runs at a constant drag and cannot take a shaped spine; "
             "use another model, with compare for the telegraph theory"
@@ -117,9 +121,12 @@ def build(
     imposed_velocity: object = None,
     recoverable: bool = True,
 ) -> Built:
-    """Check a model against its settings and build it. A run by the runner is `recoverable` after an overflow."""
+    """Check a model against its settings and build it.
+
+    A run by the runner is `recoverable` after an overflow.
+    """
     checked, imposed = checked_options(model, options), optional("imposed_velocity", imposed_velocity)
-    check_follows(model, plan.params, imposed is not None)
+    check_follows(model, plan, imposed is not None)
     if initial_velocity is None:
         initial_velocity = "up" if imposed is None else imposed
     drag = plan.drag(start)

@@ -14,7 +14,7 @@ from jaxmotors.numerics import Real, Total
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import scalar
-from jaxmotors.theory.landscape import Landscape
+from jaxmotors.spine.landscape import Landscape
 from jaxmotors.units import Quantity
 
 
@@ -67,7 +67,11 @@ class _Vesicle:
             )
 
     def _drag(self, position: Array) -> Array:
-        return jnp.asarray(self.start_drag, jnp.float32) if self.landscape is None else self.landscape.drag(position)
+        return (
+            jnp.asarray(self.start_drag, jnp.float32)
+            if self.landscape is None
+            else self.landscape.drag(position)
+        )
 
     def _described(self, own: object, clock: Total, place: Total) -> State:
         kernel = self.kernel
@@ -76,7 +80,9 @@ class _Vesicle:
             jnp.where(overflow, jnp.nan, value)
             for value in (clock.value, place.value, kernel.velocity(own, self._drag(place.value)))
         )
-        attached = tuple(count.astype(jnp.int32) for count in kernel.attached(own)) if kernel.has_motors else ()
+        attached = (
+            tuple(count.astype(jnp.int32) for count in kernel.attached(own)) if kernel.has_motors else ()
+        )
         return State(time, position, velocity, attached, overflow, (own, clock, place))
 
 
@@ -92,7 +98,7 @@ def build(
     """The pure functions of a model, for one vesicle on an unbounded line.
 
     The parameters may be traced. Whatever fixes an array's size or a default step must then be given:
-    `slots`, `dt` or the mesh.
+    `slots`, `dt` or the cells.
     """
     with usual_settings():
         model, start, plan = registry.model_name(model), scalar("start", start), Plan(params or Parameters())

@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
 from jaxmotors.io.files import replacing
-from jaxmotors.plot import dynamics, grid, passage, spines
+from jaxmotors.plot import dynamics, passage, spines, sweeps
+from jaxmotors.plot.shown import Shown
 from jaxmotors.plot.style import Panel
-from jaxmotors.results.base import Result
-from jaxmotors.results.run import Run
 
 SomeAxes = Axes | np.ndarray[tuple[int, ...], np.dtype[np.object_]] | list[Axes | None]
 """One axes, or one for each panel."""
@@ -25,13 +24,13 @@ _PANELS: dict[str, Callable[[Any], list[Panel]]] = {
     "trajectory": dynamics.trajectory_panels,
     "theory": dynamics.theory_panels,
     "check": dynamics.check_panels,
-    "sweep": grid.panels,
+    "sweep": sweeps.panels,
     "spine": spines.spine_panels,
     "survey": spines.survey_panels,
 }
 
 
-def draw(result: Result[Run], ax: SomeAxes | None = None) -> SomeAxes:
+def draw(result: Shown, ax: SomeAxes | None = None) -> SomeAxes:
     panels = _PANELS[result.kind](result)
     if ax is None:
         from matplotlib import pyplot
@@ -43,12 +42,14 @@ def draw(result: Result[Run], ax: SomeAxes | None = None) -> SomeAxes:
     return ax
 
 
-def save(result: Result[Run], path: Path) -> None:
+def save(result: Shown, path: Path) -> None:
     """Draw to a file, with no window and no global state."""
     figure = Figure()
     figure.set_layout_engine("none")
     draw(result, _axes(figure, len(_PANELS[result.kind](result))))
-    TightLayoutEngine(pad=0.5).execute(figure)  # Once: an engine left on the figure would have it drawn twice.
+    TightLayoutEngine(pad=0.5).execute(
+        figure
+    )  # Once: an engine left on the figure would have it drawn twice.
     with replacing(path, or_beside=True) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxmotors.analysis.agreement import KNOWN_CASE_ERRORS
+from jaxmotors.plot.shown import Shown, ShownSwitching
 from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, with_intervals
-from jaxmotors.results import Check, Prediction, Switching, Trajectory
-from jaxmotors.results.check import ALLOWED
 from jaxmotors.theory.mean_field import extension_density
 from jaxmotors.theory.steady import outer_velocities
 
@@ -15,31 +15,31 @@ _VELOCITY = "velocity (nm/s)"
 _TRIALS_DRAWN = 8
 
 
-def trajectory_panels(result: Trajectory) -> list[Panel]:
+def trajectory_panels(result: Shown) -> list[Panel]:
     if "density_up" in result:
         return [partial(_extensions, result, side) for side in ("up", "down")]
     return [partial(_trace, result, "velocity"), partial(_trace, result, "position")]
 
 
-def switching_panels(result: Switching) -> list[Panel]:
+def switching_panels(result: ShownSwitching) -> list[Panel]:
     return [partial(_waits, result), partial(_histogram, result)]
 
 
-def theory_panels(result: Prediction) -> list[Panel]:
+def theory_panels(result: Shown) -> list[Panel]:
     return [partial(_force, result, zoom) for zoom in (False, True)]
 
 
-def check_panels(result: Check) -> list[Panel]:
+def check_panels(result: Shown) -> list[Panel]:
     def deviations(ax: Axes) -> None:
-        ax.axvspan(-ALLOWED, ALLOWED, color=COLOURS[2], alpha=0.15)
+        ax.axvspan(-KNOWN_CASE_ERRORS, KNOWN_CASE_ERRORS, color=COLOURS[2], alpha=0.15)
         ax.plot(result["deviation"], result["name"], "o", color=COLOURS[0])
         ax.set(xlabel="standard errors from the reference", ylabel="case")
 
     return [deviations]
 
 
-def _trace(result: Trajectory, name: str, ax: Axes) -> None:
-    times = np.broadcast_to(result.time, result.position.shape)
+def _trace(result: Shown, name: str, ax: Axes) -> None:
+    times = np.broadcast_to(result["time"], result["position"].shape)
     for time, values, colour in zip(times, result[name][:_TRIALS_DRAWN], COLOURS, strict=False):
         ax.plot(time, values, color=colour, linewidth=0.6 if name == "velocity" else 1.2)
     if name == "velocity" and not result.parameters.shaped:
@@ -55,7 +55,7 @@ def _trace(result: Trajectory, name: str, ax: Axes) -> None:
     legend(ax, loc="upper right")
 
 
-def _extensions(result: Trajectory, side: str, ax: Axes) -> None:
+def _extensions(result: Shown, side: str, ax: Axes) -> None:
     velocity = result.to_dict()["imposed_velocity"]
     x, density, se = result[f"extension_{side}"], result[f"density_{side}"], result[f"density_{side}_se"]
     with_intervals(
@@ -63,49 +63,56 @@ def _extensions(result: Trajectory, side: str, ax: Axes) -> None:
         x,
         normal_interval(density, se),
         linestyle="",
-        label=result.model,
+        label=result.to_dict()["model"],
         markersize=3,
     )
     if velocity:
         params = result.parameters
-        exact = extension_density(getattr(params, side), velocity if side == "down" else -velocity, x, params.force_law)
+        exact = extension_density(
+            getattr(params, side), velocity if side == "down" else -velocity, x, params.force_law
+        )
         ax.plot(x, exact, color=COLOURS[1], label="mean field")
     ax.set(xlabel="extension (nm)", ylabel="density φ (1/nm)", ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.set_title(f"{side} motors at V = {velocity:g} nm/s", size="medium")
     legend(ax)
 
 
-def _waits(result: Switching, ax: Axes) -> None:
+def _waits(result: ShownSwitching, ax: Axes) -> None:
     ax.set(xlabel="wait (s)", ylabel="density (1/s)")
-    if not len(result.waits):
+    waits = result["wait"]
+    if not len(waits):
         return note(ax, "no wait was completed")
-    end = float(np.quantile(result.waits, 0.995))
-    counts, edges = np.histogram(result.waits, 50, (0, end))
-    density = counts / len(result.waits) / np.diff(edges)
-    ax.stairs(density, edges, fill=True, color=COLOURS[5], label=f"{len(result.waits):,} waits")
+    end = float(np.quantile(waits, 0.995))
+    counts, edges = np.histogram(waits, 50, (0, end))
+    density = counts / len(waits) / np.diff(edges)
+    ax.stairs(density, edges, fill=True, color=COLOURS[5], label=f"{len(waits):,} waits")
     times = np.linspace(0, end, 500)
     styles = zip((COLOURS[1], "black", *COLOURS[2:4]), ("-", "--", "-.", ":"), strict=True)
     for fit, (colour, line) in zip(result.fits, styles, strict=False):
-        ax.plot(times, fit.distribution().pdf(times), line, color=colour, label=f"{fit.family}, KS = {fit.ks:.3f}")
+        ax.plot(
+            times, fit.distribution().pdf(times), line, color=colour, label=f"{fit.family}, KS = {fit.ks:.3f}"
+        )
     ax.set_ylim(0, 1.3 * density.max())
     legend(ax)
 
 
-def _histogram(result: Switching, ax: Axes) -> None:
+def _histogram(result: ShownSwitching, ax: Axes) -> None:
     ax.set(xlabel=_VELOCITY, ylabel="density (s/nm)")
     if np.isnan(result["velocity_density"]).any():
         return note(ax, "no trial switched")
     ax.stairs(result["velocity_density"], result["velocity_edges"], fill=True, color=COLOURS[5])
 
 
-def _force(result: Prediction, zoom: bool, ax: Axes) -> None:
+def _force(result: Shown, zoom: bool, ax: Axes) -> None:
     drag, roots, stable = result.to_dict()["drag"], result["steady_velocity"], result["stable"] > 0
     whole = max(1.3 * np.abs(roots).max(), result["velocity"][-1] / 4)
     reach = min(whole, 3 * np.abs(roots[~stable]).max(initial=0) or whole / 10) if zoom else whole
     velocity, force = (result[name][np.abs(result["velocity"]) <= reach] for name in ("velocity", "force"))
     ax.plot(velocity, force, color=COLOURS[0], label="motors, F(V)")
     load = float(result.parameters.load)
-    ax.plot(velocity, drag * velocity + load, "--", color=COLOURS[1], label="ζV + load" if load else "drag, ζV")
+    ax.plot(
+        velocity, drag * velocity + load, "--", color=COLOURS[1], label="ζV + load" if load else "drag, ζV"
+    )
     for which, face, label in (stable, "black", "stable"), (~stable, "white", "unstable"):
         if (shown := roots[which & (np.abs(roots) <= reach)]).size:
             ax.plot(shown, drag * shown + load, "o", color="black", markerfacecolor=face, label=label)

@@ -1,4 +1,6 @@
-"""Panels for translocation: times, estimates against length or start, and the spine with its residence times."""
+"""Panels for translocation: times, estimates against length or start, and the spine with its residence
+times.
+"""
 
 from functools import partial
 
@@ -8,16 +10,24 @@ from matplotlib.axes import Axes
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED
 from jaxmotors.parameters import Parameters
-from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, normal_interval, note, scale_of, with_intervals
-from jaxmotors.results import Translocation
-from jaxmotors.theory.drag import drag_at
-from jaxmotors.theory.steady import solve
+from jaxmotors.plot.shown import Shown
+from jaxmotors.plot.style import (
+    COLOURS,
+    LABELS,
+    Panel,
+    legend,
+    normal_interval,
+    note,
+    scale_of,
+    with_intervals,
+)
+from jaxmotors.theory.steady import drag_at, solve
 
 _POSITION = "position (nm)"
 _QUANTITIES = ("probability", "mean_time")
 
 
-def panels(result: Translocation) -> list[Panel]:
+def panels(result: Shown) -> list[Panel]:
     if "residence_time" in result:
         z = np.linspace(0, result["length"].max(), 201)
         along = [_shape, _drag, _velocities] if result.parameters.channel else [_velocities]
@@ -27,44 +37,57 @@ def panels(result: Translocation) -> list[Panel]:
     return [partial(_estimates, result, name) for name in _QUANTITIES]
 
 
-def milestone_panels(result: Translocation) -> list[Panel]:
+def milestone_panels(result: Shown) -> list[Panel]:
     first = _estimates if result["probability"].size > 1 else _from_milestones
     panels: list[Panel] = [partial(first, result, name) for name in _QUANTITIES]
     if result.parameters.shaped:
         panels.append(partial(_shape, result.parameters, np.linspace(0, result["length"].max(), 201)))
-    return panels + [partial(_residence, result)] * ("residence_time" in result)
+    if "residence_time" in result:
+        panels.append(partial(_residence, result))
+    return panels
 
 
-def _from_milestones(result: Translocation, name: str, ax: Axes) -> None:
-    z, is_tiny = result["milestone_position"][0, 1:-1], name == "probability" and bool(np.isnan(result[name]).any())
+def _from_milestones(result: Shown, name: str, ax: Axes) -> None:
+    z, is_tiny = (
+        result["milestone_position"][0, 1:-1],
+        name == "probability" and bool(np.isnan(result[name]).any()),
+    )
     shown = "log10_probability" if is_tiny else name
     for index, direction in enumerate(result["direction"]):
         value = result[f"milestone_{shown}"][0, index, 1:-1]
-        ax.plot(z, value, ("-", "--")[index], color=COLOURS[index], label=f"from a milestone, moving {direction}")
+        ax.plot(
+            z, value, ("-", "--")[index], color=COLOURS[index], label=f"from a milestone, moving {direction}"
+        )
         if not is_tiny:
             _, low, high = normal_interval(value, result[f"milestone_{name}_se"][0, index, 1:-1])
-            ax.fill_between(z, np.maximum(low, value / 10), high, color=COLOURS[index], alpha=0.25, linewidth=0)
+            ax.fill_between(
+                z, np.maximum(low, value / 10), high, color=COLOURS[index], alpha=0.25, linewidth=0
+            )
     ends = (result[shown + end][0] for end in ("", "_low", "_high"))
     with_intervals(ax, result["start"], ends, index=6, linestyle="", label="from the start")
-    ax.set(xlabel=_POSITION, ylabel="log10 of the " * is_tiny + LABELS[name])
+    ax.set(xlabel=_POSITION, ylabel=f"log10 of the {LABELS[name]}" if is_tiny else LABELS[name])
     if name == "probability" and not is_tiny:
         ax.set_yscale(scale_of(result[name]))
     legend(ax, title="95% intervals", title_fontsize="small")
 
 
-def _times(result: Translocation, ax: Axes) -> None:
+def _times(result: Shown, ax: Axes) -> None:
     times = result["time"][result["outcome"] == TRANSLOCATED]
     row = result.to_dict()["results"][0]
     low, high = row["probability_interval"]
     ax.set(xlabel="translocation time (s)", ylabel="trials")
-    estimate = f"= {row['probability']:.3g} (95%: {low:.3g} to {high:.3g})" if len(times) else f"< {high:.2g} (95%)"
+    estimate = (
+        f"= {row['probability']:.3g} (95%: {low:.3g} to {high:.3g})" if len(times) else f"< {high:.2g} (95%)"
+    )
     ax.set_title(f"L = {row['length']:g} nm: P {estimate}", size="medium")
     if not len(times):
         return note(ax, "no trial translocated")
     span = (0, float(times.max()) * 1.02 or 1)
     ax.hist(times, min(40, 5 + int(len(times) ** 0.5)), range=span, color=COLOURS[5])
     bound = "≥" if row["mean_time_is_lower_bound"] else "="
-    ax.axvline(row["mean_time"], color=COLOURS[1], label=f"mean {bound} {row['mean_time']:.3g} s, with 95% interval")
+    ax.axvline(
+        row["mean_time"], color=COLOURS[1], label=f"mean {bound} {row['mean_time']:.3g} s, with 95% interval"
+    )
     if len(times) > 1:
         ax.axvspan(*row["mean_time_interval"], color=COLOURS[1], alpha=0.3, linewidth=0)
     if row.get("telegraph", {}).get("mean_time") is not None:
@@ -72,7 +95,7 @@ def _times(result: Translocation, ax: Axes) -> None:
     legend(ax)
 
 
-def _estimates(result: Translocation, name: str, ax: Axes) -> None:
+def _estimates(result: Shown, name: str, ax: Axes) -> None:
     by_length = len(result["length"]) >= len(result["start"])
     across, other = ("length", "start") if by_length else ("start", "length")
     order, label = np.argsort(result[across]), LABELS[name]
@@ -108,7 +131,10 @@ def _shape(params: Parameters, z: Floats, ax: Axes) -> None:
     ax.fill_between(z, -radius, radius, color=COLOURS[5], alpha=0.4, edgecolor=COLOURS[0], label="channel")
     for sign in (1, -1):
         ax.axhline(
-            sign * float(params.vesicle_radius), color="black", linestyle=":", label="vesicle" if sign > 0 else None
+            sign * float(params.vesicle_radius),
+            color="black",
+            linestyle=":",
+            label="vesicle" if sign > 0 else None,
         )
     ax.set(xlabel=_POSITION, ylabel="radius (nm)")
     legend(ax, loc="center")
@@ -126,12 +152,14 @@ def _velocities(params: Parameters, z: Floats, ax: Axes) -> None:
     )
     places = np.broadcast_to(z[:, None], roots.shape)
     ax.plot(places[stable], roots[stable], ".", color=COLOURS[0], markersize=4, label="stable")
-    ax.plot(places[found & ~stable], roots[found & ~stable], ".", color=COLOURS[1], markersize=1, label="unstable")
+    ax.plot(
+        places[found & ~stable], roots[found & ~stable], ".", color=COLOURS[1], markersize=1, label="unstable"
+    )
     ax.set(xlabel=_POSITION, ylabel="steady velocity (nm/s)")
     legend(ax, markerscale=2)
 
 
-def _residence(result: Translocation, ax: Axes) -> None:
+def _residence(result: Shown, ax: Axes) -> None:
     longest = result["length"].argmax()
     centres = result["bin_centre"][longest]
     width = centres[1] - centres[0]

@@ -6,21 +6,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from jaxmotors.plot.shown import Shown, ShownSpine
 from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, note, with_intervals
-from jaxmotors.results import Spine, Survey
 
 _ACROSS = {"neck_radius": "neck radius (nm)", "length": "length travelled (nm)"}
 
 
-def spine_panels(result: Spine) -> list[Panel]:
+def spine_panels(result: ShownSpine) -> list[Panel]:
     return [partial(_mesh, result), partial(_profile, result)]
 
 
-def survey_panels(result: Survey) -> list[Panel]:
-    return [partial(_scatter, result, name, across) for name in ("probability", "mean_time") for across in _ACROSS]
+def survey_panels(result: Shown) -> list[Panel]:
+    return [
+        partial(_scatter, result, name, across) for name in ("probability", "mean_time") for across in _ACROSS
+    ]
 
 
-def _mesh(result: Spine, ax: Axes) -> None:
+def _mesh(result: ShownSpine, ax: Axes) -> None:
     """Seen from the side from which the centre line bends most, with the base at the left."""
     line = result["centre_line"] - result["centre_line"][0]
     along = line[-1] / np.linalg.norm(line[-1])
@@ -37,7 +39,9 @@ def _mesh(result: Spine, ax: Axes) -> None:
     ax.plot(x, y, color=COLOURS[0], label="centre line")
     ax.plot(0, 0, "s", color=COLOURS[2], label="base")
     head = result.profile.head_position
-    ax.plot(np.interp(head, result["z"], x), np.interp(head, result["z"], y), "o", color=COLOURS[1], label="head")
+    ax.plot(
+        np.interp(head, result["z"], x), np.interp(head, result["z"], y), "o", color=COLOURS[1], label="head"
+    )
     ax.set(xlabel="nm", ylabel="nm")
     ax.margins(0.05, 0.2)
     ax.set_aspect("equal", "datalim")
@@ -45,7 +49,7 @@ def _mesh(result: Spine, ax: Axes) -> None:
     legend(ax, loc="lower center", ncols=3)
 
 
-def _profile(result: Spine, ax: Axes) -> None:
+def _profile(result: ShownSpine, ax: Axes) -> None:
     profile = result.profile
     ax.plot(profile.z, profile.radius, color=COLOURS[0])
     ax.plot(profile.head_position, profile.head_radius, "o", color=COLOURS[1], label="head")
@@ -54,7 +58,7 @@ def _profile(result: Spine, ax: Axes) -> None:
     legend(ax)
 
 
-def _scatter(result: Survey, name: str, across: str, ax: Axes) -> None:
+def _scatter(result: Shown, name: str, across: str, ax: Axes) -> None:
     sizes, solved = result["vesicle_radius"], result[name] > 0
     for index, size in enumerate(np.unique(sizes)):
         own = solved & (sizes == size)

@@ -47,4 +47,4 @@ def load(path: PathLike) -> Result[Run]:
     kind, run, data = netcdf.read(path)
     if kind not in _KINDS:
         raise InputError(f"{path} holds a result of the unknown kind {kind!r}; upgrade jaxmotors to read it")
-    return _KINDS[kind]._restore(run, data)
+    return _KINDS[kind]._restore(run, data)  # noqa: SLF001  Only this package restores results.

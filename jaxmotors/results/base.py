@@ -69,7 +69,9 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     def to_dict(self) -> dict[str, Json]:
         """The summary that `--json` prints."""
-        return strict({name: value for name, value in self._run.to_json().items() if name[0] != "_"} | self._summary())
+        return strict(
+            {name: value for name, value in self._run.to_json().items() if name[0] != "_"} | self._summary()
+        )
 
     def to_xarray(self) -> "xarray.Dataset":
         """The whole result as an `xarray.Dataset`, with units."""
@@ -84,7 +86,10 @@ class Result(abc.ABC, Generic[OwnRun]):
             write_csv(path, *self._csv(), mark=self._has_foreign_names())
 
     def plot(self, ax: "SomeAxes | None" = None) -> Any:
-        """Draw the result and return the axes. `ax` is one axes for each panel; None, or too few, skips some."""
+        """Draw the result and return the axes.
+
+        `ax` is one axes for each panel; None, or too few, skips some.
+        """
         from jaxmotors import plot
 
         return plot.draw(self, ax)
@@ -113,7 +118,11 @@ class Result(abc.ABC, Generic[OwnRun]):
         return [self._title(), *([f"Changed from the defaults: {assignments(shown)}."] if shown else [])]
 
     def _title(self) -> str:
-        parts = [f"{name} {value}" for name, value in (("model", self.model), ("seed", self.seed)) if value is not None]
+        parts = [
+            f"{name} {value}"
+            for name, value in (("model", self.model), ("seed", self.seed))
+            if value is not None
+        ]
         for name, value in self.options.items():
             parts.append(f"{name} {' and '.join(f'{number:.4g}' for number in np.ravel(np.asarray(value)))}")
         return ", ".join([type(self).__name__, *parts])
@@ -127,7 +136,9 @@ class Result(abc.ABC, Generic[OwnRun]):
         return False
 
     def _has_foreign_names(self) -> bool:
-        """Whether its CSV file holds users' names beyond ASCII, which a spreadsheet must be told are UTF-8."""
+        """Whether its CSV file holds users' names beyond ASCII, which a spreadsheet must be told are
+        UTF-8.
+        """
         return False
 
     def _footer(self) -> list[str]:

@@ -6,15 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from jaxmotors.analysis.agreement import KNOWN_CASE_ERRORS
 from jaxmotors.analysis.estimates import UNDEFINED, Estimate
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.results.base import Csv, Result, csv_of
 from jaxmotors.results.records import Row, entry, estimate, setting
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
-
-ALLOWED = 4
-"""Combined standard errors."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +38,14 @@ class Comparison(Row):
     @classmethod
     def of(cls, name: str, value: Estimate, reference: float, reference_se: float) -> "Comparison":
         deviation = float((value.value - reference) / np.hypot(value.se, reference_se))
-        passed = abs(deviation) <= ALLOWED
+        passed = abs(deviation) <= KNOWN_CASE_ERRORS
         return cls(
-            name=name, value=value, reference=reference, reference_se=reference_se, deviation=deviation, passed=passed
+            name=name,
+            value=value,
+            reference=reference,
+            reference_se=reference_se,
+            deviation=deviation,
+            passed=passed,
         )
 
 
@@ -75,21 +78,34 @@ class Check(Result[CheckRun]):
         return {"passed": self.passed, "results": [each.to_json() for each in self._comparisons]}
 
     def _tables(self) -> list[Table]:
-        verdicts, table = ("FAILED", "ok"), [["case", "here", "reference", "standard errors apart", ""]]
+        verdicts, table = (
+            {False: "FAILED", True: "ok"},
+            [["case", "here", "reference", "standard errors apart", ""]],
+        )
         for each in self._comparisons:
             reference = UNDEFINED._replace(value=each.reference, se=each.reference_se).text()
             table.append(
-                [each.name, each.value.text(), reference, f"{each.deviation or 0:+.1f}", verdicts[each.passed]]
+                [
+                    each.name,
+                    each.value.text(),
+                    reference,
+                    f"{each.deviation or 0:+.1f}",
+                    verdicts[each.passed],
+                ]
             )
         return [[*table, ["the same trials in another batch", "", "", "", verdicts[self._run.reproducible]]]]
 
     def _footer(self) -> list[str]:
         run = self._run
-        path = "" if run.device != "cpu" else ", on the tuned path" if run.tuned else ", on the portable path"
+        path = ""
+        if run.device == "cpu":
+            path = ", on the tuned path" if run.tuned else ", on the portable path"
         return [
             f"JAX {run.jax_version} on {', '.join(run.devices or ())}{path}.",
             f"{run.events_per_second:.3g} events a second, after {run.compile_seconds:.1f} s of compiling.",
-            "Passed." if self.passed else "FAILED: do not trust this machine's results. Try JAXMOTORS_TUNING=off.",
+            "Passed."
+            if self.passed
+            else "FAILED: do not trust this machine's results. Try JAXMOTORS_TUNING=off.",
         ]
 
     def _csv(self) -> Csv:

@@ -20,7 +20,7 @@ _STATE = ("length", "direction", "milestone")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Milestones(Data):
+class FromMilestones(Data):
     """The passage from each milestone, by the direction in which the vesicle came to it.
 
     A length with fewer milestones than the longest is padded with NaN.
@@ -36,7 +36,10 @@ class Milestones(Data):
 
 
 class Milestoning(Translocation):
-    """A translocation that was chained together from short legs. It has no trials, so their counts are None."""
+    """A translocation that was chained together from short legs.
+
+    It has no trials, so their counts are None.
+    """
 
     kind = "milestoning"
 
@@ -45,7 +48,7 @@ class Milestoning(Translocation):
         run: TranslocationRun,
         points: Points,
         rows: Sequence[ChainedPassage],
-        milestones: Milestones,
+        milestones: FromMilestones,
         checks: Sequence[ChainedPassage] = (),
     ) -> None:
         Result.__init__(self, run)
@@ -99,7 +102,7 @@ class Milestoning(Translocation):
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         rows, checks = (ChainedPassage.from_variables(variables, prefix) for prefix in ("", "check_"))
-        points, milestones = Points.from_variables(variables), Milestones.from_variables(variables)
+        points, milestones = Points.from_variables(variables), FromMilestones.from_variables(variables)
         return cls(TranslocationRun.from_json(run), points, rows, milestones, checks)
 
     def _stored(self) -> dict[str, Variable]:
@@ -120,7 +123,9 @@ class Milestoning(Translocation):
         }
         for printed, verdict, check in zip(summary["results"], self._verdicts, self._checks, strict=False):
             values = {
-                name: value for name, value in check.to_json().items() if name.startswith(("prob", "mean", "log"))
+                name: value
+                for name, value in check.to_json().items()
+                if name.startswith(("prob", "mean", "log"))
             }
             printed["check"] = {
                 **verdict._asdict(),
@@ -137,18 +142,26 @@ class Milestoning(Translocation):
         return {**super()._settings(), "rel_error": unless_default(self._run.rel_error, DEFAULT_REL_ERROR)}
 
     def _details(self) -> list[Table]:
-        cells = [[*check.cells(), verdict.word()] for verdict, check in zip(self._verdicts, self._checks, strict=True)]
+        cells = [
+            [*check.cells(), verdict.word()]
+            for verdict, check in zip(self._verdicts, self._checks, strict=True)
+        ]
         return [self._table([f"check's {HEADINGS[0]}", *HEADINGS[1:], "agrees"], cells)] if cells else []
 
     def _footer(self) -> list[str]:
         verdict = {
             None: "Milestoning is an approximation; --check repeats it with both doubled.",
             True: "With both doubled, the answers agree.",
-            False: "With both doubled, the answers DISAGREE: raise --spacing and --run-up, or use direct trials.",
+            False: (
+                "With both doubled, the answers DISAGREE: raise --spacing and --run-up, or use direct trials."
+            ),
         }[self.agrees]
         if self.check_reason:
             verdict = f"The check CANNOT TELL: {self.check_reason}."
-        scales = f"{self.legs:,} legs, with a spacing of {self.spacing:.4g} nm and a run-up of {self.run_up:.3g} nm."
+        scales = (
+            f"{self.legs:,} legs, with a spacing of {self.spacing:.4g} nm and a run-up of {self.run_up:.3g} "
+            "nm."
+        )
         return [scales, verdict, *super()._footer()]
 
     def _csv(self) -> Csv:

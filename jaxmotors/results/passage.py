@@ -71,5 +71,7 @@ def tiny_cells(probability: Estimate, log10: Estimate) -> list[str]:
     """A probability and its interval, however small."""
     if not np.isnan(probability.value) or np.isnan(log10.value):
         return [probability.text(), probability.interval_text()]
-    value, low, high = (f"{10 ** (power % 1):.2f}e{np.floor(power):.0f}" for power in (log10.value, *log10.interval))
+    value, low, high = (
+        f"{10 ** (power % 1):.2f}e{np.floor(power):.0f}" for power in (log10.value, *log10.interval)
+    )
     return [f"{value} (log10: {log10.text()})", f"{low} to {high}"]

@@ -56,7 +56,11 @@ class Prediction(Result[PredictionRun]):
         return list(zip(self._data.steady_velocity.tolist(), map(bool, self._data.stable), strict=True))
 
     def _summary(self) -> dict[str, Json]:
-        return {"steady_velocities": [{"velocity": velocity, "stable": stable} for velocity, stable in self._steady()]}
+        return {
+            "steady_velocities": [
+                {"velocity": velocity, "stable": stable} for velocity, stable in self._steady()
+            ]
+        }
 
     def _title(self) -> str:
         where = f" at z = {self._run.start:g} nm" if self.parameters.shaped else ""
@@ -66,11 +70,15 @@ class Prediction(Result[PredictionRun]):
         return self._run.given or {}
 
     def _tables(self) -> list[Table]:
-        rows = [[f"{velocity: .5f}", "stable" if stable else "unstable"] for velocity, stable in self._steady()]
+        rows = [
+            [f"{velocity: .5f}", "stable" if stable else "unstable"] for velocity, stable in self._steady()
+        ]
         tables: list[Table] = [[["steady velocity (nm/s)", "stability"], *rows]]
         if self._run.telegraph:
             head = ["length (nm)", "start (nm)", "telegraph probability", "telegraph mean time (s)"]
-            tables.append([head, list(map(number_text, (self._run.length, self._run.start, *self._run.telegraph)))])
+            tables.append(
+                [head, list(map(number_text, (self._run.length, self._run.start, *self._run.telegraph)))]
+            )
         return tables
 
     def _footer(self) -> list[str]:
@@ -79,7 +87,8 @@ class Prediction(Result[PredictionRun]):
         profile, notes = self.parameters.profile, [self._run.telegraph_rates.text()]
         if self._run.default_length and profile and profile.z[-1] != self._run.length:
             notes.append(
-                f"The profile ends at z = {profile.z[-1]:g} nm; {self._run.length:g} nm is the default length."
+                f"The profile ends at z = {profile.z[-1]:g} nm; {self._run.length:g} nm is the default "
+                "length."
             )
         return notes
 

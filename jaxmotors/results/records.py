@@ -40,8 +40,13 @@ def setting(
     load: Callable[[Json], object] = lambda stored: stored,
     null: bool = False,
 ) -> Any:
-    """A field of `Settings`. None is left out unless `null`, and a `key` that starts with _ is not printed."""
-    return dataclasses.field(default=default, metadata={"key": key, "store": store, "load": load, "null": null})
+    """A field of `Settings`.
+
+    None is left out unless `null`, and a `key` that starts with _ is not printed.
+    """
+    return dataclasses.field(
+        default=default, metadata={"key": key, "store": store, "load": load, "null": null}
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +63,12 @@ class Settings:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Json]) -> Self:
-        found = ((field, stored.get(field.metadata["key"] or field.name)) for field in dataclasses.fields(cls))
-        return cls(**{field.name: field.metadata["load"](value) for field, value in found if value is not None})
+        found = (
+            (field, stored.get(field.metadata["key"] or field.name)) for field in dataclasses.fields(cls)
+        )
+        return cls(
+            **{field.name: field.metadata["load"](value) for field, value in found if value is not None}
+        )
 
 
 def array(*dims: str, units: str = "1", codes: Sequence[str] = (), optional: bool = False) -> Any:
@@ -74,11 +83,17 @@ class Data:
 
     def to_variables(self) -> dict[str, Variable]:
         values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
-        return {f.name: Variable(values=np.asarray(value), **f.metadata) for f, value in values if value is not None}
+        return {
+            f.name: Variable(values=np.asarray(value), **f.metadata)
+            for f, value in values
+            if value is not None
+        }
 
     @classmethod
     def from_variables(cls, variables: Mapping[str, Variable]) -> Self:
-        return cls(**{f.name: variables[f.name].values for f in dataclasses.fields(cls) if f.name in variables})
+        return cls(
+            **{f.name: variables[f.name].values for f in dataclasses.fields(cls) if f.name in variables}
+        )
 
 
 def entry(units: str = "1", default: object = None) -> Any:
@@ -92,7 +107,10 @@ def estimate(units: str = "1") -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """The summary of one point. An estimate `x` becomes `x`, `x_se` and either `x_interval` or `x_low` and `x_high`."""
+    """The summary of one point.
+
+    An estimate `x` becomes `x`, `x_se` and either `x_interval` or `x_low` and `x_high`.
+    """
 
     def to_json(self) -> dict[str, Json]:
         printed: dict[str, object] = {}
@@ -114,13 +132,18 @@ class Row:
 
     @classmethod
     def to_variables(
-        cls, rows: Sequence[Self], dims: tuple[str, ...], shape: tuple[int, ...], floats: bool = False, prefix: str = ""
+        cls,
+        rows: Sequence[Self],
+        dims: tuple[str, ...],
+        shape: tuple[int, ...],
+        floats: bool = False,
+        prefix: str = "",
     ) -> dict[str, Variable]:
         """A variable for each column. Counts and flags become floats if `floats` or if any is undefined."""
         variables, cells = {}, [row.columns() for row in rows]
         for field in dataclasses.fields(cls):
             kind = _kinds(cls)[field.name]
-            for name in (field.name + ending for ending in (_PARTS if kind is Estimate else _PARTS[:1])):
+            for name in _column_names(field.name, kind):
                 values = [row[name] for row in cells]
                 if kind is str:
                     column = np.array([value or "" for value in values], str)
@@ -135,15 +158,21 @@ class Row:
         fields: dict[str, list[object]] = {}
         for name, kind in _kinds(cls).items():
             if prefix + name in variables:
-                endings = _PARTS if kind is Estimate else _PARTS[:1]
-                parts = zip(
-                    *(variables[prefix + name + ending].values.ravel().tolist() for ending in endings), strict=True
-                )
+                columns = [variables[column].values for column in _column_names(prefix + name, kind)]
+                parts = zip(*(column.ravel().tolist() for column in columns), strict=True)
                 if kind is Estimate:
                     fields[name] = [Estimate(value, se, (low, high)) for value, se, low, high in parts]
                 else:
-                    fields[name] = [None if value == "" or value != value else kind(value) for (value,) in parts]
-        return [cls(**dict(zip(fields, values, strict=True))) for values in zip(*fields.values(), strict=True)]
+                    fields[name] = [
+                        None if value == "" or value != value else kind(value) for (value,) in parts
+                    ]
+        return [
+            cls(**dict(zip(fields, values, strict=True))) for values in zip(*fields.values(), strict=True)
+        ]
+
+
+def _column_names(name: str, kind: type) -> list[str]:
+    return [name + ending for ending in _PARTS] if kind is Estimate else [name]
 
 
 def _read_kinds(cls: type[Row]) -> dict[str, type]:

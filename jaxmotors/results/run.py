@@ -7,15 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmotors.io.netcdf import Json
-from jaxmotors.parameters import DECLARED, DEFAULT_DRAG, DEFAULT_VISCOSITY, SIDES, TEAM_NAMES, Parameters, Team
-from jaxmotors.profile import Profile
+from jaxmotors.parameters import (
+    DECLARED,
+    DEFAULT_DRAG,
+    DEFAULT_VISCOSITY,
+    SIDES,
+    TEAM_NAMES,
+    Parameters,
+    Team,
+    geometry_of,
+)
 from jaxmotors.results.records import Settings, setting
-from jaxmotors.theory.drag import unchecked_drag
+from jaxmotors.spine.profile import Profile
 from jaxmotors.versions import Versions
 
 _VESICLE_NAMES = [name for name in DECLARED if name not in TEAM_NAMES]
 _ALWAYS_STORED = (*TEAM_NAMES[:7], "drag", "force_law")
-"""Any other parameter is stored only if it is set, so that adding one leaves every stored study the same study."""
+"""Any other parameter is stored only if it is set, so that adding one leaves every stored study the same
+study.
+"""
 
 
 def describe(params: Parameters) -> dict[str, Json]:
@@ -24,12 +34,20 @@ def describe(params: Parameters) -> dict[str, Json]:
     def values_of(owner: Team | Parameters, names: Collection[str]) -> dict[str, Json]:
         values = {name: getattr(owner, name) for name in names}
         return {
-            name: value for name, value in values.items() if name in _ALWAYS_STORED or value != DECLARED[name].default
+            name: value
+            for name, value in values.items()
+            if name in _ALWAYS_STORED or value != DECLARED[name].default
         }
 
-    stored = {side: values_of(getattr(params, side), TEAM_NAMES) for side in SIDES} | values_of(params, _VESICLE_NAMES)
-    cylinder = {"drag": float(unchecked_drag(params, 0.0))} if params.drag is None and not params.shaped else {}
-    return stored | cylinder | ({} if params.profile is None else {"profile": describe_profile(params.profile)})
+    stored: dict[str, Json] = {
+        side: values_of(getattr(params, side), TEAM_NAMES) for side in SIDES
+    } | values_of(params, _VESICLE_NAMES)
+    geometry = geometry_of(params)
+    if geometry and not geometry.shaped:
+        stored["drag"] = float(geometry.drag(0.0))
+    if params.profile is not None:
+        stored["profile"] = describe_profile(params.profile)
+    return stored
 
 
 def describe_profile(profile: Profile) -> dict[str, Json]:
@@ -56,13 +74,19 @@ def changed(params: Parameters) -> dict[str, object]:
         "drag": DEFAULT_DRAG,
         "viscosity": DEFAULT_VISCOSITY,
     }
-    values = {name: value for name, value in values.items() if value not in (None, defaults[name.rpartition(".")[2]])}
+    values = {
+        name: value
+        for name, value in values.items()
+        if value not in (None, defaults[name.rpartition(".")[2]])
+    }
     return values | ({} if params.profile is None else {"profile": params.profile})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Settings):
-    """`device` is "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the tuned path."""
+    """`device` is "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the
+    tuned path.
+    """
 
     jaxmotors_version: str = setting(Versions().jaxmotors_version)
     jax_version: str = setting(Versions().jax_version)

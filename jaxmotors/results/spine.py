@@ -6,11 +6,11 @@ from typing import Self
 
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.profile import Profile
 from jaxmotors.results.base import Csv, Result
 from jaxmotors.results.records import Data, array, setting, strict
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
+from jaxmotors.spine.profile import Profile
 
 _BASES = {"rim": "the longest rim", "given": "as given", "guess": "a guess"}
 
@@ -91,7 +91,8 @@ class Spine(Result[SpineRun]):
         run = self._run
         base, tip = (",".join(f"{value:.7g}" for value in point) for point in (run.base, run.tip))
         return [
-            f"The file's unit is {run.unit}, {'inferred from its size' if run.unit_inferred else 'as given'}.",
+            f"The file's unit is {run.unit}, "
+            f"{'inferred from its size' if run.unit_inferred else 'as given'}.",
             f"The base is at {base} ({_BASES[run.base_from]}), and the tip at {tip}.",
         ]
 

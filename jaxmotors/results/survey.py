@@ -114,8 +114,12 @@ class Survey(Result[SurveyRun]):
     @property
     def _verdict(self) -> Verdict:
         if self._checks:
-            return overall([row.verdict_of(check, self._run.jaxmotors_version) for row, check in self._checked()])
-        return Verdict(None, "no row came from the atlas, so nothing was compared" if self._run.checked else None)
+            return overall(
+                [row.verdict_of(check, self._run.jaxmotors_version) for row, check in self._checked()]
+            )
+        return Verdict(
+            None, "no row came from the atlas, so nothing was compared" if self._run.checked else None
+        )
 
     def _checked(self) -> list[tuple[Delivery, Delivery]]:
         rows = {(row.name, row.vesicle_radius, row.length): row for row in self._rows}
@@ -123,7 +127,9 @@ class Survey(Result[SurveyRun]):
 
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(SurveyRun.from_json(run), *(Delivery.from_variables(variables, own) for own in ("", "check_")))
+        return cls(
+            SurveyRun.from_json(run), *(Delivery.from_variables(variables, own) for own in ("", "check_"))
+        )
 
     def _stored(self) -> dict[str, Variable]:
         stored = Delivery.to_variables(self._rows, ("row",), (len(self._rows),))
@@ -184,17 +190,25 @@ class Survey(Result[SurveyRun]):
             more = f", and {own:,} more ran in the spines themselves" if own else ""
             lines.append(f"The atlas of {run.atlas_legs:,} legs was {origin}{more}.")
         verdicts = {
-            None: "A survey is an approximation, and its errors are those of sampling alone; --check tests it.",
+            None: (
+                "A survey is an approximation, and its errors are those of sampling alone; --check tests it."
+            ),
             True: "Milestoning in the spines themselves agrees.",
             False: "Milestoning in the spines themselves DISAGREES: use translocate for these spines.",
         }
         if direct := sum(row.method == "direct" for row in rows):
             lines.append(f"{direct:,} of the answers are from direct trials, where the atlas does not reach.")
-        verdict = f"The check CANNOT TELL: {_shown(self.check_reason)}." if self.check_reason else verdicts[self.agrees]
+        verdict = (
+            f"The check CANNOT TELL: {_shown(self.check_reason)}."
+            if self.check_reason
+            else verdicts[self.agrees]
+        )
         return [*lines, verdict, f"It took {self.wall_seconds:.1f} s."]
 
     def _has_foreign_names(self) -> bool:
-        return not all(str(cell).isascii() for row in self._rows for cell in (row.name, row.unit, row.reason, row.note))
+        return not all(
+            str(cell).isascii() for row in self._rows for cell in (row.name, row.unit, row.reason, row.note)
+        )
 
     def _csv(self) -> Csv:
         return csv_of([row.columns() for row in self._rows])

@@ -10,14 +10,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxmotors.io.netcdf import Json, Values, Variable
-from jaxmotors.quantities import KINDS
+from jaxmotors.quantities import KINDS, heading, value_text
 from jaxmotors.results import passage, switching
 from jaxmotors.results.base import Csv, Result, csv_of
 from jaxmotors.results.passage import ChainedPassage, Passage
 from jaxmotors.results.records import Cell, setting
 from jaxmotors.results.run import Run
 from jaxmotors.results.switching import WaitSummary
-from jaxmotors.results.text import Table, heading
+from jaxmotors.results.text import Table
 from jaxmotors.versions import Versions
 
 Summary = Passage | WaitSummary
@@ -26,14 +26,18 @@ _USUAL = {"length": 200, "start": 0, "initial_velocity": "up", "method": "direct
 
 @dataclass(frozen=True, kw_only=True)
 class SweepRun(Run):
-    """Attributes:
-    block_versions: every pair of versions that computed some of the saved work.
-    fixed: the study's own settings and options. They are stored beside the other fields, not inside one.
+    """How a sweep was run.
+
+    Attributes:
+        block_versions: every pair of versions that computed some of the saved work.
+        fixed: the study's own settings and options. They are stored beside the other fields, not inside one.
     """
 
     measure: str = setting("translocate")
     computed_trials: int = setting(0)
-    block_versions: Sequence[Versions] | None = setting(load=lambda stored: [Versions(**each) for each in stored])
+    block_versions: Sequence[Versions] | None = setting(
+        load=lambda stored: [Versions(**each) for each in stored]
+    )
     fixed: Mapping[str, Json] | None = setting()
 
     def to_json(self) -> dict[str, Json]:
@@ -55,7 +59,10 @@ class SweepRun(Run):
 
 
 class Point(NamedTuple):
-    """One point's summary, or why it has none. It has a `length` of its own if that depends on its profile."""
+    """One point's summary, or why it has none.
+
+    It has a `length` of its own if that depends on its profile.
+    """
 
     summary: Summary
     reason: str | None = None
@@ -95,12 +102,14 @@ class Sweep(Result[SweepRun]):
         variables = {}
         for name, values in self._axes.items():
             kind = KINDS.get(name.rpartition(".")[2])
-            variables[name] = Variable((name,), values, kind.unit or "1" if kind else "1")
+            variables[name] = Variable((name,), values, kind.unit if kind and kind.unit else "1")
         summaries, reasons, lengths = zip(*self._points, strict=True)
         variables |= self._run.summary_type.to_variables(summaries, dims, shape, floats=True)
         if self._has_lengths:
             variables["length"] = Variable(dims, np.array(lengths, float).reshape(shape), "nm")
-        return variables | {"reason": Variable(dims, np.array([reason or "" for reason in reasons]).reshape(shape))}
+        return variables | {
+            "reason": Variable(dims, np.array([reason or "" for reason in reasons]).reshape(shape))
+        }
 
     @property
     def _has_lengths(self) -> bool:
@@ -109,17 +118,23 @@ class Sweep(Result[SweepRun]):
     def _places(self) -> list[dict[str, Cell]]:
         """For each point, its length and start and its swept values."""
         fixed = {
-            name: value for name in ("length", "start") if (value := (self._run.fixed or {}).get(name)) is not None
+            name: value
+            for name in ("length", "start")
+            if (value := (self._run.fixed or {}).get(name)) is not None
         }
         grid = itertools.product(*(values.tolist() for values in self._axes.values()))
         return [
-            fixed | ({"length": point.length} if self._has_lengths else {}) | dict(zip(self._axes, values, strict=True))
+            fixed
+            | ({"length": point.length} if self._has_lengths else {})
+            | dict(zip(self._axes, values, strict=True))
             for point, values in zip(self._points, grid, strict=True)
         ]
 
     def _summary(self) -> dict[str, Json]:
         each = zip(self._places(), self._points, strict=True)
-        return {"results": [place | point.summary.to_json() | {"reason": point.reason} for place, point in each]}
+        return {
+            "results": [place | point.summary.to_json() | {"reason": point.reason} for place, point in each]
+        }
 
     def _settings(self) -> Mapping[str, object]:
         return {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
@@ -129,7 +144,7 @@ class Sweep(Result[SweepRun]):
 
     def _tables(self) -> list[Table]:
         headings = (switching if self._run.measure == "switching" else passage).HEADINGS
-        names = [*self._axes, *["length"] * self._has_lengths]
+        names = [*self._axes, "length"] if self._has_lengths else list(self._axes)
         table = [[*map(heading, names), *headings, "note"]]
         for place, (summary, reason, _) in zip(self._places(), self._points, strict=True):
             cells = ["undefined", *[""] * (len(headings) - 1)] if reason else summary.cells()
@@ -141,14 +156,11 @@ class Sweep(Result[SweepRun]):
         sources = [f"jaxmotors {ours} with JAX {theirs}" for ours, theirs in self._run.block_versions or ()]
         notes = [f"The trials came from {' and '.join(sources)}."] if len(sources) > 1 else []
         if self._run.summary_type is ChainedPassage:
-            notes.append("Milestoning is an approximation; test a point with translocate --method milestones --check.")
+            notes.append(
+                "Milestoning is an approximation; test a point with translocate --method milestones --check."
+            )
         return notes + super()._footer()
 
     def _csv(self) -> Csv:
         each = zip(self._places(), self._points, strict=True)
         return csv_of([place | point.summary.columns() | {"reason": point.reason} for place, point in each])
-
-
-def value_text(value: Cell, digits: int = 6) -> str:
-    """A swept value. An absent one is NaN."""
-    return value if isinstance(value, str) else "none" if value is None or value != value else f"{value:.{digits}g}"

@@ -24,9 +24,12 @@ HEADINGS = ["mean wait (s)", "95% interval", "waits"]
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchingRun(Run):
-    """Attributes:
-    discarded_switches: those of each trial that came before its waits. Versions before 0.3.0 discarded none.
-    given: the settings that the caller changed from their defaults.
+    """How the waits were measured.
+
+    Attributes:
+        discarded_switches: those of each trial that came before its waits. Versions before 0.3.0 discarded
+            none.
+        given: the settings that the caller changed from their defaults.
     """
 
     initial_velocity: float | None = setting()
@@ -121,7 +124,9 @@ class Switching(Result[SwitchingRun]):
         """The Langevin noise σ′ = σ/√N, in nm/s^1.5, that best matches the velocity histogram."""
         if not np.isfinite(self._data.velocity_density).all():
             raise RegimeError("no trial switched, so there is no velocity histogram to fit; raise max_time")
-        return fit_sigma(self.parameters, self._data.velocity_edges, self._data.velocity_density, scalar("mass", mass))
+        return fit_sigma(
+            self.parameters, self._data.velocity_edges, self._data.velocity_density, scalar("mass", mass)
+        )
 
     @functools.cached_property
     def _row(self) -> WaitSummary:
@@ -154,7 +159,11 @@ class Switching(Result[SwitchingRun]):
             ["unfinished trials", f"{self.unfinished:,}", ""],
         ]
         fits = [
-            [fit.family, f"{fit.ks:.4f}", ", ".join(f"{name} {value:.4g}" for name, value in fit.parameters.items())]
+            [
+                fit.family,
+                f"{fit.ks:.4f}",
+                ", ".join(f"{name} {value:.4g}" for name, value in fit.parameters.items()),
+            ]
             for fit in self.fits
         ]
         return [estimates, [["fit", "KS", "parameters"], *fits]] if fits else [estimates]

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxmotors.console import printable
-from jaxmotors.profile import Profile
-from jaxmotors.quantities import KINDS
+from jaxmotors.quantities import unit_text
+from jaxmotors.spine.profile import Profile
 
 Table = Sequence[Sequence[str]]
 """Rows of cells, of which the first is the header."""
@@ -28,23 +28,15 @@ def as_html(head: Sequence[str], tables: Sequence[Table], footer: Sequence[str])
 
     title, *notes = map(html.escape, head)
     body = "".join(
-        f"<table>{cells('th', top)}{''.join(cells('td', row) for row in rest)}</table>" for top, *rest in tables
+        f"<table>{cells('th', top)}{''.join(cells('td', row) for row in rest)}</table>"
+        for top, *rest in tables
     )
-    return f"<p>{'<br>'.join([f'<b>{title}</b>', *notes])}</p>{body}<p>{'<br>'.join(map(html.escape, footer))}</p>"
+    above, below = "<br>".join([f"<b>{title}</b>", *notes]), "<br>".join(map(html.escape, footer))
+    return f"<p>{above}</p>{body}<p>{below}</p>"
 
 
 def number_text(value: float | None) -> str:
     return "undefined" if value is None or np.isnan(value) else f"{value:.6g}"
-
-
-def unit_text(name: str) -> str:
-    """The unit of a parameter or setting, or "" if it has none."""
-    kind = KINDS.get(name.rpartition(".")[2])
-    return kind.unit.replace("*", "·") if kind else ""
-
-
-def heading(name: str) -> str:
-    return f"{name} ({unit})" if (unit := unit_text(name)) else name
 
 
 def assignments(values: Mapping[str, object]) -> str:
@@ -56,6 +48,7 @@ def assignments(values: Mapping[str, object]) -> str:
             return f"{len(value.z)} points up to z = {value.z[-1]:.4g} nm with radii of {radii}"
         if isinstance(value, str):
             return value
-        return f"{' and '.join(f'{number:.10g}' for number in np.ravel(np.asarray(value)))} {unit_text(name)}".strip()
+        numbers = " and ".join(f"{number:.10g}" for number in np.ravel(np.asarray(value)))
+        return f"{numbers} {unit_text(name)}".strip()
 
     return ", ".join(f"{name} = {text(name, value)}" for name, value in values.items())

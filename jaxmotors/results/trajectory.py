@@ -47,7 +47,9 @@ class Paths(Data):
 
 
 class Trajectory(Result[TrajectoryRun]):
-    """Paths sampled at even times, with the axes (trial, time), or at every event, with the axes (trial, event)."""
+    """Paths sampled at even times, with the axes (trial, time), or at every event, with the axes (trial,
+    event).
+    """
 
     kind = "trajectory"
 
@@ -92,7 +94,11 @@ class Trajectory(Result[TrajectoryRun]):
 
     def _settings(self) -> Mapping[str, object]:
         run = self._run
-        return {"start": unless_default(run.start, 0), "imposed_velocity": run.imposed_velocity, **(run.given or {})}
+        return {
+            "start": unless_default(run.start, 0),
+            "imposed_velocity": run.imposed_velocity,
+            **(run.given or {}),
+        }
 
     def _tables(self) -> list[Table]:
         rows = [
@@ -103,7 +109,11 @@ class Trajectory(Result[TrajectoryRun]):
 
     def _footer(self) -> list[str]:
         trials = len(self.position)
-        shown = f"; the first {_TRIALS_PRINTED} of {trials:,} trials are shown" if trials > _TRIALS_PRINTED else ""
+        shown = (
+            f"; the first {_TRIALS_PRINTED} of {trials:,} trials are shown"
+            if trials > _TRIALS_PRINTED
+            else ""
+        )
         count = (
             f"{len(self.time):,} samples"
             if self.time.ndim == 1
@@ -112,11 +122,17 @@ class Trajectory(Result[TrajectoryRun]):
         return [f"{count} over {self._run.duration:g} s{shown}.", *super()._footer()]
 
     def _csv(self) -> Csv:
-        columns = {name: own.values for name, own in self._data.to_variables().items() if own.dims == ("trial", "time")}
+        columns = {
+            name: own.values
+            for name, own in self._data.to_variables().items()
+            if own.dims == ("trial", "time")
+        }
 
         def rows(trial: int, times: Floats) -> Iterator[tuple[object, ...]]:
             return zip(
-                itertools.repeat(trial), times[~np.isnan(times)], *(values[trial] for values in columns.values())
+                itertools.repeat(trial),
+                times[~np.isnan(times)],
+                *(values[trial] for values in columns.values()),
             )
 
         each = itertools.starmap(rows, enumerate(np.broadcast_to(self.time, self.position.shape)))

@@ -106,7 +106,8 @@ class Translocation(Result[TranslocationRun]):
     @functools.cached_property
     def _rows(self) -> Sequence[Passage]:
         return [
-            Passage.of(self._trials.outcome[at], self._trials.time[at], self.model) for at in np.ndindex(self._grid)
+            Passage.of(self._trials.outcome[at], self._trials.time[at], self.model)
+            for at in np.ndindex(self._grid)
         ]
 
     @property
@@ -125,15 +126,17 @@ class Translocation(Result[TranslocationRun]):
 
     def _telegraph(self) -> list[tuple[float, float]]:
         probability, time = self._points.telegraph_probability, self._points.telegraph_mean_time
-        return (
-            []
-            if probability is None or time is None
-            else list(zip(probability.ravel().tolist(), time.ravel().tolist(), strict=True))
-        )
+        if probability is None or time is None:
+            return []
+        return list(zip(probability.ravel().tolist(), time.ravel().tolist(), strict=True))
 
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(TranslocationRun.from_json(run), Points.from_variables(variables), Trials.from_variables(variables))
+        return cls(
+            TranslocationRun.from_json(run),
+            Points.from_variables(variables),
+            Trials.from_variables(variables),
+        )
 
     def _stored(self) -> dict[str, Variable]:
         return self._points.to_variables() | self._trials.to_variables()
@@ -156,7 +159,10 @@ class Translocation(Result[TranslocationRun]):
         }
 
     def _table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-        body = ([f"{length:g}", f"{start:g}", *row] for (length, start), row in zip(self._places(), rows, strict=True))
+        body = (
+            [f"{length:g}", f"{start:g}", *row]
+            for (length, start), row in zip(self._places(), rows, strict=True)
+        )
         return [["length (nm)", "start (nm)", *headings], *body]
 
     def _tables(self) -> list[Table]:
@@ -172,7 +178,9 @@ class Translocation(Result[TranslocationRun]):
     def _footer(self) -> list[str]:
         notes = [self._run.telegraph_rates.text()] if self._run.telegraph_rates else []
         if any(row.unfinished for row in self._rows):
-            notes.append(f"Unfinished trials reached max_time = {self._run.max_time:g} s; ≥ marks a lower bound.")
+            notes.append(
+                f"Unfinished trials reached max_time = {self._run.max_time:g} s; ≥ marks a lower bound."
+            )
         elif self.model == "agents" and any(
             (row.translocated or 0) < FEW_SUCCESSES for row in self._rows if row.trials
         ):

@@ -1,1 +1,1 @@
-"""The questions that users ask: each checks its input, runs the ensemble and returns a result."""
+"""One file for each thing that a user can run. Each checks its input, runs a method and returns a result."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
+from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
 from jaxmotors.io.store import Arrays
@@ -13,13 +14,15 @@ from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
 from jaxmotors.results.check import Check, CheckRun, Comparison
 from jaxmotors.results.passage import Passage
-from jaxmotors.studies.context import Context
-from jaxmotors.studies.direct import DirectTrials, simulated_seconds
+from jaxmotors.trials.direct import DirectTrials, simulated_seconds
+from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantity
 
 
 class Case(NamedTuple):
-    """The references are a value and its standard error, from an independent scalar program in double precision."""
+    """The references are a value and its standard error, from an independent scalar program in double
+    precision.
+    """
 
     name: str
     changes: dict[str, float]
@@ -34,7 +37,15 @@ CASES = (
     Case("defaults", {}, 200, 0, 12_000, (0.09471, 0.00053), (6.6185, 0.0241)),
     Case("from the middle", {}, 200, 100, 3000, (0.54395, 0.00352), (4.6437, 0.0378)),
     Case("105 up motors", {"up.motors": 105}, 200, 0, 5000, (0.3876, 0.00244), (4.6744, 0.0198)),
-    Case("10 strong motors", {"motors": 10, "force_scale": 40}, 100, 0, 30_000, (0.01992, 0.00031), (9.8295, 0.0978)),
+    Case(
+        "10 strong motors",
+        {"motors": 10, "force_scale": 40},
+        100,
+        0,
+        30_000,
+        (0.01992, 0.00031),
+        (9.8295, 0.0978),
+    ),
 )
 _SLOTS = 48
 """Enough for every case, so that they share one compilation."""
@@ -54,9 +65,8 @@ def check(
     def trials_of(index: int, max_time: float = 3600) -> DirectTrials:
         case = CASES[index]
         plan = Plan(Parameters().replace(case.changes), case.length)
-        return DirectTrials(
-            plan, "agents", {"slots": _SLOTS}, context.seed ^ index, [case.length], case.start, max_time
-        )
+        simulation = Simulation(plan, context.seed ^ index, options={"slots": _SLOTS})
+        return DirectTrials(simulation, [case.length], case.start, max_time)
 
     def run(max_time: float) -> tuple[float, int, dict[int, Arrays]]:
         cases = [trials_of(index, max_time) for index in range(len(CASES))]
@@ -74,8 +84,11 @@ def check(
         comparisons.append(Comparison.of(f"{case.name}: mean time (s)", passage.mean_time, *case.mean_time))
 
     some = range(1000, 1000 + LEAST_WIDTH)
-    ((_, records),) = context.run([(repeat := trials_of(1)).job(some)])
-    same = all(np.array_equal(values, arrays[1][name][:, some]) for name, values in repeat.read(records).items())
+    repeat = trials_of(1)
+    ((_, records),) = context.run([repeat.job(some)])
+    same = all(
+        np.array_equal(values, arrays[1][name][:, some]) for name, values in repeat.read(records).items()
+    )
     run_record = CheckRun(
         model="agents",
         events_per_second=events / seconds,

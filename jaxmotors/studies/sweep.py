@@ -8,17 +8,16 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.ensemble.cluster import Client, connected
+from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import located, warn
 from jaxmotors.io import store
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.parameters import Parameters
-from jaxmotors.results.passage import Passage
 from jaxmotors.results.sweep import Sweep, SweepRun
-from jaxmotors.studies import advice
-from jaxmotors.studies.context import Context
-from jaxmotors.studies.grid import Study
-from jaxmotors.studies.points import Points
+from jaxmotors.sweeps.points import Points
+from jaxmotors.sweeps.study import Study
+from jaxmotors.trials import advice
 from jaxmotors.units import Quantity
 
 
@@ -81,10 +80,16 @@ def sweep(
             plot.save(result, folder / f"{store.RESULT}.png")
             result.save(folder / f"{store.RESULT}.nc")
     if undefined := np.count_nonzero(result["reason"]):
-        warn(f"{undefined:,} of {result['reason'].size:,} points are undefined; each is marked with its reason")
+        warn(
+            f"{undefined:,} of {result['reason'].size:,} points are undefined; each is marked with its reason"
+        )
     if cut_short := np.count_nonzero(result["unfinished"] > 0):
-        warn(f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; raise max_time")
-    advice.warn_of_few_successes(
-        result.model or "agents", [p.summary for p in summaries if isinstance(p.summary, Passage)]
-    )
+        warn(
+            f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; raise "
+            "max_time"
+        )
+    if asked.measure == "translocate":
+        advice.warn_of_few_successes(
+            result.model or "agents", result["trials"], result["translocated"], result["unfinished"]
+        )
     return result

@@ -1,4 +1,4 @@
-"""The atlas: legs simulated once for a set of motors, over a spread of made-up patches, and kept on disk."""
+"""The atlas: legs simulated once for a set of motors, over a spread of made-up drags, and kept on disk."""
 
 import hashlib
 import json
@@ -11,27 +11,26 @@ from numpy.polynomial import legendre
 from scipy.integrate import cumulative_trapezoid
 
 from jaxmotors.ensemble.cluster import Cluster
+from jaxmotors.ensemble.progress import Bar
 from jaxmotors.ensemble.runner import Machine
 from jaxmotors.errors import RegimeError, warn
 from jaxmotors.io.cache import cache_folder
 from jaxmotors.io.store import read_arrays, write_arrays
-from jaxmotors.milestones.chain import ONWARD
-from jaxmotors.milestones.legs import is_symmetric
-from jaxmotors.milestones.tally import Tally
+from jaxmotors.milestoning.chain import ONWARD
+from jaxmotors.milestoning.tally import Tally
 from jaxmotors.numerics import Floats
 from jaxmotors.parameters import Parameters
 from jaxmotors.results.run import describe
-from jaxmotors.studies.progress import Bar
-from jaxmotors.surveys.patches import STEPS, Patch, launcher_for
-from jaxmotors.surveys.ruler import Ruler
+from jaxmotors.surveys.leg_drags import STEPS, LegDrag, sampler_for
+from jaxmotors.surveys.scales import Scales
 from jaxmotors.surveys.smoothing import FIRST_TERMS, INNER_TERMS, Fit
 from jaxmotors.versions import code_identity
 
 EVENTS_PER_DIRECTION = 4e9
-_INNER_PATCHES, _FIRST_PATCHES = 600, 180
+_INNER_KINDS, _FIRST_KINDS = 600, 180
 _TRIAL_LEGS, _ROUNDS = 24, 8
 _GREATEST_CHANGES = 2.0, 0.7, 0.2
-"""The slope, the bend and the twist of ln ζ, as Legendre coefficients over a patch."""
+"""The slope, the bend and the twist of ln ζ, as Legendre coefficients over a leg."""
 _SEED = 0
 """An atlas is the same for every survey, so that no result depends on what was already on disk."""
 
@@ -47,13 +46,13 @@ class Atlas:
     """
 
     def __init__(self, motors: Parameters, events: float | None) -> None:
-        self.ruler, symmetric = Ruler(motors), is_symmetric(motors, {})
-        self._directions = (0, 1) if symmetric else (0, 1, -1)
+        self.scales = Scales(motors)
+        self._directions = (0, 1) if self.scales.plan.symmetric else (0, 1, -1)
         self.events = events or EVENTS_PER_DIRECTION * (len(self._directions) - 1)
-        self._levels = [_made_up_levels(self.ruler, direction == 0) for direction in self._directions]
+        self._levels = [_made_up_levels(self.scales, direction == 0) for direction in self._directions]
         self._motors = motors
         self.fits: dict[int, Fit] = {}
-        self.stall_drag, self.computed, self.legs = float(self.ruler.plan.drags[1]), False, 0
+        self.stall_drag, self.computed, self.legs = float(self.scales.plan.drags[1]), False, 0
 
     def fill(self, machine: Machine | Cluster, progress: bool) -> None:
         """Read the legs from disk, simulate whatever is missing, and fit them."""
@@ -68,7 +67,9 @@ class Atlas:
         self._fit(tally)
 
     def _path(self) -> Path | None:
-        """Someone who edits any part of the package, or changes a library, must not be given the earlier atlas."""
+        """Someone who edits any part of the package, or changes a library, must not be given the earlier
+        atlas.
+        """
         folder, code = cache_folder("atlases"), code_identity()
         if folder is None or code is None:
             return None
@@ -78,28 +79,33 @@ class Atlas:
     def _simulated(
         self, tally: Tally, done: int, path: Path | None, machine: Machine | Cluster, progress: bool
     ) -> Tally:
-        patches = [
-            _patch(self.ruler, direction, row)
+        leg_drags = [
+            _leg_drag(self.scales, direction, row)
             for direction, levels in zip(self._directions, self._levels, strict=True)
             for row in levels
         ]
-        launcher, self.computed, kept = launcher_for(patches, self.ruler, _SEED), True, path is not None
-        launcher.tally = tally
+        sampler, self.computed, kept = sampler_for(leg_drags, self.scales, _SEED), True, path is not None
+        sampler.tally = tally
         with Bar(1, "legs", progress) as bar:
             for number in range(done, _ROUNDS + 1):
-                cost = launcher.work_per_leg
+                cost = sampler.work_per_leg
                 share = (tally.stalled == 0) / np.sqrt(cost)
-                # At a low drag few first legs get anywhere, and every probability is in proportion to that few.
-                share[:_FIRST_PATCHES] /= np.sqrt(np.maximum(tally.legs().chance[ONWARD, :_FIRST_PATCHES], 0.05))
+                # At a low drag few first legs get anywhere, and every probability is in proportion to that
+                # few.
+                share[:_FIRST_KINDS] /= np.sqrt(
+                    np.maximum(tally.transitions().chance[ONWARD, :_FIRST_KINDS], 0.05)
+                )
                 if not share.any():
                     break
-                more = share * self.events / _ROUNDS / (share @ cost) if number else _TRIAL_LEGS * (share > 0)
-                more = np.ceil(more).astype(int)
-                left = more.sum() * (_ROUNDS + 1 - number) if number else self.events / 1000
+                if number == 0:  # A few legs of each kind tell what they cost.
+                    more, left = np.where(share > 0, _TRIAL_LEGS, 0), self.events / 1000
+                else:
+                    more = np.ceil(share * self.events / _ROUNDS / (share @ cost)).astype(int)
+                    left = more.sum() * (_ROUNDS + 1 - number)
                 bar.aim(left, "legs for these motors, kept for later surveys")
-                with closing(machine.run(launcher.jobs(more), bar.advance)) as finished:
+                with closing(machine.run(sampler.jobs(more), bar.advance)) as finished:
                     for job, records in finished:
-                        launcher.receive(job, records)
+                        sampler.receive(job, records)
                 try:
                     if path:
                         write_arrays(path, tally._asdict() | {"rounds": np.array([number + 1])})
@@ -113,38 +119,43 @@ class Atlas:
         return tally
 
     def _fit(self, tally: Tally) -> None:
-        ruler, highest = self.ruler, np.concatenate([levels.max(1) for levels in self._levels])
+        scales, highest = self.scales, np.concatenate([levels.max(1) for levels in self._levels])
         if tally.stalled.any():
-            self.stall_drag = float(ruler.drag(highest[tally.stalled > 0]).min())
-        span, self.legs = (
-            (float(ruler.level(0.0)), float(ruler.level(self.stall_drag))),
-            int(tally.launched.sum()),
-        )
+            self.stall_drag = float(scales.drag(highest[tally.stalled > 0]).min())
+        self.legs = int(tally.launched.sum())
+        span = float(scales.level(0.0)), float(scales.level(self.stall_drag))
         usable, first = (tally.stalled == 0) & (highest <= span[1] + 1e-9), 0
         for direction, levels in zip(self._directions, self._levels, strict=True):
             own = first + np.flatnonzero(usable[first : first + len(levels)])
             if len(own) < len(levels) / 4:
                 raise RegimeError("with these motors, the atlas's legs did not end at nearly any drag")
-            part, terms = Tally(*(sums[..., own] for sums in tally)), INNER_TERMS if direction else FIRST_TERMS
-            self.fits[direction], first = Fit(levels[own - first], part, terms, span), first + len(levels)
+            part = Tally(*(sums[..., own] for sums in tally))
+            self.fits[direction] = Fit(
+                levels[own - first], part, INNER_TERMS if direction else FIRST_TERMS, span
+            )
+            first += len(levels)
         self.fits.setdefault(-1, self.fits[1])  # With equal teams and no load, legs down mirror legs up.
 
 
-def _made_up_levels(ruler: Ruler, is_first: bool) -> Floats:
-    """Patches whose ln ζ is a cubic, spread evenly over the level and over all but the steepest changes."""
-    count, points = (_FIRST_PATCHES, STEPS + 1) if is_first else (_INNER_PATCHES, 2 * STEPS + 1)
+def _made_up_levels(scales: Scales, is_first: bool) -> Floats:
+    """Levels along legs whose ln ζ is a cubic, spread evenly over the level and over all but the steepest
+    changes.
+    """
+    count, points = (_FIRST_KINDS, STEPS + 1) if is_first else (_INNER_KINDS, 2 * STEPS + 1)
     even = np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7, 11])) % 1
-    low, high = ruler.level(np.array(ruler.plan.drags))
-    middle = ruler.drag(low + (high - low) * (1.06 * even[:, 0] - 0.02))
+    low, high = scales.level(np.array(scales.plan.drags))
+    middle = scales.drag(low + (high - low) * (1.06 * even[:, 0] - 0.02))
     changes = (2 * even[:, 1:4] - 1) * _GREATEST_CHANGES * np.minimum(1.6 * even[:, 4:], 1)
-    shape = (changes / [2, 3, 3] if is_first else changes) @ legendre.legvander(np.linspace(-1, 1, points), 3)[:, 1:].T
+    shape = (changes / [2, 3, 3] if is_first else changes) @ legendre.legvander(
+        np.linspace(-1, 1, points), 3
+    )[:, 1:].T
     drags = middle[:, None] * np.exp(shape)
-    return ruler.level(
-        np.maximum(drags * np.minimum(1, ruler.plan.drags[1] / drags.max(1))[:, None], ruler.plan.drags[0])
+    return scales.level(
+        np.maximum(drags * np.minimum(1, scales.plan.drags[1] / drags.max(1))[:, None], scales.plan.drags[0])
     )
 
 
-def _patch(ruler: Ruler, direction: int, levels: Floats) -> Patch:
-    drags = ruler.drag(levels)[:: direction or 1]
-    z = cumulative_trapezoid(ruler.spacing(drags), dx=1 / STEPS, initial=0)
-    return Patch(direction, z - z[STEPS * abs(direction)], drags)
+def _leg_drag(scales: Scales, direction: int, levels: Floats) -> LegDrag:
+    drags = scales.drag(levels[::-1] if direction < 0 else levels)
+    z = cumulative_trapezoid(scales.spacing(drags), dx=1 / STEPS, initial=0)
+    return LegDrag(direction, z - z[STEPS * abs(direction)], drags)

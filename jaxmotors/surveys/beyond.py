@@ -1,22 +1,23 @@
 """Spines that the atlas does not reach: a stall that the theory can vouch for, or else direct trials."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxmotors.analysis.estimates import Estimate
+from jaxmotors.ensemble.context import Context
+from jaxmotors.milestoning.answers import Estimates
 from jaxmotors.outcomes import TRANSLOCATED
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
 from jaxmotors.results.passage import Passage
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME, FEW_SUCCESSES
-from jaxmotors.studies.context import Context
-from jaxmotors.studies.direct import DirectTrials
-from jaxmotors.theory.drag import unchecked_drag
-from jaxmotors.theory.mean_field import event_rate, force_spread, lifetime
+from jaxmotors.spine.drag import Geometry
+from jaxmotors.theory.mean_field import force_spread, lifetime
 from jaxmotors.theory.steady import ForceCurve
+from jaxmotors.trials.direct import DirectTrials
+from jaxmotors.trials.simulation import Simulation
 
 _STALL_SECONDS = 86_400.0
 _FAR_FROM_RUNNING = 3
@@ -24,20 +25,21 @@ _FAR_FROM_RUNNING = 3
 _FIRST_TRIALS, _ERROR = 64, 0.02
 
 
-def stall_in(params: Parameters, length: float) -> str | None:
+def stall_in(motors: Parameters, geometry: Geometry, length: float) -> str | None:
     """The verdict that the vesicle stalls, if it would need over a day to cross some stretch of the spine.
 
-    Where the drag is far too high for the vesicle to run, it creeps at the stable velocity and jitters. The jitter's
-    diffusion coefficient is about (spread of the force/ζ)² times a motor's lifetime, and the faster way counts.
+    Where the drag is far too high for the vesicle to run, it creeps at the stable velocity and jitters. The
+    jitter's diffusion coefficient is about (spread of the force/ζ)² times a motor's lifetime, and the faster
+    way counts.
     """
     z = np.linspace(0, length, 2001)
-    drags = np.asarray(unchecked_drag(params, z, 24))
-    curve = ForceCurve(params, float(drags.min()))
+    drags = np.asarray(geometry.drag(z, 24))
+    curve = ForceCurve(motors, float(drags.min()))
     tight = drags > _FAR_FROM_RUNNING * curve.greatest_friction
-    memory = max(float(lifetime(team, 0.0, params.force_law)) for team in (params.up, params.down))
+    memory = max(float(lifetime(team, 0.0, motors.force_law)) for team in (motors.up, motors.down))
     with np.errstate(divide="ignore"):
         slowness = 1 / np.maximum(curve.velocities(drags)[:, 1], 0)
-        resistance = drags / (np.float64(force_spread(params)) * math.sqrt(2 * memory))
+        resistance = drags / (np.float64(force_spread(motors)) * math.sqrt(2 * memory))
     edges = np.flatnonzero(np.diff(tight, prepend=False, append=False))
     for first, stop in edges.reshape(-1, 2):
         stretch = slice(first, stop)
@@ -58,10 +60,12 @@ class Tried(NamedTuple):
     events: float
 
     @property
-    def estimates(self) -> Mapping[str, Estimate]:
+    def estimates(self) -> Estimates:
         probability = self.passage.probability
         low, high = np.log10(probability.interval).tolist()
-        log10 = Estimate(math.log10(probability.value), probability.se / probability.value / math.log(10), (low, high))
+        log10 = Estimate(
+            math.log10(probability.value), probability.se / probability.value / math.log(10), (low, high)
+        )
         return {"probability": probability, "mean_time": self.passage.mean_time, "log10_probability": log10}
 
     @property
@@ -69,20 +73,22 @@ class Tried(NamedTuple):
         """Why they give no answer, if they give none."""
         passage = self.passage
         if passage.unfinished:
-            return f"{passage.unfinished:,} of {passage.trials:,} direct trials had not ended within the budget"
+            return (
+                f"{passage.unfinished:,} of {passage.trials:,} direct trials had not ended within the budget"
+            )
         if (passage.translocated or 0) < FEW_SUCCESSES:
             return (
-                f"only {passage.translocated} of {passage.trials:,} direct trials were delivered, so the probability "
-                f"is below {passage.probability.interval[1]:.2g}"
+                f"only {passage.translocated} of {passage.trials:,} direct trials were delivered, so the "
+                f"probability is below {passage.probability.interval[1]:.2g}"
             )
         return None
 
 
-def try_directly(params: Parameters, length: float, seed: int, events: float, context: Context) -> Tried:
+def try_directly(plan: Plan, length: float, seed: int, events: float, context: Context) -> Tried:
     """Rounds of whole trials, until the errors are 2% or about so many events are spent."""
-    rate = max(event_rate(params, 0.0), 1.0)
+    rate = max(plan.event_rate(), 1.0)
     max_time = min(DEFAULT_MAX_TIME, events / rate / _FIRST_TRIALS)
-    trials = DirectTrials(Plan(params, length, warns=False), "agents", {}, seed, [length], max_time=max_time)
+    trials = DirectTrials(Simulation(plan, seed), [length], max_time=max_time)
     outcome, time, more = np.empty(0, np.int8), np.empty(0), _FIRST_TRIALS
     while True:
         ((_, records),) = context.engine.run([trials.job(range(len(outcome), len(outcome) + more))])

@@ -1,6 +1,7 @@
-"""Smooth the legs of many patches into functions of a patch's mean level of drag, its slope and its bends.
+"""Smooth many kinds of leg into functions of the mean level of drag along a leg, its slope and its bends.
 
-A leg has three numbers: the logit of its chance of going onward, and the logarithms of its two mean durations.
+A leg has three numbers: the logit of its chance of going onward, and the logarithms of its two mean
+durations.
 """
 
 import functools
@@ -10,26 +11,38 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import expit
 
-from jaxmotors.milestones.chain import BACK, ONWARD
-from jaxmotors.milestones.tally import Tally
+from jaxmotors.milestoning.chain import BACK, ONWARD
+from jaxmotors.milestoning.tally import Tally
 from jaxmotors.numerics import Flags, Floats
 
 Terms = dict[tuple[int, int, int], int]
-"""For each product of powers of the slope, the bend and the twist: the degree of its polynomial in the mean."""
+"""For each product of powers of the slope, the bend and the twist: the degree of its polynomial in the
+mean.
+"""
 
 INNER_TERMS: Terms = {
     **{(0, 0, 0): 10, (1, 0, 0): 7, (2, 0, 0): 5, (3, 0, 0): 3, (4, 0, 0): 1},
     **{(0, 1, 0): 5, (1, 1, 0): 3, (2, 1, 0): 1, (0, 2, 0): 1, (0, 0, 1): 2},
 }
-FIRST_TERMS: Terms = {(0, 0, 0): 11, (1, 0, 0): 7, (2, 0, 0): 3, (3, 0, 0): 1, (0, 1, 0): 4, (1, 1, 0): 1, (0, 0, 1): 1}
+FIRST_TERMS: Terms = {
+    (0, 0, 0): 11,
+    (1, 0, 0): 7,
+    (2, 0, 0): 3,
+    (3, 0, 0): 1,
+    (0, 1, 0): 4,
+    (1, 1, 0): 1,
+    (0, 0, 1): 1,
+}
 _ROUGHEST = 0.05
-"""How far a patch's level may stray from a cubic, as a root mean square."""
+"""How far a leg's level of drag may stray from a cubic, as a root mean square."""
 _FEW = 0.01
 """A fraction of a leg that is added to each outcome, so that one which never comes has a finite fit."""
 
 
 class Smoothed(NamedTuple):
-    """For some patches: a leg's three numbers, the terms that they are sums of, and whether the fit covers each."""
+    """For some legs: a leg's three numbers, the terms that they are sums of, and whether the fit covers
+    each.
+    """
 
     numbers: Floats
     terms: Floats
@@ -37,7 +50,7 @@ class Smoothed(NamedTuple):
 
 
 class Fit:
-    """A generalised linear model of the legs in `tally`. `levels` has a row for each of their patches.
+    """A generalised linear model of the legs in `tally`. `levels` has a row for each of their kinds.
 
     Attributes:
         covariance: of the weights of the terms, for each of the three numbers.
@@ -49,14 +62,18 @@ class Fit:
         design = self._expanded(levels)[0]
         self._hull = np.linalg.pinv(design.T @ design, hermitian=True)
         self._most_leverage = self._leverage(design).max()
-        count, mean = tally.number + _FEW, np.maximum(tally.legs().duration, 1e-12)
+        count, mean = tally.number + _FEW, np.maximum(tally.transitions().lifetime, 1e-12)
         spread = np.average(tally.duration_variance() / mean**2, 1, count)
         fits = [_fitted(design, count[ONWARD] / count.sum(0), count.sum(0), is_chance=True)]
-        fits += [_fitted(design, mean[end], count[end] / spread[end], is_chance=False) for end in (ONWARD, BACK)]
+        fits += [
+            _fitted(design, mean[end], count[end] / spread[end], is_chance=False) for end in (ONWARD, BACK)
+        ]
         self._weights, self.covariance, self.misfit = (np.array(part) for part in zip(*fits, strict=True))
 
     def at(self, levels: Floats) -> Smoothed:
-        """A patch is covered if it is smooth, in the span, and no further out than one of the fitted patches."""
+        """A leg is covered if its drag is smooth, in the span, and no further out than one of the fitted
+        ones.
+        """
         terms, roughness = self._expanded(levels)
         covered = (self._leverage(terms) <= self._most_leverage) & (roughness <= _ROUGHEST)
         covered &= levels.max(1) <= self._span[1]
@@ -80,7 +97,7 @@ class Fit:
 
 def measured(tally: Tally) -> tuple[Floats, Floats]:
     """The three numbers of each kind of leg with no smoothing, and their variances."""
-    (chance, mean), count = tally.legs(), np.maximum(tally.number, 0.5)
+    (chance, mean), count = tally.transitions(), np.maximum(tally.number, 0.5)
     mean = np.maximum(mean, 1e-12)
     numbers = np.vstack([np.log(chance[ONWARD] / chance[BACK]), np.log(mean)])
     return numbers, np.vstack([(1 / count).sum(0), tally.duration_variance() / mean**2 / count])

@@ -4,10 +4,9 @@ Plain numbers give NumPy results in double precision. JAX arrays give JAX result
 """
 
 from jaxmotors.theory._telegraph import general_telegraph, telegraph
-from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.fokker_planck import langevin_density, langevin_switch_time
 from jaxmotors.theory.mean_field import attached_fraction, extension_density, net_force, team_force
-from jaxmotors.theory.steady import outer_velocities, steady_velocities
+from jaxmotors.theory.steady import drag_at, outer_velocities, steady_velocities
 
 __all__ = [
     "attached_fraction",

@@ -40,7 +40,9 @@ def telegraph(speed: Real, rate: Real, length: Real, start: Real = 0.0) -> Passa
     )
 
 
-@takes_units(z="nm", speed_up="nm/s", speed_down="nm/s", rate_up_to_down="1/s", rate_down_to_up="1/s", start="nm")
+@takes_units(
+    z="nm", speed_up="nm/s", speed_down="nm/s", rate_up_to_down="1/s", rate_down_to_up="1/s", start="nm"
+)
 def general_telegraph(
     z: Real, speed_up: Real, speed_down: Real, rate_up_to_down: Real, rate_down_to_up: Real, start: Real = 0.0
 ) -> Passage:
@@ -62,7 +64,9 @@ def general_telegraph(
         raise InputError("each speed and rate must be positive: one number, or one for each z")
     folds = z[-1] * np.max(np.abs(given[2] / given[0] - given[3] / given[1]))
     grid = np.linspace(0, z[-1], int(np.clip(500 * folds, 20_000, 2_000_000)) + 1)
-    v_up, v_down, rate_up, rate_down = (np.interp(grid, z, np.broadcast_to(value, z.shape)) for value in given)
+    v_up, v_down, rate_up, rate_down = (
+        np.interp(grid, z, np.broadcast_to(value, z.shape)) for value in given
+    )
 
     def from_top(log_values: Floats) -> Floats:
         return log_integral(log_values[::-1], grid[::-1])[::-1]

@@ -6,9 +6,8 @@ from jaxmotors.errors import RegimeError
 from jaxmotors.numerics import Floats, Real
 from jaxmotors.parameters import Parameters
 from jaxmotors.quantities import scalar, spelled
-from jaxmotors.theory.drag import drag_at
 from jaxmotors.theory.mean_field import driving_force
-from jaxmotors.theory.steady import outer_velocities
+from jaxmotors.theory.steady import drag_at, outer_velocities
 from jaxmotors.units import takes_units
 
 _POINTS = 20_001
@@ -52,7 +51,9 @@ def langevin_switch_time(params: Parameters, sigma: float, mass: float = 1.0, to
     grid, potential = _potential(params, sigma, mass)
     down, up = outer_velocities(params)
     if not down < 0 < up:
-        raise RegimeError("there is nothing to switch between: the vesicle has no stable velocity in each direction")
+        raise RegimeError(
+            "there is nothing to switch between: the vesicle has no stable velocity in each direction"
+        )
     order = slice(None, None, 1 if spelled(to) == "up" else -1)
     integrand = log_integral(potential[order], grid[order])[order] - potential
     between = np.linspace(down, up, _POINTS)

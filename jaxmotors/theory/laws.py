@@ -20,7 +20,9 @@ def detach_rate(team: Team, extension: Real, force_law: str) -> Real:
     if team.detach_force is None:
         return team.detach_rate + xp.zeros_like(extension)
     strain = xp.maximum(motor_force(team, extension, force_law), 0) / team.detach_force
-    return team.detach_rate * xp.exp(xp.clip(strain, -60, 60))  # Studies refuse a bond that comes near the limits.
+    return team.detach_rate * xp.exp(
+        xp.clip(strain, -60, 60)
+    )  # Studies refuse a bond that comes near the limits.
 
 
 def feels_strain(team: Team) -> bool:

@@ -1,7 +1,7 @@
 """A team's steady state at a constant rate of stretch w, and the force that follows from it.
 
-The stretch rate is −V for the up team and +V for the down team. A constant detachment rate has closed forms, and
-any other goes to the quadratures of `survival`.
+The stretch rate is −V for the up team and +V for the down team. A constant detachment rate has closed forms,
+and any other goes to the quadratures of `survival`.
 """
 
 from jaxmotors.numerics import Real, namespace
@@ -16,7 +16,10 @@ _NEGLIGIBLE = 60.0
 
 
 def detach_share(team: Team, stretch_rate: Real) -> Real:
-    """q, the share of motors that detach at the constant rate β before they yield. Each leaves at rate β/q."""
+    """q, the share of motors that detach at the constant rate β before they yield.
+
+    Each leaves at rate β/q.
+    """
     xp = namespace(team, stretch_rate)
     reach = team.detach_rate * team.slack
     yields = stretch_rate > reach / _NEGLIGIBLE
@@ -42,7 +45,9 @@ def extension_density(team: Team, stretch_rate: Real, extension: Real, force_law
     """φ(x) in 1/nm; its integral is θ. At zero stretch rate it is a point mass at A, returned as 0."""
     xp, force_law = namespace(team, stretch_rate, extension), word("force_law", force_law, FORCE_LAWS)
     moved = extension - team.attach_extension
-    inside = xp.where(stretch_rate > 0, (moved >= 0) & (moved <= team.slack), (stretch_rate < 0) & (moved <= 0))
+    inside = xp.where(
+        stretch_rate > 0, (moved >= 0) & (moved <= team.slack), (stretch_rate < 0) & (moved <= 0)
+    )
     speed = xp.where(inside, xp.abs(stretch_rate), 1.0)
     source = team.attach_rate * (1 - attached_fraction(team, stretch_rate, force_law))
     hazard = team.detach_rate * xp.abs(moved)
@@ -69,7 +74,10 @@ def _team_force(team: Team, stretch_rate: Real, force_law: str) -> Real:
     """Motors attach at the rate N·α(1 − θ), and each gives an impulse ∫ f dt before it leaves."""
     time = lifetime(team, stretch_rate, force_law)
     return (
-        team.motors * team.attach_rate / (1 + team.attach_rate * time) * _impulse(team, stretch_rate, force_law, time)
+        team.motors
+        * team.attach_rate
+        / (1 + team.attach_rate * time)
+        * _impulse(team, stretch_rate, force_law, time)
     )
 
 
@@ -80,7 +88,9 @@ def _impulse(team: Team, w: Real, force_law: str, time: Real) -> Real:
         def compressed(length: Real) -> Real:
             return -team.stiffness * length / (1 if force_law == "linear" else 1 + gamma * length)
 
-        return survival.over_a_lifetime(team, w, force_law, lambda x: motor_force(team, x, force_law), compressed)
+        return survival.over_a_lifetime(
+            team, w, force_law, lambda x: motor_force(team, x, force_law), compressed
+        )
     if force_law == "linear":
         return team.stiffness * (time * (team.attach_extension + w / beta) - slack * (1 / beta - time))
 
@@ -97,9 +107,14 @@ def _impulse(team: Team, w: Real, force_law: str, time: Real) -> Real:
 
 @takes_units(velocity="nm/s")
 def net_force(params: Parameters, velocity: Real) -> Real:
-    """F(V) = G_up(−V) − G_down(V) in pN, for a velocity in nm/s. It is the motors' force, without the load."""
+    """F(V) = G_up(−V) − G_down(V) in pN, for a velocity in nm/s.
+
+    It is the motors' force, without the load.
+    """
     velocity = namespace(params, velocity).asarray(velocity) * 1.0
-    return _team_force(params.up, -velocity, params.force_law) - _team_force(params.down, velocity, params.force_law)
+    return _team_force(params.up, -velocity, params.force_law) - _team_force(
+        params.down, velocity, params.force_law
+    )
 
 
 def driving_force(params: Parameters, velocity: Real) -> Real:
@@ -123,4 +138,7 @@ def force_spread(params: Parameters) -> float:
     """The standard deviation of the net force on a vesicle held still, in pN."""
     teams = zip((params.up, params.down), attached_fractions(params, 0.0), strict=True)
     law = params.force_law
-    return float(sum(t.motors * p * (1 - p) * motor_force(t, t.attach_extension, law) ** 2 for t, p in teams)) ** 0.5
+    return (
+        float(sum(t.motors * p * (1 - p) * motor_force(t, t.attach_extension, law) ** 2 for t, p in teams))
+        ** 0.5
+    )

@@ -17,8 +17,8 @@ def switches_to_forget(
 ) -> int:
     """An even number of switches that outlasts the motors' memory of their start.
 
-    It rests on a generous estimate of the rate of switching. Each event makes the velocity jump by f(A)/ζ, so the
-    velocity diffuses from one threshold to the other, and it cannot switch more often than events come.
+    It rests on a generous estimate of the rate of switching. Each event makes the velocity jump by f(A)/ζ, so
+    the velocity diffuses from one threshold to the other, and it cannot switch more often than events come.
 
     Args:
         speed: the steady speed, in nm/s.

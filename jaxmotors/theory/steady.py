@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmotors.numerics import Flags, Floats, Real, namespace
-from jaxmotors.parameters import Parameters
-from jaxmotors.theory.drag import drag_at
+from jaxmotors.errors import InputError
+from jaxmotors.numerics import Flags, Floats, Real, is_traced, namespace
+from jaxmotors.parameters import Parameters, geometry_of
 from jaxmotors.theory.laws import detach_rate, feels_strain, motor_force
 from jaxmotors.theory.mean_field import driving_force, team_force
 from jaxmotors.units import takes_units
@@ -40,6 +40,9 @@ class Outer(NamedTuple):
     def fastest(self) -> float:
         return float(max(-self.down, self.up))
 
+    def toward(self, direction: str) -> float:
+        return self.up if direction == "up" else self.down
+
     @property
     def thresholds(self) -> tuple[float, float]:
         """The velocities that count as a switch. Without two to switch between, none does."""
@@ -61,8 +64,27 @@ class Roots(NamedTuple):
 
 
 @takes_units(position="nm")
+def drag_at(params: Parameters, position: Real = 0.0) -> Real:
+    """ζ in pN·s/nm with the vesicle's centre at `position`, in nm, by the parameters' `drag_law`."""
+    xp, geometry = namespace(params, position), geometry_of(params)
+    if geometry is None:
+        if params.drag_law != "lubrication":
+            raise InputError(
+                f"drag_law = {params.drag_law} computes the drag from a geometry, and none is given; "
+                "give vesicle_radius and a channel, or remove it"
+            )
+        return params.drag + xp.zeros(xp.shape(position))
+    if not is_traced(params, position):
+        geometry.check_fit(float(np.min(position)), float(np.max(position)))
+    return geometry.drag(xp.asarray(position))
+
+
+@takes_units(position="nm")
 def steady_velocities(params: Parameters, position: Real = 0.0) -> SteadyVelocities:
-    """Every solution of F(V) − load = ζV, with the drag at `position`. Works under `jit`, `vmap` and `grad`."""
+    """Every solution of F(V) − load = ζV, with the drag at `position`.
+
+    Works under `jit`, `vmap` and `grad`.
+    """
     roots = solve(params, drag_at(params, position))
     return SteadyVelocities(namespace(roots).where(roots.found, roots.velocity, np.nan), roots.stable)
 
@@ -75,7 +97,9 @@ def outer_velocities(params: Parameters, position: Real = 0.0) -> tuple[float, f
 
 
 class ForceCurve:
-    """The outer velocities at many drags at once, to about four digits: the last V with (F(V) − load)/V = ζ."""
+    """The outer velocities at many drags at once, to about four digits: the last V with (F(V) − load)/V =
+    ζ.
+    """
 
     def __init__(self, params: Parameters, least_drag: float) -> None:
         grid = velocity_grid(params, least_drag)
@@ -90,12 +114,17 @@ class ForceCurve:
 
     @property
     def greatest_friction(self) -> float:
-        """The steepest slope of F(V), in pN·s/nm. At a higher drag there is one steady velocity, and no tug of war."""
+        """The steepest slope of F(V), in pN·s/nm.
+
+        At a higher drag there is one steady velocity, and no tug of war.
+        """
         return self._steepest
 
     def velocities(self, drags: Real) -> Floats:
         """(down, up) for each drag, with 0 for a direction that has none."""
-        return np.stack([np.interp(drags, *side, right=0) for side in zip(self._drags, self._inward, strict=True)], -1)
+        return np.stack(
+            [np.interp(drags, *side, right=0) for side in zip(self._drags, self._inward, strict=True)], -1
+        )
 
     def thresholds(self, drags: Floats) -> Floats:
         both = self.velocities(drags)
@@ -107,7 +136,9 @@ def velocity_grid(params: Parameters, drag: Real) -> Floats:
     xp, teams, law = namespace(params, drag), (params.up, params.down), params.force_law
     # At a constant rate, a team pulls hardest when held still. Otherwise nothing beats every motor at B.
     pulls = [
-        team.motors * motor_force(team, team.yield_extension, law) if feels_strain(team) else team_force(team, 0.0, law)
+        team.motors * motor_force(team, team.yield_extension, law)
+        if feels_strain(team)
+        else team_force(team, 0.0, law)
         for team in teams
     ]
     pull = xp.maximum(*pulls) + xp.abs(params.load)
@@ -161,7 +192,8 @@ def _search(excess: Callable[[Floats], Real], grid: Floats) -> Roots:
             bracket = narrow(i, bracket)
     end = xp.where(falling, cell + 1, cell)  # equal teams have a root exactly at the grid point 0
     roots = xp.where(values[end] == 0, grid[end], (bracket[0] + bracket[1]) / 2)
-    # And it stays there, whatever the rounding. In float32 the two teams' forces may differ in their last bit.
+    # And it stays there, whatever the rounding. In float32 the two teams' forces may differ in their last
+    # bit.
     rounding = xp.maximum(1e-6 * grid[_HALF_GRID + 1], xp.finfo(grid.dtype).eps * grid[-1])
     roots = xp.where(xp.abs(roots) < rounding, 0.0, roots)
     return Roots(roots, falling, xp.arange(MAX_ROOTS) < crossings[-1])

@@ -1,6 +1,7 @@
 """A team's steady state when the detachment rate depends on the extension, by quadrature.
 
-A motor that attaches at A and is stretched at the rate w survives to x with the chance S(x) = exp(−|∫ rate dx/w|).
+A motor that attaches at A and is stretched at the rate w survives to x with the chance S(x) = exp(−|∫ rate
+dx/w|).
 """
 
 import functools
@@ -18,9 +19,13 @@ _QUANTILE_CELLS = 48
 
 @functools.cache
 def _gauss(order: int, panels: bool = False) -> tuple[Floats, Floats]:
-    """Nodes and weights on [0, 1]. With `panels` they crowd toward 0, where a slow motor spends its whole life."""
+    """Nodes and weights on [0, 1]. With `panels` they crowd toward 0, where a slow motor spends its whole
+    life.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(order)
-    edges = np.concatenate([[0], 2.0 ** np.arange(-_HALVINGS, -3), np.arange(1, 9) / 8] if panels else [[0, 1]])
+    edges = np.array([0.0, 1.0])
+    if panels:
+        edges = np.concatenate([[0], 2.0 ** np.arange(-_HALVINGS, -3), np.arange(1, 9) / 8])
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2).ravel()
 
@@ -30,11 +35,17 @@ def hazard(team: Team, extension: Real, force_law: str) -> Real:
     xp, (nodes, weights) = namespace(team, extension), _gauss(24)
     strained = xp.maximum(extension, 0) - team.attach_extension
     rates = detach_rate(team, team.attach_extension + xp.asarray(strained)[..., None] * nodes, force_law)
-    return xp.abs(strained) * (rates * weights).sum(-1) - xp.minimum(extension, 0) * detach_rate(team, 0.0, force_law)
+    return xp.abs(strained) * (rates * weights).sum(-1) - xp.minimum(extension, 0) * detach_rate(
+        team, 0.0, force_law
+    )
 
 
 def over_a_lifetime(
-    team: Team, stretch_rate: Real, force_law: str, value: Callable[[Real], Real], beyond_zero: Callable[[Real], Real]
+    team: Team,
+    stretch_rate: Real,
+    force_law: str,
+    value: Callable[[Real], Real],
+    beyond_zero: Callable[[Real], Real],
 ) -> Real:
     """The mean of ∫ value(x) dt over one attachment, which is ∫ value·S dx/|w|.
 
@@ -66,7 +77,8 @@ def lifetime(team: Team, stretch_rate: Real, force_law: str) -> Real:
 def quantile(team: Team, stretch_rate: Real, level: Real, force_law: str) -> Real:
     """x − A for an attached motor, given one stretch rate and a uniform `level` in (0, 1).
 
-    The rate is taken as constant over each of many short cells, and the last cell of a relaxing motor has no end.
+    The rate is taken as constant over each of many short cells, and the last cell of a relaxing motor has no
+    end.
     """
     xp = namespace(team, stretch_rate, level)
     speed, stretched = xp.maximum(xp.abs(stretch_rate), 1e-20), stretch_rate > 0
@@ -79,7 +91,8 @@ def quantile(team: Team, stretch_rate: Real, level: Real, force_law: str) -> Rea
     times = entering * xp.append(-xp.expm1(-losses), xp.where(stretched, 0, xp.ones_like(span)))
     after = xp.cumsum(times)
     target = level * after[-1]
-    cell = xp.minimum((after <= xp.asarray(target)[..., None]).sum(-1), _QUANTILE_CELLS - stretched * 1)
+    last_cell = xp.where(stretched, _QUANTILE_CELLS - 1, _QUANTILE_CELLS)
+    cell = xp.minimum((after <= xp.asarray(target)[..., None]).sum(-1), last_cell)
     share = xp.clip((target - (after - times)[cell]) / xp.maximum(entering[cell], 1e-36), 0, 1 - 1e-7)
     distance = edges[cell] - speed / rates[cell] * xp.log1p(-share)
     return xp.where(stretched, xp.minimum(distance, span), -distance)

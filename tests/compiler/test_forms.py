@@ -20,7 +20,9 @@ TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "trials": 20_000, "seed": 1
 EXACT = jm.theory.telegraph(121.00692, 5, 200)
 
 
-@pytest.mark.parametrize(("setting", "form"), [("on", Form.TUNED), (" OFF", Form.PORTABLE), ("auto", Form.TUNED)])
+@pytest.mark.parametrize(
+    ("setting", "form"), [("on", Form.TUNED), (" OFF", Form.PORTABLE), ("auto", Form.TUNED)]
+)
 def test_the_setting_on_a_tested_release(setting, form, monkeypatch):
     monkeypatch.setattr(forms, "TESTED", (jax.__version__,))
     monkeypatch.setenv("JAXMOTORS_TUNING", setting)
@@ -30,7 +32,9 @@ def test_the_setting_on_a_tested_release(setting, form, monkeypatch):
 def test_an_untested_release_is_portable_with_one_notice(monkeypatch):
     monkeypatch.setattr(jax, "__version__", "99.0.0")
     monkeypatch.delenv("JAXMOTORS_TUNING")
-    with pytest.warns(jm.SimulationWarning, match=r"not been tested on JAX 99\.0\.0.*JAXMOTORS_TUNING=on") as caught:
+    with pytest.warns(
+        jm.SimulationWarning, match=r"not been tested on JAX 99\.0\.0.*JAXMOTORS_TUNING=on"
+    ) as caught:
         assert forms.form_for("cpu") is forms.form_for("cpu") is Form.PORTABLE
     assert len(caught) == 1
 
@@ -73,7 +77,11 @@ print(result.probability.value, result.probability.se)
 
 def test_only_one_module_touches_what_jax_does_not_document():
     pattern = re.compile(r"jax\.(_src|core|extend|interpreters|experimental)|\bxla_[a-z]")
-    paths = [path for path in (ROOT / "jaxmotors").rglob("*.py") if pattern.search(path.read_text(encoding="utf-8"))]
+    paths = [
+        path
+        for path in (ROOT / "jaxmotors").rglob("*.py")
+        if pattern.search(path.read_text(encoding="utf-8"))
+    ]
     assert [path.name for path in paths] == ["tuned.py"]
 
 
@@ -83,6 +91,8 @@ def test_the_exact_model_needs_at_most_three_launches_an_event_on_a_gpu():
     if not plugin:
         pytest.skip("JAXMOTORS_CUDA_PLUGIN names no folder with JAX's CUDA plugin")
     command = [sys.executable, "-m", "experiments.benchmarks.gpu", "agents", "--json"]
-    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"PYTHONPATH": plugin}, capture_output=True, check=True)
+    done = subprocess.run(
+        command, cwd=ROOT, env=os.environ | {"PYTHONPATH": plugin}, capture_output=True, check=True
+    )
     count = json.loads(done.stdout)
     assert 1 <= count["launches_per_event"] <= 3 and 50_000 <= count["width"] < 65_536

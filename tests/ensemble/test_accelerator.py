@@ -52,7 +52,9 @@ def test_the_exact_model_matches_the_reference_and_keeps_its_trials(monkeypatch)
 @pytest.mark.slow
 def test_narrowing_and_an_overflow_change_no_trial(monkeypatch):
     plain = jm.translocate(length=20, start=10, trials=600, seed=1)
-    monkeypatch.setattr(pool.Pool, "_narrowed", lambda _, programs, width, count, age: 32 if count <= 32 else width)
+    monkeypatch.setattr(
+        pool.Pool, "_narrowed", lambda _, programs, width, count, age: 32 if count <= 32 else width
+    )
     assert_same_trials(plain, jm.translocate(length=20, start=10, trials=600, seed=1, slots=24))
 
 
@@ -62,11 +64,15 @@ def test_an_overflow_repeats_only_its_own_trials(monkeypatch):
     monkeypatch.setattr(
         pool.Pool,
         "_started",
-        lambda own, programs, tickets: started.append((own._growth, tickets.shape[1])) or start(own, programs, tickets),
+        lambda own, programs, tickets: (
+            started.append((own._growth, tickets.shape[1])) or start(own, programs, tickets)
+        ),
     )
     machine = Machine()
     list(machine.run([direct_trials(length=2, slots=24).job(range(4000))]))
-    first, repeats = (sum(count for growth, count in started if bool(growth) == again) for again in (False, True))
+    first, repeats = (
+        sum(count for growth, count in started if bool(growth) == again) for again in (False, True)
+    )
     assert first == 4000 and 0 < repeats < 200
     assert machine.usage.useful_steps > 0.1 * machine.usage.steps
 
@@ -74,16 +80,23 @@ def test_an_overflow_repeats_only_its_own_trials(monkeypatch):
 @pytest.mark.slow
 def test_only_counts_and_finished_records_reach_the_host(monkeypatch):
     fetched, device_get = [], jax.device_get
-    monkeypatch.setattr(accelerator_pool.jax, "device_get", lambda tree: fetched.append(tree) or device_get(tree))
+    monkeypatch.setattr(
+        accelerator_pool.jax, "device_get", lambda tree: fetched.append(tree) or device_get(tree)
+    )
     jm.translocate(length=20, start=10, trials=600, seed=1)
-    assert {leaf.shape[:1] for leaf in jax.tree.leaves(fetched)} == {(), (7,)}  # ticket, status, blocks and record
+    assert {leaf.shape[:1] for leaf in jax.tree.leaves(fetched)} == {
+        (),
+        (7,),
+    }  # ticket, status, blocks and record
 
 
 @pytest.mark.slow
 def test_the_other_observers_and_laws():
     assert_agrees(jm.translocate(SPINE, length=200, trials=3000, seed=1).probability, 0.07898, 0.00085)
     laws = DEFAULT.replace(motors=30, force_scale=8, force_law="exponential", detach_force=60, load=3)
-    assert_agrees(jm.switching(laws, threshold=100, waits=20_000, fit=(), seed=1).rate_up_to_down, 62.398, 0.17)
+    assert_agrees(
+        jm.switching(laws, threshold=100, waits=20_000, fit=(), seed=1).rate_up_to_down, 62.398, 0.17
+    )
     assert_agrees(jm.translocate(method="milestones", rel_error=0.03, seed=1).mean_time, 6.6185, 0.0241)
     path = jm.trajectory(duration=0.05, sample_every=1e-6, trials=3, seed=1)
     np.testing.assert_allclose(path["final_position"], np.trapezoid(path.velocity, path.time), atol=2e-3)

@@ -64,7 +64,13 @@ def test_an_unreachable_scheduler(tmp_path):
 
 
 def test_milestoning_gives_the_same_legs(cluster):
-    study = {"study": {"drag": [0.4, 0.5]}, "length": 100, "method": "milestones", "rel_error": 0.05, "seed": 1}
+    study = {
+        "study": {"drag": [0.4, 0.5]},
+        "length": 100,
+        "method": "milestones",
+        "rel_error": 0.05,
+        "seed": 1,
+    }
     assert_same_numbers(jm.sweep(**study, scheduler=cluster.scheduler_address), jm.sweep(**study))
 
 
@@ -78,7 +84,9 @@ def test_another_jax_on_the_workers_is_warned_of_and_recorded(cluster, monkeypat
 
 
 def test_ctrl_c_stops_the_tasks(cluster, tmp_path, ctrl_c):
-    (tmp_path / "study.toml").write_text("trials = 2000\nlength = 5000\nstart = 2500\n[sweep]\ndrag = [0.4]\n")
+    (tmp_path / "study.toml").write_text(
+        "trials = 2000\nlength = 5000\nstart = 2500\n[sweep]\ndrag = [0.4]\n"
+    )
     arguments = ["sweep", "study.toml", "--out", "out", "--scheduler", cluster.scheduler_address]
     with Client(cluster) as client, subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path) as process:
 
@@ -100,7 +108,9 @@ def test_it_says_that_it_waits_for_workers_and_names_a_missing_package(tmp_path)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty:
         command = [sys.executable, "-m", "dask", "worker", empty.scheduler_address, "--host=127.0.0.1"]
         command += ["--no-nanny", "--no-dashboard", "--nthreads=1"]
-        with subprocess.Popen(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}) as worker:
+        with subprocess.Popen(
+            command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}
+        ) as worker:
             try:
                 with (
                     pytest.warns(jm.SimulationWarning, match="no workers.*waiting"),
@@ -132,7 +142,10 @@ def test_workers_that_leave_midway_are_waited_for_aloud(local, tmp_path):
 @pytest.mark.filterwarnings("ignore:.*no workers:jaxmotors.SimulationWarning")
 def test_waiting_leaves_nothing_behind(monkeypatch):
     monkeypatch.setattr("jaxmotors.ensemble.cluster._LOOK_SECONDS", 0.005)
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty, Client(empty) as client:
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty,
+        Client(empty) as client,
+    ):
         waiters = []
 
         def look(_):

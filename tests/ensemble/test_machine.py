@@ -25,7 +25,11 @@ def test_every_result_records_where_it_ran():
         jm.trajectory(device="cpu:0", **TELEGRAPH),
         jm.sweep({"drag": [0.4]}, trials=10, device="cpu", **TELEGRAPH),
     ):
-        assert (result.device, result.to_dict()["devices"], result.to_xarray().device) == ("cpu", ["cpu:0"], "cpu")
+        assert (result.device, result.to_dict()["devices"], result.to_xarray().device) == (
+            "cpu",
+            ["cpu:0"],
+            "cpu",
+        )
     assert jm.predict().device == "cpu"
 
 
@@ -55,7 +59,11 @@ def test_a_driver_without_the_gpu_build_is_pointed_out_once(monkeypatch):
         ({"sys/fs/cgroup/cpu.max": "250000 100000"}, {}, 3),
         ({"sys/fs/cgroup/cpu.max": "20000 100000"}, {}, 1),
         ({"proc/self/cgroup": "0::/a/b", "sys/fs/cgroup/a/cpu.max": "400000 100000"}, {}, 4),
-        ({"sys/fs/cgroup/cpu/cpu.cfs_quota_us": "-1", "sys/fs/cgroup/cpu/cpu.cfs_period_us": "100000"}, {}, 64),
+        (
+            {"sys/fs/cgroup/cpu/cpu.cfs_quota_us": "-1", "sys/fs/cgroup/cpu/cpu.cfs_period_us": "100000"},
+            {},
+            64,
+        ),
         (
             {
                 "proc/self/cgroup": "5:cpuset:/\n4:cpu,cpuacct:/job",
@@ -111,7 +119,9 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     ],
 )
 def test_a_command_shares_the_gpu_unless_told_otherwise(cli, chosen, expected, monkeypatch):
-    monkeypatch.setattr(os, "environ", {k: v for k, v in os.environ.items() if not k.startswith("XLA_PY")} | chosen)
+    monkeypatch.setattr(
+        os, "environ", {k: v for k, v in os.environ.items() if not k.startswith("XLA_PY")} | chosen
+    )
     assert cli("parameters")[0] == 0 and os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == expected
 
 
@@ -134,7 +144,9 @@ def test_everything_public_pickles():
     for name in jm.models.table.MODELS:
         model = copy(jm.models.build(name, **({"switch_rate": 5} if name == "telegraph" else {})))
         assert (
-            jax.eval_shape(model.step, jax.random.key(1), jax.eval_shape(model.init, jax.random.key(0))).time.shape
+            jax.eval_shape(
+                model.step, jax.random.key(1), jax.eval_shape(model.init, jax.random.key(0))
+            ).time.shape
             == ()
         )
     model = jm.models.agents(SPINE)
@@ -164,7 +176,12 @@ def test_debugging_modes_find_nothing():
 def test_the_check_passes(cli):
     status, out, _ = cli("check", "--seed", 1, "--json", "--out", "check.nc", "--plot", "check.png")
     printed = json.loads(out)
-    assert (status, printed["passed"], printed["device"], printed["jax_version"]) == (0, True, "cpu", jax.__version__)
+    assert (status, printed["passed"], printed["device"], printed["jax_version"]) == (
+        0,
+        True,
+        "cpu",
+        jax.__version__,
+    )
     assert printed["tuned"] is (os.environ["JAXMOTORS_TUNING"] != "off") and printed["events_per_second"] > 0
     assert jm.load("check.nc").to_dict() == printed
 

@@ -17,7 +17,8 @@ from jaxmotors.ensemble.runner import Machine
 from jaxmotors.ensemble.sizes import LEAST_WIDTH, CpuSizes
 from jaxmotors.models.table import MODELS
 from jaxmotors.plan import Plan
-from jaxmotors.studies.switching import SwitchingTrials
+from jaxmotors.trials.simulation import Simulation
+from jaxmotors.trials.waits import SwitchingTrials
 
 
 @pytest.fixture(scope="module")
@@ -127,9 +128,11 @@ def test_the_chunk_lowers_for_cuda_without_callbacks(model):
     options = {"switch_rate": 5} if model == "telegraph" else {}
     plans = [direct_trials(model=model, **options)]
     if model == "agents":
-        plans += [direct_trials(SPINE, residence=True), SwitchingTrials(Plan(DEFAULT), model, {}, 1)]
+        plans += [direct_trials(SPINE, residence=True), SwitchingTrials(Simulation(Plan(DEFAULT), 1))]
     for job in (plan.job(range(1)) for plan in plans):
-        chunk, inputs = Programs(Signature.of(job.setup, job.landscape), jax.devices()[0], Form.ACCELERATOR).chunk(4096)
+        chunk, inputs = Programs(
+            Signature.of(job.setup, job.landscape), jax.devices()[0], Form.ACCELERATOR
+        ).chunk(4096)
         text = jax.export.export(jax.jit(chunk), platforms=["cuda"])(*inputs).mlir_module()
         assert "stablehlo.while" in text and "custom_call" not in text  # which a host callback would be
         assert "frontend_attributes = {inlineable" not in text  # The hints for a CPU stay out of it.
@@ -154,11 +157,13 @@ def test_several_devices_and_64_bit_mode(thousand):
 import jax, jaxmotors as jm
 from jaxmotors.ensemble import pool
 used, original = set(), pool.programs_for
-pool.programs_for = lambda signature, device, form: used.add(device.id) or original(signature, device, form)
+pool.programs_for = lambda kind, device, form: used.add(device.id) or original(kind, device, form)
 result = jm.translocate(length=50, trials=1000, seed=3)
 assert used == {0, 1, 2}, used
-assert result.to_dict()["devices"] == ["cpu:0", "cpu:1", "cpu:2"] and jax.numpy.zeros(1).dtype == "float64"
-assert jm.translocate(length=50, trials=1000, device="cpu:2, CPU:1").to_dict()["devices"] == ["cpu:1", "cpu:2"]
+assert result.to_dict()["devices"] == ["cpu:0", "cpu:1", "cpu:2"]
+assert jax.numpy.zeros(1).dtype == "float64"
+chosen = jm.translocate(length=50, trials=1000, device="cpu:2, CPU:1")
+assert chosen.to_dict()["devices"] == ["cpu:1", "cpu:2"]
 assert jm.translocate(length=50, trials=100, device=jax.devices()[1]).to_dict()["devices"] == ["cpu:1"]
 print(result["time"].tobytes().hex())
 """
@@ -172,16 +177,20 @@ def test_every_model_and_observer_stays_in_32_bits_in_64_bit_mode(model, monkeyp
         pass
 
     def trace_only(machine, jobs, *_):
-        chunk, inputs = Programs(Signature.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0], machine.form).chunk(
-            32
-        )
+        chunk, inputs = Programs(
+            Signature.of(jobs[0].setup, jobs[0].landscape), jax.devices()[0], machine.form
+        ).chunk(32)
         text = str(jax.jit(chunk).trace(*inputs).jaxpr)
-        raise Traced([line for line in text.splitlines() if ":f64[" in line.partition("=")[0].replace("f64[]", "")])
+        raise Traced(
+            [line for line in text.splitlines() if ":f64[" in line.partition("=")[0].replace("f64[]", "")]
+        )
 
     monkeypatch.setattr(Machine, "run", trace_only)
     kind = MODELS[model]
     settings = {"model": model, "switch_rate": 5 if model == "telegraph" else None}
-    calls = [lambda: jm.translocate(SPINE if kind.takes_shape else DEFAULT, length=200, trials=32, **settings)]
+    calls = [
+        lambda: jm.translocate(SPINE if kind.takes_shape else DEFAULT, length=200, trials=32, **settings)
+    ]
     calls += [lambda: jm.trajectory(imposed_velocity=10 if kind.has_motors else None, **settings)]
     if model == "agents":
         laws = DEFAULT.replace(force_law="exponential", detach_force=30, load=1)

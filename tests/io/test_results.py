@@ -46,7 +46,9 @@ def test_format_1_opens_whole_and_saves_again(kind, tmp_path):
     assert repr(again) == repr(result) and again.parameters == result.parameters
     with xarray.open_dataset(tmp_path / "again.nc") as plain:
         xarray.testing.assert_identical(plain, result.to_xarray())
-        assert all(plain[name].dtype == result[name].dtype for name in plain if plain[name].dtype.kind in "biuf")
+        assert all(
+            plain[name].dtype == result[name].dtype for name in plain if plain[name].dtype.kind in "biuf"
+        )
         assert {"format_version", "parameters", "jaxmotors_version", "jax_version"} <= plain.attrs.keys()
         assert kind == "theory" or (plain.attrs["seed"], plain.attrs["model"]) == (1, "agents")
         assert all("units" in array.attrs for array in plain.variables.values() if array.dtype.kind in "iuf")
@@ -64,7 +66,9 @@ def test_a_format_1_folder_resumes(tmp_path):
 @pytest.mark.parametrize("kind", ["translocation", "milestoning", "trajectory", "spine", "survey", "sweep"])
 def test_the_results_of_0_2_0_open_whole_and_are_drawn(kind, tmp_path):
     result = jm.load(LATER / ("sweep" if kind == "sweep" else f"{kind}.nc"))
-    assert result.kind == kind and contains(result.to_dict(), json.loads((LATER / "printed.json").read_text())[kind])
+    assert result.kind == kind and contains(
+        result.to_dict(), json.loads((LATER / "printed.json").read_text())[kind]
+    )
     result.save(tmp_path / "again.nc")
     xarray.testing.assert_identical(jm.load(tmp_path / "again.nc").to_xarray(), result.to_xarray())
     assert all(ax.has_data() for ax in np.ravel(result.plot()))

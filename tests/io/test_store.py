@@ -20,7 +20,10 @@ QUICK = {"study": {"drag": [0.4]}, "model": "telegraph", "switch_rate": 5, "tria
 
 
 def test_no_flip_or_cut_is_read_as_other_numbers(tmp_path):
-    arrays, path = {"outcome": np.arange(5, dtype=np.int8), "time": np.linspace(0, 1, 5)}, tmp_path / "shard.npz"
+    arrays, path = (
+        {"outcome": np.arange(5, dtype=np.int8), "time": np.linspace(0, 1, 5)},
+        tmp_path / "shard.npz",
+    )
     write_arrays(path, arrays)
     whole, random = path.read_bytes(), np.random.default_rng(1)
     flips = [(69, 0), *((place, int(random.integers(8))) for place in range(len(whole)) for _ in range(2))]

@@ -13,13 +13,17 @@ import jaxmotors as jm
 @pytest.mark.physics
 def test_lengths():
     result = jm.translocate(length=[200, 400, 600, 800], trials=4000, seed=1)
-    assert_agrees(result.probability, [0.09471, 0.04895, 0.03425, 0.02582], [0.00053, 0.00034, 0.00033, 0.0005])
+    assert_agrees(
+        result.probability, [0.09471, 0.04895, 0.03425, 0.02582], [0.00053, 0.00034, 0.00033, 0.0005]
+    )
     assert_agrees(result.mean_time, [6.6185, 24.1094, 53.0263, 90.0622], [0.0241, 0.1086, 0.3282, 1.104])
 
 
 def test_starts():
     result = jm.translocate(start=[50, 100, 150, 175], trials=1500, seed=1)
-    assert_agrees(result.probability, [0.32295, 0.54395, 0.7708, 0.88495], [0.00331, 0.00352, 0.00297, 0.00226])
+    assert_agrees(
+        result.probability, [0.32295, 0.54395, 0.7708, 0.88495], [0.00331, 0.00352, 0.00297, 0.00226]
+    )
     assert_agrees(result.mean_time, [6.0767, 4.6437, 2.7094, 1.43], [0.0519, 0.0378, 0.0272, 0.019])
 
 
@@ -58,7 +62,9 @@ def test_teams_that_differ_in_every_value_match_the_fixed_step():
     fixed = jm.switching(UNEQUAL, waits=10_000, model="agents-euler", dt=5e-6, fit=(), seed=2)
     for rate in "rate_up_to_down", "rate_down_to_up":
         assert_agrees(getattr(fixed, rate), *getattr(exact, rate)[:2])
-    mirrored = jm.switching(jm.Parameters(UNEQUAL.down, UNEQUAL.up, UNEQUAL.drag), waits=100_000, fit=(), seed=3)
+    mirrored = jm.switching(
+        jm.Parameters(UNEQUAL.down, UNEQUAL.up, UNEQUAL.drag), waits=100_000, fit=(), seed=3
+    )
     assert_agrees(mirrored.rate_up_to_down, *exact.rate_down_to_up[:2])
 
 

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from support import DEFAULT, SPINE, V_STAR, assert_agrees, average
 
 import jaxmotors as jm
-from jaxmotors.models.parts.mesh import Mesh, remap, upwind
+from jaxmotors.models.parts.cells import Cells, remap, upwind
 
 PAPER_MESH = {"mesh_edge": 0, "cells_below": 41, "cells_above": 41}
 FEW = DEFAULT.replace(motors=10, force_scale=40)
@@ -21,7 +21,9 @@ def mean_wait(params=DEFAULT, **settings):
 
 @pytest.mark.slow
 def test_fixed_steps_converge():
-    assert_agrees(mean_wait(model="agents-euler", dt=1e-3, waits=5000), 0.164, 0.003)  # Park, Singh and Fai's data
+    assert_agrees(
+        mean_wait(model="agents-euler", dt=1e-3, waits=5000), 0.164, 0.003
+    )  # Park, Singh and Fai's data
     assert_agrees(mean_wait(model="agents-euler", dt=5e-5, waits=2560), 0.194795, 0.000257)
 
 
@@ -47,10 +49,12 @@ def test_upwind_with_few_motors_whose_velocity_often_passes_cfl_one():
 @pytest.mark.parametrize(("scheme", "reach"), [(remap, 8.0), (upwind, 0.05 / 41)])
 @given(st.floats(-1, 1), st.sampled_from([-300.0, -20.0, 5.0, 121.0]))
 def test_mass_is_accounted_for(scheme, reach, share, rate):
-    mesh = Mesh(np.float32(5 / 41), np.float32(0.05 / 41), 41, 41)
+    mesh = Cells(np.float32(5 / 41), np.float32(0.05 / 41), 41, 41)
     mass, decay, inflow = mesh.steady(jm.Team(), np.float32(rate)), np.float32(0.01), np.float32(1e-3)
     survival = np.exp(-decay)
-    moved = jax.jit(scheme)(mesh, mass, np.float32(share * reach), decay if scheme is remap else survival, inflow)
+    moved = jax.jit(scheme)(
+        mesh, mass, np.float32(share * reach), decay if scheme is remap else survival, inflow
+    )
     assert abs(moved.mass[-1] + moved.yielded + moved.lost - (survival * mass[-1] + inflow)) < 1e-7
     assert min(np.diff(moved.mass).min(), moved.yielded, moved.lost) > -1e-7
     assert abs(moved.lost if share > 0 else moved.yielded) < 1e-7
@@ -68,8 +72,12 @@ def densities(model, duration, **options):
 
 
 def test_density_of_the_agents():
-    for (density, exact), well_filled in zip(densities("agents", 2), (slice(20, None), slice(None)), strict=True):
-        assert_agrees(jm.Estimate(density.value[well_filled], density.se[well_filled], None), exact[well_filled])
+    for (density, exact), well_filled in zip(
+        densities("agents", 2), (slice(20, None), slice(None)), strict=True
+    ):
+        assert_agrees(
+            jm.Estimate(density.value[well_filled], density.se[well_filled], None), exact[well_filled]
+        )
 
 
 @pytest.mark.slow
@@ -93,7 +101,9 @@ def test_upwind_lets_many_motors_change_in_one_step():
         params, model="master-upwind", imposed_velocity=50, duration=0.06, trials=32, seed=1, **options
     )
     for side, rate in ("up", -50), ("down", 50):
-        assert_agrees(average(result[f"attached_{side}"][:, -1]), 3000 * jm.theory.attached_fraction(jm.Team(), rate))
+        assert_agrees(
+            average(result[f"attached_{side}"][:, -1]), 3000 * jm.theory.attached_fraction(jm.Team(), rate)
+        )
 
 
 @pytest.mark.physics
@@ -107,7 +117,9 @@ def test_mean_field_trajectory_in_a_shaped_spine():
     def motion(_, y):
         return y[1], (jm.theory.net_force(SPINE, y[1]) - jm.theory.drag_at(SPINE, y[0]) * y[1]) / 0.5
 
-    result = jm.trajectory(SPINE, model="mean-field", mass=0.5, initial_velocity=20, duration=4, sample_every=0.5)
+    result = jm.trajectory(
+        SPINE, model="mean-field", mass=0.5, initial_velocity=20, duration=4, sample_every=0.5
+    )
     expected = solve_ivp(motion, (0, 4), [0, 20], t_eval=result.time, rtol=1e-7).y
     np.testing.assert_allclose([result.position[0], result.velocity[0]], expected, atol=0.1)
 
@@ -151,7 +163,11 @@ def test_unequal_telegraph_matches_the_general_theory():
         ("telegraph", {"initial_velocity": 50}, "use up or down"),
         ("telegraph", {"params": SPINE}, "constant drag"),
         ("telegraph", {"params": jm.Parameters(drag=5)}, "nothing to switch between"),
-        ("agents", {"params": DEFAULT.replace({"force_law": "exponential", "up.gamma": 0.3})}, "use agents-euler"),
+        (
+            "agents",
+            {"params": DEFAULT.replace({"force_law": "exponential", "up.gamma": 0.3})},
+            "use agents-euler",
+        ),
         ("master", {"params": jm.Parameters(force_law="exponential")}, "linear force"),
         ("master-upwind", {"params": jm.Parameters(force_law="exponential")}, "linear force"),
     ],

@@ -45,7 +45,9 @@ def test_fixed_steps_agree(law):
     changes = {"force_law": law, "gamma": 0.28, "up.detach_force": 80, "down.detach_force": -150, "load": -6}
     params, settings = UNEQUAL.replace(changes), {"threshold": 120}
     exact = rates(params, waits=100_000, **settings)
-    for fixed, rate in zip(rates(params, model="agents-euler", dt=2e-6, waits=20_000, **settings), exact, strict=True):
+    for fixed, rate in zip(
+        rates(params, model="agents-euler", dt=2e-6, waits=20_000, **settings), exact, strict=True
+    ):
         assert_agrees(fixed, rate.value, rate.se)
 
 
@@ -77,14 +79,18 @@ def test_the_steady_state_matches_adaptive_quadrature(law, detach_force, rate):
 def test_limits_of_the_theory():
     velocities = np.array([-500, -121, -1, 0, 1e-9, 2, 121])
     plain = theory.net_force(DEFAULT, velocities)
-    np.testing.assert_allclose(theory.net_force(DEFAULT.replace(detach_force=1e12), velocities), plain, atol=1e-5)
+    np.testing.assert_allclose(
+        theory.net_force(DEFAULT.replace(detach_force=1e12), velocities), plain, atol=1e-5
+    )
     soft = DEFAULT.replace(force_law="exponential", gamma=0.322e-7, p1=4e7)
     np.testing.assert_allclose(theory.net_force(soft, velocities), plain, atol=1e-4)
     loaded = DEFAULT.replace(load=5, detach_force=-30)
     for velocity in theory.outer_velocities(loaded):
         assert theory.net_force(loaded, velocity) - 5 == pytest.approx(0.4 * velocity)
     assert theory.outer_velocities(DEFAULT.replace(motors=0, load=8)) == pytest.approx((-20, 0))
-    slope = jax.jit(jax.grad(lambda force: theory.net_force(DEFAULT.replace(detach_force=force), 100.0)))(20.0)
+    slope = jax.jit(jax.grad(lambda force: theory.net_force(DEFAULT.replace(detach_force=force), 100.0)))(
+        20.0
+    )
     ends = [theory.net_force(DEFAULT.replace(detach_force=force), 100.0) for force in (19.9, 20.1)]
     assert slope == pytest.approx((ends[1] - ends[0]) / 0.2, rel=1e-3)
 
@@ -94,7 +100,9 @@ def test_limits_of_the_theory():
     "changes", [{"detach_force": 1e12}, {"force_law": "exponential", "gamma": 0.322e-6, "p1": 4e6}]
 )
 def test_limits_give_back_the_plain_model(changes):
-    assert_agrees(jm.switching(DEFAULT.replace(changes), waits=50_000, fit=(), seed=1).mean_wait, 0.194795, 0.000257)
+    assert_agrees(
+        jm.switching(DEFAULT.replace(changes), waits=50_000, fit=(), seed=1).mean_wait, 0.194795, 0.000257
+    )
 
 
 @SLOW
@@ -121,7 +129,9 @@ def test_the_start_follows_the_laws():
 
 
 @SLOW
-@pytest.mark.parametrize("changes", [ALL, {"force_law": "exponential", "motors": 2, "load": 30, "drag": 0.02}])
+@pytest.mark.parametrize(
+    "changes", [ALL, {"force_law": "exponential", "motors": 2, "load": 30, "drag": 0.02}]
+)
 def test_samples_events_and_exits_lie_on_one_path(changes):
     params, settings = DEFAULT.replace(changes), {"start": 5, "trials": 32, "seed": 1}
     paths = jm.trajectory(params, duration=0.3, sample_every=2e-6, **settings)
@@ -180,7 +190,9 @@ def test_the_laws_are_set_swept_and_saved(cli, tmp_path):
     (tmp_path / "a.toml").write_text('load = "0.002 nN"\ndetach_force = 20\n')
     cli("theory", "--config=a.toml", "--set=down.detach_force=none", "--out=x.nc", "--plot=x.png")
     assert jm.load("x.nc").parameters == DEFAULT.replace({"load": 2, "up.detach_force": 20})
-    result = jm.sweep({"detach_force": [-30, None, 30]}, model="telegraph", switch_rate=0, trials=1, out="out")
+    result = jm.sweep(
+        {"detach_force": [-30, None, 30]}, model="telegraph", switch_rate=0, trials=1, out="out"
+    )
     speeds = [theory.outer_velocities(DEFAULT.replace(detach_force=force))[1] for force in (-30, None, 30)]
     np.testing.assert_allclose(jm.load("out")["mean_time"], 200 / np.array(speeds), rtol=1e-6)
     assert [row["detach_force"] for row in result.to_dict()["results"]] == [-30, None, 30]

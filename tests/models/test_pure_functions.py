@@ -36,7 +36,10 @@ def test_the_generator_is_jax_own():
 def test_distributions():
     stream, index = Stream.from_key(jax.random.key(0)), jnp.arange(50_000)
     first, second = stream.uniform(index)
-    assert min(stats.kstest(first, "uniform").pvalue, stats.kstest(stream.normal(index)[1], "norm").pvalue) > 1e-4
+    assert (
+        min(stats.kstest(first, "uniform").pvalue, stats.kstest(stream.normal(index)[1], "norm").pvalue)
+        > 1e-4
+    )
     assert abs(np.corrcoef(first, second)[0, 1]) < 4 / np.sqrt(len(index))
     count, chance = np.array([100, 7, 3, 0, 5], np.float32), np.array([0.1, 0.9, 0, 0.5, 1], np.float32)
     draws = jax.jit(jax.vmap(lambda i: stream.branch(i).binomial(count, chance)))(index)
@@ -65,7 +68,9 @@ def test_slots_stay_sorted(form, values, data):
     for _ in range(2):
         move, new = data.draw(st.integers(-3, 3)), data.draw(st.integers(-50, 50))
         slot = data.draw(st.sampled_from([NEW, NOBODY, *range(len(expected))]))
-        expected = sorted([value - move for i, value in enumerate(expected) if i != slot] + [new] * (slot == NEW))
+        expected = sorted(
+            [value - move for i, value in enumerate(expected) if i != slot] + [new] * (slot == NEW)
+        )
         edits.append(tuple(np.float32([move, slot, new])))
     stops, looked_up, count = edited(form, padded(values), np.float32(len(values)), edits)
     np.testing.assert_array_equal([stops, looked_up], [padded(expected)] * 2)
@@ -81,7 +86,9 @@ def test_the_elementary_functions_are_good_to_float32():
         (elementary.expm1, np.expm1, exponents),
         (lambda x: elementary.exp_and_expm1(x)[0], np.exp, exponents),
     ):
-        np.testing.assert_allclose(jax.jit(ours)(x), exact(x.astype(float)), rtol=3 * np.finfo(np.float32).eps)
+        np.testing.assert_allclose(
+            jax.jit(ours)(x), exact(x.astype(float)), rtol=3 * np.finfo(np.float32).eps
+        )
 
 
 def test_a_long_time_takes_tiny_increments():

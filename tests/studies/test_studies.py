@@ -12,7 +12,10 @@ def test_shapes_follow_the_input():
     assert jm.translocate(trials=10, **TELEGRAPH).probability.value == pytest.approx(0.5, abs=0.5)
     assert jm.translocate(start=[0, 5, 9], trials=10, **TELEGRAPH).translocated.shape == (3,)
     result = jm.translocate(length=[30, 10, 20, 40], start=np.array([5, 0]), trials=100, **TELEGRAPH)
-    assert result.probability.at((1, 0)) == jm.translocate(length=10, start=5, trials=100, **TELEGRAPH).probability
+    assert (
+        result.probability.at((1, 0))
+        == jm.translocate(length=10, start=5, trials=100, **TELEGRAPH).probability
+    )
 
 
 def test_exits_are_exact_in_time():
@@ -80,7 +83,9 @@ def test_a_constant_profile_is_a_constant_drag():
 
 def test_calibration():
     rates = jm.predict(calibrate=True, seed=1).to_dict()["telegraph_rates"]
-    assert rates["measured"] and rates["up_to_down"][0] == pytest.approx(1 / 0.194795, rel=4 / np.sqrt(20_000))
+    assert rates["measured"] and rates["up_to_down"][0] == pytest.approx(
+        1 / 0.194795, rel=4 / np.sqrt(20_000)
+    )
     assert jm.trajectory(model="telegraph", seed=1).options["switch_rate"] == rates["up_to_down"][0]
 
 
@@ -91,10 +96,14 @@ def test_the_telegraph_model_is_compared_at_the_rate_that_it_measured(monkeypatc
         calls.append(None)
         return np.array([[4.0], [6.0]])
 
-    for module in "switching", "prediction":
-        monkeypatch.setattr(f"jaxmotors.studies.{module}.measure_rates", measure)
+    monkeypatch.setattr("jaxmotors.trials.calibration.measure_rates", measure)
     rates = jm.translocate(model="telegraph", compare=True, trials=20, seed=1).to_dict()["telegraph_rates"]
-    assert len(calls) == 1 and rates == {"measured": True, "drag": [0.4], "up_to_down": [4.0], "down_to_up": [6.0]}
+    assert len(calls) == 1 and rates == {
+        "measured": True,
+        "drag": [0.4],
+        "up_to_down": [4.0],
+        "down_to_up": [6.0],
+    }
 
 
 def test_telegraph_theory_in_a_shaped_spine_uses_local_speeds():
@@ -130,7 +139,9 @@ def test_nothing_to_switch_between_and_hardly_any_switching():
 
 def test_position_is_the_integral_of_velocity():
     result = jm.trajectory(duration=0.05, sample_every=1e-6, seed=1)
-    assert result["final_position"][0] == pytest.approx(np.trapezoid(result.velocity[0], result.time), abs=2e-3)
+    assert result["final_position"][0] == pytest.approx(
+        np.trapezoid(result.velocity[0], result.time), abs=2e-3
+    )
 
 
 @pytest.mark.parametrize(

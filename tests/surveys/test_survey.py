@@ -12,9 +12,9 @@ from scipy.special import expit
 from support import DEFAULT, ROOT, SPINE, assert_agrees
 
 import jaxmotors as jm
-from jaxmotors.milestones.tally import Tally
+from jaxmotors.milestoning.tally import Tally
 from jaxmotors.surveys import smoothing
-from jaxmotors.surveys.crossing import _solved
+from jaxmotors.surveys.spine_chain import _solved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(lubrication|sampling error):jaxmotors.SimulationWarning")
 
@@ -43,7 +43,9 @@ def assert_surveyed(profile, radius, length, probability, time, **settings):
 def test_the_fit_recovers_a_known_law_and_knows_its_own_range():
     random, across = np.random.default_rng(1), np.linspace(-1, 1, 17)
     mean, slope = random.uniform(-1, 1, (2, 400))
-    levels = mean[:, None] + np.outer(slope, across) + random.uniform(-0.2, 0.2, (400, 2)) @ [across**2, across**3]
+    levels = (
+        mean[:, None] + np.outer(slope, across) + random.uniform(-0.2, 0.2, (400, 2)) @ [across**2, across**3]
+    )
     levels -= (levels.mean(1) - mean)[:, None]
     onward = random.binomial(5000, expit(1 + mean**2 - 0.5 * slope))
     number = np.array([onward, 5000 - onward], float)
@@ -100,7 +102,13 @@ def test_a_folder_as_a_new_user_has_it(cli):
     }
     for name, text in files.items():
         Path("my spines", name).write_text(text, encoding="utf-8")
-    arguments = "survey", "my spines", "--set=vesicle_radius=0.1um", "--set=vesicle_radius=50", "--max-events=2e8"
+    arguments = (
+        "survey",
+        "my spines",
+        "--set=vesicle_radius=0.1um",
+        "--set=vesicle_radius=50",
+        "--max-events=2e8",
+    )
     outputs = "--seed=1", "--json", "--out=my spines/all.csv", "--out=all.nc", "--plot=all.png"
     status, out, err = cli(*arguments, *outputs)
     rows = {(row["name"], row["vesicle_radius"]): row for row in json.loads(out)["results"]}
@@ -111,9 +119,17 @@ def test_a_folder_as_a_new_user_has_it(cli):
     reasons = {"007": "stalls", "broken": "unreadable", "pinched": "largest radius that would pass is 55"}
     for name, cause in reasons.items():
         assert cause in rows[name, 100]["reason"] and rows[name, 100]["probability"] is None
-    assert rows["mushroom", 50]["length"] == rows["mushroom", 50]["head_position"] == pytest.approx(820, rel=0.02)
+    assert (
+        rows["mushroom", 50]["length"]
+        == rows["mushroom", 50]["head_position"]
+        == pytest.approx(820, rel=0.02)
+    )
     known = rows["=1+1", 100]
-    assert known["reason"] is None and known["length"] == 200 and known["probability_se"] < 0.05 * known["probability"]
+    assert (
+        known["reason"] is None
+        and known["length"] == 200
+        and known["probability_se"] < 0.05 * known["probability"]
+    )
     for name, reference in zip(("probability", "mean_time"), REFERENCES[0][3:], strict=True):
         assert_agrees(jm.Estimate(known[name], known[f"{name}_se"], None), *reference)
 
@@ -132,7 +148,9 @@ def test_a_folder_as_a_new_user_has_it(cli):
 def test_the_references(case):
     result = assert_surveyed(*case, seed=1)
     assert result.probability.se < 0.03 * result.probability.value
-    np.testing.assert_allclose([*result.probability.value, *result.mean_time.value], [case[3][0], case[4][0]], rtol=0.1)
+    np.testing.assert_allclose(
+        [*result.probability.value, *result.mean_time.value], [case[3][0], case[4][0]], rtol=0.1
+    )
 
 
 @pytest.mark.slow
@@ -153,7 +171,9 @@ def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
     monkeypatch.setattr(smoothing, "_ROUGHEST", -1)
     alone = assert_surveyed(*REFERENCES[0], **SMALL)
     assert alone["simulated_legs"][0] > 100_000
-    beside = jm.survey([jm.Profile([0], [150]), SPINE.profile], vesicle_radius=100, length=200, workers=1, **SMALL)
+    beside = jm.survey(
+        [jm.Profile([0], [150]), SPINE.profile], vesicle_radius=100, length=200, workers=1, **SMALL
+    )
     assert beside["probability"][1] == alone["probability"][0]
 
 
@@ -164,19 +184,27 @@ def test_a_brief_peak_above_the_stalling_drag_is_crossed():
     params = jm.Parameters(vesicle_radius=25, drag_law="wall", profile=step)
     assert not np.any(jm.theory.outer_velocities(params, 32.2))
     direct = jm.translocate(params, length=50, trials=30_000, seed=1)
-    result = assert_surveyed(step, 25, 50, direct.probability[:2], direct.mean_time[:2], drag_law="wall", **SMALL)
+    result = assert_surveyed(
+        step, 25, 50, direct.probability[:2], direct.mean_time[:2], drag_law="wall", **SMALL
+    )
     assert result["simulated_legs"][0] > 0
 
 
 @pytest.mark.slow
 def test_a_short_passage_and_the_check(monkeypatch):
     profile = jm.Profile([0, 100], [130, 115])
-    direct = jm.translocate(jm.Parameters(vesicle_radius=100, profile=profile), length=[15, 100], trials=30_000, seed=1)
-    result = assert_surveyed(profile, 100, [15, 100], direct.probability[:2], direct.mean_time[:2], check=True, **SMALL)
+    direct = jm.translocate(
+        jm.Parameters(vesicle_radius=100, profile=profile), length=[15, 100], trials=30_000, seed=1
+    )
+    result = assert_surveyed(
+        profile, 100, [15, 100], direct.probability[:2], direct.mean_time[:2], check=True, **SMALL
+    )
     assert result.agrees and len(result.to_dict()["check"]["results"]) == 1
 
     real = smoothing.Fit.at
-    monkeypatch.setattr(smoothing.Fit, "at", lambda *given: (own := real(*given))._replace(numbers=own.numbers + 0.4))
+    monkeypatch.setattr(
+        smoothing.Fit, "at", lambda *given: (own := real(*given))._replace(numbers=own.numbers + 0.4)
+    )
     with pytest.warns(jm.SimulationWarning, match="the check failed"):
         assert jm.survey(profile, vesicle_radius=100, length=100, check=True, **SMALL).agrees is False
 
@@ -184,7 +212,9 @@ def test_a_short_passage_and_the_check(monkeypatch):
 @pytest.mark.slow
 def test_the_atlas_resumes_heals_and_follows_the_motors(tmp_path, monkeypatch):
     def survey(params=DEFAULT):
-        printed = jm.survey(MUSHROOM, params, vesicle_radius=100, length=300, max_events=5e7, seed=1).to_dict()
+        printed = jm.survey(
+            MUSHROOM, params, vesicle_radius=100, length=300, max_events=5e7, seed=1
+        ).to_dict()
         return printed["atlas_computed"], printed["results"]
 
     def interrupted(path, arrays):
@@ -215,7 +245,9 @@ NECK = jm.Profile([0, 40, 60, 260, 280, 400], [130, 130, 107.5, 107.5, 130, 130]
 
 @pytest.mark.slow
 def test_a_neck_with_no_downward_velocity_is_no_stall():
-    result = assert_surveyed(NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), max_events=5e7, seed=1, **{"up.motors": 120})
+    result = assert_surveyed(
+        NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), max_events=5e7, seed=1, **{"up.motors": 120}
+    )
     assert result["method"].tolist() == ["direct"]
 
 

@@ -33,7 +33,9 @@ def test_team_force(law, rate, force):
 @pytest.mark.parametrize("rate", [-900, -3, 0.05, 2, 121, 126 / 0.322, 5000])
 def test_force_is_the_integral_over_the_density(law, rate):
     def pull(x):
-        return (4 * 0.322 * x if law == "linear" else 4 * np.expm1(0.322 * x)) * theory.extension_density(TEAM, rate, x)
+        return (4 * 0.322 * x if law == "linear" else 4 * np.expm1(0.322 * x)) * theory.extension_density(
+            TEAM, rate, x
+        )
 
     span = (5, 5.05) if rate > 0 else (5 + 40 * rate / 126, 5)
     assert theory.team_force(TEAM, rate, law) == pytest.approx(100 * quad(pull, *span)[0], rel=1e-7)
@@ -62,15 +64,20 @@ def test_roots_about_to_merge_are_found():
     velocity = np.linspace(5, 9, 100_001)
     fold = np.max(theory.net_force(DEFAULT, velocity) / velocity)
     counts = [
-        np.isfinite(theory.steady_velocities(jm.Parameters(drag=fold * f)).velocity).sum() for f in (1 - 1e-7, 1 + 1e-7)
+        np.isfinite(theory.steady_velocities(jm.Parameters(drag=fold * f)).velocity).sum()
+        for f in (1 - 1e-7, 1 + 1e-7)
     ]
     assert counts == [5, 1]
 
 
-@given(st.integers(0, 2000), st.integers(0, 2000), st.floats(1e-3, 1e2), st.floats(0.005, 3), st.floats(1, 500))
+@given(
+    st.integers(0, 2000), st.integers(0, 2000), st.floats(1e-3, 1e2), st.floats(0.005, 3), st.floats(1, 500)
+)
 def test_roots_balance_and_mirror(up, down, drag, slack, rate):
     teams = jm.Team(up, rate, yield_extension=5 + slack), jm.Team(down)
-    roots, mirrored = (theory.steady_velocities(jm.Parameters(*pair, drag)).velocity for pair in (teams, teams[::-1]))
+    roots, mirrored = (
+        theory.steady_velocities(jm.Parameters(*pair, drag)).velocity for pair in (teams, teams[::-1])
+    )
     roots, mirrored = roots[np.isfinite(roots)], mirrored[np.isfinite(mirrored)]
     assert len(roots) % 2 == 1
     np.testing.assert_allclose(theory.net_force(jm.Parameters(*teams, drag), roots), drag * roots, atol=1e-6)
@@ -102,4 +109,6 @@ def test_langevin_quadratures():
     # With no motors the velocity is an Ornstein-Uhlenbeck process of variance σ′²M/2ζ.
     velocity, variance = np.array([0, 10, 40]), 20**2 * 2 / 0.8
     normal = np.exp(-(velocity**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-    np.testing.assert_allclose(theory.langevin_density(DEFAULT.replace(motors=0), velocity, 20, 2), normal, rtol=1e-5)
+    np.testing.assert_allclose(
+        theory.langevin_density(DEFAULT.replace(motors=0), velocity, 20, 2), normal, rtol=1e-5
+    )

@@ -36,5 +36,8 @@ class Observer(abc.ABC, Generic[Record]):
         """The record after one more block, and whether the trial is over."""
 
     def completed(self, record: Record, time: Array) -> Array:
-        """For the progress bar: the share of each lane's trial that is surely done. The arrays may be NumPy's."""
+        """For the progress bar: the share of each lane's trial that is surely done.
+
+        The arrays may be NumPy's.
+        """
         return 0 * time

@@ -51,7 +51,9 @@ class ExitObserver(Observer[Exit]):
         if residence is not None:
             spent = jnp.where(is_open, jnp.where(exits, time, jnp.clip(steps.time[-1], 0, limit)), 0)
             position, _ = path.sample(spent * path.stream.uniform()[0])
-            bins = jnp.clip(((path.place.value + position) / self.lengths * BINS).astype(jnp.int32), 0, BINS - 1)
+            bins = jnp.clip(
+                ((path.place.value + position) / self.lengths * BINS).astype(jnp.int32), 0, BINS - 1
+            )
             residence += jnp.where(bins[:, None] == column(BINS, limit), spent[:, None], 0)
         new = outcome, path.clock.value + (path.clock.remainder + time), switch_count(path.side_in(last))
         record = Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)

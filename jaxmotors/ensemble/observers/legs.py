@@ -28,7 +28,8 @@ class LegObserver(Observer[Leg]):
 
     Attributes:
         run_up: one of them is the milestone, and the other is where the run-up has failed.
-        direction: +1 if the milestone is the upper one, −1 if it is the lower, and 0 for a leg with no run-up.
+        direction: +1 if the milestone is the upper one, −1 if it is the lower, and 0 for a leg with no
+            run-up.
         ends: the neighbouring milestones.
         max_time: in s. A leg that lasts longer has stalled.
     """
@@ -56,18 +57,25 @@ class LegObserver(Observer[Leg]):
         _, time, side = _crossing(path, self.ends, step)
         stage = jnp.where(side == 0, UNDER_WAY, jnp.where(side > 0, ENDED_ABOVE, ENDED_BELOW))
         stage = jnp.where(under_way, stage, jnp.where(fails, FELL_BACK, RUNNING_UP))
-        stage = jnp.where((stage <= UNDER_WAY) & (path.clock.value > self.max_time), STALLED, stage).astype(jnp.int32)
+        stage = jnp.where((stage <= UNDER_WAY) & (path.clock.value > self.max_time), STALLED, stage).astype(
+            jnp.int32
+        )
         duration = record.duration + jnp.where(under_way, time - began, 0)
         return Leg(stage, duration, record.steps + path.size), stage > UNDER_WAY
 
 
 def _crossing(path: Path, positions: tuple[Real, Real], earliest: Array | None) -> tuple[Array, Array, Array]:
-    """The step, time and side (±1) of the first exit from between two positions. With none: the block's end, and 0."""
+    """The step, time and side (±1) of the first exit from between two positions.
+
+    With none: the block's end, and 0.
+    """
     lower, upper = (path.place.until(position)[None] for position in positions)
     bounds = Bounds(path.steps.position, lower, upper)
     step = first_outside(bounds, earliest=None if earliest is None else earliest[None])
     last = jnp.minimum(step, path.size - 1)
     reached = path.position_after(last)
     side = jnp.where(step < path.size, jnp.where(reached > upper, 1, -1), 0).astype(jnp.float32)
-    time = jnp.where(step < path.size, path.time_to(last, jnp.clip(reached, lower, upper)), path.steps.time[-1])
+    time = jnp.where(
+        step < path.size, path.time_to(last, jnp.clip(reached, lower, upper)), path.steps.time[-1]
+    )
     return step[0], time[0], side[0]

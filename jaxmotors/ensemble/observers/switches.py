@@ -29,7 +29,10 @@ class Switches(NamedTuple):
 
 @pytree
 class SwitchObserver(Observer[Switches]):
-    """The first `discarded` switches are passed over. Their number is fixed, so it favours no length of wait."""
+    """The first `discarded` switches are passed over.
+
+    Their number is fixed, so it favours no length of wait.
+    """
 
     max_time: Real
     span: Real

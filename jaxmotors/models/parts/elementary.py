@@ -1,4 +1,5 @@
-"""Logarithms and exponentials that are good to float32 and cost less than XLA's, which must also serve edge cases.
+"""Logarithms and exponentials that are good to float32 and cost less than XLA's, which must also serve edge
+cases.
 
 NumPy arrays get NumPy's own functions.
 """
@@ -55,8 +56,11 @@ def exp_and_expm1(x: Values) -> tuple[Values, Values]:
     n = jnp.floor(x * (1 / _LN2) + 0.5)
     r = (x - n * 0.693359375) + n * 2.1219444e-4  # ln 2 in two parts, of which the first multiplies exactly
     series = r + r * r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040))))))
-    # Not a conversion to int32, which has to guard against overflow: n + 127 lands in the last bits of the sum.
-    scale = jax.lax.bitcast_convert_type(jax.lax.bitcast_convert_type(n + 8388735.0, jnp.int32) << 23, jnp.float32)
+    # Not a conversion to int32, which has to guard against overflow: n + 127 lands in the last bits of the
+    # sum.
+    scale = jax.lax.bitcast_convert_type(
+        jax.lax.bitcast_convert_type(n + 8388735.0, jnp.int32) << 23, jnp.float32
+    )
     return scale * series + scale, scale * series + (scale - 1)
 
 

@@ -31,13 +31,17 @@ class Offsets(NamedTuple):
         stream: Stream,
         move: Array,
     ) -> "Offsets":
-        """The offsets after a move and then `rule`, which also gets each motor's number and a uniform number."""
+        """The offsets after a move and then `rule`, which also gets each motor's number and a uniform
+        number.
+        """
 
         @batch_last
         def update(offsets: Offsets, constants: Constants, stream: Stream, move: Array) -> Offsets:
             number = column(len(offsets.up), move)
             moved, chances = (offsets.up - move, offsets.down + move), stream.uniform(number)
-            return once(Offsets(*(rule(constants, side, moved[side], number, chances[side]) for side in (0, 1))))
+            return once(
+                Offsets(*(rule(constants, side, moved[side], number, chances[side]) for side in (0, 1)))
+            )
 
         return update(self, constants, stream, once(move))
 
@@ -46,7 +50,9 @@ class Offsets(NamedTuple):
 
         @batch_last
         def total(offsets: Offsets, constants: Constants) -> Array:
-            up, down = (jnp.where(own < FREE, rule(constants, side, own), 0) for side, own in enumerate(offsets))
+            up, down = (
+                jnp.where(own < FREE, rule(constants, side, own), 0) for side, own in enumerate(offsets)
+            )
             return ordered_sum(once(up - down))
 
         return total(self, constants)

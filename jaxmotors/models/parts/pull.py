@@ -1,4 +1,6 @@
-"""For each force law of the exact model: the attached motors' pull, and the motion that it gives in closed form."""
+"""For each force law of the exact model: the attached motors' pull, and the motion that it gives in
+closed form.
+"""
 
 from typing import NamedTuple
 
@@ -49,11 +51,13 @@ def _stiffness(params: Parameters, slots: Slots) -> Array:
 
 
 class ExponentialMotion(NamedTuple):
-    """The solution of ζ·du/dt = γ(|F0| − g·u − b·u²) for u = exp(γ|ΔZ|) − 1, where b belongs to the losing team:
+    """The solution of ζ·du/dt = γ(|F0| − g·u − b·u²) for u = exp(γ|ΔZ|) − 1, where b belongs to the losing
+    team:
 
         u(t) = γ|V0|·τ/(exp(−κt) + ρτ),    τ = (1 − exp(−κt))/κ.
 
-    No term is negative, so it stays accurate as κ or γ goes to 0. `decay` is κ, `damping` ρ and `steepness` γ.
+    No term is negative, so it stays accurate as κ or γ goes to 0. `decay` is κ, `damping` ρ and `steepness`
+    γ.
     """
 
     velocity: Array
@@ -69,7 +73,9 @@ class ExponentialMotion(NamedTuple):
 
     def velocity_after(self, time: Array) -> Array:
         left, tau = self._left_and_tau(time)
-        return self.velocity * (left / (left + self.damping * tau)) / (left + (self.damping + self._push) * tau)
+        return (
+            self.velocity * (left / (left + self.damping * tau)) / (left + (self.damping + self._push) * tau)
+        )
 
     def time_to(self, displacement: Array) -> Array:
         xp, exponent = namespace(self), self.steepness * abs(displacement)
@@ -95,7 +101,9 @@ class ExponentialPull(NamedTuple):
     @classmethod
     def of(cls, params: Parameters, slots: Slots) -> "ExponentialPull":
         up = motor_force(params.up, params.up.yield_extension + jnp.minimum(slots.stops, 0), "exponential")
-        down = motor_force(params.down, params.down.yield_extension - jnp.maximum(slots.stops, 0), "exponential")
+        down = motor_force(
+            params.down, params.down.yield_extension - jnp.maximum(slots.stops, 0), "exponential"
+        )
         return cls(*slots.totals(jnp.asarray(up), jnp.asarray(down)))
 
     def force(self, params: Parameters) -> Array:
@@ -115,7 +123,9 @@ class ExponentialPull(NamedTuple):
     def after(
         self, params: Parameters, before: Slots, after: Slots, move: Array, is_up: Array, x: Array
     ) -> "ExponentialPull":
-        """After a move, which scales a by exp(−γ·move) and b by exp(γ·move), and a motor's joining or leaving at x."""
+        """After a move, which scales a by exp(−γ·move) and b by exp(γ·move), and a motor's joining or
+        leaving at x.
+        """
         gamma, (a, b) = params.up.force_steepness, self._weights(params, before)
         exponent, own = jnp.clip(gamma * move, -_FAR, _FAR), expm1(jnp.minimum(gamma * x, _FAR))
         up = self.up + a * expm1(-exponent) + (after.up - before.up) * params.up.force_scale * own

@@ -8,7 +8,9 @@ from jaxmotors.theory.mean_field import attached_fractions
 
 
 def array_size(least: float) -> int:
-    """The next of 8, 16, ..., 64, 80, 96, 112, 128, 160, ..., so that nearby parameters share a compilation."""
+    """The next of 8, 16, ..., 64, 80, 96, 112, 128, 160, ..., so that nearby parameters share a
+    compilation.
+    """
     size = 8
     while size < least:
         size += max(8, 1 << size.bit_length() >> 3)
@@ -19,7 +21,9 @@ def slots_needed(conditions: Conditions) -> int:
     """Room for the attached motors of both teams."""
     params = conditions.params
     teams = params.up, params.down
-    needed = [team if feels_strain(team) else (team.motors, team.attach_rate, team.detach_rate) for team in teams]
+    needed = [
+        team if feels_strain(team) else (team.motors, team.attach_rate, team.detach_rate) for team in teams
+    ]
     conditions.require_known("slots", needed)
 
     def bound(fractions: list[float], risk: float) -> float:
@@ -30,11 +34,17 @@ def slots_needed(conditions: Conditions) -> int:
 
     def most_attached(side: int) -> float:
         team = teams[side]
-        at_b = detach_rate(team, team.yield_extension, params.force_law) if feels_strain(team) else team.detach_rate
+        at_b = (
+            detach_rate(team, team.yield_extension, params.force_law)
+            if feels_strain(team)
+            else team.detach_rate
+        )
         return float(team.attach_rate / (team.attach_rate + min(team.detach_rate, at_b)))
 
     if not conditions.recoverable:
         return array_size(bound([most_attached(0), most_attached(1)], 1e-14))
     # A running vesicle holds about half as many motors as a stalled one, and stalls only in passing.
-    running, stalled = (list(map(float, attached_fractions(params, speed))) for speed in (conditions.velocity, 0.0))
+    running, stalled = (
+        list(map(float, attached_fractions(params, speed))) for speed in (conditions.velocity, 0.0)
+    )
     return array_size(max(bound(running, 1e-10), bound(stalled, 1e-3)))

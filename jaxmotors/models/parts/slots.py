@@ -1,8 +1,9 @@
 """The attached motors of both teams, in one sorted array of fixed size.
 
-Each motor is held as its *stop*: the displacement of the vesicle that would make it yield, in nm. That is x − B for
-an up motor and B − x for a down motor. So in ascending order the up motors come first, the next to yield on each
-side are neighbours, and a move shifts every stop alike. Slot numbers and counts are whole numbers in float32.
+Each motor is held as its *stop*: the displacement of the vesicle that would make it yield, in nm. That is x −
+B for an up motor and B − x for a down motor. So in ascending order the up motors come first, the next to
+yield on each side are neighbours, and a move shifts every stop alike. Slot numbers and counts are whole
+numbers in float32.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,9 @@ NEW, NOBODY = 1e9, -1.0
 
 
 class Event(NamedTuple):
-    """A motor of one `team`, +1 for up and −1 for down, attaches or leaves its `slot`, where it has this `stop`."""
+    """A motor of one `team`, +1 for up and −1 for down, attaches or leaves its `slot`, where it has this
+    `stop`.
+    """
 
     team: Array
     slot: Array
@@ -45,7 +48,9 @@ class Event(NamedTuple):
 
 
 class _Edit(NamedTuple):
-    """Insert `value` (unless EMPTY) or drop the slot `removed` (unless NEW); then lower every value by `shift`."""
+    """Insert `value` (unless EMPTY) or drop the slot `removed` (unless NEW); then lower every value by
+    `shift`.
+    """
 
     value: Array
     removed: Array
@@ -100,7 +105,10 @@ class Slots(NamedTuple):
         return Event(_sign(attaches_up | (slot < self.up)), slot, self._stop_in(slot))
 
     def next_to_yield(self, rising: Array) -> Event:
-        """The yield of the losing team's most stretched motor. If that team has none, its stop is never reached."""
+        """The yield of the losing team's most stretched motor.
+
+        If that team has none, its stop is never reached.
+        """
         slot = jnp.where(rising, self.up, self.up - 1)
         stop = jnp.where(jnp.where(rising, self.down, self.up) > 0, self._stop_in(slot), EMPTY)
         return Event(_sign(~rising), slot, once(stop))
@@ -110,7 +118,9 @@ class Slots(NamedTuple):
         # An overflow freezes the counts, so that it shows however much later they are looked at.
         change = jnp.where(self.overflowed | (event.slot < 0), 0, _sign(event.attaches))
         edit = _Edit(
-            jnp.where(event.attaches, new_stop + move, EMPTY), jnp.where(event.slot < 0, NEW, event.slot), move
+            jnp.where(event.attaches, new_stop + move, EMPTY),
+            jnp.where(event.slot < 0, NEW, event.slot),
+            move,
         )
         change, edit = once((change, edit))
         up, down = self.up + jnp.where(event.is_up, change, 0), self.down + jnp.where(event.is_up, 0, change)
@@ -146,10 +156,13 @@ def _all_through(edits: tuple[_Edit, ...], stops: BySlot) -> BySlot:
 
 
 def _through(edits: tuple[_Edit, ...], window: list[Array], slot: Array) -> Array:
-    """The value in `slot` after `edits`, from the values before them, as far to each side as there are edits."""
+    """The value in `slot` after `edits`, from the values before them, as far to each side as there are
+    edits.
+    """
     for edit in edits:
         middle = len(window) // 2
         window = [
-            edit.applied(window[i - 1], window[i], window[i + 1], slot + (i - middle)) for i in range(1, 2 * middle)
+            edit.applied(window[i - 1], window[i], window[i + 1], slot + (i - middle))
+            for i in range(1, 2 * middle)
         ]
     return window[0]

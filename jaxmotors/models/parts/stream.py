@@ -58,18 +58,22 @@ class Stream(NamedTuple):
     def uniform(self, index: Word = 0) -> tuple[Array, Array]:
         """Two numbers strictly between 0 and 1 for each index, with 31 bits of resolution near 0."""
         first, second = (
-            jax.lax.bitcast_convert_type(word >> 1, jnp.int32).astype(jnp.float32) for word in self.bits(index)
+            jax.lax.bitcast_convert_type(word >> 1, jnp.int32).astype(jnp.float32)
+            for word in self.bits(index)
         )
         if forms.current() is not Form.ACCELERATOR:
             # A compiled loop has one output. Without this, each number would cost a run of the generator.
             both = once(jax.lax.complex(first, second))
-            # Neither is negative, so these are the two parts. A loop that read only one of them would not vectorise.
+            # Neither is negative, so these are the two parts. A loop that read only one of them would not
+            # vectorise.
             first, second = jnp.maximum(both.real, -both.imag), jnp.maximum(both.imag, -both.real)
         first, second = (jnp.minimum((part + 0.5) * 2.0**-31, _BELOW_ONE) for part in (first, second))
         return first, second
 
     def race(self, total_rate: Array, index: Word = 0) -> tuple[Array, Array]:
-        """Among random events with this total rate: the wait for the first, and a point in [0, total) that picks it."""
+        """Among random events with this total rate: the wait for the first, and a point in [0, total)
+        that picks it.
+        """
         timing, choice = self.uniform(index)
         return once((-log(timing) / total_rate, choice * total_rate))
 

@@ -1,1 +1,0 @@
-"""Milestoning: a long passage as a chain of short, independent legs."""

@@ -1,0 +1,36 @@
+"""What the panels read of a result. They know no more of it, so that results can import them."""
+
+from typing import ClassVar, Protocol
+
+from jaxmotors.analysis.fits import Fit
+from jaxmotors.io.netcdf import Json, Values
+from jaxmotors.parameters import Parameters
+from jaxmotors.spine.profile import Profile
+
+
+class Shown(Protocol):
+    kind: ClassVar[str]
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+    def to_dict(self) -> dict[str, Json]: ...
+
+    def __getitem__(self, name: str) -> Values: ...
+
+    def __contains__(self, name: str) -> bool: ...
+
+
+class ShownSwitching(Shown, Protocol):
+    @property
+    def fits(self) -> list[Fit]: ...
+
+
+class ShownSweep(Shown, Protocol):
+    @property
+    def axes(self) -> dict[str, Values]: ...
+
+
+class ShownSpine(Shown, Protocol):
+    @property
+    def profile(self) -> Profile: ...

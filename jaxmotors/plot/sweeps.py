@@ -1,0 +1,97 @@
+"""Panels for sweeps: curves with intervals, or heat maps beside their standard errors."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from jaxmotors.io.netcdf import Values
+from jaxmotors.plot.shown import ShownSweep
+from jaxmotors.plot.style import LABELS, Panel, legend, note, scale_of, with_intervals
+from jaxmotors.quantities import heading, value_text
+
+Cell = float | str
+
+_MOST_CURVES = 4
+_MOST_TICKS = 12
+_LETTERS_ACROSS = 44
+
+
+def panels(result: ShownSweep) -> list[Panel]:
+    names = ("probability", "mean_time") if "probability" in result else ("mean_wait",)
+    if len(_arranged(result, "reason")[2]) <= _MOST_CURVES:
+        return [partial(_curves, result, name) for name in names]
+    return [partial(_map, result, name, error) for name in names for error in (False, True)]
+
+
+def _text(value: Cell) -> str:
+    return value_text(value, digits=4)
+
+
+def _arranged(result: ShownSweep, variable: str) -> tuple[str, list[str], list[tuple[Cell, ...]], Values]:
+    """The longest axis, the others that vary, their combinations, and a row of `variable` for each."""
+    axes = result.axes
+    across = max(axes, key=lambda name: len(axes[name]))
+    others = [name for name in axes if name != across and len(axes[name]) > 1]
+    values = np.moveaxis(result[variable], list(axes).index(across), -1).reshape(-1, len(axes[across]))
+    return across, others, list(itertools.product(*(axes[name].tolist() for name in others))), values
+
+
+def _curves(result: ShownSweep, name: str, ax: Axes) -> None:
+    across, others, combinations, values = _arranged(result, name)
+    low, high, unfinished = (
+        _arranged(result, variable)[3] for variable in (f"{name}_low", f"{name}_high", "unfinished")
+    )
+    x = result.axes[across]
+    named = x.dtype.kind == "U" or np.isnan(x).any()
+    if named:
+        ax.set_xticks(range(len(x)), list(map(_text, x.tolist())), parse_math=False)
+        x = np.arange(len(x))
+    order = np.argsort(x)
+    for i, combination in enumerate(combinations):
+        label = ", ".join(
+            f"{heading(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True)
+        )
+        curves = (array[i, order] for array in (values, low, high))
+        with_intervals(ax, x[order], curves, index=i, label=label or None, linestyle="" if named else "-")
+    if name != "probability" and (cut := unfinished > 0).any():
+        places = np.broadcast_to(x, cut.shape)[cut]
+        ax.plot(places, values[cut], "^", color="black", fillstyle="none", markersize=10, label="lower bound")
+    if name == "probability":
+        ax.set_yscale(scale_of(values))
+    if np.isnan(values).all():
+        note(ax, "undefined at every point")
+    ax.set(xlabel=heading(across), ylabel=f"{LABELS[name]}, 95% interval")
+    legend(ax)
+
+
+def _map(result: ShownSweep, name: str, error: bool, ax: Axes) -> None:
+    across, others, combinations, values = _arranged(result, f"{name}_se" if error else name)
+    known = values[np.isfinite(values)]
+    wide = known.size and known.min() > 0 and known.max() > 20 * known.min()
+    colours = colormaps["cividis" if error else "viridis"].with_extremes(bad="0.85")
+    image = ax.imshow(
+        values, colours, LogNorm() if wide else None, origin="lower", aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax, label=f"standard error of\n{LABELS[name]}" if error else LABELS[name])
+    rows, columns = np.nonzero(_arranged(result, "unfinished")[3] > 0)
+    ax.plot(columns, rows, "^", color="white", markeredgecolor="black", markersize=5)
+    keys = []
+    if np.isnan(values).any():
+        keys.append("grey: undefined")
+    if rows.size:
+        keys.append("△: unfinished trials")
+    ax.set_title("; ".join(keys), size="small")
+    ticks = (
+        [_text(value) for value in result.axes[across].tolist()],
+        [", ".join(map(_text, c)) for c in combinations],
+    )
+    for axis, labels in zip((ax.xaxis, ax.yaxis), ticks, strict=True):
+        every = -(-len(labels) // _MOST_TICKS)
+        axis.set_ticks(range(0, len(labels), every), labels[::every], parse_math=False, size="small")
+    if sum(len(label.get_text()) + 1 for label in ax.get_xticklabels()) > _LETTERS_ACROSS:
+        ax.tick_params("x", labelrotation=90)
+    ax.set(xlabel=heading(across), ylabel=", ".join(map(heading, others)))

@@ -1,0 +1,1 @@
+"""What users ask for, checked: arguments of the studies, `--set` flags and TOML files."""

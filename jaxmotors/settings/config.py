@@ -1,0 +1,103 @@
+"""Settings from TOML files and from NAME=VALUE flags, checked and under their long names."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from jaxmotors.errors import InputError, located
+from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.io.toml import flatten, read_toml
+from jaxmotors.models import registry
+from jaxmotors.parameters import DECLARED, PARAMETER_NAMES, checked_parameter, expand, long_names
+from jaxmotors.plan import checked_velocity
+from jaxmotors.quantities import as_list, is_sequence, scalar, several, spelled, word
+from jaxmotors.settings.inputs import checked_length
+from jaxmotors.spine.profile import Profile
+from jaxmotors.spine.reading import read_profile
+from jaxmotors.units import plain_text
+
+Setting: TypeAlias = object
+"""A checked value: a number, a word, a profile, a list of numbers, or None."""
+
+METHODS = ("direct", "milestones")
+EVERY_EVENT = "event"
+RUN_SETTINGS = (
+    *("model", "seed", "workers", "device", "initial_velocity", "max_time"),
+    *("length", "start", "trials", "rel_error", "method", "spacing", "run_up", "max_events"),
+    *("waits", "threshold", "duration", "sample_every", "imposed_velocity"),
+)
+
+
+def model_names() -> dict[str, str]:
+    """The spellings that `--set` takes, and their long names."""
+    return PARAMETER_NAMES | {name: name for name in registry.all_options()}
+
+
+def all_names() -> dict[str, str]:
+    return model_names() | {name: name for name in RUN_SETTINGS}
+
+
+def checked_value(name: str, value: object, spelling: str, folder: Path = Path()) -> Setting:
+    """One setting in its standard form. A profile's path is relative to `folder`."""
+    match name := name.rpartition(".")[2]:
+        case "profile" if isinstance(value, Profile):
+            return value
+        case "profile" if isinstance(value, str | Path):
+            return read_profile(folder / user_path(value))
+        case "profile":
+            raise InputError(f"profile = {value!r} is not a path; give the name of a CSV file or a mesh")
+        case "model":
+            return registry.model_name(value)
+        case "method":
+            return word(name, value, METHODS)
+        case "device":
+            return value
+        case "initial_velocity":
+            return checked_velocity(value)
+        case "sample_every" if spelled(value) == EVERY_EVENT:
+            return EVERY_EVENT
+        case "length":
+            return (
+                [checked_length(each) for each in as_list(value)]
+                if is_sequence(value)
+                else checked_length(value)
+            )
+        case "start" if is_sequence(value):
+            return several(name, value)
+    if name in DECLARED:
+        if is_sequence(value):
+            raise InputError(f"{spelling} is not a number but a list; give one value, or use a sweep")
+        return checked_parameter(name, value, spelling)
+    return (
+        scalar(name, value, spelling)
+        if name in RUN_SETTINGS
+        else registry.checked_option(name, value, spelling)
+    )
+
+
+def checked(
+    values: Mapping[str, object], known: Mapping[str, str], folder: Path = Path()
+) -> dict[str, Setting]:
+    """One layer of settings, in a form in which a later layer can simply overwrite an earlier one."""
+    names = long_names(values, known)
+    return expand({name: checked_value(name, values[key], key, folder) for name, key in names.items()}, known)
+
+
+def read_assignments(assignments: Iterable[str]) -> dict[str, Setting]:
+    values = {}
+    for assignment in assignments:
+        name, equals, value = (assignment if "=" in assignment else plain_text(assignment)).partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment!r} has no value; write NAME=VALUE")
+        if spelled(name) in map(spelled, RUN_SETTINGS):
+            raise InputError(f"{name.strip()} is not a parameter; use --{spelled(name)}")
+        values[name.strip()] = value.strip()
+    return checked(values, model_names())
+
+
+def read_config(path: PathLike, lists: Sequence[str] = ()) -> dict[str, Setting]:
+    """The parameters named in `lists` may have several values."""
+    with located(path):
+        values = flatten(read_toml(path))
+        listed = {name: several(name, values.pop(name)) for name in lists if name in values}
+        return checked(values, all_names(), user_path(path).parent) | listed

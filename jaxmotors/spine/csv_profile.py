@@ -1,0 +1,216 @@
+"""Read a spine's profile from a CSV file, as spreadsheets save it."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxmotors.errors import InputError, located, warn
+from jaxmotors.io.files import PathLike, read_text
+from jaxmotors.quantities import scalar
+from jaxmotors.spine.profile import MAX_POINTS, Profile
+from jaxmotors.units import unit_factor
+
+_LENGTH_UNIT = r"[^\W\d_]*(?:m|microns?|met(?:er|re)s?|å|ångströms?|angstroms?)"
+_HEADING = re.compile(rf"(z|radius|diameter)(?: ?[(\[](.*)[)\]]|(?: in | ?[_/, ] ?)({_LENGTH_UNIT}))?", re.I)
+_NO_UNIT = ("", "-", "--", "–", "—", "n/a")
+_CELL = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?(.*)", re.I)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
+_SPACES = " "
+_LONGEST_CELL = 100
+"""No heading or number is longer.
+
+Cutting cells there keeps every pattern's cost in proportion to the file.
+"""
+
+_Row = tuple[int, list[str]]
+
+
+class _Column(NamedTuple):
+    name: str
+    place: int
+    unit: str
+
+
+def read_csv_profile(path: PathLike) -> Profile:
+    """Read a CSV file with the columns `z` and `radius` (or `diameter`), in nm unless the header has
+    units.
+    """
+    with located(path):
+        delimiter, columns, width, rows = _layout(read_text(path))
+        if rows and (units := _row_of_units(rows[0][1], columns)):
+            columns = [
+                column._replace(unit=unit or column.unit) for column, unit in zip(columns, units, strict=True)
+            ]
+            rows = rows[1:]
+        if len(rows) > MAX_POINTS:
+            raise InputError(f"has more than the limit of {MAX_POINTS:,} points; keep fewer")
+        if not rows:
+            raise InputError("has no rows below its header; add at least one point")
+        for line, row in rows:
+            if any(row[width:]) and delimiter in ("," + _SPACES):
+                raise InputError(
+                    f"row {line} has more values than the header has names; "
+                    "with decimal commas, separate the columns by semicolons"
+                )
+        decimal = _decimal_mark(
+            [(line, _cell(row, column)) for line, row in rows for column in columns], delimiter
+        )
+        z, size = (_numbers(rows, column, decimal) for column in columns)
+        seen: dict[float, int] = {}
+        for (line, _), position, value in zip(rows, z, size, strict=True):
+            if position in seen:
+                raise InputError(f"rows {seen[position]} and {line} repeat z = {position:g} nm; keep one")
+            if value < 0:
+                raise InputError(f"row {line} has a negative {columns[1].name}; correct it")
+            seen[position] = line
+    for bare, other in (columns, columns[::-1]):
+        if not bare.unit and other.unit not in ("", "nm"):
+            warn(f"{path}: {other.name} is in {other.unit}, but {bare.name} has no unit and is read as nm")
+    with located(path):
+        return Profile(
+            z, [value / 2 for value in size] if columns[1].name == "diameter" else size, Path(path).stem
+        )
+
+
+def _layout(text: str) -> tuple[str, list[_Column], int, list[_Row]]:
+    """The delimiter, the two columns, the header's width, and the numbered rows below the header."""
+    lower = text.lower()
+    missing = InputError("has no header row with the columns z and radius (or diameter); add one")
+    if "z" not in lower or ("radius" not in lower and "diameter" not in lower):
+        raise missing
+    for delimiter in ";\t,|" + _SPACES:
+        rows, header = _rows(text, delimiter), None
+        try:
+            for line, row in rows:
+                if header and not _COMMENT.match(row[0]):
+                    if delimiter != _SPACES or _CELL.fullmatch(row[0]) or _row_of_units(row, header[0]):
+                        rows = itertools.chain([(line, row)], rows)
+                        break
+                    header = None  # It was a title such as "Radius against z".
+                if header is None or delimiter == _SPACES:
+                    header, header_line = (
+                        (found, line) if (found := _header(row, delimiter)) else (header, line)
+                    )
+            if header:
+                below = itertools.islice(
+                    (row for row in rows if not _COMMENT.match(row[1][0])), MAX_POINTS + 2
+                )
+                if repeated := header[2]:
+                    raise InputError(f"row {header_line} has two columns named {repeated[0]}; keep one")
+                return delimiter, header[0], header[1], list(below)
+        except csv.Error:
+            continue
+    raise missing
+
+
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+    """The rows that are not empty, with their numbers."""
+    if delimiter == _SPACES:  # A unit in brackets is joined to its name.
+        text = re.sub(r"(?i)(z|radius|diameter) (?=[(\[])", r"\1", re.sub(r"[ \t]+", " ", text))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for row in reader:
+        cells = [" ".join(cell.split()) for cell in row]
+        if any(cells):
+            yield (
+                reader.line_num,
+                [cell if len(cell) <= _LONGEST_CELL else f"({cell[:20]}...)" for cell in cells],
+            )
+
+
+def _header(row: list[str], delimiter: str) -> tuple[list[_Column], int, list[str]] | None:
+    """If the row is a header: its two columns, its width, and any of their names that it repeats."""
+    if row[0] == "#" and delimiter == _SPACES:
+        row = row[1:]
+    cells = [cell.lstrip("# ") for cell in row]
+    matches = [(place, _HEADING.fullmatch(cell)) for place, cell in enumerate(cells)]
+    found = [_Column(m[1].lower(), place, _unit(m[2] or m[3] or "")) for place, m in matches if m]
+    names = [column.name for column in found]
+    wanted = "z", "radius" if "radius" in names else "diameter"
+    if not set(wanted) <= set(names):
+        return None
+    width = max(place for place, cell in enumerate(cells) if cell) + 1
+    return (
+        [found[names.index(name)] for name in wanted],
+        width,
+        [name for name in wanted if names.count(name) > 1],
+    )
+
+
+def _row_of_units(row: list[str], columns: list[_Column]) -> list[str] | None:
+    """The columns' units, if the row holds units. A dash stands for none."""
+    units = [_unit(_cell(row, column)) for column in columns]
+    has_some = any(_cell(row, column) for column in columns)
+    return (
+        units
+        if has_some and all(not unit or re.fullmatch(_LENGTH_UNIT, unit, re.I) for unit in units)
+        else None
+    )
+
+
+def _unit(text: str) -> str:
+    text = text.strip("()[] ")
+    return "" if text.lower() in _NO_UNIT else text
+
+
+def _cell(row: list[str], column: _Column) -> str:
+    return row[column.place] if column.place < len(row) else ""
+
+
+def _decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
+    """Whether decimals follow a point or a comma. A file that could be read either way is refused."""
+    numbers = [(line, match[1]) for line, cell in cells if (match := _CELL.fullmatch(cell))]
+    sure: dict[str, tuple[int, str]] = {}
+    unsure: dict[str, tuple[int, str]] = {}
+    for line, number in numbers:
+        if marks := re.findall("[.,]", number):
+            if marks.count(marks[-1]) > 1:
+                sure.setdefault(",."[marks[-1] == ","], (line, number))
+            else:
+                could_group = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", number)
+                (unsure if could_group else sure).setdefault(marks[-1], (line, number))
+    if len(sure) == 2:
+        raise InputError(
+            f"row {sure['.'][0]} has {sure['.'][1]} but row {sure[','][0]} has {sure[','][1]}; use one "
+            "decimal mark"
+        )
+    if sure:
+        return next(iter(sure))
+    usual = "," if delimiter == ";" else "."
+    everywhere = all(re.search("[.,]", number) for _, number in numbers) and len(unsure) == 1
+    for mark, (line, number) in unsure.items():
+        if mark != usual and not everywhere:
+            raise InputError(
+                f"row {line} has {number}, which could be a decimal or thousands; "
+                "write it without a thousands separator, or with more or fewer decimals"
+            )
+    return next(iter(unsure), usual)
+
+
+def _numbers(rows: list[_Row], column: _Column, decimal: str) -> list[float]:
+    def factor(unit: str, said: str) -> float:
+        # Capitals are a matter of style here: nobody measures a spine in megametres.
+        spelled = unit.replace("\N{GREEK CAPITAL LETTER MU}", "u").lower()
+        return unit_factor("angstrom" if spelled.startswith("å") else spelled, "nm", said)
+
+    scale = factor(column.unit, f"the column {column.name}") if column.unit else 1.0
+    grouping = "[' .]" if decimal == "," else "[' ,]"
+    values = []
+    for line, row in rows:
+        cell = _cell(row, column)
+        if not cell:
+            raise InputError(f"row {line} has no {column.name}; fill it in or remove the row")
+        match = _CELL.fullmatch(cell)
+        digits = (
+            re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", match[1]).replace(",", ".") if match else ""
+        )
+        if not match or not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", digits, re.I):
+            raise InputError(
+                f"row {line} has {column.name} = {cell!r}, which is not a number; correct or remove it"
+            )
+        own = factor(match[2], f"row {line}, {column.name} = {cell!r}") if match[2] else scale
+        values.append(scalar("start", float(f"{float(digits) * own:.14g}"), f"row {line}, {column.name}"))
+    return values

@@ -1,0 +1,45 @@
+"""The files of spines that a folder stands for."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from jaxmotors.errors import InputError
+from jaxmotors.io.files import is_litter
+from jaxmotors.spine.mesh.triangles import SURFACE_SUFFIXES
+from jaxmotors.spine.reading import CSV_SUFFIXES
+
+_NOT_SPINES = ("readme", "license", "licence", "notes")
+
+
+def spine_files(path: Path) -> list[Path]:
+    """The meshes and profiles that are directly in a folder, or else the one file."""
+    if not os.path.isdir(path):
+        return [path]
+    try:
+        files = [
+            file
+            for file in sorted(path.iterdir(), key=_natural)
+            if file.suffix.lower() in (*SURFACE_SUFFIXES, *CSV_SUFFIXES)
+            and not (is_litter(file.name) or file.stem.lower() in _NOT_SPINES or os.path.isdir(file))
+            and not _is_a_survey(file)
+        ]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
+    if not files:
+        raise InputError(f"{path} holds no mesh or CSV profile; give the folder that they are directly in")
+    return files
+
+
+def _is_a_survey(path: Path) -> bool:
+    """An earlier survey's rows may have been saved among its spines."""
+    with suppress(OSError), path.open("rb") as file:
+        return b"name,vesicle_radius," in file.read(30)
+    return False
+
+
+def _natural(path: Path) -> list[str]:
+    """So that spine 2 comes before spine 10."""
+    parts = re.split(r"([0-9]+)", path.name.casefold())
+    return [*(part.zfill(30) if part.isdigit() else part for part in parts), path.name]

@@ -1,0 +1,104 @@
+"""The shape of a spine."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxmotors.errors import InputError
+from jaxmotors.numerics import Floats
+from jaxmotors.quantities import LARGEST
+from jaxmotors.units import Quantities, convert
+
+MAX_POINTS = 100_000
+_LEAST_SWELLING = 1.02
+"""How much wider than a neck before it a section must be to count as a head."""
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Profile:
+    """Channel radius against position, both in nm: linear between the points, constant beyond the ends.
+
+    The points may come in any order. `name` labels the profile in a sweep or a survey. A profile that was
+    measured `from_mesh` is run to its head unless a length is given.
+    """
+
+    z: tuple[float, ...]
+    radius: tuple[float, ...]
+    name: str = field(default="", compare=False)
+    from_mesh: bool = field(default=False, compare=False)
+
+    def __init__(self, z: Quantities, radius: Quantities, name: str = "", from_mesh: bool = False) -> None:
+        try:
+            places, radii = (
+                np.asarray(convert(z, "nm", "z"), float),
+                np.asarray(convert(radius, "nm", "radius"), float),
+            )
+        except InputError as error:
+            raise InputError(
+                f"a profile's z and radius must be sequences of numbers, in nm: {error}"
+            ) from None
+        if places.ndim != 1 or places.shape != radii.shape or not 0 < places.size <= MAX_POINTS:
+            raise InputError(
+                f"the profile has {places.size} z values and {radii.size} radii; "
+                f"give one radius for each z, and 1 to {MAX_POINTS:,} of them"
+            )
+        usable = (np.abs(places) <= LARGEST) & (radii >= 0) & (radii <= LARGEST)
+        if not usable.all():
+            i = usable.argmin()
+            raise InputError(
+                f"profile point {i + 1} (z = {places[i]:g}, radius = {radii[i]:g}) is missing, infinite or "
+                "has a negative radius; correct or remove it"
+            )
+        order = np.argsort(places)
+        places, radii = places[order], radii[order]
+        repeated = places[1:][np.diff(places) == 0]
+        if repeated.size:
+            raise InputError(f"the profile repeats z = {repeated[0]:g} nm; give one radius for each z")
+        vars(self).update(
+            z=tuple(places.tolist()), radius=tuple(radii.tolist()), name=name, from_mesh=from_mesh
+        )
+
+    def radius_at(self, z: Quantities) -> Floats:
+        """The radius at `z`, in nm."""
+        return np.interp(convert(z, "nm", "z"), self.z, self.radius)  # type: ignore[return-value]
+
+    @property
+    def head_position(self) -> float:
+        """Where the head is widest, in nm.
+
+        The head is what swells most beyond a narrower section, so a base that flares into the dendrite is not
+        taken for it. A spine with no neck has its head at the widest section of its outer half.
+        """
+        z, radius = self._from_the_base()
+        swelling = radius - np.minimum.accumulate(radius)
+        neck = radius[: swelling.argmax() + 1].argmin()
+        if radius[neck:].max() > _LEAST_SWELLING * radius[neck]:
+            return float(z[neck + radius[neck:].argmax()])
+        outer = np.append(z[-1] / 2, z[z > z[-1] / 2])[::-1]
+        return float(outer[self.radius_at(outer).argmax()])
+
+    @property
+    def head_radius(self) -> float:
+        """The radius at `head_position`, in nm."""
+        return float(self.radius_at(self.head_position))
+
+    @property
+    def neck_radius(self) -> float:
+        """The least radius from the base to the head, in nm."""
+        z, radius = self._from_the_base()
+        return min(float(radius[z <= self.head_position].min()), self.head_radius)
+
+    def _from_the_base(self) -> tuple[Floats, Floats]:
+        z = np.unique(np.maximum((0.0, *self.z), 0))
+        return z, self.radius_at(z)
+
+    def __repr__(self) -> str:
+        return f"Profile({len(self.z)} points, z from {self.z[0]:g} to {self.z[-1]:g} nm)"
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Each name, numbered if it is empty or is not the only one."""
+    counts = Counter(names)
+    return [name if name and counts[name] == 1 else f"{name} {i + 1}".strip() for i, name in enumerate(names)]

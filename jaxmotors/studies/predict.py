@@ -1,0 +1,79 @@
+"""What the theory says: steady velocities, and the telegraph approximation with given or measured rates."""
+
+import dataclasses
+
+import numpy as np
+from jax import Array
+
+from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.errors import InputError
+from jaxmotors.parameters import Parameters, geometry_of
+from jaxmotors.plan import Plan, checked_velocity
+from jaxmotors.quantities import scalar
+from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
+from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, checked_parameters, given, lengths_in
+from jaxmotors.theory.mean_field import net_force
+from jaxmotors.theory.steady import drag_at, solve, velocity_grid
+from jaxmotors.trials.calibration import telegraph_passages
+from jaxmotors.units import Quantities, Quantity
+
+
+def predict(
+    params: Parameters | None = None,
+    *,
+    length: Quantity = DEFAULT_LENGTH,
+    start: Quantity = 0.0,
+    switch_rate: Quantities | None = None,
+    calibrate: bool = False,
+    initial_velocity: Quantity = "up",
+    key: Array | None = None,
+    seed: Quantity | None = None,
+    workers: Quantity | None = None,
+    device: DeviceChoice = None,
+    progress: bool = True,
+) -> Prediction:
+    """The drag, the force curve and the steady velocities at `start`.
+
+    With `switch_rate` (λ in 1/s, or the pair up to down, down to up), it adds the telegraph theory's
+    probability and mean time. With `calibrate`, the rates are measured from short exact runs instead.
+    """
+    context = Context(seed, key, workers, device, progress, lazy=not calibrate)
+    params, start, asked = (
+        checked_parameters(params),
+        scalar("start", start),
+        checked_velocity(initial_velocity),
+    )
+    lengths = lengths_in(params, length, says_so=False)
+    if len(lengths) > 1:
+        raise InputError(f"length has {len(lengths)} values; give one")
+    check_starts(lengths, [start])
+    if calibrate and switch_rate is not None:
+        raise InputError("both switch_rate and calibrate are given; keep one")
+    drag = float(drag_at(params, start))
+    if geometry := geometry_of(params):
+        geometry.warn_of_wide_gap(0, lengths[0])
+    roots, grid = solve(params, drag), velocity_grid(params, drag)
+    run = PredictionRun(
+        parameters=params,
+        drag=drag,
+        length=lengths[0],
+        start=start,
+        device="cpu",
+        default_length=length is DEFAULT_LENGTH or None,
+        given=given(initial_velocity=None if asked == "up" else asked),
+    )
+    if calibrate or switch_rate is not None:
+        plan = Plan(params, lengths[0], warns=False)
+        upward = plan.velocity(asked, drag) >= 0
+        probability, time, rates = telegraph_passages(plan, lengths, [start], upward, switch_rate, context)
+        run = dataclasses.replace(
+            run, telegraph=Predicted(probability.item(), time.item()), telegraph_rates=rates
+        )
+    forces = Forces(
+        steady_velocity=roots.velocity[roots.found],
+        stable=roots.stable[roots.found].astype(np.int8),
+        velocity=grid,
+        force=np.asarray(net_force(params, grid)),
+    )
+    return Prediction(context.stamped(run) if calibrate else run, forces)

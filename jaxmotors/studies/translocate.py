@@ -1,0 +1,230 @@
+"""How likely the vesicle is to reach the end of the spine, and how long that takes."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from jax import Array
+
+from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.errors import warn
+from jaxmotors.milestoning.along import along_the_spine
+from jaxmotors.milestoning.method import Method, checked_method
+from jaxmotors.milestoning.rounds import run_legs
+from jaxmotors.milestoning.run import MilestoneRun
+from jaxmotors.models import registry
+from jaxmotors.parameters import Parameters
+from jaxmotors.plan import Plan, checked_velocity
+from jaxmotors.quantities import Default, is_sequence, optional, scalar, several, whole
+from jaxmotors.results.milestoning import Milestoning
+from jaxmotors.results.translocation import DEFAULT_MAX_TIME, POINT, Points, Translocation, TranslocationRun
+from jaxmotors.settings.inputs import (
+    DEFAULT_LENGTH,
+    DEFAULT_TRIALS,
+    check_size,
+    check_starts,
+    checked_parameters,
+    lengths_in,
+)
+from jaxmotors.trials import advice
+from jaxmotors.trials.calibration import telegraph_passages, with_rates
+from jaxmotors.trials.direct import DirectTrials, Residence, run_trials, simulated_seconds
+from jaxmotors.trials.precision import MOST_TRIALS
+from jaxmotors.trials.simulation import Simulation
+from jaxmotors.units import Quantities, Quantity
+
+_DEFAULT_MAX_TIME = Default(DEFAULT_MAX_TIME)
+
+
+def translocate(
+    params: Parameters | None = None,
+    *,
+    length: Quantities = DEFAULT_LENGTH,
+    start: Quantities = 0.0,
+    trials: Quantity | None = None,
+    max_time: Quantity = _DEFAULT_MAX_TIME,
+    rel_error: Quantity | None = None,
+    compare: bool = False,
+    residence: bool | None = None,
+    method: str = "direct",
+    spacing: Quantity | None = None,
+    run_up: Quantity | None = None,
+    max_events: Quantity | None = None,
+    check: bool = False,
+    model: str = "agents",
+    initial_velocity: Quantity = "up",
+    key: Array | None = None,
+    seed: Quantity | None = None,
+    workers: Quantity | None = None,
+    device: DeviceChoice = None,
+    progress: bool = True,
+    **options: object,
+) -> Translocation:
+    """Estimate the probability of reaching `length` before falling through 0, and the mean time to do so.
+
+    Any quantity may be a number in nm, s and pN, text with a unit, or a pint, astropy or unyt quantity.
+
+    Args:
+        length, start: in nm; either may be a sequence. All combinations use the same random numbers, so
+            their estimates are correlated. "head" is the widest section of the head, and the default for a
+            mesh.
+        trials: 10,000 by default. With `rel_error`, the most to run; 1,000,000 by default. For milestones,
+            the most legs.
+        max_time: simulated seconds after which a trial counts as unfinished, or a leg as stalled.
+        rel_error: stop once every standard error is at most this share of its estimate. It is 0.01 by default
+            for milestones.
+        compare: add the telegraph prediction, with `switch_rate` or else with measured rates.
+        residence: record where vesicles spend their time; by default, in a shaped spine and for milestones.
+        method: "direct" runs whole trials, exactly. "milestones" chains short legs, which is an approximation
+            that is far quicker for long spines and rare passages.
+        spacing, run_up: for milestones, in nm; by default they follow from the motors.
+        max_events: for milestones, the limit of work; 5e10 by default.
+        check: for milestones, repeat the run with the spacing and the run-up doubled, and compare.
+        initial_velocity: "up", "down" or a velocity in nm/s, whose steady state the motors start in.
+        key, seed: a JAX key or a whole number. With neither, a seed is drawn and stored in the result.
+        workers: threads; by default one for each core or accelerator. It does not affect the result.
+        device: "cpu", "gpu", or particular devices such as "gpu:1"; by default JAX's own choice.
+        options: the model's own, such as `dt`.
+    """
+    context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
+    model, lengths, starts = registry.model_name(model), lengths_in(params, length), several("start", start)
+    check_starts(lengths, starts)
+    limit = None if max_time is _DEFAULT_MAX_TIME else scalar("max_time", max_time)
+    milestoning = checked_method(
+        method,
+        trials=trials,
+        rel_error=rel_error,
+        spacing=spacing,
+        run_up=run_up,
+        max_events=max_events,
+        max_time=limit,
+        check=check,
+    )
+    switch_rate = registry.checked_options("telegraph", {"switch_rate": options.get("switch_rate")}).get(
+        "switch_rate"
+    )
+    if compare and "switch_rate" not in registry.options_of(model):
+        options.pop("switch_rate", None)
+    run = TranslocationRun(
+        model=model,
+        parameters=params,
+        initial_velocity=checked_velocity(initial_velocity),
+        max_time=limit if milestoning else limit or DEFAULT_MAX_TIME,
+        rel_error=milestoning.rel_error if milestoning else optional("rel_error", rel_error),
+        axes=[name for name, value in zip(POINT, (length, start), strict=True) if is_sequence(value)],
+    )
+    simulation = Simulation(Plan(params, max(lengths)), context.seed, model, options, run.initial_velocity)
+    study = _Study(simulation, lengths, starts, run, context, compare, switch_rate)
+    if milestoning:
+        return study.by_milestones(milestoning, check, residence is None or residence)
+    if trials is None:
+        trials = MOST_TRIALS if run.rel_error else DEFAULT_TRIALS
+    return study.directly(whole("trials", trials), params.shaped if residence is None else bool(residence))
+
+
+@dataclasses.dataclass
+class _Study:
+    simulation: Simulation
+    lengths: Sequence[float]
+    starts: Sequence[float]
+    run: TranslocationRun
+    context: Context
+    compare: bool
+    switch_rate: object
+
+    def directly(self, trials: int, residence: bool) -> Translocation:
+        plan, model, lengths = self.simulation.plan, self.simulation.model, self.lengths
+        max_time, rel_error = self.run.max_time or DEFAULT_MAX_TIME, self.run.rel_error
+        numbers_each = 3 + BINS if residence else 3
+        size = trials * len(lengths) * len(self.starts) * numbers_each
+        check_size(size, f"{trials:,} trials for each length and start", "ask for fewer, or use a sweep")
+
+        def make(simulation: Simulation) -> list[DirectTrials]:
+            return [DirectTrials(simulation, lengths, start, max_time, residence) for start in self.starts]
+
+        by_start = with_rates(make, self.simulation, self.context)
+        points = self._points(by_start[0].built)
+        # To reach a relative error takes about 1/(P·error²) trials, and P is seldom above a tenth.
+        likely = min(trials, round(10 / rel_error**2)) if rel_error else trials
+        farthest = min(self.starts, key=lambda start: abs(start - max(lengths) / 2))
+        advice.warn_of_cost(model, plan, by_start[0].built, max(lengths), farthest, likely, max_time)
+
+        data, spent = run_trials(by_start, trials, rel_error, self.context)
+        result = Translocation(
+            self._finished(simulated_seconds(data.time)), _with_residence(points, spent), data
+        )
+        unfinished = result["unfinished"]
+        if unfinished.any():
+            count = f"up to {unfinished.max():,}" if unfinished.size > 1 else f"{unfinished.item():,}"
+            warn(
+                f"{count} of {result.trials:,} trials were unfinished at max_time = {max_time:g} s, so the "
+                "probability's interval is wider and the mean time is only a lower bound; raise max_time"
+            )
+        advice.warn_of_few_successes(model, result["trials"], result["translocated"], unfinished)
+        return result
+
+    def by_milestones(self, method: Method, check: bool, residence: bool) -> Milestoning:
+        scales = (1, 2) if check else (1,)
+
+        def make(simulation: Simulation) -> list[MilestoneRun]:
+            return [MilestoneRun(simulation, self.lengths, self.starts, method, scale) for scale in scales]
+
+        runs = with_rates(make, self.simulation, self.context)
+        points = self._points(runs[0].built)
+        if failed := run_legs(dict(enumerate(runs)), self.context):
+            raise failed[min(failed)]
+        milestones, spent = along_the_spine(runs[0], self.context.seed)
+        result = Milestoning(
+            self._finished(sum(run.simulated_seconds for run in runs)),
+            _with_residence(points, spent if residence else None),
+            runs[0].rows(),
+            milestones,
+            runs[1].rows() if check else (),
+        )
+        for run, prefix in zip(runs, ("", "in the check, "), strict=False):
+            if shortfall := run.shortfall():
+                warn(prefix + shortfall)
+        if result.agrees is False:
+            warn(
+                "the check failed: with the spacing and the run-up doubled, the answers do not agree; "
+                "raise both until they do, or use direct trials"
+            )
+        elif result.check_reason:
+            warn(f"the check cannot tell: {result.check_reason}; lower rel_error, or raise the limit of work")
+        return result
+
+    def _points(self, built: registry.Built) -> Points:
+        """The lengths and starts, with the telegraph prediction if it was asked for."""
+        points = Points(length=np.array(self.lengths), start=np.array(self.starts))
+        self.run = dataclasses.replace(self.run, options=built.options)
+        if not self.compare:
+            return points
+        rate = built.options.get(
+            "switch_rate", self.switch_rate
+        )  # The telegraph model has measured it already.
+        upward = built.velocity >= 0
+        probability, time, rates = telegraph_passages(
+            self.simulation.plan, self.lengths, self.starts, upward, rate, self.context
+        )
+        self.run = dataclasses.replace(
+            self.run, telegraph_rates=rates._replace(measured=self.switch_rate is None)
+        )
+        return dataclasses.replace(points, telegraph_probability=probability, telegraph_mean_time=time)
+
+    def _finished(self, simulated: float) -> TranslocationRun:
+        return self.context.stamped(dataclasses.replace(self.run, simulated_seconds=simulated))
+
+
+def _with_residence(points: Points, residence: Residence | None) -> Points:
+    if residence is None:
+        return points
+    return dataclasses.replace(
+        points,
+        bin_centre=np.outer(points.length, (np.arange(BINS) + 0.5) / BINS),
+        residence_time=residence.mean[0],
+        residence_time_se=residence.se[0],
+        translocated_residence_time=residence.mean[1],
+        translocated_residence_time_se=residence.se[1],
+    )

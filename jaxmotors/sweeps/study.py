@@ -1,0 +1,200 @@
+"""A study as it was asked for: what to measure, what is fixed, and what is swept."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.errors import InputError, located, unknown
+from jaxmotors.io import toml
+from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.io.netcdf import Json
+from jaxmotors.milestoning.method import checked_method
+from jaxmotors.models import registry
+from jaxmotors.parameters import PARAMETER_NAMES, SIDES, TEAM_NAMES, Parameters, expand, long_names
+from jaxmotors.quantities import as_list, is_sequence, optional, whole, word
+from jaxmotors.results.run import describe, describe_profile
+from jaxmotors.settings import config, inputs
+from jaxmotors.settings.config import Setting
+from jaxmotors.spine.profile import Profile
+from jaxmotors.trials.waits import trials_for
+
+MAX_POINTS = 10_000
+MAX_TRIALS = 500_000_000
+
+_SWEEPABLE = {
+    "translocate": ("model", "initial_velocity", "max_time", "length", "start", "spacing", "run_up"),
+    "switching": ("model", "initial_velocity", "max_time", "threshold"),
+}
+_FIXED = {
+    "translocate": ("trials", "seed", "device", "method", "rel_error", "max_events"),
+    "switching": ("trials", "waits", "seed", "device"),
+}
+_EFFORT = ("rel_error", "max_events")
+"""Like the number of trials, these say how far to go, and not what the study is."""
+
+
+class Place(NamedTuple):
+    """One point of a grid: the parameters, the model's options and the other settings."""
+
+    params: Parameters
+    options: dict[str, Setting]
+    settings: dict[str, Setting]
+
+
+class Study:
+    """A checked study.
+
+    Attributes:
+        axes: the swept values, by long name.
+        fixed: the other settings and the model's options.
+        changes: fixed changes to `params`, which may be incomplete without a swept value.
+        default_length: whether no length was given.
+    """
+
+    def __init__(
+        self, grid: object, params: Parameters | None, given: Mapping[str, object], folder: Path = Path()
+    ) -> None:
+        values = {name: value for name, value in given.items() if value is not None}
+        self.measure = word("measure", values.pop("measure", "translocate"), _SWEEPABLE)
+        sweepable = config.model_names() | {name: name for name in _SWEEPABLE[self.measure]}
+        known = sweepable | {name: name for name in _FIXED[self.measure]}
+        if not isinstance(grid, Mapping):
+            raise InputError("the grid is not a section of names; give a list of values for each name")
+        for name in [*values, *grid]:
+            if name in config.RUN_SETTINGS and name not in known:
+                raise InputError(f"{name} does not apply to a sweep that measures {self.measure}; remove it")
+            if name in grid and name in _FIXED[self.measure]:
+                raise InputError(f"{name} cannot be swept; give one value outside the grid")
+        listed = {name: values.pop(name) for name in ("length", "start") if is_sequence(values.get(name))}
+        self.axes = _axes({**listed, **grid}, sweepable, folder)
+
+        values = config.checked(values, known, folder)
+        self.seed = optional("seed", values.pop("seed", None))
+        self.device = cast(DeviceChoice, values.pop("device", None))
+        self.params = inputs.checked_parameters(params)
+        self.milestones = values.get("method") == "milestones"
+        self._read_effort(values)
+        self.changes = {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
+        self.default_length = self.measure == "translocate" and "length" not in values | self.axes
+        defaults: dict[str, Setting] = {"model": "agents"}
+        if self.measure == "translocate":
+            defaults |= {"length": 200.0, "start": 0.0}
+        self.fixed = {name: value for name, value in (defaults | values).items() if name not in self.axes}
+
+    def _read_effort(self, values: dict[str, Setting]) -> None:
+        if "trials" in values and "waits" in values:
+            raise InputError("both trials and waits are given; keep one")
+        trials, waits = values.pop("trials", None), values.pop("waits", None)
+        self.max_legs, self.waits = trials, None if waits is None else whole("waits", waits)
+        default = inputs.DEFAULT_TRIALS if self.measure == "translocate" else trials_for(self.waits or 10_000)
+        self.trials = default if trials is None else whole("trials", trials)
+        if self.milestones:
+            return
+        values.pop(
+            "method", None
+        )  # Direct is the default, and a folder is the same study with or without it.
+        get = (values | self.axes).get
+        checked_method("direct", spacing=get("spacing"), run_up=get("run_up"), max_events=get("max_events"))
+        if "rel_error" in values:
+            raise InputError(
+                "rel_error does not apply to a sweep of direct trials; give trials, or method milestones"
+            )
+        total = self.trials * math.prod(len(swept) for name, swept in self.axes.items() if name != "length")
+        if total > MAX_TRIALS:
+            raise InputError(
+                f"the study has {total:,} trials, past the limit of {MAX_TRIALS:,}; make it smaller"
+            )
+        inputs.check_size(3 * self.trials * len(self.axes.get("length", [0])), "one point", "lower trials")
+
+    @classmethod
+    def read(cls, path: PathLike, params: Parameters | None, overrides: Mapping[str, object]) -> "Study":
+        """A study file. `overrides` take the place of its fixed settings."""
+        with located(path):
+            top = toml.read_toml(path)
+            grid = top.pop("sweep", {})
+            for name, value in top.items():
+                if isinstance(value, dict) and name not in toml.SECTIONS:
+                    raise unknown("section", name, ("sweep", *toml.SECTIONS))
+            if isinstance(grid, dict):
+                grid = toml.flatten(grid)
+            values, folder = toml.flatten(top), user_path(path).parent
+            overrides = {name: value for name, value in overrides.items() if value is not None}
+            if "method" in overrides:  # It decides which of the file's settings are valid.
+                values["method"] = overrides["method"]
+            study = cls(grid, params, values, folder)
+        if overrides:
+            known = config.all_names() | {"measure": "measure"}
+            overrides = expand(overrides, known)
+            values = expand(values, known)
+            if "trials" in overrides:
+                values.pop("waits", None)
+            study = cls(grid, params, values | overrides, folder)
+        return study
+
+    def place(self, swept: Mapping[str, Setting]) -> Place:
+        values = self.fixed | dict(swept)
+        changes = expand({name: values.pop(name) for name in swept if name in PARAMETER_NAMES})
+        # A team's own fixed value outranks a swept value for both teams, as it would on a command line.
+        for name in swept.keys() & set(TEAM_NAMES):
+            fixed = [key for side in SIDES if (key := f"{side}.{name}") in self.changes]
+            if len(fixed) == 1 and fixed[0] not in swept:
+                del changes[fixed[0]]
+        options = {name: values.pop(name) for name in registry.all_options() if name in values}
+        return Place(self.params.replace(self.changes | changes), options, values)
+
+    def identity(self) -> dict[str, Json]:
+        """All that a trial depends on besides the seed, as plain values."""
+
+        def plain(value: Setting) -> Json:
+            if not isinstance(value, Profile):
+                return value
+            described = describe_profile(value)
+            if value.from_mesh and self.default_length:
+                described["from_mesh"] = True
+            return described
+
+        own_mesh = self.default_length and self.params.profile is not None and self.params.profile.from_mesh
+        return {
+            "measure": self.measure,
+            "parameters": [
+                describe(self.params),
+                {name: plain(value) for name, value in self.changes.items()},
+            ],
+            "sweep": [[name, [plain(value) for value in values]] for name, values in self.axes.items()],
+            **{name: value for name, value in self.fixed.items() if name not in _EFFORT},
+            **({"length": inputs.HEAD} if own_mesh else {}),
+        }
+
+
+def _axes(grid: Mapping[str, object], known: Mapping[str, str], folder: Path) -> dict[str, list[Setting]]:
+    names = long_names(grid, known)
+    if not names:
+        raise InputError(
+            "nothing is swept; give at least one list of values, as in [sweep] drag = [0.2, 0.4]"
+        )
+    sizes = {key: len(values) if is_sequence(values) else 0 for key, values in grid.items()}  # type: ignore[arg-type]
+    for spelling, size in sizes.items():
+        if not size:
+            raise InputError(
+                f"the swept {spelling} is not a list of values; write {spelling} = [first, second, ...]"
+            )
+    if (points := math.prod(sizes.values())) > MAX_POINTS:
+        raise InputError(
+            f"the grid has {points:,} points, past the limit of {MAX_POINTS:,}; sweep fewer values"
+        )
+    if sizes.get(names.get("length", ""), 0) > inputs.MAX_POINTS:
+        raise InputError(f"more than {inputs.MAX_POINTS} lengths are past the limit; give fewer")
+    axes = {}
+    for name, spelling in names.items():
+        if any(map(is_sequence, values := as_list(grid[spelling]))):
+            raise InputError(f"the swept {spelling} holds a list inside its list; give plain values")
+        axes[name] = [config.checked_value(name, value, spelling, folder) for value in values]
+        if len(set(axes[name])) < len(axes[name]):
+            raise InputError(
+                f"the swept {spelling} repeats a value; give each once, with a point for decimals"
+            )
+    if inputs.HEAD in axes.get("length", ()):
+        raise InputError("head cannot be one of several swept lengths; give it alone, outside the grid")
+    return axes

@@ -1,0 +1,64 @@
+"""Warnings about direct trials that will be slow, or that have said little."""
+
+from jaxmotors.errors import warn
+from jaxmotors.models.registry import MODELS, Built
+from jaxmotors.numerics import Floats
+from jaxmotors.plan import Plan
+from jaxmotors.results.translocation import FEW_SUCCESSES
+
+_EVENTS_PER_CORE_SECOND = 4e7
+_LONG_RUN = 5e9
+_RUN_LENGTH = 25
+"""The default motors reverse about once in this many times V*/β. It serves only to guess what a run will
+cost.
+"""
+
+
+def warn_of_cost(
+    model: str, plan: Plan, built: Built, length: float, start: float, trials: int, max_time: float
+) -> None:
+    """Before a run: say so if the vesicle will stall, or if milestoning would be far quicker."""
+    outer, kind, dt = plan.outer(plan.drags[1]), MODELS[model], built.options.get("dt")
+    steps_per_second = 1 / dt if isinstance(dt, float) else plan.event_rate(built.velocity)
+    if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):
+        steps = trials * max_time * steps_per_second
+        # A vesicle jitters through a brief peak of drag, so in a shape only the trials can tell.
+        forecast = "may stall: in the tightest part of the spine" if plan.shaped else "will stall: here"
+        motion = (
+            f"a stable speed of only {outer.fastest:.2g} nm/s"
+            if outer.fastest
+            else "no stable moving velocity"
+        )
+        warn(
+            f"the vesicle {forecast}, at drag = {plan.drags[1]:.4g} pN·s/nm, it has {motion}. Each trial "
+            f"that stays unfinished runs to max_time = {max_time:g} s, so the run could cost {steps:.1e} "
+            f"steps, which take {_duration(steps)} on one core; lower the drag, the trials or max_time"
+        )
+    elif outer.bistable and kind.has_motors:
+        speed = outer.fastest
+        runs = start * (length - start) * float(plan.motors.up.detach_rate) / (_RUN_LENGTH * speed**2)
+        if (steps := trials * min(length / speed + runs, max_time) * steps_per_second) > _LONG_RUN:
+            warn(
+                f"these trials may take about {steps:.0e} steps, or {_duration(steps)} on one core; "
+                '--method milestones (method="milestones") is usually far quicker '
+                "for a long spine"
+            )
+
+
+def warn_of_few_successes(model: str, trials: Floats, translocated: Floats, unfinished: Floats) -> None:
+    """The counts are arrays over the points of a study."""
+    few = (trials >= 200) & (unfinished == 0) & (translocated < FEW_SUCCESSES)
+    if MODELS[model].has_motors and few.any():
+        warn(
+            f"only {translocated[few][0]:.0f} of {trials[few][0]:,.0f} trials translocated, "
+            "which says little; "
+            'for a rare passage use --method milestones (method="milestones")'
+        )
+
+
+def _duration(steps: float) -> str:
+    seconds = steps / _EVENTS_PER_CORE_SECOND
+    for size, unit in (86400, "days"), (3600, "hours"), (60, "minutes"):
+        if seconds > 2 * size:
+            return f"at least {seconds / size:,.0f} {unit}"
+    return f"at least {seconds:.2g} s"

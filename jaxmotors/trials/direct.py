@@ -1,0 +1,108 @@
+"""Translocation by direct trials, each of which runs from the start until it leaves the spine."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.jobs import Job, make_setup
+from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.ensemble.observers.exits import Exit, ExitObserver
+from jaxmotors.errors import warn
+from jaxmotors.io.store import Arrays
+from jaxmotors.numerics import Floats
+from jaxmotors.outcomes import TRANSLOCATED, UNFINISHED
+from jaxmotors.results.translocation import DEFAULT_MAX_TIME, Trials
+from jaxmotors.trials.precision import ROUND, Precision
+from jaxmotors.trials.simulation import Simulation
+
+
+class DirectTrials:
+    """Trials from one start, checked and ready to run. One path answers every length."""
+
+    ARRAYS = ("outcome", "time", "switches")
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        lengths: Sequence[float],
+        start: float = 0.0,
+        max_time: float = DEFAULT_MAX_TIME,
+        residence: bool = False,
+    ) -> None:
+        plan = simulation.plan
+        self.model, self.max_time, self._landscape = simulation.model, max_time, plan.landscape
+        self.built = simulation.build(start)
+        observer = ExitObserver(np.array(lengths), max_time, residence)
+        thresholds = plan.outer(self.built.drag).thresholds
+        self.setup = make_setup(self.built, observer, simulation.seed, start, thresholds)
+
+    def job(self, trials: range) -> Job:
+        return Job(self.setup, self._landscape, trials)
+
+    def read(self, records: Exit) -> Arrays:
+        """Each trial's outcome, time and switches for each length."""
+        arrays: Arrays = {
+            "outcome": np.asarray(records.outcome, np.int8),
+            "time": np.where(records.outcome == UNFINISHED, np.float32(self.max_time), records.time),
+            "switches": np.array(records.switches),
+        }
+        return arrays if records.residence is None else arrays | {"residence": np.asarray(records.residence)}
+
+
+class Residence(NamedTuple):
+    """Times by length, start and bin, with a first axis for all trials and for those that translocate."""
+
+    mean: Floats
+    se: Floats
+
+
+def simulated_seconds(time: Floats) -> float:
+    """From the times of trials, whose first axis is the length."""
+    return float(time.max(0).sum(dtype=float))
+
+
+def run_trials(
+    starts: Sequence[DirectTrials], trials: int, rel_error: float | None, context: Context
+) -> tuple[Trials, Residence | None]:
+    """The trials of each start: all of them, or the first rounds that reach the precision."""
+    size = ROUND if rel_error else trials
+    spans = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
+    done: dict[int, Arrays] = {}
+    precision, rounds, count = Precision(), 0, len(starts)
+    jobs = [each.job(span) for span in spans for each in starts]
+    with closing(context.run(jobs, "trials at most" if rel_error else "trials")) as finished:
+        for index, records in finished:
+            done[index] = starts[index % count].read(records)
+            # Rounds finish in any order, but are judged in their own.
+            while not precision.reached(rel_error) and all(rounds * count + i in done for i in range(count)):
+                latest, rounds = [done[rounds * count + i] for i in range(count)], rounds + 1
+                if rel_error:
+                    outcome = np.stack([arrays["outcome"] for arrays in latest])
+                    precision.add(outcome, np.stack([arrays["time"] for arrays in latest]))
+            if precision.reached(rel_error):
+                break
+    if rel_error and not precision.reached(rel_error):
+        warn(f"rel_error = {rel_error:g} was not reached in {trials:,} trials; raise trials, or ask for less")
+    parts = [[done[number * count + i] for number in range(rounds)] for i in range(count)]
+    by_start = [
+        {name: np.concatenate([arrays[name] for arrays in own], -1) for name in own[0]} for own in parts
+    ]
+    stacked = {
+        name: np.stack([arrays[name] for arrays in by_start], 1) for name in ("outcome", "time", "switches")
+    }
+    return Trials(**stacked), _residence(by_start) if "residence" in by_start[0] else None
+
+
+def _residence(by_start: list[Arrays]) -> Residence:
+    mean, se = np.full((2, 2, len(by_start[0]["outcome"]), len(by_start), BINS), np.nan)
+    for only_arrivals, i, j in np.ndindex(mean.shape[:3]):
+        times = by_start[j]["residence"][i]
+        times = times[:, by_start[j]["outcome"][i] == TRANSLOCATED] if only_arrivals else times
+        if (count := times.shape[1]) > 0:
+            mean[only_arrivals, i, j] = times.mean(1, dtype=float)
+        if count > 1:
+            se[only_arrivals, i, j] = [row.std(dtype=float, ddof=1) / np.sqrt(count) for row in times]
+    return Residence(mean, se)

@@ -1,0 +1,108 @@
+"""The samples of a trajectory: their times, the events among them, and the densities of the motors'
+extensions.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from jaxmotors.ensemble.listeners import Samples
+from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.ensemble.observers.traces import Census
+from jaxmotors.errors import InputError
+from jaxmotors.models import registry
+from jaxmotors.numerics import Floats
+from jaxmotors.parameters import Parameters, Team
+from jaxmotors.plan import Plan
+from jaxmotors.quantities import optional
+from jaxmotors.results.trajectory import Paths
+from jaxmotors.settings.inputs import check_size
+from jaxmotors.theory.laws import detach_rate, feels_strain
+from jaxmotors.theory.mean_field import extension_quantile
+from jaxmotors.units import Quantity
+
+_PER_SAMPLE, _PER_EVENT = 5, 7
+"""The four-byte numbers that each takes."""
+
+
+def check_events(trials: int, events: int) -> None:
+    what = f"{trials:,} trials of about {events:,} events"
+    check_size(_PER_EVENT * trials * events, what, "lower duration or trials")
+
+
+def sample_times(duration: float, sample_every: Quantity | None, trials: int, densities: bool) -> Floats:
+    interval = optional("sample_every", sample_every) or duration / 1000
+    # Either may have passed through float32, which must not cost the last point.
+    ratio = duration / interval
+    reaches_the_end = math.isclose(ratio, round(ratio), rel_tol=3e-7)
+    samples = (round(ratio) if reaches_the_end else int(ratio)) + 1
+    if samples < 2:
+        raise InputError(f"sample_every = {interval:g} s is longer than duration = {duration:g} s; lower it")
+    size = trials * _PER_SAMPLE * samples
+    if densities:
+        size += trials * 2 * BINS
+    check_size(size, f"{trials:,} trials of {samples:,} samples", "raise sample_every, or lower trials")
+    # Rounded, so that a time is the same number whatever interval it is a multiple of.
+    if reaches_the_end:
+        interval = duration / (samples - 1)
+    times = np.round(np.arange(samples) * interval, 13 - int(np.log10(duration)))
+    return np.append(times[:-1], duration if reaches_the_end else times[-1])
+
+
+def steps_per_second(plan: Plan, built: registry.Built) -> float:
+    if isinstance(dt := built.options.get("dt"), float):
+        return 1 / dt
+    if built.kernel.has_motors:
+        return plan.event_rate(built.velocity)
+    return float(np.min(built.options.get("switch_rate") or 0))
+
+
+def without_null_events(times: Floats, samples: Samples) -> tuple[Floats, Samples]:
+    """Leave out the detachments that thinning proposed and rejected."""
+    real = np.isfinite(times)
+    real[:, 1:] &= np.diff(samples.attached[0] + samples.attached[1]) != 0
+    places, shape = (np.nonzero(real)[0], np.cumsum(real, 1)[real] - 1), (len(real), real.sum(1).max())
+    kept = []
+    for values in (times, samples.position, samples.velocity, *samples.attached):
+        kept.append(np.full(shape, np.nan if values.dtype.kind == "f" else -1, values.dtype))
+        kept[-1][places] = values[real]
+    return kept[0], Samples(kept[1], kept[2], kept[3:])
+
+
+def bin_edges(params: Parameters, imposed: float) -> Floats:
+    """For each team, even bins of x − A that hold all but 0.03% of the steady density."""
+
+    def edges(team: Team, stretch_rate: float) -> Floats:
+        slack, law = float(team.slack), params.force_law
+        reach = 8 * stretch_rate / float(detach_rate(team, team.attach_extension, law))
+        if feels_strain(team) and stretch_rate < 0:
+            reach = float(extension_quantile(team, stretch_rate, -math.expm1(-8), law))
+        low, high = (min(reach, 0), min(max(reach, 0), slack)) if reach else (-slack, 0.95 * slack)
+        return np.linspace(low, high, BINS + 1)
+
+    return np.array([edges(params.up, -imposed), edges(params.down, imposed)])
+
+
+def with_densities(paths: Paths, params: Parameters, offsets: Floats, census: Census) -> Paths:
+    """φ in each bin, and its standard error from the scatter between trials."""
+    weight = np.asarray(census.weight, float)
+
+    @np.errstate(invalid="ignore", divide="ignore")  # One trial has no scatter, and a short one no weight.
+    def of(team: Team, edges: Floats, below: Floats) -> tuple[Floats, Floats, Floats]:
+        weighted = np.diff(below, axis=0) / (max(float(team.motors), 1) * np.diff(edges)[:, None])
+        density = weighted.sum(1) / weight.sum()
+        scatter = np.sum((weighted - np.outer(density, weight)) ** 2, 1) * len(weight) / (len(weight) - 1)
+        se = np.sqrt(scatter) / weight.sum() if len(weight) > 1 else density * np.nan
+        return (edges[1:] + edges[:-1]) / 2 + float(team.attach_extension), density, se
+
+    up, down = map(of, (params.up, params.down), offsets, np.asarray(census.below, float))
+    return dataclasses.replace(
+        paths,
+        extension_up=up[0],
+        density_up=up[1],
+        density_up_se=up[2],
+        extension_down=down[0],
+        density_down=down[1],
+        density_down_se=down[2],
+    )
