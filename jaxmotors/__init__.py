@@ -1,33 +1,74 @@
 """Exact, batched simulation of myosin motors hauling a vesicle into a dendritic spine, in nm, s and pN."""
 
-from jaxmotors import models, theory
+import gc
+import importlib
+from typing import TYPE_CHECKING
+
 from jaxmotors._version import __version__
-from jaxmotors.analysis.estimates import Estimate
-from jaxmotors.errors import InputError, SimulationError, SimulationWarning
-from jaxmotors.parameters import Parameters, Team
-from jaxmotors.results import (
-    Check,
-    Milestoning,
-    Prediction,
-    Spine,
-    Survey,
-    Sweep,
-    Switching,
-    Trajectory,
-    Translocation,
-    load,
+
+# Importing JAX makes a million objects and no garbage. Searching them for it takes a sixth of the time.
+_was_collecting = gc.isenabled()
+gc.disable()
+try:
+    from jaxmotors import models, theory, versions
+    from jaxmotors.analysis.estimates import Estimate
+    from jaxmotors.ensemble import devices, observers, programs  # noqa: F401  They watch from now on.
+    from jaxmotors.errors import InputError, SimulationError, SimulationWarning
+    from jaxmotors.parameters import Parameters, Team
+    from jaxmotors.spine.profile import Profile
+finally:
+    if gc.get_freeze_count() < 1000:  # Count them as old at once, unless the user has frozen objects too.
+        gc.freeze()
+        gc.unfreeze()
+    if _was_collecting:
+        gc.enable()
+
+# All that is traced into a program. A notebook that replaces part of it must not be given a stored program.
+versions.watch(
+    *(f"jaxmotors.{part}" for part in ("models", "theory", "parameters", "numerics", "spine.landscape")),
+    *(f"jaxmotors.compiler.{part}" for part in ("arrays", "loops", "portable")),
+    *(f"jaxmotors.ensemble.{part}" for part in ("observers", "lanes", "path", "chunk", "packing")),
 )
-from jaxmotors.spine.profile import Profile
-from jaxmotors.spine.reading import read_profile
-from jaxmotors.studies.check import check
-from jaxmotors.studies.list_parameters import list_parameters
-from jaxmotors.studies.measure_spine import measure_spine
-from jaxmotors.studies.predict import predict
-from jaxmotors.studies.survey import survey
-from jaxmotors.studies.sweep import sweep
-from jaxmotors.studies.switching import switching
-from jaxmotors.studies.trajectory import trajectory
-from jaxmotors.studies.translocate import translocate
+
+# The rest is imported when it is first used, so that a command loads only what it needs.
+if TYPE_CHECKING:
+    from jaxmotors.results.check import Check
+    from jaxmotors.results.loading import load
+    from jaxmotors.results.milestoning import Milestoning
+    from jaxmotors.results.prediction import Prediction
+    from jaxmotors.results.spine import Spine
+    from jaxmotors.results.survey import Survey
+    from jaxmotors.results.sweep import Sweep
+    from jaxmotors.results.switching import Switching
+    from jaxmotors.results.trajectory import Trajectory
+    from jaxmotors.results.translocation import Translocation
+    from jaxmotors.spine.reading import read_profile
+    from jaxmotors.studies.cache import cache
+    from jaxmotors.studies.check import check
+    from jaxmotors.studies.list_parameters import list_parameters
+    from jaxmotors.studies.measure_spine import measure_spine
+    from jaxmotors.studies.predict import predict
+    from jaxmotors.studies.survey import survey
+    from jaxmotors.studies.sweep import sweep
+    from jaxmotors.studies.switching import switching
+    from jaxmotors.studies.trajectory import trajectory
+    from jaxmotors.studies.translocate import translocate
+else:
+
+    def __getattr__(name: str) -> object:
+        """A result's class is in `results` and a study in `studies`, each in the module that bears its
+        name.
+        """
+        if name not in __all__:
+            raise AttributeError(f"module 'jaxmotors' has no attribute {name!r}")
+        home = f"results.{name.lower()}" if name[0].isupper() else f"studies.{name}"
+        home = {"load": "results.loading", "read_profile": "spine.reading"}.get(name, home)
+        return getattr(importlib.import_module(f"jaxmotors.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 __all__ = [
     "Check",
@@ -47,6 +88,7 @@ __all__ = [
     "Trajectory",
     "Translocation",
     "__version__",
+    "cache",
     "check",
     "list_parameters",
     "load",

@@ -1,7 +1,9 @@
 """What computed a result."""
 
 import hashlib
-from pathlib import Path
+import os
+import sys
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -21,11 +23,17 @@ def _source_digest() -> str | None:
 
     None if there is none.
     """
-    package, digest = Path(__file__).parent, hashlib.sha256()
+    package, digest = os.path.dirname(__file__), hashlib.sha256()
+    paths = sorted(
+        os.path.join(folder, name)
+        for folder, _, names in os.walk(package, followlinks=True)
+        for name in names
+        if name.endswith(".py") and not name.startswith(".")
+    )
     try:
-        paths = sorted(path for path in package.rglob("*.py") if not path.name.startswith("."))
         for path in paths:
-            digest.update(f"{path.relative_to(package).as_posix()}\0".encode() + path.read_bytes() + b"\0")
+            with open(path, "rb") as file:
+                digest.update(os.fsencode(path.removeprefix(package)) + b"\0" + file.read() + b"\0")
     except OSError:
         return None
     return digest.hexdigest() if paths else None
@@ -34,12 +42,32 @@ def _source_digest() -> str | None:
 _AS_IMPORTED = _source_digest()
 
 
+_as_loaded: list[tuple[Mapping[str, object], dict[str, object]]] = []
+
+
+def watch(*packages: str) -> None:
+    """Note what these packages' loaded modules and their classes hold, to tell later if any of it was
+    replaced.
+    """
+    for name, module in list(sys.modules.items()):
+        if name.startswith(packages):
+            classes = [
+                own for own in vars(module).values() if isinstance(own, type) and own.__module__ == name
+            ]
+            for owner in module, *classes:
+                held = {key: value for key, value in vars(owner).items() if not key.startswith("__")}
+                _as_loaded.append((vars(owner), held))
+
+
 def code_identity() -> str | None:
     """Text that changes with any code that a cached thing could depend on.
 
-    It is None if the package has been edited since it was imported. Nobody can then tell which code is
-    running, so nothing may be read from a cache or written to one.
+    It is None if the package has been edited since it was imported, on disk or in memory. Nobody can then
+    tell which code is running, so nothing may be read from a cache or written to one.
     """
     if _AS_IMPORTED is None or _source_digest() != _AS_IMPORTED:
         return None
+    for now, then in _as_loaded:
+        if any(now.get(key) is not value for key, value in then.items()):
+            return None
     return f"{_AS_IMPORTED} jax {jax.__version__} jaxlib {jaxlib.version.__version__} numpy {np.__version__}"

@@ -25,7 +25,9 @@ COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 
 def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False, **options):
-    return DirectTrials(Simulation(Plan(params, length), 1, model, options), [length], residence=residence)
+    return DirectTrials(
+        Simulation(Plan(params, length), 1, model, options), np.ravel(length).tolist(), residence=residence
+    )
 
 
 def assert_agrees(estimate, value, se=0.0, slack=0.0):

@@ -80,15 +80,15 @@ main(["theory", "--out", "~run.nc"])
 @pytest.mark.slow
 def test_a_damaged_compilation_cache_heals(tmp_path):
     def run():
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAXMOTORS_CACHE_DIR": ""}
         done = subprocess.run(
             [*COMMAND, "translocate", *QUICK, "--json"], env=environment, capture_output=True, check=True
         )
         assert b"cache" not in done.stderr
         return json.loads(done.stdout)["results"]
 
-    first, entries = run(), list(tmp_path.glob("*-cache"))
-    for entry in entries:
+    first, entries = run(), list(tmp_path.glob("jaxmotors/*.program"))
+    for entry in [*entries, *tmp_path.glob("*-cache")]:
         entry.write_bytes(b"damaged")
     assert entries and run() == first and all(entry.stat().st_size > 1000 for entry in entries)
 

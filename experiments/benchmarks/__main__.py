@@ -11,6 +11,7 @@ from pathlib import Path
 from experiments.benchmarks.cases import GRID, LAWS
 from experiments.benchmarks.methods import milestones, survey
 from experiments.benchmarks.processes import Figures, Yardsticks, case, command
+from experiments.benchmarks.waiting import earlier, waiting
 from experiments.report import Report, add_arguments
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
@@ -153,7 +154,10 @@ def laws(report: Report, yardsticks: Yardsticks) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (commands, engines, laws, motors, overheads, milestones, survey)}
+PARTS = {
+    part.__name__: part
+    for part in (commands, waiting, earlier, engines, laws, motors, overheads, milestones, survey)
+}
 
 
 def processor() -> str:
@@ -175,6 +179,9 @@ def main() -> None:
     parser.add_argument(
         "--vector", metavar="PROGRAM", help="a hand-vectorised program, as a second yardstick"
     )
+    parser.add_argument(
+        "--earlier", metavar="PYTHON", help="an interpreter that has an earlier release installed"
+    )
     add_arguments(parser)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -189,7 +196,7 @@ def main() -> None:
     ]
     report.table("machine", ["JAX device", "processor", "cores", "JAX", "Python"], [machine])
     for name in options.parts or PARTS:
-        PARTS[name](report, Yardsticks(options.baseline, options.vector))
+        PARTS[name](report, Yardsticks(options.baseline, options.vector, options.earlier))
 
 
 if __name__ == "__main__":

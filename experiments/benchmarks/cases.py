@@ -75,7 +75,7 @@ def _measured(job: "Job") -> Figures:
     useful = machine.usage.useful_steps
     return {
         "run": run,
-        "simulated": float(records.time.sum(dtype=float)),
+        "simulated": float(records.time[0].sum(dtype=float)),
         "events": useful,
         "useful": useful / machine.usage.steps,
     }

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 from jaxmotors.io.netcdf import Json
@@ -20,6 +22,7 @@ class Yardsticks(NamedTuple):
 
     scalar: str | None = None
     vector: str | None = None
+    earlier: str | None = None
 
     @property
     def name(self) -> str:
@@ -71,6 +74,21 @@ def case(name: str, cores: int = 1, **settings: object) -> Figures:
     return json.loads(done["output"]) | done
 
 
-def command(cores: int, *arguments: str, **variables: str) -> Figures:
-    done = process([sys.executable, "-m", "jaxmotors", *arguments, "--seed=1", "--json"], cores, **variables)
+def public_case(
+    name: str, cores: int, settings: Mapping[str, object], python: str = sys.executable, **variables: str
+) -> Figures:
+    script = str(Path(__file__).with_name("public_cases.py"))
+    done = process([*_interpreter(python), script, name, json.dumps(settings)], cores, **variables)
     return json.loads(done["output"]) | done
+
+
+def command(cores: int, *arguments: str, python: str = sys.executable, **variables: str) -> Figures:
+    done = process(
+        [*_interpreter(python), "-m", "jaxmotors", *arguments, "--seed=1", "--json"], cores, **variables
+    )
+    return json.loads(done["output"]) | done
+
+
+def _interpreter(python: str) -> list[str]:
+    """Another interpreter is isolated, so that it runs its own release and not this checkout."""
+    return [python] if python == sys.executable else [python, "-I"]

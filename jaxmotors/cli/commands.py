@@ -15,7 +15,6 @@ from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
 from jaxmotors.results.base import Result
 from jaxmotors.results.run import Run
-from jaxmotors.surveys.specimens import sources_in
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -146,6 +145,8 @@ def survey(spines: Sequence[str], out: Sequence[str], plot: str | None, as_json:
 
     It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
     """
+    from jaxmotors.surveys.specimens import sources_in
+
     check_outputs(out, plot, [path for path in sources_in(spines).values() if isinstance(path, Path)])
     report(jm.survey(spines, **flags.survey_arguments(**given)), out, plot, as_json)
 
@@ -174,6 +175,14 @@ def check(out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) ->
     report(result := jm.check(**given), out, plot, as_json)
     if not result.passed:
         sys.exit(1)
+
+
+@cli.command()
+@switch("--clear", "Delete the programs and the atlases. They are made anew when needed.")
+@flags.as_json
+def cache(clear: bool, as_json: bool) -> None:
+    """Where compiled programs and atlases are kept, and how much room they take."""
+    print_result(jm.cache(clear=clear), as_json)
 
 
 def _study(

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import click
 
+import jaxmotors as jm
 from jaxmotors.errors import InputError
 from jaxmotors.models.registry import MODELS
 from jaxmotors.parameters import PARAMETER_NAMES, Parameters
 from jaxmotors.quantities import spelled
 from jaxmotors.settings import config as settings
-from jaxmotors.studies.survey import survey
 from jaxmotors.units import plain_text
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -137,7 +137,7 @@ def survey_arguments(config: str | None, assignments: Sequence[str], **flags: Fl
         else:
             others.append(assignment)
     from_file, values = gather(config, others, ("vesicle_radius",), **flags)
-    unused = from_file & {*settings.RUN_SETTINGS, "profile"} - inspect.signature(survey).parameters.keys()
+    unused = from_file & {*settings.RUN_SETTINGS, "profile"} - inspect.signature(jm.survey).parameters.keys()
     arguments = {name: value for name, value in values.items() if name not in unused}
     if radii:
         arguments["vesicle_radius"] = radii

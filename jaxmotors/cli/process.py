@@ -1,4 +1,4 @@
-"""The process around a command: its cache, its messages and its exit status."""
+"""The process around a command: its messages and its exit status."""
 
 import gc
 import glob
@@ -18,7 +18,6 @@ from jaxmotors.cli.commands import cause_of, cli
 from jaxmotors.console import Messages
 from jaxmotors.ensemble.devices import share_gpu_memory
 from jaxmotors.errors import InputError, SimulationError
-from jaxmotors.io.cache import cache_folder
 
 _CACHE_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 
@@ -30,7 +29,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     ):  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
         gc.freeze()
     share_gpu_memory()
-    _cache_compilations()
     with warnings.catch_warnings():
         warnings.simplefilter("default")  # No setting may turn a warning into the loss of a result.
         for category in DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning:
@@ -64,18 +62,6 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 def _cache_location() -> str | None:
     return getattr(jax.config, "jax_compilation_cache_dir", None)
-
-
-def _cache_compilations() -> None:
-    """Keep compiled programs between commands, unless the user has configured JAX's cache."""
-    if (
-        _cache_location() is None
-        and getattr(jax.config, "jax_enable_compilation_cache", False)
-        and (folder := cache_folder())
-        and os.access(folder, os.W_OK)
-    ):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
 
 def _show_warning(message: str) -> None:

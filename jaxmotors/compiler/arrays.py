@@ -55,6 +55,16 @@ def batch_last(function: Callable[P, T]) -> Callable[P, T]:
     return cast(Callable[P, T], functools.wraps(function)(call))
 
 
+def only_if_any(needed: Array, update: Callable[[T], T], values: T) -> T:
+    """`update(values)`, which must change nothing where it is not `needed`. Call it inside `batch_last`.
+
+    A CPU skips the work if no lane needs it. An accelerator would spend longer on asking.
+    """
+    if forms.current() is Form.ACCELERATOR:
+        return update(values)
+    return jax.lax.cond(jnp.any(needed), update, lambda same: same, values)
+
+
 def column(size: int, scalar: ArrayLike) -> Array:
     """0 to size − 1, with room for the batch axes that a vesicle's `scalar` has inside `batch_last`."""
     return jax.lax.broadcasted_iota(jnp.int32, (size, *jnp.shape(scalar)), 0)

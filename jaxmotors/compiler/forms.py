@@ -83,7 +83,7 @@ def current() -> Form:
 
 
 def toolkit(form: Form) -> ModuleType:
-    """The module whose `once` and `compile_program` serve `form`."""
+    """The module whose `once`, `lower` and `options` serve `form`."""
     return importlib.import_module("jaxmotors.compiler.tuned") if form is Form.TUNED else portable
 
 

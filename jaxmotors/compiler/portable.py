@@ -15,6 +15,10 @@ Role = Literal["start", "chunk", "cheap chunk"]
 _BARRIERS_HOLD = jax.__version_info__ >= (0, 11, 1)
 
 
+def options() -> str:
+    return ""
+
+
 def once(values: list[Array]) -> list[Array]:
     """Keep a CPU's compiler from fusing what makes `values` into what uses them."""
     return jax.lax.optimization_barrier(values) if _BARRIERS_HOLD or not values else _through_a_branch(values)

@@ -1,6 +1,6 @@
 """Steer XLA's code generator for CPUs.
 
-Every undocumented name and option of JAX that the package uses is here.
+Every undocumented name and option that the package uses is here.
 """
 
 import functools
@@ -14,17 +14,23 @@ from jax.interpreters import ad, batching, mlir
 from jax.stages import Compiled
 
 from jaxmotors.compiler.portable import Role
+from jaxmotors.versions import watch
 
 # Only the older code generator writes a whole loop as one function. From JAX 0.11.1 on, XLA picks it unasked.
 _OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11, 1) else {}
 # Comparisons need not propagate NaN: a broken state still reaches the time or the position.
-_CHUNK = {"xla_cpu_enable_fast_min_max": True}
+# XLA leaves half of a 512-bit register unused unless it is asked. A processor without them ignores that.
+_CHUNK = {"xla_cpu_enable_fast_min_max": True, "xla_cpu_prefer_vector_width": 512}
 _OPTIONS: dict[Role, dict[str, bool | int | str]] = {
     # Starting is a sliver of the run time, so it is compiled in a hurry.
     "start": {**_OLDER_GENERATOR, "xla_backend_optimization_level": 1},
     "chunk": {**_CHUNK},
-    # A loop that is one function can call no library.
-    "cheap chunk": {**_CHUNK, **_OLDER_GENERATOR, "xla_cpu_experimental_ynn_fusion_type": ""},
+    "cheap chunk": {
+        **_CHUNK,
+        **_OLDER_GENERATOR,
+        "xla_cpu_experimental_ynn_fusion_type": "",  # A loop that is one function can call no library.
+        "xla_backend_optimization_level": 1,  # The higher levels take a third longer, for no faster a step.
+    },
 }
 
 # For a CPU, XLA drops `optimization_barrier` before it fuses. An empty call that is never inlined takes its
@@ -38,6 +44,11 @@ mlir.register_lowering(_once, lambda _, value: [value])
 mlir.register_lowering(
     _once, mlir.lower_fun(xla_metadata_call(lambda value: value, inlineable="false"), False), "cpu"
 )
+
+
+def options() -> str:
+    """All that this module tells the compiler."""
+    return repr(_OPTIONS)
 
 
 def once(values: list[Array]) -> list[Array]:
@@ -59,4 +70,7 @@ def _as_one_function(function: Callable[..., object]) -> Callable[..., object]:
     call = xla_metadata_call(
         lambda *inputs: (function(*inputs), inputs), inlineable="false", xla_cpu_small_call="true"
     )
-    return lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0]
+    return functools.wraps(function)(lambda *inputs: jax.lax.optimization_barrier(call(*inputs))[0])
+
+
+watch(__name__)

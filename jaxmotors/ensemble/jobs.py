@@ -22,12 +22,14 @@ class Job(NamedTuple):
     Attributes:
         listener: receives (trial numbers, their lanes, the steps of all lanes) if the observer streams. It
             may be given the same steps twice, and is called from several threads for different trials.
+        entries: how many of each of the record's arrays to keep, if the observer has room to spare.
     """
 
     setup: Setup
     landscape: Landscape | None
     trials: range
     listener: Callable[[Integers, Integers, Streamed], None] | None = None
+    entries: int | None = None
 
 
 def make_setup(

@@ -33,6 +33,15 @@ class Layout(NamedTuple):
     def rows(self) -> int:
         return sum(math.prod(shape) for shape, _ in self.leaves)
 
+    def first(self, count: int) -> tuple["Layout", list[int]]:
+        """The layout with only the first `count` entries of each leaf, and the rows that hold them."""
+        leaves, kept, row = [], [], 0
+        for shape, dtype in self.leaves:
+            leaves.append(((count, *shape[1:]), dtype))
+            kept += range(row, row + count * math.prod(shape[1:]))
+            row += math.prod(shape)
+        return Layout(self.tree, tuple(leaves)), kept
+
     def example(self) -> Any:
         """One lane, as shapes without values."""
         return self.tree.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in self.leaves)

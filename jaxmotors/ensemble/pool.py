@@ -80,6 +80,7 @@ class Pool(abc.ABC):
         """A batch of `sizes.starts` columns, of which the first are these trials."""
         jobs, which = np.unique(tickets[0], return_inverse=True)
         setups = np.concatenate([self._column(job) for job in jobs.tolist()], 1).take(which, 1)
+        assert programs.start is not None
         return programs.start(
             padded(np.concatenate([tickets, setups]), programs.sizes.starts), self._landscape
         )

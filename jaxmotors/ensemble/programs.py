@@ -1,4 +1,4 @@
-"""Compile the start and the chunk for a device and a width, once."""
+"""The start and the chunk for a device and a width: from memory, from disk, or else compiled."""
 
 import functools
 import threading
@@ -21,6 +21,7 @@ from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows, advance_all, advance_in_
 from jaxmotors.ensemble.lanes import Setup, Streamed, start_lane
 from jaxmotors.ensemble.packing import Layout, pack
 from jaxmotors.ensemble.sizes import AcceleratorSizes, CpuSizes, Sizes
+from jaxmotors.ensemble.stored import ProgramStore, Stored
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.spine.landscape import Landscape
 
@@ -44,7 +45,7 @@ class Signature(NamedTuple):
 class Programs:
     """The compiled functions of one signature on one device. They take and return batches."""
 
-    start: Compiled
+    start: Compiled | None = None
     """(tickets and setups, landscape) → batch, for `sizes.starts` trials. The first `advance` compiles it."""
 
     def __init__(self, signature: Signature, device: Device, form: Form) -> None:
@@ -57,15 +58,23 @@ class Programs:
         setup, landscape = signature.setup.example(), signature.landscape and signature.landscape.example()
         self._landscape = jax.tree.map(lambda leaf: self._array(leaf.shape, np.float32), landscape)
         self._start_lane = jax.jit(functools.partial(start_lane))
-        with forms.tracing(_WITHOUT_HINTS):
-            lane = jax.eval_shape(self._start_lane, setup, landscape, np.uint32(0))
-        self.rows = Rows(signature.setup, Layout.of(lane), Layout.of(lane.record))
-        state = Layout.of(lane.state).rows
+        self._store = ProgramStore(signature, device)
+        if stored := self._store.load("start", form):
+            self.start, self._layouts = stored.program, stored.layouts
+        else:
+            with forms.tracing(_WITHOUT_HINTS):
+                lane = jax.eval_shape(self._start_lane, setup, landscape, np.uint32(0))
+            self._layouts = Layout.of(lane), Layout.of(lane.record), Layout.of(lane.state)
+        lane_layout, record_layout, state_layout = self._layouts
+        self.rows, state = Rows(signature.setup, lane_layout, record_layout), state_layout.rows
         self.sizes: Sizes = (
             AcceleratorSizes(setup, state, self.rows, device)
             if form is Form.ACCELERATOR
             else CpuSizes(setup, state, self.rows, form is Form.TUNED)
         )
+
+        if stored and stored.program.args_info[0][0].shape[1] != self.sizes.starts:
+            self.start = None  # On an accelerator, the size follows the memory that is free.
 
     def has(self, width: int) -> bool:
         return width in self._chunks
@@ -75,7 +84,7 @@ class Programs:
         if not self.has(width):
             with self._lock:
                 if not self.has(width):
-                    self._chunks[width] = self._compile_or_fall_back(width)
+                    self._chunks[width] = self._loaded(width) or self._compile_or_fall_back(width)
         return self._chunks[width]
 
     def chunk(self, width: int) -> tuple[Callable[..., object], tuple[object, ...]]:
@@ -94,6 +103,16 @@ class Programs:
         batch = self._array((self.rows.total, self.sizes.columns(width)), np.uint32)
         return chunk, (batch, self._landscape, self._array((3,), np.int32))
 
+    def _chunk_name(self, width: int) -> str:
+        return f"chunk {width} {self.sizes.columns(width)} {self.sizes.streamed_blocks(width)}"
+
+    def _loaded(self, width: int) -> Compiled | None:
+        stored = self._store.load(self._chunk_name(width), self.form) if self.start else None
+        if stored is None:
+            return None
+        self.compile_seconds = stored.compile_seconds
+        return stored.program
+
     def _compile_or_fall_back(self, width: int) -> Compiled:
         try:
             return self._compile(width)
@@ -110,15 +129,21 @@ class Programs:
     def _compile(self, width: int) -> Compiled:
         began, lower = time.perf_counter(), forms.toolkit(self.form).lower
         role: Role = "cheap chunk" if self.sizes.cheap else "chunk"
-        trace_chunk: Callable[[], Callable[[], Compiled]] = functools.partial(lower, *self.chunk(width), role)
-        if not self._chunks:
+        chunk, inputs = self.chunk(width)
+        chunk = self._store.named(chunk, "chunk", self.form)
+        trace_chunk: Callable[[], Callable[[], Compiled]] = functools.partial(lower, chunk, inputs, role)
+        if self.start is None:
             heads = self._array((self.rows.status, self.sizes.starts), np.uint32)
-            compile_start = lower(functools.partial(self._start), (heads, self._landscape), "start")
+            compile_start = lower(
+                self._store.named(self._start, "start", self.form), (heads, self._landscape), "start"
+            )
             # Tracing holds the interpreter and compiling does not, so the chunk is traced while the start
             # compiles. Compiling takes most of a run's memory, so one thread does both compilations in turn.
             trace_chunk = _in_thread(trace_chunk).result
-            self.start = compile_start()
+            self.start = start = compile_start()
+            self._store.save("start", self.form, Stored(start, self._layouts, 0.0))
         compiled, self.compile_seconds = trace_chunk()(), time.perf_counter() - began
+        self._store.save(self._chunk_name(width), self.form, Stored(compiled, (), self.compile_seconds))
         release_freed()
         return compiled
 

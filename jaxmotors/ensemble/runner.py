@@ -108,13 +108,17 @@ class _Records:
         owners, trials = harvest.tickets.astype(int)
         for index in np.unique(owners).tolist():
             own, span = owners == index, self._jobs[index].trials
+            layout, records = harvest.layout, harvest.records
+            if entries := self._jobs[index].entries:
+                layout, kept = layout.first(entries)
+                records = records[kept]
             if index not in self._words:
-                self._words[index] = np.empty((len(harvest.records), len(span)), np.uint32)
-            self._words[index][:, trials[own] - span.start] = harvest.records[:, own]
+                self._words[index] = np.empty((len(records), len(span)), np.uint32)
+            self._words[index][:, trials[own] - span.start] = records[:, own]
             self.missing[index] -= int(own.sum())
             if not self.missing[index]:
                 del self.missing[index]
-                yield index, harvest.layout.unpack(self._words.pop(index))
+                yield index, layout.unpack(self._words.pop(index))
 
 
 def compatible_groups(jobs: Sequence[Job]) -> list[list[int]]:

@@ -1,24 +1,105 @@
-"""The folder in which commands keep compiled programs, and surveys their tabulated legs."""
+"""The folders that keep compiled programs and the surveys' atlases. They may be deleted at any time."""
 
 import os
+import re
+import stat
+import time
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
+
+import jax
+
+MOST_BYTES = 500_000_000
+_ENTRY = re.compile(r"[0-9a-f]{32}\.(program|npz)|\.[0-9a-f]{16}\.partial")
+_EARLIER_ENTRY = re.compile(r"jit_.*-[0-9a-f]{64}-(cache|atime)")
+"""What commands before version 0.3.0 left in the root."""
 
 
-def cache_folder(name: str = "") -> Path | None:
-    """A folder that may be deleted at any time, or None if there is nowhere to keep one.
+class Entry(NamedTuple):
+    last_used: float
+    size: int
+    path: Path
 
-    It may be read-only.
-    """
+
+def cache_root() -> Path | None:
+    """None if there is no home folder to keep it in."""
+    if chosen := os.environ.get("JAXMOTORS_CACHE_DIR"):
+        return Path(os.path.expanduser(chosen)).absolute()
     import platformdirs
 
     try:
-        chosen = os.environ.get("JAXMOTORS_CACHE_DIR")
-        root = Path(chosen).absolute() if chosen else platformdirs.user_cache_path("jaxmotors")
-        if not root.is_absolute():  # With no home folder, the path begins with a bare ~.
-            return None
-        if not (root / name).is_dir():
-            root.mkdir(parents=True, exist_ok=True, mode=0o700)
-            (root / name).mkdir(exist_ok=True, mode=0o700)
+        root = platformdirs.user_cache_path("jaxmotors")
     except (OSError, RuntimeError, KeyError):
         return None
-    return root / name
+    return root if root.is_absolute() else None  # With no home folder, the path begins with a bare ~.
+
+
+def atlas_folder() -> Path | None:
+    root = cache_root()
+    return root and root / "atlases"
+
+
+def program_folder() -> Path | None:
+    """JAX's own settings for its cache move the programs too, unless JAXMOTORS_CACHE_DIR is set."""
+    theirs = getattr(jax.config, "jax_compilation_cache_dir", None)
+    if theirs and "://" not in theirs and not os.environ.get("JAXMOTORS_CACHE_DIR"):
+        return Path(theirs).absolute() / "jaxmotors"
+    root = cache_root()
+    return root and root / "programs"
+
+
+def keeps_programs() -> bool:
+    enabled = getattr(jax.config, "jax_enable_compilation_cache", True)
+    return enabled and getattr(jax.config, "jax_compilation_cache_dir", None) != ""
+
+
+def make_folder(folder: Path) -> None:
+    folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    folder.mkdir(exist_ok=True, mode=0o700)
+
+
+def is_private(status: os.stat_result) -> bool:
+    """Whether this user owns it, and nobody else may write to it. Windows keeps a user's own folders so."""
+    if not hasattr(os, "getuid"):
+        return True
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def mark_used(path: Path) -> None:
+    with suppress(OSError):
+        os.utime(path)
+
+
+def entries() -> list[Entry]:
+    """The package's own files, those used longest ago first. Nothing else in the folders is ever touched."""
+    found = []
+    for folder, pattern in (
+        (program_folder(), _ENTRY),
+        (atlas_folder(), _ENTRY),
+        (cache_root(), _EARLIER_ENTRY),
+    ):
+        if folder is None or not os.path.isdir(folder):
+            continue
+        if pattern is _EARLIER_ENTRY and str(folder) == getattr(
+            jax.config, "jax_compilation_cache_dir", None
+        ):
+            continue  # Those are the user's own.
+        with suppress(OSError):
+            for path in folder.iterdir():
+                with suppress(OSError):  # Another process may have dropped it.
+                    status = path.stat()
+                    is_being_written = path.suffix == ".partial" and time.time() < status.st_mtime + 3600
+                    if pattern.fullmatch(path.name) and not is_being_written:
+                        found.append(Entry(status.st_mtime, status.st_size, path))
+    return sorted(found)
+
+
+def trim(most_bytes: int) -> None:
+    """Drop what was used longest ago, until the rest fits."""
+    kept = 0
+    for entry in reversed(entries()):
+        kept += entry.size
+        if kept > most_bytes or not most_bytes:
+            with suppress(OSError):
+                entry.path.unlink()

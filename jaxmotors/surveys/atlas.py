@@ -14,7 +14,7 @@ from jaxmotors.ensemble.cluster import Cluster
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.ensemble.runner import Machine
 from jaxmotors.errors import RegimeError, warn
-from jaxmotors.io.cache import cache_folder
+from jaxmotors.io import cache
 from jaxmotors.io.store import read_arrays, write_arrays
 from jaxmotors.milestoning.chain import ONWARD
 from jaxmotors.milestoning.tally import Tally
@@ -64,13 +64,16 @@ class Atlas:
             done = 0
         if tally is None or done <= _ROUNDS:
             tally = self._simulated(tally or Tally.empty(kinds), done, path, machine, progress)
+        if path:
+            cache.mark_used(path)
+            cache.trim(cache.MOST_BYTES)
         self._fit(tally)
 
     def _path(self) -> Path | None:
         """Someone who edits any part of the package, or changes a library, must not be given the earlier
         atlas.
         """
-        folder, code = cache_folder("atlases"), code_identity()
+        folder, code = cache.atlas_folder(), code_identity()
         if folder is None or code is None:
             return None
         key = json.dumps([describe(self._motors), self.events, code, scipy.__version__])
@@ -108,6 +111,7 @@ class Atlas:
                         sampler.receive(job, records)
                 try:
                     if path:
+                        cache.make_folder(path.parent)
                         write_arrays(path, tally._asdict() | {"rounds": np.array([number + 1])})
                 except OSError:
                     kept = False

@@ -142,3 +142,14 @@ def force_spread(params: Parameters) -> float:
         float(sum(t.motors * p * (1 - p) * motor_force(t, t.attach_extension, law) ** 2 for t, p in teams))
         ** 0.5
     )
+
+
+def motor_friction(params: Parameters) -> float:
+    """The drag that the motors add to a vesicle held still, in pN·s/nm: their stiffness times their
+    lifetime.
+    """
+    teams = zip((params.up, params.down), attached_fractions(params, 0.0), strict=True)
+    law = params.force_law
+    return float(
+        sum(team.motors * share * team.stiffness * lifetime(team, 0.0, law) for team, share in teams)
+    )

@@ -35,12 +35,16 @@ class DirectTrials:
         plan = simulation.plan
         self.model, self.max_time, self._landscape = simulation.model, max_time, plan.landscape
         self.built = simulation.build(start)
-        observer = ExitObserver(np.array(lengths), max_time, residence)
+        # Repeating the last length lets several numbers of them share a program. Residence times would cost
+        # too much.
+        self._lengths = len(lengths)
+        room = len(lengths) if residence else max(4, 1 << (len(lengths) - 1).bit_length())
+        observer = ExitObserver(np.pad(lengths, (0, room - len(lengths)), "edge"), max_time, residence)
         thresholds = plan.outer(self.built.drag).thresholds
         self.setup = make_setup(self.built, observer, simulation.seed, start, thresholds)
 
     def job(self, trials: range) -> Job:
-        return Job(self.setup, self._landscape, trials)
+        return Job(self.setup, self._landscape, trials, entries=self._lengths)
 
     def read(self, records: Exit) -> Arrays:
         """Each trial's outcome, time and switches for each length."""

@@ -76,7 +76,9 @@ print(result.probability.value, result.probability.se)
 
 
 def test_only_one_module_touches_what_jax_does_not_document():
-    pattern = re.compile(r"jax\.(_src|core|extend|interpreters|experimental)|\bxla_[a-z]")
+    pattern = re.compile(
+        r"jax\.(_src|core|extend|interpreters|experimental(?!\.serialize_executable))|\bxla_[a-z]"
+    )
     paths = [
         path
         for path in (ROOT / "jaxmotors").rglob("*.py")

@@ -196,9 +196,9 @@ def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch
 
     monkeypatch.setattr(runner.Machine, "run", spy)
     settings = {"length": 20, "trials": 30, "seed": 1}
-    swept = jm.sweep({"motors": [50, 100]}, **settings)
-    alone = jm.translocate(jm.Parameters().replace(motors=50), **settings)
-    assert slots == [[40, 40], [32]]
+    swept = jm.sweep({"motors": [100, 150]}, **settings)
+    alone = jm.translocate(jm.Parameters().replace(motors=100), **settings)
+    assert slots == [[48, 48], [40]]
     assert (swept["probability"][0], swept["mean_time"][0]) == (
         alone.probability.value,
         alone.mean_time.value,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmotors.compiler.arrays import batch_last, column
+from jaxmotors.compiler.arrays import batch_last, column, fold, only_if_any
 from jaxmotors.ensemble.observers.base import BINS, Observer
 from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
 from jaxmotors.models.registry import AnyKernel
@@ -37,6 +37,16 @@ class ExitObserver(Observer[Exit]):
 
     @batch_last
     def observe(self, record: Exit, path: Path, kernel: AnyKernel) -> tuple[Exit, Array]:
+        if self.residence:
+            record = self.after(record, path)
+        else:  # Most blocks come near no end.
+            lowest, highest = fold(jnp.minimum, path.steps.position), fold(jnp.maximum, path.steps.position)
+            ends = (highest > path.place.until(self.lengths)) | (lowest < path.place.until(0))
+            ends |= path.steps.time[-1] > path.clock.until(self.max_time)
+            record = only_if_any(ends & (record.outcome == OPEN), lambda old: self.after(old, path), record)
+        return record, jnp.all(record.outcome != OPEN, 0)
+
+    def after(self, record: Exit, path: Path) -> Exit:
         steps, limit = path.steps, path.clock.until(self.max_time)
         top, bottom = path.place.until(self.lengths), path.place.until(0)
         step = first_outside(Bounds(steps.position, bottom[None], top), Bounds(steps.time, None, limit[None]))
@@ -56,8 +66,7 @@ class ExitObserver(Observer[Exit]):
             )
             residence += jnp.where(bins[:, None] == column(BINS, limit), spent[:, None], 0)
         new = outcome, path.clock.value + (path.clock.remainder + time), switch_count(path.side_in(last))
-        record = Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)
-        return record, jnp.all(record.outcome != OPEN, 0)
+        return Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)
 
     def completed(self, record: Exit, time: Array) -> Array:
         return time / self.max_time

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxmotors.models.kernel import Conditions
 from jaxmotors.theory.laws import detach_rate, feels_strain
-from jaxmotors.theory.mean_field import attached_fractions
+from jaxmotors.theory.mean_field import attached_fractions, motor_friction
 
 
 def array_size(least: float) -> int:
@@ -43,8 +43,16 @@ def slots_needed(conditions: Conditions) -> int:
 
     if not conditions.recoverable:
         return array_size(bound([most_attached(0), most_attached(1)], 1e-14))
-    # A running vesicle holds about half as many motors as a stalled one, and stalls only in passing.
-    running, stalled = (
-        list(map(float, attached_fractions(params, speed))) for speed in (conditions.velocity, 0.0)
-    )
-    return array_size(max(bound(running, 1e-10), bound(stalled, 1e-3)))
+    least = bound(list(map(float, attached_fractions(params, conditions.velocity))), 1e-10)
+    if _may_stall(conditions):  # It then holds about twice as many motors, but only in passing.
+        least = max(least, bound(list(map(float, attached_fractions(params, 0.0))), 1e-3))
+    # Teams of about 50 to 120 share one program. The bound is generous, and an overflow costs only time.
+    return 40 if 24 < least < 44 else array_size(least)
+
+
+def _may_stall(conditions: Conditions) -> bool:
+    """Large teams pull so steadily that a running vesicle never comes near a stall."""
+    plan, drag = conditions.plan, conditions.drags[1]
+    outer = plan.outer(drag)
+    slowest = min(abs(conditions.velocity), -outer.down, outer.up)
+    return bool(slowest < 6 * plan.force_spread / (drag + motor_friction(plan.motors)))
