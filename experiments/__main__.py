@@ -22,6 +22,7 @@ NAMES = (
     "long_spines",
     "milestone_accuracy",
     "survey_accuracy",
+    "table_shapes",
     "motor_laws",
 )
 

@@ -233,7 +233,7 @@ def geometry_of(params: Parameters) -> Geometry | None:
         assert neck is not None
         flare = size if params.flare_length is None else params.flare_length
         z, radius = [params.neck_length, params.neck_length + flare], [neck, params.head_radius]
-    return Geometry(z, radius, size, viscosity, params.drag_law, params.shaped)
+    return Geometry(z, radius, size, viscosity, params.drag_law, params.shaped, params.profile)
 
 
 def motors_of(params: Parameters) -> Parameters:

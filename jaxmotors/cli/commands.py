@@ -116,7 +116,7 @@ def sweep(
 
 @cli.command()
 @click.argument("path", metavar="FILE")
-@flag("--base", "X,Y,Z", "In the file's own coordinates. [default: the longest rim, or else the thinner end]")
+@flag("--base", "X,Y,Z", "In the file's own coordinates. [default: the rim or cap, or else a guess]")
 @flag("--tip", "X,Y,Z", "In the file's own coordinates. [default: the farthest point from the base]")
 @together(flags.unit, flags.out, flags.show)
 def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
@@ -126,11 +126,20 @@ def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **gi
 
 
 @cli.command()
-@click.argument("spines", metavar="FILE_OR_FOLDER...", nargs=-1, required=True)
+@click.argument("spines", metavar="[FILE_OR_FOLDER]...", nargs=-1)
+@flag("--sizes", "FILE.csv", "In place of files, a table with each spine's length, neck and head.")
+@flag(
+    "--column",
+    "NAME=HEADING",
+    "Your heading for a column of --sizes, as in neck_diameter=nMin; repeatable.",
+    multiple=True,
+)
+@flag("--bases", "FILE.csv", "The bases of some meshes: name, x, y and z, in each file's own coordinates.")
+@flag("--sheet", "FILE.pdf", "Draw each spine with its base, centre line, neck, head and doubts.")
 @flag(
     "--length",
     "NM",
-    "How far to go, or head; repeatable. [default: for a mesh, head; else 200]",
+    "How far to go, or head; repeatable. [default: head; for a CSV profile, 200]",
     multiple=True,
 )
 @switch("--check", "Compare a few of the spines with milestoning in their own shapes.")
@@ -140,15 +149,36 @@ def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **gi
     "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
 )
 @together(flags.unit, flags.parameters, flags.machine, flags.out, flags.show)
-def survey(spines: Sequence[str], out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
+def survey(
+    spines: Sequence[str],
+    sizes: str | None,
+    column: Sequence[str],
+    bases: str | None,
+    sheet: str | None,
+    out: Sequence[str],
+    plot: str | None,
+    as_json: bool,
+    **given: Flag,
+) -> None:
     """Which of many spines a vesicle can reach, and how soon.
 
     It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
     """
     from jaxmotors.surveys.specimens import sources_in
 
-    check_outputs(out, plot, [path for path in sources_in(spines).values() if isinstance(path, Path)])
-    report(jm.survey(spines, **flags.survey_arguments(**given)), out, plot, as_json)
+    sources = sources_in(spines).values() if spines else ()
+    check_outputs(out, plot, [sizes, bases, *(path for path in sources if isinstance(path, Path))])
+    if sheet and plot and user_path(sheet).resolve() == user_path(plot).resolve():
+        raise InputError(f"--sheet and --plot are both {plot}; give each a name of its own")
+    result = jm.survey(
+        spines or None,
+        sizes=sizes,
+        columns=flags.headings(column),
+        bases=bases,
+        sheet=sheet,
+        **flags.survey_arguments(**given),
+    )
+    report(result, out, plot, as_json)
 
 
 @cli.command()

@@ -80,7 +80,9 @@ def machine(function: Command) -> Command:
 
 def unit(function: Command) -> Command:
     return flag(
-        "--unit", "UNIT", "A mesh's unit, such as um, or a voxel's size, such as 8nm. [default: inferred]"
+        "--unit",
+        "UNIT",
+        "A mesh's unit, such as um, or a voxel's size, such as 8nm or 4nm,4nm,40nm. [default: inferred]",
     )(function)
 
 
@@ -142,3 +144,15 @@ def survey_arguments(config: str | None, assignments: Sequence[str], **flags: Fl
     if radii:
         arguments["vesicle_radius"] = radii
     return arguments
+
+
+def headings(assignments: Sequence[str]) -> dict[str, str]:
+    """From each --column."""
+    found: dict[str, str] = {}
+    for assignment in assignments:
+        name, _, heading = (part.strip() for part in assignment.partition("="))
+        if not heading:
+            raise InputError(f"--column {assignment} names no heading; write it as in neck_diameter=nMin")
+        if found.setdefault(name, heading) != heading:
+            raise InputError(f"--column {name} is given twice; keep one")
+    return found

@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxmotors.compiler.forms import Form, usual_settings
 from jaxmotors.ensemble.cluster import Client, Cluster
+from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.progress import Bar
@@ -47,6 +48,11 @@ class Context:
         if not lazy or device is not None:
             self.engine  # noqa: B018  An absent device is refused before any other work.
         self.seed = resolve_seed(seed, key)
+
+    @property
+    def cores(self) -> int:
+        """For work that is not simulation."""
+        return min(self._workers or available_cores(), available_cores())
 
     @functools.cached_property
     def engine(self) -> Machine | Cluster:

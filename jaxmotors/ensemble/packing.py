@@ -35,7 +35,8 @@ class Layout(NamedTuple):
 
     def first(self, count: int) -> tuple["Layout", list[int]]:
         """The layout with only the first `count` entries of each leaf, and the rows that hold them."""
-        leaves, kept, row = [], [], 0
+        kept: list[int] = []
+        leaves, row = [], 0
         for shape, dtype in self.leaves:
             leaves.append(((count, *shape[1:]), dtype))
             kept += range(row, row + count * math.prod(shape[1:]))

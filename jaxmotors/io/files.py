@@ -60,7 +60,8 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     path = user_path(path)
     try:
         with path.open("rb") as file:
-            fits = os.fstat(file.fileno()).st_size <= limit and len(raw := file.read(limit + 1)) <= limit
+            size = os.fstat(file.fileno()).st_size  # A pipe has none.
+            fits = size <= limit and len(raw := file.read(-1 if size else limit + 1)) <= limit
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}); check the path") from None
     if not fits:
@@ -82,11 +83,17 @@ def decoded(raw: bytes) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
-    """The file's text with plain newlines, spaces and digits. Errors leave naming the file to the caller."""
+def read_verbatim(path: PathLike) -> str:
+    """The file's text with plain newlines. Errors leave naming the file to the caller."""
     text = decoded(read_bytes(path, MAX_TEXT_BYTES))
     if "\0" in text or text.startswith("PK\x03\x04"):
         raise InputError("is not a text file; save it as plain text (from a spreadsheet, as CSV)")
+    return text
+
+
+def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
+    """The same, with plain spaces and digits too."""
+    text = read_verbatim(path)
     if keeps_quotes:  # A file's name must stay as it was typed.
         parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", text)
         return "".join(part if index % 2 else plain_text(part) for index, part in enumerate(parts))
@@ -190,10 +197,25 @@ def write_csv(
         if mark:
             file.write("\ufeff")
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
+        writer.writerow(map(inert, header))
         writer.writerows(rows)
 
 
 def inert(cell: object) -> object:
-    """A cell that a spreadsheet will not run as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    """A cell that a spreadsheet will not run as a formula.
+
+    A signed number is none, nor is a genotype such as -/-.
+    """
+    if not isinstance(cell, str) or re.fullmatch(r"[+-]([\d.,]+([eE][+-]?\d+)?|/[\w+-]+|[+-]*)", cell):
+        return cell
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def storable(text: str) -> str:
+    """A file's name need not be valid text."""
+    return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\0")
+
+
+def printable(text: str) -> str:
+    """A user's text may hold characters that would steer a terminal."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

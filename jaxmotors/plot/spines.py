@@ -8,6 +8,7 @@ from matplotlib.collections import PolyCollection
 
 from jaxmotors.plot.shown import Shown, ShownSpine
 from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, note, with_intervals
+from jaxmotors.spine.mesh.sketch import greys_of, view_of
 
 _ACROSS = {"neck_radius": "neck radius (nm)", "length": "length travelled (nm)"}
 
@@ -25,15 +26,10 @@ def survey_panels(result: Shown) -> list[Panel]:
 def _mesh(result: ShownSpine, ax: Axes) -> None:
     """Seen from the side from which the centre line bends most, with the base at the left."""
     line = result["centre_line"] - result["centre_line"][0]
-    along = line[-1] / np.linalg.norm(line[-1])
-    sideways = np.linalg.svd(along[None])[2][1:]
-    up = np.linalg.svd(line @ sideways.T, full_matrices=False)[2][0] @ sideways
-    view = np.array([along, up, np.cross(along, up)]).T
+    view = view_of(line)
     corners = ((result["vertices"] - result["centre_line"][0]) @ view)[result["faces"]]
     corners = corners[np.argsort(corners[:, :, 2].mean(1))]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    light = np.abs(normals @ [-0.3, 0.4, 0.866]) / (np.linalg.norm(normals, axis=1) + 1e-30)
-    greys = np.outer(0.5 + 0.42 * np.minimum(light, 1), np.ones(3))
+    greys = np.outer(greys_of(corners), np.ones(3))
     ax.add_collection(PolyCollection(corners[:, :, :2], color=greys, linewidths=0.2, rasterized=True))
     x, y = (line @ view).T[:2]
     ax.plot(x, y, color=COLOURS[0], label="centre line")

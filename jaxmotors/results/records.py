@@ -19,6 +19,10 @@ Cell = float | int | bool | str | None
 _PARTS = ("", "_se", "_low", "_high")
 
 
+class Names(tuple[str, ...]):
+    """A list in JSON. In a table it is one cell, with semicolons between the names."""
+
+
 def strict(value: object) -> Json:
     """`value` in plain JSON types, with null for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):
@@ -97,7 +101,10 @@ class Data:
 
 
 def entry(units: str = "1", default: object = None) -> Any:
-    """A field of `Row`: an `Estimate`, a number, a flag or text. The default stands for what is undefined."""
+    """A field of `Row`: an `Estimate`, a number, a flag, text or `Names`.
+
+    The default stands for what is undefined.
+    """
     return dataclasses.field(default=default, metadata={"units": units})
 
 
@@ -126,6 +133,8 @@ class Row:
         cells: dict[str, Cell] = {}
         for name, kind in _kinds(type(self)).items():
             value = getattr(self, name)
+            if isinstance(value, Names):
+                value = ";".join(value)
             parts = (value.value, value.se, *value.interval) if kind is Estimate else (value,)
             cells |= {name + ending: part for ending, part in zip(_PARTS, parts, strict=False)}
         return cells
@@ -145,7 +154,9 @@ class Row:
             kind = _kinds(cls)[field.name]
             for name in _column_names(field.name, kind):
                 values = [row[name] for row in cells]
-                if kind is str:
+                if kind is Names and None in values:  # It is from a release that did not know them.
+                    continue
+                if kind in (str, Names):
                     column = np.array([value or "" for value in values], str)
                 else:
                     column = np.array(values, float if floats or None in values else None)
@@ -162,6 +173,8 @@ class Row:
                 parts = zip(*(column.ravel().tolist() for column in columns), strict=True)
                 if kind is Estimate:
                     fields[name] = [Estimate(value, se, (low, high)) for value, se, low, high in parts]
+                elif kind is Names:
+                    fields[name] = [Names(filter(None, value.split(";"))) for (value,) in parts]
                 else:
                     fields[name] = [
                         None if value == "" or value != value else kind(value) for (value,) in parts

@@ -4,15 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.base import Csv, Result
 from jaxmotors.results.records import Data, array, setting, strict
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
+from jaxmotors.spine.doubts import DOUBTS
+from jaxmotors.spine.drag import largest_vesicle
+from jaxmotors.spine.points import point_text
 from jaxmotors.spine.profile import Profile
 
-_BASES = {"rim": "the longest rim", "given": "as given", "guess": "a guess"}
+_BASES = {
+    "rim": "an open rim",
+    "cap": "the cap where it was cut off",
+    "given": "as given",
+    "guess": "a guess",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,12 +37,14 @@ class SpineRun(Run):
     tip: list[float] = setting()
     volume: float = setting()
     volume_ratio: float = setting()
+    doubts: list[str] | None = setting()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outline(Data):
     z: Floats = array("z", units="nm")
     radius: Floats = array("z", units="nm")
+    largest_ball: Floats | None = array("z", units="nm", optional=True)
     centre_line: Floats = array("z", "axis", units="nm")
     vertices: Floats = array("vertex", "axis", units="nm")
     faces: Integers = array("face", "corner")
@@ -50,7 +62,25 @@ class Spine(Result[SpineRun]):
     @property
     def profile(self) -> Profile:
         """What `Parameters` and `survey` take."""
-        return Profile(self._data.z, self._data.radius, self._run.name, from_mesh=True)
+        data, run = self._data, self._run
+        return Profile(
+            data.z, data.radius, run.name, from_mesh=True, largest_ball=data.largest_ball, doubts=self.doubts
+        )
+
+    @property
+    def doubts(self) -> list[str]:
+        """The names of what makes the profile less than sure; empty for a clean mesh."""
+        return list(self._run.doubts or ())
+
+    @property
+    def base_from(self) -> str:
+        """What marked the base: "rim", "cap", "given" or "guess"."""
+        return self._run.base_from
+
+    @property
+    def largest_vesicle(self) -> float:
+        """The radius of the largest ball that passes from the base to the head, in nm."""
+        return largest_vesicle(self.profile, 0, self.profile.head_position)[0]
 
     @property
     def volume(self) -> float:
@@ -74,7 +104,8 @@ class Spine(Result[SpineRun]):
 
     def _sizes(self) -> dict[str, float]:
         profile, names = self.profile, ("neck_radius", "head_radius", "head_position")
-        return {"length": profile.z[-1]} | {name: getattr(profile, name) for name in names}
+        sizes = {"length": profile.z[-1]} | {name: getattr(profile, name) for name in names}
+        return sizes | {"largest_vesicle": self.largest_vesicle}
 
     def _summary(self) -> dict[str, Json]:
         return strict(self._sizes() | {"z": self._data.z, "radius": self._data.radius})
@@ -89,11 +120,12 @@ class Spine(Result[SpineRun]):
 
     def _footer(self) -> list[str]:
         run = self._run
-        base, tip = (",".join(f"{value:.7g}" for value in point) for point in (run.base, run.tip))
+        base, tip = (point_text(np.array(point)) for point in (run.base, run.tip))
         return [
             f"The file's unit is {run.unit}, "
             f"{'inferred from its size' if run.unit_inferred else 'as given'}.",
             f"The base is at {base} ({_BASES[run.base_from]}), and the tip at {tip}.",
+            *(f"Doubt {name}: {DOUBTS.get(name, '')}." for name in self.doubts),
         ]
 
     def _csv(self) -> Csv:

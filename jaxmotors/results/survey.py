@@ -1,18 +1,22 @@
 """The result of `survey`."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from jaxmotors.analysis.agreement import Verdict, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
+from jaxmotors.io.files import printable
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
 from jaxmotors.results.base import Csv, Result, csv_of, unless_default
+from jaxmotors.results.carried import Carried
 from jaxmotors.results.passage import HEADINGS, tiny_cells
-from jaxmotors.results.records import Row, entry, estimate, setting
+from jaxmotors.results.records import Names, Row, entry, estimate, setting
 from jaxmotors.results.run import Run, describe, restore
 from jaxmotors.results.text import Table
+from jaxmotors.spine.doubts import DOUBTS
 
 METHOD_ERROR = 0.03
 """What a check allows for the method itself, beyond the sampling error."""
@@ -25,7 +29,10 @@ def _motors_only(params: Parameters) -> dict[str, Json]:
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyRun(Run):
-    """`atlas_computed` is whether this call simulated the atlas, and did not only read it."""
+    """`atlas_computed` is whether this call simulated the atlas, and did not only read it.
+
+    `carried` are the headings of the user's own columns.
+    """
 
     parameters: Parameters = setting(Parameters(), store=_motors_only, load=restore)
     viscosity: float = setting()
@@ -34,6 +41,8 @@ class SurveyRun(Run):
     atlas_legs: int | None = setting()
     atlas_computed: bool | None = setting()
     checked: bool | None = setting(key="_checked")
+    unit_inferred: bool | None = setting()
+    carried: list[str] | None = setting()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +54,9 @@ class Delivery(Row):
         largest_vesicle: the greatest radius that fits all that way.
         simulated_legs: those that were run in the spine itself, where the atlas did not cover it.
         method: where the answer came from: "atlas", "milestones" or "direct".
-        reason: why there is no answer. `note` is a doubt about the spine's file.
+        reason: why there is no answer.
+        doubts: the names of what makes the spine's shape less than sure. `note` says the same in words.
+        base_from: for a mesh, "rim", "cap", "given" or "guess".
     """
 
     name: str = entry()
@@ -66,9 +77,11 @@ class Delivery(Row):
     reason: str | None = entry()
     note: str | None = entry()
     method: str | None = entry()
+    base_from: str | None = entry()
+    doubts: Names | None = entry()
 
     def label(self) -> list[str]:
-        return [_shown(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
+        return [printable(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
 
     def cells(self) -> list[str]:
         return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
@@ -84,9 +97,15 @@ class Survey(Result[SurveyRun]):
 
     kind = "survey"
 
-    def __init__(self, run: SurveyRun, rows: Sequence[Delivery], checks: Sequence[Delivery] = ()) -> None:
+    def __init__(
+        self,
+        run: SurveyRun,
+        rows: Sequence[Delivery],
+        checks: Sequence[Delivery] = (),
+        carried: Carried | None = None,
+    ) -> None:
         super().__init__(run)
-        self._rows, self._checks = rows, checks
+        self._rows, self._checks, self._carried = rows, checks, carried or Carried({})
 
     @property
     def probability(self) -> Estimate:
@@ -97,6 +116,12 @@ class Survey(Result[SurveyRun]):
     def mean_time(self) -> Estimate:
         """In s, given that the vesicle is delivered."""
         return stack([row.mean_time for row in self._rows], (len(self._rows),))
+
+    @property
+    def doubts(self) -> dict[str, int]:
+        """How many spines have each doubt."""
+        by_spine = {row.name: row.doubts or () for row in self._rows}
+        return dict(Counter(doubt for own in by_spine.values() for doubt in own).most_common())
 
     @property
     def agrees(self) -> bool | None:
@@ -127,18 +152,28 @@ class Survey(Result[SurveyRun]):
 
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        settings = SurveyRun.from_json(run)
+        carried = Carried.from_variables(settings.carried or (), variables)
         return cls(
-            SurveyRun.from_json(run), *(Delivery.from_variables(variables, own) for own in ("", "check_"))
+            settings,
+            Delivery.from_variables(variables),
+            Delivery.from_variables(variables, "check_"),
+            carried,
         )
 
     def _stored(self) -> dict[str, Variable]:
-        stored = Delivery.to_variables(self._rows, ("row",), (len(self._rows),))
+        stored = (
+            Delivery.to_variables(self._rows, ("row",), (len(self._rows),)) | self._carried.to_variables()
+        )
         if self._checks:
             stored |= Delivery.to_variables(self._checks, ("check",), (len(self._checks),), prefix="check_")
         return stored
 
     def _summary(self) -> dict[str, Json]:
-        summary: dict[str, Json] = {"results": [row.to_json() for row in self._rows]}
+        summary: dict[str, Json] = {
+            "results": [row.to_json() | self._carried.of_row(i) for i, row in enumerate(self._rows)],
+            "doubts": self.doubts,
+        }
         if self._checks or self._run.checked:
             checks = [
                 check.to_json() | row.verdict_of(check, self._run.jaxmotors_version)._asdict()
@@ -155,12 +190,17 @@ class Survey(Result[SurveyRun]):
 
     def _tables(self) -> list[Table]:
         label, rows = ["spine", "vesicle (nm)", "length (nm)"], self._rows[:_ROWS_SHOWN]
+        doubted = ["doubts"] if any(row.doubts for row in rows) else []
+
+        def doubts(row: Delivery) -> list[str]:
+            return [" ".join(row.doubts or ())] if doubted else []
+
         solved = [
-            [*row.label(), _size(row.neck_radius), _size(row.head_radius), *row.cells()]
+            [*row.label(), _size(row.neck_radius), _size(row.head_radius), *row.cells(), *doubts(row)]
             for row in rows
             if not row.reason
         ]
-        refused = [[*row.label()[:2], _shown(row.reason)] for row in rows if row.reason]
+        refused = [[*row.label()[:2], *doubts(row), printable(row.reason)] for row in rows if row.reason]
         checks = [
             [
                 *row.label(),
@@ -171,8 +211,8 @@ class Survey(Result[SurveyRun]):
             for row, check in self._checked()
         ]
         tables = (
-            [[*label, "neck radius", "head radius", *HEADINGS[:3]], *solved],
-            [[*label[:2], "why there is no answer"], *refused],
+            [[*label, "neck radius", "head radius", *HEADINGS[:3], *doubted], *solved],
+            [[*label[:2], *doubted, "why there is no answer"], *refused],
             [[*label, *HEADINGS[:3:2], "check's probability", "check's time (s)", "agrees"], *checks],
         )
         return [table for table in tables if len(table) > 1]
@@ -183,7 +223,8 @@ class Survey(Result[SurveyRun]):
         if len(rows) > _ROWS_SHOWN:
             lines.append(f"The first {_ROWS_SHOWN} are shown; --out or --json gives them all.")
         if units := sorted({row.unit for row in rows if row.unit}):
-            lines.append(f"The meshes are taken to be in {' or '.join(units)}.")
+            origin = ", inferred from the sizes; --unit sets it" if run.unit_inferred else ""
+            lines.append(f"The spines are taken to be in {printable(' or '.join(units))}{origin}.")
         if run.atlas_legs:
             origin = "simulated now" if run.atlas_computed else "read from disk"
             own = sum(row.simulated_legs or 0 for row in rows)
@@ -199,25 +240,33 @@ class Survey(Result[SurveyRun]):
         if direct := sum(row.method == "direct" for row in rows):
             lines.append(f"{direct:,} of the answers are from direct trials, where the atlas does not reach.")
         verdict = (
-            f"The check CANNOT TELL: {_shown(self.check_reason)}."
+            f"The check CANNOT TELL: {printable(self.check_reason)}."
             if self.check_reason
             else verdicts[self.agrees]
         )
-        return [*lines, verdict, f"It took {self.wall_seconds:.1f} s."]
+        return [*lines, verdict, f"It took {self.wall_seconds:.1f} s.", *self._count_of_doubts()]
+
+    def _count_of_doubts(self) -> list[str]:
+        if not self.doubts:
+            return []
+        doubted, spines = {row.name for row in self._rows if row.doubts}, {row.name for row in self._rows}
+        counts = [f"  {count:,} {name}: {DOUBTS.get(name, '')}" for name, count in self.doubts.items()]
+        return [f"There are doubts about {len(doubted):,} of the {len(spines):,} spines:", *counts]
 
     def _has_foreign_names(self) -> bool:
-        return not all(
-            str(cell).isascii() for row in self._rows for cell in (row.name, row.unit, row.reason, row.note)
-        )
+        header, rows = self._csv()
+        return not all(str(cell).isascii() for row in (header, *rows) for cell in row)
 
     def _csv(self) -> Csv:
-        return csv_of([row.columns() for row in self._rows])
+        return csv_of([row.columns() | self._carried.of_row(i) for i, row in enumerate(self._rows)])
 
 
 def _size(value: float | None) -> str:
     return "" if value is None else f"{value:.0f}"
 
 
-def _shown(text: str) -> str:
-    """A file's name may hold characters that would steer a terminal."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+def taken_names() -> set[str]:
+    """Those that a carried column cannot have."""
+    blank = Delivery()
+    own = {*blank.columns(), *blank.to_json()}
+    return {"row", "check", *own, *(f"check_{name}" for name in own)}

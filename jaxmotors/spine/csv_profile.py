@@ -1,7 +1,6 @@
 """Read a spine's profile from a CSV file, as spreadsheets save it."""
 
 import csv
-import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -10,23 +9,24 @@ from typing import NamedTuple
 
 from jaxmotors.errors import InputError, located, warn
 from jaxmotors.io.files import PathLike, read_text
+from jaxmotors.io.spreadsheet import (
+    DELIMITERS,
+    NUMBER_AND_UNIT,
+    Row,
+    decimal_mark,
+    nanometres_in,
+    number_in,
+    rows_of,
+    tidy,
+)
 from jaxmotors.quantities import scalar
 from jaxmotors.spine.profile import MAX_POINTS, Profile
-from jaxmotors.units import unit_factor
 
 _LENGTH_UNIT = r"[^\W\d_]*(?:m|microns?|met(?:er|re)s?|å|ångströms?|angstroms?)"
 _HEADING = re.compile(rf"(z|radius|diameter)(?: ?[(\[](.*)[)\]]|(?: in | ?[_/, ] ?)({_LENGTH_UNIT}))?", re.I)
 _NO_UNIT = ("", "-", "--", "–", "—", "n/a")
-_CELL = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?(.*)", re.I)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
 _SPACES = " "
-_LONGEST_CELL = 100
-"""No heading or number is longer.
-
-Cutting cells there keeps every pattern's cost in proportion to the file.
-"""
-
-_Row = tuple[int, list[str]]
 
 
 class _Column(NamedTuple):
@@ -56,7 +56,7 @@ def read_csv_profile(path: PathLike) -> Profile:
                     f"row {line} has more values than the header has names; "
                     "with decimal commas, separate the columns by semicolons"
                 )
-        decimal = _decimal_mark(
+        decimal = decimal_mark(
             [(line, _cell(row, column)) for line, row in rows for column in columns], delimiter
         )
         z, size = (_numbers(rows, column, decimal) for column in columns)
@@ -76,18 +76,22 @@ def read_csv_profile(path: PathLike) -> Profile:
         )
 
 
-def _layout(text: str) -> tuple[str, list[_Column], int, list[_Row]]:
+def _layout(text: str) -> tuple[str, list[_Column], int, list[Row]]:
     """The delimiter, the two columns, the header's width, and the numbered rows below the header."""
     lower = text.lower()
     missing = InputError("has no header row with the columns z and radius (or diameter); add one")
     if "z" not in lower or ("radius" not in lower and "diameter" not in lower):
         raise missing
-    for delimiter in ";\t,|" + _SPACES:
+    for delimiter in DELIMITERS + _SPACES:
         rows, header = _rows(text, delimiter), None
         try:
             for line, row in rows:
                 if header and not _COMMENT.match(row[0]):
-                    if delimiter != _SPACES or _CELL.fullmatch(row[0]) or _row_of_units(row, header[0]):
+                    if (
+                        delimiter != _SPACES
+                        or NUMBER_AND_UNIT.fullmatch(row[0])
+                        or _row_of_units(row, header[0])
+                    ):
                         rows = itertools.chain([(line, row)], rows)
                         break
                     header = None  # It was a title such as "Radius against z".
@@ -107,18 +111,11 @@ def _layout(text: str) -> tuple[str, list[_Column], int, list[_Row]]:
     raise missing
 
 
-def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty, with their numbers."""
     if delimiter == _SPACES:  # A unit in brackets is joined to its name.
         text = re.sub(r"(?i)(z|radius|diameter) (?=[(\[])", r"\1", re.sub(r"[ \t]+", " ", text))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells = [" ".join(cell.split()) for cell in row]
-        if any(cells):
-            yield (
-                reader.line_num,
-                [cell if len(cell) <= _LONGEST_CELL else f"({cell[:20]}...)" for cell in cells],
-            )
+    return ((line, [tidy(cell) for cell in row]) for line, row in rows_of(text, delimiter))
 
 
 def _header(row: list[str], delimiter: str) -> tuple[list[_Column], int, list[str]] | None:
@@ -160,57 +157,19 @@ def _cell(row: list[str], column: _Column) -> str:
     return row[column.place] if column.place < len(row) else ""
 
 
-def _decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
-    """Whether decimals follow a point or a comma. A file that could be read either way is refused."""
-    numbers = [(line, match[1]) for line, cell in cells if (match := _CELL.fullmatch(cell))]
-    sure: dict[str, tuple[int, str]] = {}
-    unsure: dict[str, tuple[int, str]] = {}
-    for line, number in numbers:
-        if marks := re.findall("[.,]", number):
-            if marks.count(marks[-1]) > 1:
-                sure.setdefault(",."[marks[-1] == ","], (line, number))
-            else:
-                could_group = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", number)
-                (unsure if could_group else sure).setdefault(marks[-1], (line, number))
-    if len(sure) == 2:
-        raise InputError(
-            f"row {sure['.'][0]} has {sure['.'][1]} but row {sure[','][0]} has {sure[','][1]}; use one "
-            "decimal mark"
-        )
-    if sure:
-        return next(iter(sure))
-    usual = "," if delimiter == ";" else "."
-    everywhere = all(re.search("[.,]", number) for _, number in numbers) and len(unsure) == 1
-    for mark, (line, number) in unsure.items():
-        if mark != usual and not everywhere:
-            raise InputError(
-                f"row {line} has {number}, which could be a decimal or thousands; "
-                "write it without a thousands separator, or with more or fewer decimals"
-            )
-    return next(iter(unsure), usual)
-
-
-def _numbers(rows: list[_Row], column: _Column, decimal: str) -> list[float]:
-    def factor(unit: str, said: str) -> float:
-        # Capitals are a matter of style here: nobody measures a spine in megametres.
-        spelled = unit.replace("\N{GREEK CAPITAL LETTER MU}", "u").lower()
-        return unit_factor("angstrom" if spelled.startswith("å") else spelled, "nm", said)
-
-    scale = factor(column.unit, f"the column {column.name}") if column.unit else 1.0
-    grouping = "[' .]" if decimal == "," else "[' ,]"
+def _numbers(rows: list[Row], column: _Column, decimal: str) -> list[float]:
+    scale = nanometres_in(column.unit, f"the column {column.name}") if column.unit else 1.0
     values = []
     for line, row in rows:
         cell = _cell(row, column)
         if not cell:
             raise InputError(f"row {line} has no {column.name}; fill it in or remove the row")
-        match = _CELL.fullmatch(cell)
-        digits = (
-            re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", match[1]).replace(",", ".") if match else ""
-        )
-        if not match or not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", digits, re.I):
+        found = number_in(cell, decimal)
+        if found is None:
             raise InputError(
                 f"row {line} has {column.name} = {cell!r}, which is not a number; correct or remove it"
             )
-        own = factor(match[2], f"row {line}, {column.name} = {cell!r}") if match[2] else scale
-        values.append(scalar("start", float(f"{float(digits) * own:.14g}"), f"row {line}, {column.name}"))
+        number, unit = found
+        own = nanometres_in(unit, f"row {line}, {column.name} = {cell!r}") if unit else scale
+        values.append(scalar("start", float(f"{number * own:.14g}"), f"row {line}, {column.name}"))
     return values

@@ -24,6 +24,7 @@ class Geometry(NamedTuple):
 
     Attributes:
         shaped: whether the channel was given as anything but a cylinder.
+        profile: the channel, if it was given as one.
     """
 
     z: Sequence[Real]
@@ -32,10 +33,11 @@ class Geometry(NamedTuple):
     viscosity: Real
     drag_law: str
     shaped: bool
+    profile: Profile | None = None
 
     @property
     def channel(self) -> Profile:
-        return Profile(self.z, self.radius)
+        return self.profile or Profile(self.z, self.radius)
 
     def drag(self, position: Real, panels: int = _PANELS) -> Real:
         """ζ in pN·s/nm with the vesicle's centre at `position`.
@@ -68,8 +70,13 @@ class Geometry(NamedTuple):
         channel = self.channel
         largest, tight = largest_vesicle(channel, low, high)
         if self.vesicle_radius > largest * (1 + 1e-12):
-            where = f"the channel's radius at z = {tight:.4g} nm" if self.shaped else "neck_radius"
-            raise does_not_fit(self.vesicle_radius, f"{where} is {channel.radius_at(tight):.4g} nm", largest)
+            radius = channel.radius_at(tight)
+            cause = f"neck_radius is {radius:.4g} nm"
+            if channel.largest_ball is not None and self.vesicle_radius < radius:
+                cause = f"at z = {tight:.4g} nm the mesh has no room for it, though its section has the area"
+            elif self.shaped:
+                cause = f"the channel's radius at z = {tight:.4g} nm is {radius:.4g} nm"
+            raise does_not_fit(self.vesicle_radius, cause, largest)
 
     def widest_gap(self, low: float, high: float) -> tuple[float, float] | None:
         """R/Rp and its position, if lubrication theory is in use and out of its range from `low` to
@@ -134,7 +141,8 @@ def _cylinders() -> tuple[Floats, Floats]:
 def largest_vesicle(channel: Profile, low: float, high: float) -> tuple[float, float]:
     """The largest radius that can travel from `low` to `high`, and the z of the wall that limits it.
 
-    The vesicle sweeps a capsule, so that is the least distance from the path of its centre to the wall.
+    The vesicle sweeps a capsule, so that is the least distance from the path of its centre to the wall. A
+    mesh knows its own largest ball too.
     """
     far = max(channel.radius) + abs(low) + abs(high) + max(map(abs, channel.z))
     z = np.unique([-far, *channel.z, low, high, far])
@@ -146,7 +154,12 @@ def largest_vesicle(channel: Profile, low: float, high: float) -> tuple[float, f
         )
     z = np.concatenate(nearest)
     distance = np.hypot(channel.radius_at(z), z - np.clip(z, low, high))
-    return float(distance.min() / (1 + LEAST_GAP)), float(z[distance.argmin()])
+    largest, tight = float(distance.min() / (1 + LEAST_GAP)), float(z[distance.argmin()])
+    if channel.largest_ball is not None:
+        ball = float(np.interp(high, channel.z, channel.largest_ball))
+        if ball < largest:
+            return ball, channel.z[int(np.argmax(np.array(channel.largest_ball) <= ball))]
+    return largest, tight
 
 
 def does_not_fit(vesicle_radius: Real, cause: str, largest: float) -> InputError:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import is_litter
-from jaxmotors.spine.mesh.triangles import SURFACE_SUFFIXES
+from jaxmotors.spine.mesh.formats import MESH_SUFFIXES
 from jaxmotors.spine.reading import CSV_SUFFIXES
 
 _NOT_SPINES = ("readme", "license", "licence", "notes")
@@ -21,7 +21,7 @@ def spine_files(path: Path) -> list[Path]:
         files = [
             file
             for file in sorted(path.iterdir(), key=_natural)
-            if file.suffix.lower() in (*SURFACE_SUFFIXES, *CSV_SUFFIXES)
+            if file.suffix.lower() in (*MESH_SUFFIXES, *CSV_SUFFIXES)
             and not (is_litter(file.name) or file.stem.lower() in _NOT_SPINES or os.path.isdir(file))
             and not _is_a_survey(file)
         ]

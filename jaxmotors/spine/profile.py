@@ -22,14 +22,30 @@ class Profile:
 
     The points may come in any order. `name` labels the profile in a sweep or a survey. A profile that was
     measured `from_mesh` is run to its head unless a length is given.
+
+    Attributes:
+        largest_ball: for a mesh, the radius of the largest ball that gets from the base to each z. A section
+            that is not round lets less through than its `radius` says.
+        doubts: the names of what makes the profile less than sure; empty for a clean one.
     """
 
     z: tuple[float, ...]
     radius: tuple[float, ...]
     name: str = field(default="", compare=False)
     from_mesh: bool = field(default=False, compare=False)
+    largest_ball: tuple[float, ...] | None = field(default=None, compare=False)
+    doubts: list[str] = field(default_factory=list, compare=False)
 
-    def __init__(self, z: Quantities, radius: Quantities, name: str = "", from_mesh: bool = False) -> None:
+    def __init__(
+        self,
+        z: Quantities,
+        radius: Quantities,
+        name: str = "",
+        from_mesh: bool = False,
+        *,
+        largest_ball: Floats | None = None,
+        doubts: Sequence[str] = (),
+    ) -> None:
         try:
             places, radii = (
                 np.asarray(convert(z, "nm", "z"), float),
@@ -59,6 +75,9 @@ class Profile:
         vars(self).update(
             z=tuple(places.tolist()), radius=tuple(radii.tolist()), name=name, from_mesh=from_mesh
         )
+
+        balls = None if largest_ball is None else tuple(np.asarray(largest_ball, float)[order].tolist())
+        vars(self).update(largest_ball=balls, doubts=list(doubts))
 
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""

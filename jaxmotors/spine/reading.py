@@ -1,17 +1,16 @@
 """Read a spine's profile from whichever kind of file holds it."""
 
-from collections.abc import Sequence
-
 from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PathLike
 from jaxmotors.spine.csv_profile import read_csv_profile
-from jaxmotors.spine.mesh.triangles import is_surface
+from jaxmotors.spine.doubts import DOUBTS
+from jaxmotors.spine.mesh.formats import is_mesh
+from jaxmotors.spine.points import Point
 from jaxmotors.spine.profile import Profile
 from jaxmotors.units import Quantity
 
 CSV_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-Point = str | Sequence[float]
 
 
 def read_profile(
@@ -23,7 +22,7 @@ def read_profile(
     A CSV file is in nm unless its header has units. For a mesh, `base`, `tip` and `unit` are as in
     `measure_spine`.
     """
-    if not is_surface(path):
+    if not is_mesh(path):
         if any(value is not None for value in (base, tip, unit)):
             raise InputError(f"{path} is not a mesh, so it has no use for base, tip or unit; remove them")
         return read_csv_profile(path)
@@ -31,7 +30,11 @@ def read_profile(
 
     found = measure(path, base, tip, unit)
     if unit is None:
-        Messages().write(f"note: from its size, {path} is taken to be in {found.unit}\n")
-    for doubt in found.doubts:
-        warn(f"{path}: {doubt}")
+        Messages().write(f"note: from its size, {path} is taken to be in {found.unit.name}\n")
+    warn_of_doubts(path, found.profile)
     return found.profile
+
+
+def warn_of_doubts(path: PathLike, profile: Profile) -> None:
+    for doubt in profile.doubts:
+        warn(f"{path}: {DOUBTS[doubt]} ({doubt})")

@@ -1,13 +1,16 @@
 """Which of many spines a vesicle can reach, and how soon."""
 
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
+import numpy as np
 from jax import Array
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
-from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, warn
+from jaxmotors.io.files import PathLike, check_writable
+from jaxmotors.io.netcdf import Values
 from jaxmotors.models import registry
 from jaxmotors.parameters import (
     DEFAULT_DRAG,
@@ -20,21 +23,32 @@ from jaxmotors.parameters import (
 )
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, several
-from jaxmotors.results.survey import Survey, SurveyRun
+from jaxmotors.results.carried import Carried
+from jaxmotors.results.survey import Survey, SurveyRun, taken_names
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
-from jaxmotors.surveys.specimens import Source, sources_in, specimen
+from jaxmotors.spine.lengths import checked_unit
+from jaxmotors.spine.sizes import read_sizes
+from jaxmotors.surveys.bases import Bases, bases_for
+from jaxmotors.surveys.specimens import Source, sources_in, specimens_of
 from jaxmotors.units import Quantities, Quantity
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MAX_ROWS = 100_000
 
 
 def survey(
-    spines: Source | Iterable[Source],
+    spines: Source | Iterable[Source] | None = None,
     params: Parameters | None = None,
     *,
     vesicle_radius: Quantities | None = None,
     length: Quantities = DEFAULT_LENGTH,
     unit: Quantity | None = None,
+    bases: Bases | None = None,
+    sheet: PathLike | None = None,
+    sizes: "PathLike | DataFrame | None" = None,
+    columns: Mapping[str, str] | None = None,
     check: bool = False,
     max_events: Quantity | None = None,
     key: Array | None = None,
@@ -52,9 +66,17 @@ def survey(
     Args:
         spines: meshes, CSV profiles, folders of them, and `Profile` or `Spine` objects.
         params: the motors.
-        vesicle_radius, length: in nm; either may be a sequence. The default length is "head" for a mesh, else
-            200.
-        unit: that of every mesh; by default each one's is inferred.
+        vesicle_radius, length: in nm; either may be a sequence. The default length is "head" for a mesh or a
+            table, else 200.
+        unit: that of every mesh, or of the table's columns whose headings have none. By default it is
+            inferred.
+        bases: for some of the meshes, the base in the file's own coordinates: a mapping from names to points,
+            or a CSV file with the columns name, x, y and z.
+        sheet: a PDF file in which to draw each spine with its base, centre line, neck, head and doubts.
+        sizes: in place of `spines`, a CSV file or a DataFrame with a row for each spine. Its columns are
+            `name`, `length`, `neck_radius` or `neck_diameter`, `head_radius` or `head_diameter`, and
+            optionally `neck_length`. Any others are carried into the result.
+        columns: your own headings for those, such as `{"neck_diameter": "nMin"}`.
         check: run a few of the spines by milestoning in their own shapes, and compare.
         max_events: the work for the atlas. Four times as much halves the sampling error.
         key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
@@ -78,20 +100,34 @@ def survey(
     )
     if not lengths:
         raise InputError("length is empty; give at least one value")
-    if unit is not None:
-        from jaxmotors.spine.mesh.measure import checked_unit
-
-        checked_unit(unit)
-    sources = sources_in(spines)
-    if (count := len(sources) * len(radii) * len(lengths)) > MAX_ROWS:
-        raise InputError(
-            f"{count:,} rows are past the limit of {MAX_ROWS:,}; give fewer spines, radii or lengths"
+    checked_unit(unit)
+    sheet_path = None if sheet is None else check_writable(sheet, (".pdf",))
+    events, rows_each = optional("max_events", max_events), len(radii) * len(lengths)
+    study = SurveyRows(motors, fluid, events, context)
+    others: list[tuple[str, Values]] = []
+    if sizes is None:
+        if columns:
+            raise InputError(
+                "columns name the headings of a table of sizes, but none is given; give sizes too"
+            )
+        sources = sources_in(() if spines is None else spines, bases)
+        _check_rows(len(sources) * rows_each)
+        specimens = specimens_of(
+            sources, bases_for(sources, bases), unit, sheet is not None, context.cores, progress
         )
-    study = SurveyRows(motors, fluid, optional("max_events", max_events), context)
-    with Bar(len(sources), "spines read", progress) as bar:
-        for name, source in sources.items():
-            study.add(name, specimen(source, unit), radii, lengths)
-            bar.advance(1)
+        unit_inferred = unit is None and any(each.unit for each in specimens.values())
+    else:
+        if spines is not None or bases is not None:
+            raise InputError("a table of sizes stands in place of spines and their bases; survey them apart")
+        specimens, unit_inferred, others = read_sizes(sizes, _checked_columns(columns), checked_unit(unit))
+        _check_rows(len(specimens) * rows_each)
+    if sheet_path:  # It can be looked at while the rest is solved.
+        from jaxmotors.plot.sheet import save_sheet
+
+        save_sheet(specimens, sheet_path)
+    carried = Carried.beside(taken_names(), ((heading, np.repeat(own, rows_each)) for heading, own in others))
+    for name, specimen in specimens.items():
+        study.add(name, specimen, radii, lengths)
     study.advise(length is DEFAULT_LENGTH)
     study.solve()
     checks = study.check() if check else []
@@ -104,8 +140,10 @@ def survey(
         atlas_legs=atlas.legs if atlas else 0,
         atlas_computed=atlas.computed if atlas else False,
         checked=bool(check) or None,
+        unit_inferred=unit_inferred,
+        carried=list(carried.columns) or None,
     )
-    result = Survey(context.stamped(run), study.rows, checks)
+    result = Survey(context.stamped(run), study.rows, checks, carried)
     if result.agrees is False:
         warn(
             "the check failed: milestoning in the spines themselves gives other answers; use translocate "
@@ -131,6 +169,19 @@ def _checked_changes(params: Parameters, settings: Mapping[str, object]) -> dict
             f"in a survey each spine's shape sets the drag, so it has no use for {min(unused)}; remove it"
         )
     return changes
+
+
+def _check_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise InputError(
+            f"{count:,} rows are past the limit of {MAX_ROWS:,}; give fewer spines, radii or lengths"
+        )
+
+
+def _checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns = {columns!r} is not a mapping; write it as {{'neck_diameter': 'nMin'}}")
+    return {str(name): str(heading) for name, heading in (columns or {}).items()}
 
 
 def _checked_radii(radii: object) -> list[float]:

@@ -20,13 +20,15 @@ from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.milestoning.tally import Tally
 from jaxmotors.parameters import Parameters, geometry_of
 from jaxmotors.plan import Plan
+from jaxmotors.results.records import Names
 from jaxmotors.results.survey import Delivery
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, lengths_in
+from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.drag import Geometry, largest_vesicle
+from jaxmotors.spine.specimen import Specimen
 from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
 from jaxmotors.surveys.beyond import stall_in, try_directly
 from jaxmotors.surveys.leg_drags import sampler_for
-from jaxmotors.surveys.specimens import Specimen
 from jaxmotors.surveys.spine_chain import LEAST_SPACINGS, SpineChain
 from jaxmotors.trials.simulation import Simulation
 
@@ -81,18 +83,29 @@ class SurveyRows:
         self._steepness: dict[int, float] = {}
 
     def add(self, name: str, own: Specimen, radii: Sequence[float], lengths: Sequence[object]) -> None:
-        profile, known = (
-            own.profile,
-            {field: value for field, value in own._asdict().items() if field != "profile"},
+        profile = own.profile
+        known = Delivery(
+            name=name,
+            reason=own.reason,
+            unit=own.unit,
+            volume=own.volume,
+            volume_ratio=own.volume_ratio,
+            base_from=own.base_from,
+            doubts=Names(),
         )
         if profile:
-            known |= {
-                size: getattr(profile, size) for size in ("neck_radius", "head_radius", "head_position")
-            }
-            known["spine_length"] = profile.z[-1]
+            known = dataclasses.replace(
+                known,
+                spine_length=profile.z[-1],
+                neck_radius=profile.neck_radius,
+                head_radius=profile.head_radius,
+                head_position=profile.head_position,
+                doubts=Names(profile.doubts),
+                note="; ".join(DOUBTS[doubt] for doubt in profile.doubts) or None,
+            )
         for radius, length in itertools.product(radii, lengths):
             row = len(self.rows)
-            self.rows.append(Delivery(name=name, vesicle_radius=radius, **known))
+            self.rows.append(dataclasses.replace(known, vesicle_radius=radius))
             if profile is None:
                 continue
             params = self._motors.replace(self._fluid._asdict(), profile=profile, vesicle_radius=radius)
@@ -127,11 +140,8 @@ class SurveyRows:
                 f"no length is given, so the default of 200 nm is used for {cut}; give a length, or head "
                 "for the widest section of the head"
             )
-        notes = {row.name: row.note for row in self.rows if row.note}
-        for name, note in list(notes.items())[:5]:
-            warn(f"{name}: {note}")
-        if len(notes) > 5:
-            warn(f"{len(notes) - 5:,} more meshes have such a doubt; each row's note gives it")
+        if doubted := some(number for number, row in enumerate(self.rows) if row.doubts):
+            warn(f"there are doubts about {doubted}; each row names its own, and --sheet draws the spines")
 
     def solve(self) -> None:
         if self.cases and self.atlas:

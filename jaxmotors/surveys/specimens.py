@@ -5,36 +5,33 @@ One that cannot be read does not stop the rest.
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import cast
 
+from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError
-from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.io.files import PathLike, storable, user_path
 from jaxmotors.results.spine import Spine
 from jaxmotors.spine.csv_profile import read_csv_profile
 from jaxmotors.spine.folders import spine_files
-from jaxmotors.spine.mesh.triangles import MissingExtraError, is_surface
+from jaxmotors.spine.mesh.formats import is_mesh
+from jaxmotors.spine.points import Point, point_text
 from jaxmotors.spine.profile import Profile, distinct_names
+from jaxmotors.spine.specimen import Specimen
 
 Source = PathLike | Profile | Spine
 
 
-class Specimen(NamedTuple):
-    """A spine's profile, or the `reason` why it has none. The rest is known only for a mesh."""
-
-    profile: Profile | None
-    reason: str | None = None
-    volume: float | None = None
-    volume_ratio: float | None = None
-    unit: str | None = None
-    note: str | None = None
+_MESHES_FOR_A_PROCESS = 4
+"""Fewer are measured sooner than another process starts."""
 
 
-def sources_in(spines: Source | Iterable[Source]) -> dict[str, Path | Profile | Spine]:
+def sources_in(spines: Source | Iterable[Source], bases: object = None) -> dict[str, Path | Profile | Spine]:
     """Each spine by a name of its own.
 
-    A folder stands for the meshes and profiles that are directly in it.
+    A folder stands for the meshes and profiles that are directly in it, but for the file of `bases`.
     """
     found: list[Path | Profile | Spine] = []
     is_one = isinstance(spines, str | os.PathLike | Profile | Spine) or not isinstance(spines, Iterable)
@@ -44,8 +41,16 @@ def sources_in(spines: Source | Iterable[Source]) -> dict[str, Path | Profile | 
             found.append(source)
         else:
             found += spine_files(user_path(source))
+    if isinstance(bases, str | os.PathLike):
+        found = [
+            each
+            for each in found
+            if not (isinstance(each, Path) and each.resolve() == user_path(bases).resolve())
+        ]
     if not found:
-        raise InputError("no spine is given; give meshes, CSV profiles or folders of them")
+        raise InputError(
+            "no spine is given; give meshes, CSV profiles or folders of them, or a table with --sizes"
+        )
     found = list(
         {
             os.path.abspath(each) if isinstance(each, Path) else i: each for i, each in enumerate(found)
@@ -70,26 +75,77 @@ def _name(source: Path | Profile | Spine) -> str:
     return source.profile.name if isinstance(source, Spine) else source.name
 
 
-def storable(text: str) -> str:
-    """A file's name need not be valid text."""
-    return text.encode("utf-8", "backslashreplace").decode()
+def specimens_of(
+    sources: Mapping[str, Path | Profile | Spine],
+    bases: Mapping[str, Point],
+    unit: object,
+    sketched: bool,
+    cores: int,
+    progress: bool,
+) -> dict[str, Specimen]:
+    """Meshes are measured side by side, in processes of their own."""
+    meshes = {
+        name: source for name, source in sources.items() if isinstance(source, Path) and is_mesh(source)
+    }
+    # A process that an earlier survey started may be in another folder.
+    tasks = [(path.absolute(), bases.get(name), unit, sketched) for name, path in meshes.items()]
+    processes = min(cores, len(tasks) // _MESHES_FOR_A_PROCESS)
+    if processes > 1:
+        from joblib import Parallel, delayed
+
+        measured = Parallel(processes, return_as="generator", batch_size=1)(
+            delayed(_measured)(*task) for task in tasks
+        )
+    else:
+        measured = (_measured(*task) for task in tasks)
+    found = {}
+    with Bar(len(sources), "spines read", progress) as bar, closing(measured):
+        for name, source in sources.items():
+            found[name] = next(measured) if name in meshes else _ready(source, sketched)
+            bar.advance(1)
+        next(measured, None)  # It ends the work, which closing would otherwise report as cancelled.
+    return found
 
 
-def specimen(source: Path | Profile | Spine, unit: object) -> Specimen:
+def _ready(source: Path | Profile | Spine, sketched: bool) -> Specimen:
     if isinstance(source, Profile):
         return Specimen(source)
     if isinstance(source, Spine):
-        return Specimen(source.profile, None, source.volume, source.volume_ratio)
-    try:
-        if not is_surface(source):
-            return Specimen(read_csv_profile(source))
-        from jaxmotors.spine.mesh.measure import measure
+        from jaxmotors.spine.mesh.sketch import sketch_of
 
-        mesh = measure(source, unit=unit)
+        sketch = sketch_of(source["vertices"], source["faces"], source["centre_line"]) if sketched else None
         return Specimen(
-            mesh.profile, None, mesh.volume, mesh.volume_ratio, mesh.unit, "; ".join(mesh.doubts) or None
+            source.profile,
+            volume=source.volume,
+            volume_ratio=source.volume_ratio,
+            base_from=source.base_from,
+            sketch=sketch,
         )
-    except MissingExtraError:
-        raise
+    try:
+        return Specimen(read_csv_profile(source))
     except InputError as error:
-        return Specimen(None, storable(f"unreadable: {str(error).removeprefix(f'{source}: ')}"))
+        hint = ", or give a table of sizes with --sizes" if "no header row" in str(error) else ""
+        return _unreadable(source, f"{error}{hint}")
+
+
+def _measured(path: Path, base: Point | None, unit: object, sketched: bool) -> Specimen:
+    from jaxmotors.spine.mesh.measure import measure
+    from jaxmotors.spine.mesh.sketch import sketch_of
+
+    try:
+        mesh = measure(path, base, unit=unit)
+    except InputError as error:
+        return _unreadable(path, str(error))
+    return Specimen(
+        mesh.profile,
+        unit=mesh.unit.name,
+        volume=mesh.volume,
+        volume_ratio=mesh.volume_ratio,
+        base_from=mesh.base_from,
+        ends=(point_text(mesh.in_file(mesh.line[0]), 5), point_text(mesh.in_file(mesh.line[-1]), 5)),
+        sketch=sketch_of(mesh.vertices, mesh.faces, mesh.line) if sketched else None,
+    )
+
+
+def _unreadable(path: Path, message: str) -> Specimen:
+    return Specimen(None, storable(f"unreadable: {message.removeprefix(f'{path}: ')}"))

@@ -15,6 +15,7 @@ import jaxmotors as jm
 
 FIXTURES = ROOT / "tests/fixtures/format1"
 LATER = ROOT / "tests/fixtures/0.2.0"
+NEWEST = ROOT / "tests/fixtures/0.3.0"
 KINDS = {
     "translocation": jm.Translocation,
     "switching": jm.Switching,
@@ -123,3 +124,13 @@ def test_a_failed_save_leaves_the_old_file(name, tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         jm.load(path_of("switching")).save(tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("path", sorted(NEWEST.glob("*.nc")), ids=lambda path: path.stem)
+def test_the_results_of_0_3_0_open_whole_and_are_drawn(path, tmp_path):
+    result = jm.load(path)
+    assert contains(result.to_dict(), json.loads(path.with_suffix(".json").read_text()))
+    result.save(tmp_path / "again.nc")
+    xarray.testing.assert_identical(jm.load(tmp_path / "again.nc").to_xarray(), result.to_xarray())
+    assert all(ax.has_data() for ax in np.ravel(result.plot()))
+    pyplot.close("all")

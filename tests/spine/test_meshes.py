@@ -1,7 +1,7 @@
 """Meshes of known shape, saved in the ways that real ones come."""
 
 import json
-import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +44,16 @@ def saved(name, vertices, faces, **options):
 def sizes(path, **options):
     printed = jm.measure_spine(path, **options).to_dict()
     return np.array([printed[name] for name in SIZES])
+
+
+def doubted(path, **options):
+    with pytest.warns(jm.SimulationWarning):
+        return jm.measure_spine(path, **options)
+
+
+def measured(path):
+    with warnings.catch_warnings(action="ignore", category=jm.SimulationWarning):
+        return jm.measure_spine(path)
 
 
 def assert_known(found, design=BENT):
@@ -152,6 +162,8 @@ def test_units():
         sizes(saved("spine.stl", vertices / 1000, faces))
     assert_known(sizes("spine.stl", unit="mm"))
     assert_known(sizes(saved("voxels.stl", vertices * 25, faces), unit="40 nm"))
+    assert_known(sizes(saved("slices.stl", vertices * [250, 250, 25], faces), unit="4nm,4nm,40nm"))
+    assert "odd_size" in doubted(saved("small.stl", vertices * 125, faces)).doubts
     with pytest.raises(jm.InputError, match="unit"):
         sizes("spine.stl", unit="s")
 
@@ -161,17 +173,77 @@ def test_the_base_of_a_closed_mesh(holes):
     vertices, faces = mesh(closed=True)
     path = saved("closed.obj", vertices + 5, np.delete(faces, [700, 1500] * holes, 0))
     assert_known(sizes(path, base="5,5,5"))
-    with pytest.warns(jm.SimulationWarning, match="its base is a guess"):
-        spine = jm.measure_spine(path)
+    spine = jm.measure_spine(path)
+    assert (spine.base_from, spine.doubts) == ("cap", [])
     assert_known([spine.to_dict()[name] for name in SIZES])
     np.testing.assert_allclose(spine.to_dict()["base"], 5, atol=0.05)
 
 
-def test_a_rounded_base_is_no_neck_and_a_symmetric_shape_has_no_guess():
+def test_a_rounded_base_is_no_neck():
     capsule = trimesh.creation.capsule(1.0, 0.1)
-    with pytest.raises(jm.InputError, match="--base"):
-        sizes(saved("capsule.ply", capsule.vertices, capsule.faces))
-    np.testing.assert_allclose(sizes("capsule.ply", base=(0, 0, -0.6))[:3], [1200, 100, 100], rtol=0.02)
+    path = saved("capsule.ply", capsule.vertices, capsule.faces)
+    np.testing.assert_allclose(sizes(path, base=(0, 0, -0.6))[:3], [1200, 100, 100], rtol=0.02)
+    assert doubted(path).doubts == ["guessed_base"]
+
+
+def test_a_pointed_end_is_no_neck():
+    vertices, faces = mesh(Design(80, 260, 1400), closed=True)
+    vertices[-1] = TILT.apply([0, 0, -0.3])
+    spine = measured(saved("pointed.obj", vertices + 5, faces))
+    assert spine.profile.neck_radius > 60 and spine.largest_vesicle > 60
+
+
+def test_the_largest_ball_in_a_flat_neck():
+    vertices, faces = Design(100, 300, 1200).mesh(80, AROUND)
+    flat = np.interp(vertices[:, 2], [500, 750], [0.6, 1])
+    spine = measured(saved("flat.ply", vertices * np.column_stack([flat, 1 / flat, flat**0]), faces))
+    assert (spine.profile.neck_radius, spine.largest_vesicle) == pytest.approx((100, 60), rel=0.04)
+    spine.save("flat.nc")
+    for profile in spine.profile, jm.load("flat.nc").profile:
+        with pytest.raises(jm.InputError, match="does not fit"):
+            jm.translocate(jm.Parameters(vesicle_radius=70, profile=profile, drag_law="wall"))
+
+
+def test_the_roomy_parts_of_a_neck_must_line_up():
+    """Two lobes, joined by a slit. The roomy one changes sides half way."""
+    vertices, faces = Design(300, 400, 3000).mesh(160, 64)
+    x, y, z = vertices.T
+    side = np.clip((z - 1100) / 500, -1, 1)
+    room = 0.12 + 0.3 * np.minimum(np.abs(x) / 200, 1) ** 2 * np.clip(1.3 + 2 * side * np.sign(x), 0, 1)
+    vertices[:, 1] = y * (room + (1 - room) * np.clip((z - 1900) / 300, 0, 1))
+    spine = measured(saved("lobes.ply", vertices, faces))
+    assert spine["largest_ball"][30] > 55 and spine.largest_vesicle == pytest.approx(0.12 * 300, rel=0.25)
+
+
+def test_a_seam_an_organelle_and_a_dropped_piece():
+    vertices, faces = Design(60, 300, 1300).mesh(80, AROUND)
+    beyond = vertices[faces].mean(1)[:, 2] > 400
+    halves = (
+        np.concatenate([vertices, vertices + np.array([0, 0, 0.5])]),
+        np.where(beyond[:, None], faces + len(vertices), faces),
+    )
+    assert_known(sizes(saved("seam.ply", *halves)), Design(60, 300, 1300))
+    for centre, doubt in (1000, "inner_shell"), (2000, "dropped_piece"):
+        ball = trimesh.creation.icosphere(3, 150)
+        both = (
+            np.concatenate([vertices, ball.vertices + np.array([0, 0, centre])]),
+            np.concatenate([faces, ball.faces + len(vertices)]),
+        )
+        spine = doubted(saved("two.obj", *both))
+        assert spine.doubts == [doubt] and spine.to_dict()["length"] == pytest.approx(1300, rel=0.02)
+
+
+def test_the_longest_rim_may_be_a_clipped_head():
+    vertices, faces = Design(80, 300, 1200).mesh(80, AROUND)
+    spine = doubted(saved("clipped.ply", vertices, faces[vertices[faces][:, :, 2].max(1) < 1140]))
+    assert spine.doubts == ["several_openings"] and spine.to_dict()["base"] == pytest.approx([0, 0, 0], abs=5)
+
+
+def test_a_cap_may_be_a_fan_from_the_rim_and_at_the_thick_end():
+    vertices, faces = mesh(Design(120, 130, 1400, flare=2))
+    fan = np.column_stack([np.zeros(AROUND - 2, int), np.arange(2, AROUND), np.arange(1, AROUND - 1)])
+    spine = jm.measure_spine(saved("fan.off", vertices + 5, np.concatenate([faces, fan])))
+    assert spine.base_from == "cap" and spine.to_dict()["base"] == pytest.approx([5, 5, 5], abs=0.02)
 
 
 def test_a_slanting_rim_is_no_neck():
@@ -185,13 +257,13 @@ def test_a_branch_is_warned_of_and_a_tip_chooses_one():
     arms = np.array([[0, 0, -1], [0.8, 0, 0.6], [-0.8, 0, 0.6]])
     reach = 0.2 + np.exp(20 * (ball.vertices @ arms.T - 1)) @ [0.7, 0.9, 0.7]
     path = saved("branched.ply", ball.vertices * reach[:, None], ball.faces)
-    with pytest.warns(jm.SimulationWarning, match="branched"):
-        assert jm.measure_spine(path, base=0.9 * arms[0]).to_dict()["tip"][0] > 0.5
-    with pytest.warns(jm.SimulationWarning, match="times the mesh's volume"):
-        assert jm.measure_spine(path, base=0.9 * arms[0], tip=0.9 * arms[2]).to_dict()["tip"][0] < -0.5
+    spine = doubted(path, base=0.9 * arms[0])
+    assert "fork" in spine.doubts and spine.to_dict()["tip"][0] > 0.5
+    spine = doubted(path, base=0.9 * arms[0], tip=0.9 * arms[2])
+    assert spine.doubts == ["volume_mismatch"] and spine.to_dict()["tip"][0] < -0.5
 
 
-def test_bad_files(monkeypatch):
+def test_bad_files():
     whole = Path(saved("whole.ply", *mesh(), encoding="ascii")).read_bytes()
     files = {
         "empty.obj": (b"", "no faces"),
@@ -211,10 +283,6 @@ def test_bad_files(monkeypatch):
     for options in {"base": "1,2"}, {"tip": "a,b,c"}, {"base": (500, 0, 0)}:
         with pytest.raises(jm.InputError, match="file's own coordinates"):
             jm.measure_spine("whole.ply", **options)
-    monkeypatch.setitem(sys.modules, "trimesh", None)
-    for read in jm.read_profile, lambda path: jm.survey(path, vesicle_radius=50):
-        with pytest.raises(jm.InputError, match=r"jaxmotors\[mesh\]"):
-            read("whole.ply")
 
 
 def test_the_command(cli):
@@ -244,7 +312,7 @@ def test_a_mesh_is_run_to_its_head_and_a_csv_to_200(cli):
     assert length("--profile=spine.ply") == pytest.approx(BENT.head_position, rel=0.02)
     assert length("--profile=spine.csv") == 200
     status, _, err = cli("translocate", "--profile=spine.ply", "--set=vesicle_radius=120")
-    assert status == 2 and "the largest radius that would pass is 89" in err
+    assert status == 2 and float(err.split()[-2]) == pytest.approx(BENT.neck_radius, rel=0.03)
 
 
 def test_the_shipped_examples_are_what_the_code_makes():

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_smoothing_spline
+from scipy.ndimage import gaussian_filter1d
 
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.spine.mesh.surface import Rim, Surface
+from jaxmotors.spine.mesh.base import Base
+from jaxmotors.spine.mesh.sections import section_at
+from jaxmotors.spine.mesh.surface import Surface
 
 _LEVELS = 120
 _SMOOTHING = 0.5
@@ -31,19 +34,15 @@ class Line(NamedTuple):
     aside: float = 0.0
 
 
-def centre_line(
-    surface: Surface, base: Rim | Floats, tip: Floats | None, stations: int, exact_base: bool
-) -> Line:
-    """From a rim or a point to the `tip`, which by default is as far away as the surface goes.
+def centre_line(surface: Surface, base: Base, tip: Floats | None, stations: int) -> Line:
+    """From the base to the `tip`, which by default is as far away as the surface goes.
 
-    An end that the caller does not fix is where the line, continued straight, leaves the surface.
+    An end that is not fixed is where the line, continued straight, leaves the surface.
     """
-    is_open = isinstance(base, Rim)
-    start = surface.vertices[base.centre] if isinstance(base, Rim) else base
-    sources = (
-        np.append(base.vertices, base.centre) if isinstance(base, Rim) else np.array([surface.nearest(base)])
-    )
-    distance, before = surface.distances(sources)
+    if base.cap is None:
+        distance, before = surface.distances(np.array([surface.nearest(base.point)]))
+    else:
+        distance, before = surface.distances_from(base.cap)
     way = [int(distance.argmax()) if tip is None else surface.nearest(tip)]
     while before[way[-1]] >= 0:
         way.append(int(before[way[-1]]))
@@ -51,19 +50,68 @@ def centre_line(
         raise InputError("the tip is at the base; give two points at opposite ends of the spine")
     levels, centroids, radii, aside = _loops(surface, distance, np.array(way[::-1]))
 
-    around = (distance[way[0]] - levels > _CLOSING * radii) & (is_open | (levels > _CLOSING * radii))
+    around = distance[way[0]] - levels > _CLOSING * radii
+    if base.cap is None:  # From a point, the first loops lie on the end, and on any flare around it.
+        on_the_end = (levels < 2 * np.maximum.accumulate(radii)) & (levels < levels[-1] / 4)
+        around &= (levels > _CLOSING * radii) & (levels > levels[on_the_end].max(initial=0))
     inside = np.flatnonzero(around)
-    points, radii = (
-        values[inside[0] : inside[-1] + 1] if inside.size else values[:0] for values in (centroids, radii)
-    )
-    curve = _smoothed(points, radii)
-    end = surface.vertices[way[0]] if tip is None else tip
-    if curve is None:  # too squat to bend
-        curve = start + np.linspace(0.3, 0.6, 4)[:, None] * (end - start)
-    first, last = (_unit(curve[i] - curve[j]) for i, j in ((0, 1), (-1, -2)))
-    behind = (start - curve[0]) @ first if is_open or exact_base else surface.reach(curve[0], first)
+    kept = slice(inside[0], inside[-1] + 1) if inside.size else slice(0)
+    curve = _smoothed(centroids[kept], radii[kept])
+    if curve is None:  # It is too squat to bend.
+        curve = base.point + np.linspace(0.3, 0.6, 4)[:, None] * (
+            _squat_end(surface, base, tip, way[0]) - base.point
+        )
+    curve = _kept_inside(surface, curve)
+
+    first, last = _unit(curve[0] - curve[1]), _unit(curve[-1] - curve[-2])
+    behind = (base.point - curve[0]) @ first if base.found_from != "guess" else surface.reach(curve[0], first)
     ahead = surface.reach(curve[-1], last) if tip is None else (tip - curve[-1]) @ last
-    return _resampled(curve, -behind, ahead, stations)._replace(aside=aside)
+    line = _resampled(curve, -behind, ahead, stations)
+    if (
+        base.cap is not None
+    ):  # It begins in the middle of the cap. That moves points only within their sections.
+        offset = base.point - line.points[0]
+        fading = np.maximum(1 - line.z / np.clip(2 * np.linalg.norm(offset), line.z[1], line.z[-1] / 2), 0)
+        shifts = offset - (line.tangents @ offset)[:, None] * line.tangents
+        shifts[0] = offset
+        line = line._replace(points=line.points + fading[:, None] * shifts)
+    return line._replace(aside=aside)
+
+
+def _squat_end(surface: Surface, base: Base, tip: Floats | None, farthest: int) -> Floats:
+    """A stub rises at right angles from its cap, and its farthest point may be a corner."""
+    if tip is not None:
+        return tip
+    if base.cap is not None and np.linalg.norm(base.cap.area) > 0:
+        normal = _unit(base.cap.area)
+        heights = (surface.vertices - base.point) @ normal
+        height = heights[np.abs(heights).argmax()]
+        aim = np.average(
+            surface.vertices[surface.faces].mean(1), 0, surface.areas * _upper(heights[surface.faces], height)
+        )
+        return base.point + (aim - base.point) * height / ((aim - base.point) @ normal)
+    return surface.vertices[farthest]
+
+
+def _upper(heights: Floats, top: float) -> Floats:
+    """A weight for each face, which grows with its height."""
+    return np.maximum(heights.mean(1) / top, 0) ** 2 + 1e-12
+
+
+def _kept_inside(surface: Surface, curve: Floats) -> Floats:
+    """The centroid of a bent loop may lie near the wall or beyond it. Draw the curve in from there."""
+    for _ in range(2):
+        probes = np.unique(np.linspace(0, len(curve) - 1, 30).astype(int))
+        tangents, pulls = _unit(np.gradient(curve, axis=0)), np.zeros((len(probes), 3))
+        for i, probe in enumerate(probes):
+            section = section_at(surface, curve[probe], tangents[probe])
+            if section.depth < 0.3 * section.inradius:
+                pulls[i] = section.deepest - curve[probe]
+        if not pulls.any():
+            break
+        pulls = gaussian_filter1d(pulls, 1.5, axis=0, mode="nearest")
+        curve = curve + np.column_stack([np.interp(np.arange(len(curve)), probes, axis) for axis in pulls.T])
+    return curve
 
 
 def _loops(surface: Surface, distance: Floats, way: Integers) -> tuple[Floats, Floats, Floats, float]:
@@ -74,16 +122,16 @@ def _loops(surface: Surface, distance: Floats, way: Integers) -> tuple[Floats, F
     levels = distance[way[-1]] * (np.arange(_LEVELS) + 0.5) / _LEVELS
     passing = np.column_stack([np.interp(levels, distance[way], axis) for axis in surface.vertices[way].T])
     centroids, radii = np.empty((_LEVELS, 3)), np.empty(_LEVELS)
-    girth = np.zeros(2)
+    aside, whole = 0.0, 0.0
     for i, level in enumerate(levels):
         starts, ends, loop, _ = surface.contour(distance, level)
         middles = (starts + ends) / 2
         own = loop == loop[np.linalg.norm(middles - passing[i], axis=1).argmin()]
         lengths = np.linalg.norm(ends - starts, axis=1) + 1e-12 * surface.size
-        weights, girth = lengths[own], girth + np.bincount(own, lengths, 2)
-        centroids[i] = np.average(middles[own], 0, weights)
-        radii[i] = np.average(np.linalg.norm(middles[own] - centroids[i], axis=1), 0, weights)
-    return levels, centroids, radii, float(girth[0] / girth.sum())
+        aside, whole = aside + lengths[~own].sum(), whole + lengths.sum()
+        centroids[i] = np.average(middles[own], 0, lengths[own])
+        radii[i] = np.average(np.linalg.norm(middles[own] - centroids[i], axis=1), 0, lengths[own])
+    return levels, centroids, radii, float(aside / whole)
 
 
 def _smoothed(points: Floats, radii: Floats) -> Floats | None:
@@ -98,6 +146,9 @@ def _smoothed(points: Floats, radii: Floats) -> Floats | None:
             chain.append(i)
     if len(chain) < 2:
         return None
+    if (last := _turning_back(points[chain], radii[chain])) is not None:
+        chain = chain[: last + 1]
+        points, radii = points[: chain[-1] + 1], radii[: chain[-1] + 1]
     links = np.diff(points[chain], axis=0)
     lengths, link = (
         np.linalg.norm(links, axis=1),
@@ -111,6 +162,16 @@ def _smoothed(points: Floats, radii: Floats) -> Floats | None:
     reach = np.clip(_SMOOTHING * np.interp(even, along, radii) / (even[1] - even[0]), 0.5, 200)
     steps = np.arange(len(even), dtype=float)
     return np.column_stack([make_smoothing_spline(steps, axis, reach**-4, 1.0)(steps) for axis in points.T])
+
+
+def _turning_back(points: Floats, radii: Floats) -> int | None:
+    """The farthest point of a wide head may be on its flank. This is where the centroids swerve toward it."""
+    links = _unit(np.diff(points, axis=0))
+    for i in range(1, len(links)):
+        is_near_the_end = np.linalg.norm(points[-1] - points[i]) < 2 * radii[i - 1 : i + 1].max()
+        if links[i - 1] @ links[i] < 0.3 and is_near_the_end:
+            return i
+    return None
 
 
 def _resampled(curve: Floats, begin: float, ahead: float, stations: int) -> Line:

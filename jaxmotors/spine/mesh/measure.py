@@ -1,194 +1,170 @@
-"""A mesh file's unit, its base, and its profile in nm."""
+"""From a mesh's file to its profile in nm, and the doubts about it."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from jaxmotors.errors import InputError, located
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.quantities import scalar
+from jaxmotors.spine.lengths import Unit, checked_unit, inferred_unit
+from jaxmotors.spine.mesh.base import Base, find_base, guess_base
 from jaxmotors.spine.mesh.centre_line import Line, centre_line
-from jaxmotors.spine.mesh.sections import radii_along
-from jaxmotors.spine.mesh.surface import Rim, Surface
-from jaxmotors.spine.mesh.triangles import read_triangles
+from jaxmotors.spine.mesh.channel import Channel, channel_along
+from jaxmotors.spine.mesh.cleaning import cleaned
+from jaxmotors.spine.mesh.formats import read_triangles
+from jaxmotors.spine.mesh.surface import Cap, Surface
+from jaxmotors.spine.points import checked_point, point_text
 from jaxmotors.spine.profile import Profile
-from jaxmotors.units import plain_text, unit_factor
 
 STATIONS = 201
-_UNITS = {"µm": 1e3, "nm": 1.0, "m": 1e9}
-_SPINE_SIZES = 100.0, 20_000.0
-"""The least and the greatest width, in nm, of a sphere that could hold a spine."""
-_VOLUME_RATIOS = 0.85, 1.15
-_BRANCH = 0.1
-"""The share of the surface from which on a side branch matters. It can hide in a volume ratio near 1."""
+_POSSIBLE_SIZES, _USUAL_SIZES = (100.0, 20_000.0), (350.0, 7000.0)
+"""The width, in nm, of a sphere that holds a spine."""
+_THINNEST_NECK = 15.0
 
 
 class Measured(NamedTuple):
-    """Sizes are in nm. Points are in the file's own coordinates, of which one unit is `scale` nm.
+    """Sizes and points are in nm.
 
     Attributes:
-        base_from: "rim", "given" or "guess".
-        doubts: what a user should know before trusting the profile.
+        base_from: "rim", "cap", "given" or "guess".
     """
 
     profile: Profile
     volume: float
     volume_ratio: float
-    unit: str
-    scale: float
+    unit: Unit
     base_from: str
     line: Floats
     vertices: Floats
     faces: Integers
-    doubts: list[str]
+
+    def in_file(self, point: Floats) -> Floats:
+        """A point in the file's own coordinates."""
+        return point / self.unit.sides
 
 
 def measure(path: PathLike, base: object = None, tip: object = None, unit: object = None) -> Measured:
-    given, base, tip = checked_unit(unit), _point("base", base), _point("tip", tip)
+    given_unit, given_base, given_tip = (
+        checked_unit(unit),
+        checked_point("base", base),
+        checked_point("tip", tip),
+    )
     with located(path):
-        surface = Surface(*read_triangles(path))
-        name, scale = given or _inferred_unit(surface.size)
-        base, tip = _placed("base", base, surface), _placed("tip", tip, surface)
-        rim = _base_rim(surface, base)
-        start = rim or base
-        line = (
-            _guessed_line(surface, tip) if start is None else centre_line(surface, start, tip, STATIONS, True)
+        vertices, faces = read_triangles(path)
+        sides = np.array(given_unit.sides if given_unit else (1.0, 1.0, 1.0))
+        piece = cleaned(vertices * sides, faces)
+        own_unit = given_unit or _inferred(piece.vertices)
+        surface = Surface(piece.vertices * (own_unit.sides / sides), piece.faces)
+        end = _placed("tip", given_tip, surface, own_unit)
+        start = find_base(surface, _placed("base", given_base, surface, own_unit), end) or guess_base(
+            surface, end
         )
-        sections, radii = radii_along(surface, line, rim)
-        # With few enough digits that a CSV file gives back the very same profile.
-        z, radius = ([float(f"{value:.9g}") for value in scale * values] for values in (line.z, radii))
-        profile = Profile(z, radius, user_path(path).stem, from_mesh=True)
-    points, ratio = (
-        line.points + surface.origin,
-        float(np.trapezoid(np.pi * sections**2, line.z) / surface.volume),
+        unused = np.delete(vertices, faces, 0) * own_unit.sides - surface.origin
+        may_be_cut = user_path(path).suffix.lower() == ".obj" and _check_not_cut_short(surface, start, unused)
+        line = centre_line(surface, start, end, STATIONS)
+        channel = channel_along(surface, line, start.cap)
+        profile = Profile(_rounded(line.z), _rounded(channel.radius))
+
+    ratio = float(np.trapezoid(np.pi * channel.sections**2, line.z) / surface.volume)
+    holes = [rim for rim in surface.rims if all(rim is not cap for cap in (start.cap, *start.rivals))]
+    is_pinched = profile.neck_radius < _THINNEST_NECK
+    doubts = {
+        "guessed_base": start.found_from == "guess",
+        "several_openings": bool(start.rivals),
+        "bulk_at_base": start.found_from in ("rim", "cap") and _has_its_bulk_at_the_base(line, channel),
+        "fork": line.aside > 0.05 and tip is None,
+        "slab": np.nanmedian(channel.roundness) < 0.55,
+        "volume_mismatch": not 0.85 <= ratio <= 1.15,
+        "stray_line": np.mean((channel.points != line.points).any(1)) > 0.05,
+        "pinched_neck": is_pinched,
+        "holes": sum(surface.areas[rim.faces].sum() for rim in holes) > 0.05 * surface.areas.sum(),
+        "unused_vertices": may_be_cut,
+        "dropped_piece": piece.outside > 0.05,
+        "inner_shell": piece.inside > 0,
+        "odd_size": unit is None and (is_pinched or not _USUAL_SIZES[0] <= surface.size <= _USUAL_SIZES[1]),
+    }
+    profile = Profile(
+        profile.z,
+        profile.radius,
+        user_path(path).stem,
+        from_mesh=True,
+        largest_ball=channel.largest_ball,
+        doubts=[name for name, holds in doubts.items() if holds],
     )
-    base_from, doubts = "rim" if rim else "guess", []
-    if base is not None:
-        base_from = "given"
-    if base_from == "guess":
-        end = "the end away from the tip" if tip is not None else "its thinner end"
-        doubts.append(f"the mesh is closed, so its base is a guess: {end}, at {point_text(points[0])}")
-    if not _VOLUME_RATIOS[0] <= ratio <= _VOLUME_RATIOS[1]:
-        doubts.append(
-            f"the profile holds {ratio:.2f} times the mesh's volume, so the spine is branched or too squat "
-            "for one radius to describe it"
-        )
-    elif line.aside > _BRANCH and tip is None:
-        doubts.append(
-            f"the spine is branched: {line.aside:.0%} of its surface is on side branches, and the profile "
-            "follows the longest; give a tip to choose another"
-        )
-    if surface.dropped > 0.1:
-        doubts.append(
-            f"the mesh is in pieces, and only the largest, with {1 - surface.dropped:.0%} of it, is measured"
-        )
-    mesh = surface.vertices + surface.origin, surface.faces[: surface.own_faces]
-    return Measured(profile, surface.volume * scale**3, ratio, name, scale, base_from, points, *mesh, doubts)
+    return Measured(
+        profile=profile,
+        volume=surface.volume,
+        volume_ratio=ratio,
+        unit=own_unit,
+        base_from=start.found_from,
+        line=channel.points + surface.origin,
+        vertices=surface.vertices + surface.origin,
+        faces=surface.faces[: surface.own_faces],
+    )
 
 
-def point_text(point: Floats) -> str:
-    return ",".join(f"{value:.7g}" for value in point)
+def _rounded(values: Floats) -> list[float]:
+    """With few enough digits that a CSV file gives back the very same profile."""
+    return [float(f"{value:.9g}") for value in values]
 
 
-def checked_unit(unit: object) -> tuple[str, float] | None:
-    """A unit such as "um", or a voxel's size such as "8 nm", and how many nm it is."""
+def _inferred(vertices: Floats) -> Unit:
+    size = float(2 * np.linalg.norm(vertices - vertices.mean(0), axis=1).max())
+    unit = inferred_unit(size, *_POSSIBLE_SIZES)
     if unit is None:
-        return None
-    name = plain_text(str(unit)).strip()
-    scale = (
-        scalar("length", unit, "unit")
-        if name[:1] in "0123456789."
-        else unit_factor(name, "nm", f"unit = {name!r}")
-    )
-    return name, scale
-
-
-def _inferred_unit(size: float) -> tuple[str, float]:
-    for name, scale in _UNITS.items():
-        if _SPINE_SIZES[0] <= size * scale <= _SPINE_SIZES[1]:
-            return name, scale
-    raise InputError(
-        f"the mesh is {size:.3g} across, which is not the size of a spine in µm, nm or m; give its unit "
-        "with --unit (to the commands profile and survey), or unit= in Python"
-    )
-
-
-def _point(name: str, value: object) -> Floats | None:
-    if value is None:
-        return None
-    try:
-        if isinstance(value, str):
-            value = plain_text(value).strip("()[] ").replace(",", " ").split()
-        if hasattr(value, "units") or hasattr(value, "unit"):
-            raise TypeError
-        point = np.array([float(each) for each in value])  # type: ignore[attr-defined]
-    except (TypeError, ValueError):
-        point = np.empty(0)
-    if point.shape != (3,) or not np.isfinite(point).all():
         raise InputError(
-            f"{name} = {value!r} is not a point; give X,Y,Z in the file's own coordinates, with no unit"
+            f"the mesh is {size:.3g} across, which is not the size of a spine in µm, nm or m; give its unit "
+            "with --unit (to the commands profile and survey), or unit= in Python"
         )
-    return point
+    return unit
 
 
-def _placed(name: str, point: Floats | None, surface: Surface) -> Floats | None:
+def _placed(name: str, point: Floats | None, surface: Surface, unit: Unit) -> Floats | None:
+    """A point of the file, in the surface's coordinates."""
     if point is None:
         return None
-    if (
-        np.linalg.norm(surface.vertices[surface.nearest(own := point - surface.origin)] - own)
-        > surface.size / 2
-    ):
+    own = point * unit.sides - surface.origin
+    if np.linalg.norm(surface.vertices[surface.nearest(own)] - own) > surface.size / 2:
         raise InputError(
             f"{name} = {point_text(point)} is far from the mesh, whose middle is at "
-            f"{point_text(surface.origin)}; give a point in the file's own coordinates"
+            f"{point_text(surface.origin / unit.sides)}; give a point in the file's own coordinates"
         )
     return own
 
 
-def _base_rim(surface: Surface, base: Floats | None) -> Rim | None:
-    """The rim that the given point lies in, or without a point the longest rim, unless that is only a
-    hole.
+def _check_not_cut_short(surface: Surface, base: Base, unused: Floats) -> bool:
+    """OBJ has no count of faces. But its vertices come first, so lost faces leave unused ones beside an
+    opening.
+
+    So does a dendrite that was cut away from the base. Only that case passes, and it returns True.
     """
-    for rim in surface.rims[: 1 if base is None else 10]:
-        radius = rim.length / (2 * np.pi)
-        is_meant = base is None or np.linalg.norm(surface.vertices[rim.centre] - base) < 1.5 * radius
-        if is_meant and not _is_hole(surface, rim, radius):
-            return rim
-    return None
-
-
-def _is_hole(surface: Surface, rim: Rim, radius: float) -> bool:
-    """Around a small hole in a wall, the loops grow as they would on a plane.
-
-    Beside the end of a tube, they do not.
-    """
-    if 4 * np.pi * radius**2 > 0.2**2 * surface.areas.sum():
+    unused = unused[np.isfinite(unused).all(1)]
+    if not len(unused):
         return False
-    distance = surface.distances(np.append(rim.vertices, rim.centre))[0]
-    starts, ends, _, _ = surface.contour(distance, 2 * radius)
-    return bool(np.linalg.norm(ends - starts, axis=1).sum() > 1.8 * rim.length)
+    unused = unused[KDTree(surface.vertices).query(unused)[0] > 1e-4 * surface.size]
+    corners = surface.vertices[surface.faces[: surface.own_faces]]
+    edge = np.median(np.linalg.norm(corners - np.roll(corners, 1, 1), axis=2).max(1))
 
+    def goes_on(rim: Cap) -> bool:
+        distances = KDTree(unused).query(surface.vertices[rim.vertices])[0]
+        return len(rim.vertices) >= 8 and len(unused) >= 8 and np.median(distances) < 1.5 * edge
 
-def _guessed_line(surface: Surface, tip: Floats | None) -> Line:
-    """A closed spine runs between the two points that are farthest apart, and most of its volume is near
-    the tip.
-    """
-
-    def farthest(vertex: int) -> int:
-        return int(surface.distances(np.array([vertex]))[0].argmax())
-
-    one = farthest(farthest(0) if tip is None else surface.nearest(tip))
-    line = centre_line(surface, surface.vertices[one], tip, STATIONS, exact_base=False)
-    if tip is not None:
-        return line
-    middle = np.average(line.z, weights=radii_along(surface, line, None)[0] ** 2) / line.z[-1]
-    if abs(middle - 0.5) < 0.03:
+    unfinished = [rim for rim in surface.rims[:10] if len(unused) and goes_on(rim)]
+    if any(rim is not base.cap for rim in unfinished):
         raise InputError(
-            "the mesh is closed and neither end is clearly the thinner, so its base cannot be guessed; "
-            "give it with --base (to the command profile), or base= in Python: its ends are at "
-            + " and ".join(point_text(line.points[end] + surface.origin) for end in (0, -1))
+            f"seems to have been cut short: the faces are missing for {len(unused):,} vertices beside an "
+            "opening; copy or export it again"
         )
-    return (
-        line if middle > 0.5 else centre_line(surface, surface.vertices[farthest(one)], None, STATIONS, False)
-    )
+    return bool(unfinished)
+
+
+def _has_its_bulk_at_the_base(line: Line, channel: Channel) -> bool:
+    """Whether a long, thin part lies beyond a swelling, as it would if the spine were measured from its
+    head.
+    """
+    middle = np.average(line.z, weights=channel.sections**2) / line.z[-1]
+    widest = channel.radius.argmax()
+    is_swollen = channel.radius[widest] > 1.2 * channel.radius[0]
+    return bool(middle < 0.38 and is_swollen and line.z[-1] > 3 * channel.radius[widest])

@@ -1,61 +1,77 @@
-"""The radius along a centre line: that of a circle with the area of the section."""
+"""Cuts across the spine at right angles to its centre line."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxmotors.errors import InputError
-from jaxmotors.numerics import Flags, Floats
-from jaxmotors.spine.mesh.centre_line import Line
-from jaxmotors.spine.mesh.surface import Rim, Surface
+from jaxmotors.numerics import Floats, Integers
+from jaxmotors.spine.mesh.surface import Surface
+
+_GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 7)] * 2), -1).reshape(-1, 2)
 
 
-def radii_along(surface: Surface, line: Line, rim: Rim | None) -> tuple[Floats, Floats]:
-    """The radii of the sections as they are, and those of the channel.
+class Section(NamedTuple):
+    """One loop in which a plane cuts the surface. Without one, its area is NaN.
 
-    They differ at the base. How a spine was cut from its dendrite, or closed there, is no obstacle to a
-    vesicle.
+    Attributes:
+        faces: those that it goes through.
+        deepest: the middle of the largest circle within it, whose radius is `inradius`.
+        depth: how far inside it the line's own point is; negative outside.
+        axes: two unit vectors in its plane.
     """
-    areas, cut = np.full(len(line.z), np.nan), np.zeros(len(line.z), bool)
-    inward = 1e-3 * line.z[1] * np.sign(line.z[-1] / 2 - line.z)  # so that a flat end has a section
-    for i, (point, tangent) in enumerate(
-        zip(line.points + inward[:, None] * line.tangents, line.tangents, strict=True)
-    ):
-        starts, ends, loop, face = surface.contour(surface.vertices @ tangent, point @ tangent)
-        starts, ends = starts - point, ends - point
-        swept = np.cross(starts, ends) @ tangent
-        each = np.bincount(loop, swept) / 2
-        if (each > 0).any():  # The loop that surrounds the line, or else the nearest.
-            surrounds = np.bincount(loop, np.arctan2(swept, (starts * ends).sum(1))) > np.pi
-            nearest = loop[np.where(each[loop] > 0, np.linalg.norm(starts, axis=1), np.inf).argmin()]
-            own = surrounds.argmax() if surrounds.any() else nearest
-            areas[i], cut[i] = (
-                each[own],
-                rim is not None and (surface.faces[face[loop == own]] == rim.centre).any(),
-            )
-    found = np.flatnonzero(areas > 0)
-    if found.size < 3:
-        raise InputError("no section was found along the centre line; give the base and the tip as points")
-    radii = np.sqrt(np.interp(line.z, line.z[found], areas[found], left=0, right=0) / np.pi)
-    return radii, _opened(line.z, radii) if rim is None else _completed(line, radii, cut, rim)
+
+    area: float
+    faces: Integers
+    deepest: Floats
+    inradius: float
+    depth: float
+    axes: Floats
 
 
-def _completed(line: Line, radii: Floats, cut: Flags, rim: Rim) -> Floats:
-    """A section that goes through a slanting rim is only part of one.
+def section_at(surface: Surface, point: Floats, normal: Floats) -> Section:
+    """The loop that surrounds the point, or else the nearest."""
+    across = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
+    axes = np.array([across, np.cross(normal, across)]) / np.linalg.norm(across)
+    contour = surface.contour(surface.vertices @ normal, float(point @ normal))
+    # In the plane, as complex numbers.
+    to_plane = axes[0] + 1j * axes[1]
+    starts, ends, loop = (contour.starts - point) @ to_plane, (contour.ends - point) @ to_plane, contour.loop
+    turns = starts.conj() * ends
+    areas = np.bincount(loop, turns.imag) / 2
+    if not (areas > 0).any():
+        return Section(np.nan, np.empty(0, int), point, np.nan, -np.inf, axes)
+    surrounds = np.bincount(loop, np.angle(turns)) > np.pi
+    nearest = loop[np.where(areas[loop] > 0, np.abs(starts), np.inf).argmin()]
+    chosen = surrounds.argmax() if surrounds.any() else nearest
+    own = loop == chosen
+    starts, ends = starts[own], ends[own]
 
-    Join the rim to the first that is whole.
-    """
-    whole = max(1, int((~cut & (radii > 0)).argmax()))
-    at_rim = np.clip(
-        radii[whole],
-        *np.sqrt(np.array([abs(rim.area @ line.tangents[0]), np.hypot.reduce(rim.area)]) / np.pi),
-    )
-    bridge = np.linspace(at_rim, radii[whole], whole, endpoint=False)
-    return np.append(np.maximum(bridge, radii[:whole]), radii[whole:])
+    # The best of the line's point and of some points a little inside the loop, and then of a grid around
+    # that.
+    inset = areas[chosen] / np.abs(ends - starts).sum()
+    some = slice(None, None, max(len(starts) // 12, 1))
+    inward = 1j * np.exp(1j * np.angle(ends - starts))
+    candidates = np.append(0, ((starts + ends) / 2 + inset * inward)[some])
+    depths = _depths(candidates, starts, ends)
+    depth = depths[0]
+    candidates = candidates[depths.argmax()] + inset * (_GRID @ [1, 1j])
+    depths = _depths(candidates, starts, ends)
+    best = candidates[depths.argmax()]
+    deepest = point + best.real * axes[0] + best.imag * axes[1]
+    return Section(float(areas[chosen]), contour.face[own], deepest, float(depths.max()), float(depth), axes)
 
 
-def _opened(z: Floats, radii: Floats) -> Floats:
-    """A closed base narrows to a point. Give it the radius at which that narrowing ends."""
-    ahead = np.interp(z + np.maximum(radii / 2, 3 * z[1]), z, radii)
-    end = int(((radii > 0) & ((ahead < 1.1 * radii) | (z > 1.5 * radii))).argmax())
-    if radii[0] < radii[end] / 2:  # A rounded end goes on widening slowly, for up to one radius.
-        end += int(((ahead < 1.01 * radii) | (z >= radii))[end:].argmax())
-    return np.append(np.maximum(radii[:end], radii[end]), radii[end:])
+def _depths(
+    points: NDArray[np.complexfloating],
+    starts: NDArray[np.complexfloating],
+    ends: NDArray[np.complexfloating],
+) -> Floats:
+    """The distance from each point to the loop, negative outside it."""
+    to_start, side = starts - points[:, None], ends - starts
+    share = np.clip(-(to_start * side.conj()).real / np.maximum(np.abs(side) ** 2, 1e-300), 0, 1)
+    distance = np.abs(to_start + share * side).min(1)
+    # A ray from a point inside crosses the loop an odd number of times.
+    straddles = (to_start.imag > 0) != ((to_start + side).imag > 0)
+    crosses = straddles & (((to_start.conj() * side).imag > 0) == (side.imag > 0))
+    return np.where(crosses.sum(1) % 2 == 1, distance, -distance)

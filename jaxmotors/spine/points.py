@@ -1,0 +1,33 @@
+"""Points in a mesh's own coordinates, as users give them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmotors.errors import InputError
+from jaxmotors.numerics import Floats
+from jaxmotors.units import plain_text
+
+Point = str | Sequence[float]
+
+
+def point_text(point: Floats, digits: int = 7) -> str:
+    return ",".join(f"{value:.{digits}g}" for value in point)
+
+
+def checked_point(name: str, value: object) -> Floats | None:
+    if value is None:
+        return None
+    try:
+        if isinstance(value, str):
+            value = plain_text(value).strip("()[] ").replace(",", " ").split()
+        if hasattr(value, "units") or hasattr(value, "unit"):
+            raise TypeError
+        point = np.array([float(each) for each in value])  # type: ignore[attr-defined]
+    except (TypeError, ValueError):
+        point = np.empty(0)
+    if point.shape != (3,) or not np.isfinite(point).all():
+        raise InputError(
+            f"{name} = {value!r} is not a point; give X,Y,Z in the file's own coordinates, with no unit"
+        )
+    return point
