@@ -8,6 +8,7 @@ from experiments.report import Report, add_arguments
 
 NAMES = (
     "reference",
+    "scheme",
     "trajectory",
     "langevin",
     "densities",

@@ -6,7 +6,7 @@ import numpy as np
 
 import jaxmotors as jm
 from experiments import published
-from experiments.report import SEED, Report, difference, error_bars
+from experiments.report import SEED, Report, error_bars
 
 LENGTHS, STARTS = [200, 400, 600, 800], [50, 100, 150, 175]
 # Trials from the base, and from each other start.
@@ -60,16 +60,10 @@ def run(report: Report) -> None:
                 ax.set(xlabel=label, ylabel=title)
         axes[0, 0].legend(title="bars: 95% intervals", title_fontsize="small")
 
-    for index, name in enumerate(QUANTITIES):
+    for name in QUANTITIES:
         rows = []
         for point in points:
-            theirs, exact, master = (
-                published.TRANSLOCATION[point][index],
-                *(m[point][name] for m in measured.values()),
-            )
-            versus = difference(exact.value, theirs, exact.se)
-            rows.append(
-                [*point, theirs, exact.text(), versus, master.text(), f"{telegraph(name, *point):.3g}"]
-            )
-        header = ["L (nm)", "z0 (nm)", "published", "`agents`", "difference", "`master`", "telegraph theory"]
+            exact, master = (each[point][name] for each in measured.values())
+            rows.append([*point, exact.text(), master.text(), f"{telegraph(name, *point):.3g}"])
+        header = ["L (nm)", "z0 (nm)", "`agents`", "`master`", "telegraph theory"]
         report.table(name, header, rows)

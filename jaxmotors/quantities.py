@@ -32,6 +32,7 @@ LENGTH = Kind("nm")
 _POSITION = Kind("nm", zero=True, negative=True)
 _VELOCITY = Kind("nm/s", zero=True, negative=True)
 
+_TRUE, _FALSE = ("true", "yes", "on", "1", "1.0"), ("false", "no", "off", "0", "0.0")
 KINDS = {
     "length": LENGTH,
     "start": _POSITION,
@@ -58,6 +59,8 @@ KINDS = {
     "cells_above": Kind(whole=True, limit=10_000, meaning="cells from A to B"),
     "slots": Kind(whole=True, limit=262_144, meaning="room for attached motors"),
 }
+SWITCHES = {"conserve": "whether the node at A conserves mass"}
+"""The options that are true or false, and their meanings."""
 
 
 class Default(float):
@@ -98,6 +101,13 @@ def optional(name: str, value: object) -> float | None:
 
 def whole(name: str, value: object) -> int:
     return int(scalar(name, value))
+
+
+def true_or_false(name: str, value: object) -> bool:
+    text = plain_text(str(value)).strip().lower()
+    if text not in (*_TRUE, *_FALSE):
+        raise InputError(f"{name} = {value!r} is neither true nor false; give one of those")
+    return text in _TRUE
 
 
 def is_sequence(value: object) -> bool:
@@ -162,6 +172,8 @@ def value_text(value: float | str | None, digits: int = 6) -> str:
     """A swept value. An absent one is NaN."""
     if isinstance(value, str):
         return value
+    if isinstance(value, bool):
+        return str(value).lower()
     return "none" if value is None or np.isnan(value) else f"{value:.{digits}g}"
 
 

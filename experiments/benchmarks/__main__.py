@@ -20,6 +20,7 @@ MODELS = {
     "agents-euler": (256, 0.2),
     "master": (1024, 2),
     "master-upwind": (256, 0.1),
+    "master-published": (256, 0.1),
     "langevin": (200_000, 3600),
     "mean-field": (50_000, 3600),
     "telegraph": (1_000_000, 3600),

@@ -45,7 +45,15 @@ CASES: dict[str, tuple[str, dict[str, object]]] = {
     ),
     **{
         model: (model, {})
-        for model in ("agents-euler", "master", "master-upwind", "langevin", "mean-field", "telegraph")
+        for model in (
+            "agents-euler",
+            "master",
+            "master-upwind",
+            "master-published",
+            "langevin",
+            "mean-field",
+            "telegraph",
+        )
     },
 }
 

@@ -107,3 +107,14 @@ def ordered_sum(values: Array) -> Array:
     half = 1 << (len(values) - 1).bit_length() >> 1
     rest = len(values) - half
     return fold(jnp.add, jnp.concatenate([values[:rest] + values[half:], values[rest:half]]))
+
+
+@batch_last
+def running_sum(values: Array) -> Array:
+    """The cumulative sum over the first axis, in a few passes that each reach four times as far."""
+    reach = 1
+    while reach < len(values):
+        padded = jnp.concatenate([jnp.zeros((3 * reach, *values.shape[1:]), values.dtype), values])
+        first, second, third, fourth = (padded[turn * reach :][: len(values)] for turn in range(4))
+        values, reach = once((first + second) + (third + fourth)), 4 * reach
+    return values

@@ -80,6 +80,8 @@ def round_length(least: float) -> float:
 
 def check_legs_have_meaning(model: str, plan: Plan) -> None:
     kind = registry.MODELS[model]
+    if kind.has_motors and not kind.forgets:
+        raise InputError(f"milestoning has not been shown to be right for {model}; use method direct")
     if not kind.forgets:
         cause = "its velocity has a long memory" if kind.random else "it has no noise"
         raise InputError(

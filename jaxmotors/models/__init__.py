@@ -8,6 +8,7 @@ agents = partial(build, "agents")
 agents_euler = partial(build, "agents-euler")
 master = partial(build, "master")
 master_upwind = partial(build, "master-upwind")
+master_published = partial(build, "master-published")
 langevin = partial(build, "langevin")
 mean_field = partial(build, "mean-field")
 telegraph = partial(build, "telegraph")
@@ -20,6 +21,7 @@ __all__ = [
     "build",
     "langevin",
     "master",
+    "master_published",
     "master_upwind",
     "mean_field",
     "telegraph",

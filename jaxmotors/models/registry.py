@@ -9,13 +9,24 @@ from jaxmotors.models._agents import Agents
 from jaxmotors.models._agents_euler import EulerAgents
 from jaxmotors.models._langevin import Langevin
 from jaxmotors.models._master import Master
+from jaxmotors.models._master_published import PublishedMaster
 from jaxmotors.models._master_upwind import UpwindMaster
 from jaxmotors.models._mean_field import MeanField
 from jaxmotors.models._telegraph import Telegraph
 from jaxmotors.models.kernel import Conditions, Kernel, Options
 from jaxmotors.numerics import Real, is_traced
 from jaxmotors.plan import Plan
-from jaxmotors.quantities import KINDS, as_list, is_sequence, optional, scalar, several, word
+from jaxmotors.quantities import (
+    KINDS,
+    SWITCHES,
+    as_list,
+    is_sequence,
+    optional,
+    scalar,
+    several,
+    true_or_false,
+    word,
+)
 from jaxmotors.theory.laws import feels_strain
 
 AnyKernel = Kernel[Any]
@@ -26,6 +37,7 @@ MODELS: dict[str, type[AnyKernel]] = {
     "agents-euler": EulerAgents,
     "master": Master,
     "master-upwind": UpwindMaster,
+    "master-published": PublishedMaster,
     "langevin": Langevin,
     "mean-field": MeanField,
     "telegraph": Telegraph,
@@ -57,6 +69,8 @@ def those(condition: Callable[[type[AnyKernel]], bool]) -> str:
 def checked_option(name: str, value: object, label: str | None = None) -> float | list[float]:
     if name == "switch_rate" and is_sequence(value) and len(as_list(value)) == 2:
         return several(name, value)
+    if name in SWITCHES:
+        return true_or_false(label or name, value)
     return scalar(name, value, label) if name in KINDS else value  # type: ignore[return-value]
 
 
@@ -98,7 +112,7 @@ def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
     if plan.shaped and not kind.takes_shape:
         raise InputError(
             f"{model} runs at a constant drag and cannot take a shaped spine; "
-            "use another model, with compare for the telegraph theory"
+            f"use one of {those(lambda other: other.takes_shape)}, with compare for the telegraph theory"
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxmotors.io.files import PathLike, check_writable, inert, write_csv
 from jaxmotors.io.netcdf import Contents, Json, Values, Variable
 from jaxmotors.parameters import Parameters
+from jaxmotors.quantities import value_text
 from jaxmotors.results.records import Cell, strict
 from jaxmotors.results.run import Run, changed
 from jaxmotors.results.text import Table, as_html, as_text, assignments
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
     from jaxmotors.plot import SomeAxes
 
 SUFFIXES = (".nc", ".csv")
+
+_ABOUT_MODELS = {
+    "master-published": "This scheme is here to reproduce the paper. For results of your own, use agents.",
+}
 
 T = TypeVar("T")
 OwnRun = TypeVar("OwnRun", bound=Run, covariant=True)
@@ -115,7 +120,11 @@ class Result(abc.ABC, Generic[OwnRun]):
             name: value for name, value in self._settings().items() if value is not None
         }
         shown = {name: value for name, value in values.items() if not self._varies(name)}
-        return [self._title(), *([f"Changed from the defaults: {assignments(shown)}."] if shown else [])]
+        lines = [self._title(), *(_ABOUT_MODELS[model] for model in self._models() if model in _ABOUT_MODELS)]
+        return [*lines, f"Changed from the defaults: {assignments(shown)}."] if shown else lines
+
+    def _models(self) -> Sequence[str | None]:
+        return [self.model]
 
     def _title(self) -> str:
         parts = [
@@ -124,7 +133,9 @@ class Result(abc.ABC, Generic[OwnRun]):
             if value is not None
         ]
         for name, value in self.options.items():
-            parts.append(f"{name} {' and '.join(f'{number:.4g}' for number in np.ravel(np.asarray(value)))}")
+            parts.append(
+                f"{name} {' and '.join(value_text(each, 4) for each in np.ravel(np.asarray(value)).tolist())}"
+            )
         return ", ".join([type(self).__name__, *parts])
 
     def _settings(self) -> Mapping[str, object]:

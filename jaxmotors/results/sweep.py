@@ -139,6 +139,9 @@ class Sweep(Result[SweepRun]):
     def _settings(self) -> Mapping[str, object]:
         return {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
 
+    def _models(self) -> Sequence[str | None]:
+        return self._axes["model"].tolist() if "model" in self._axes else [self.model]
+
     def _varies(self, name: str) -> bool:
         return name in self._axes or name.rpartition(".")[2] in self._axes
 

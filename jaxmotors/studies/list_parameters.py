@@ -5,7 +5,7 @@ from typing import NamedTuple
 from jaxmotors.io.netcdf import Json
 from jaxmotors.models import registry
 from jaxmotors.parameters import DECLARED, DEFAULT_DRAG, DEFAULT_VISCOSITY, TEAM_NAMES
-from jaxmotors.quantities import KINDS, unit_text
+from jaxmotors.quantities import KINDS, SWITCHES, unit_text
 from jaxmotors.results.records import strict
 from jaxmotors.results.text import Table, as_html, as_text
 
@@ -68,6 +68,6 @@ def list_parameters() -> Listing:
             model: its[name] for model in registry.MODELS if name in (its := registry.options_of(model))
         }
         default = next(iter(defaults.values())) if len(set(defaults.values())) == 1 else None
-        meaning = KINDS[name].meaning if name in KINDS else ""
+        meaning = KINDS[name].meaning if name in KINDS else SWITCHES.get(name, "")
         names.append(Name(name, None, default, unit_text(name), meaning, ", ".join(defaults)))
     return names

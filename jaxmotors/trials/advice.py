@@ -34,7 +34,7 @@ def warn_of_cost(
             f"that stays unfinished runs to max_time = {max_time:g} s, so the run could cost {steps:.1e} "
             f"steps, which take {_duration(steps)} on one core; lower the drag, the trials or max_time"
         )
-    elif outer.bistable and kind.has_motors:
+    elif outer.bistable and kind.has_motors and kind.forgets:
         speed = outer.fastest
         runs = start * (length - start) * float(plan.motors.up.detach_rate) / (_RUN_LENGTH * speed**2)
         if (steps := trials * min(length / speed + runs, max_time) * steps_per_second) > _LONG_RUN:
@@ -48,7 +48,7 @@ def warn_of_cost(
 def warn_of_few_successes(model: str, trials: Floats, translocated: Floats, unfinished: Floats) -> None:
     """The counts are arrays over the points of a study."""
     few = (trials >= 200) & (unfinished == 0) & (translocated < FEW_SUCCESSES)
-    if MODELS[model].has_motors and few.any():
+    if MODELS[model].has_motors and MODELS[model].forgets and few.any():
         warn(
             f"only {translocated[few][0]:.0f} of {trials[few][0]:,.0f} trials translocated, "
             "which says little; "
