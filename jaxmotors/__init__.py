@@ -33,9 +33,11 @@ versions.watch(
 # The rest is imported when it is first used, so that a command loads only what it needs.
 if TYPE_CHECKING:
     from jaxmotors.results.check import Check
+    from jaxmotors.results.emulator import Emulator
     from jaxmotors.results.loading import load
     from jaxmotors.results.milestoning import Milestoning
     from jaxmotors.results.prediction import Prediction
+    from jaxmotors.results.sensitivity import Sensitivity
     from jaxmotors.results.spine import Spine
     from jaxmotors.results.survey import Survey
     from jaxmotors.results.sweep import Sweep
@@ -45,9 +47,11 @@ if TYPE_CHECKING:
     from jaxmotors.spine.reading import read_profile
     from jaxmotors.studies.cache import cache
     from jaxmotors.studies.check import check
+    from jaxmotors.studies.emulate import emulate
     from jaxmotors.studies.list_parameters import list_parameters
     from jaxmotors.studies.measure_spine import measure_spine
     from jaxmotors.studies.predict import predict
+    from jaxmotors.studies.sensitivity import sensitivity
     from jaxmotors.studies.survey import survey
     from jaxmotors.studies.sweep import sweep
     from jaxmotors.studies.switching import switching
@@ -72,12 +76,14 @@ def __dir__() -> list[str]:
 
 __all__ = [
     "Check",
+    "Emulator",
     "Estimate",
     "InputError",
     "Milestoning",
     "Parameters",
     "Prediction",
     "Profile",
+    "Sensitivity",
     "SimulationError",
     "SimulationWarning",
     "Spine",
@@ -90,12 +96,14 @@ __all__ = [
     "__version__",
     "cache",
     "check",
+    "emulate",
     "list_parameters",
     "load",
     "measure_spine",
     "models",
     "predict",
     "read_profile",
+    "sensitivity",
     "survey",
     "sweep",
     "switching",

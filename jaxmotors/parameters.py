@@ -264,6 +264,15 @@ PARAMETER_NAMES = {
     },
 }
 """Every accepted spelling, and the long name that it stands for."""
+CONTINUOUS_NAMES = {
+    **{
+        spelling: name
+        for spelling, name in PARAMETER_NAMES.items()
+        if name != "profile" and DECLARED[name.rpartition(".")[2]].kind
+    },
+    **{name: name for name in ("slack", "up.slack", "down.slack")},
+}
+"""Those that sensitivities and the emulator can vary. The slack is B − A."""
 
 
 def checked_parameter(name: str, value: object, label: str | None = None) -> Real | str | None:

@@ -56,6 +56,22 @@ def compared(answer: Estimated, check: Estimated, version: str, method_error: fl
     return overall(verdicts)
 
 
+def compared_elasticities(pairs: Sequence[tuple[Estimate, Estimate]]) -> Verdict:
+    """Each pair must be within three combined standard errors, plus 3% for the finite steps of both."""
+    verdicts, largest = [], max(abs(own.value) for own, _ in pairs)
+    for own, other in pairs:
+        allowed = STANDARD_ERRORS * math.hypot(own.se, other.se) + 0.03 * abs(own.value)
+        if not math.isfinite(own.value + other.value + allowed):
+            verdicts.append(Verdict(None, "an ordinary run gave no estimate, so nothing was compared"))
+        elif abs(own.value - other.value) > allowed:
+            verdicts.append(Verdict(False))
+        elif allowed > max(0.35, largest / 3):
+            verdicts.append(Verdict(None, f"the errors are too wide to see a difference below {allowed:.2g}"))
+        else:
+            verdicts.append(Verdict(True))
+    return overall(verdicts)
+
+
 def overall(verdicts: Sequence[Verdict]) -> Verdict:
     """Any disagreement decides. Otherwise all must agree, and a check of nothing has not passed."""
     for verdict in verdicts:

@@ -115,6 +115,57 @@ def sweep(
 
 
 @cli.command()
+@flag(
+    "--length",
+    "NM",
+    "The spine's length, or head; repeatable. [default: 200; for a mesh, head]",
+    multiple=True,
+)
+@flag("--start", "NM", "The starting position. [default: 0]")
+@flag(
+    "--vary",
+    "NAME",
+    "A parameter, or one team's; repeatable. [default: the drag and each of the motors']",
+    multiple=True,
+)
+@flag("--error", "E", "Stop at this standard error, or at 5% of a large elasticity. [default: 0.05]")
+@flag("--max-events", "N", "The limit of work. [default: 5e10]")
+@switch("--check", "Compare one elasticity with a central difference of two ordinary runs.")
+@together(*_SIMULATION, flags.out, flags.show)
+def sensitivity(**given: Flag) -> None:
+    """Which parameters matter: the elasticities of the probability and the mean time."""
+    _study(jm.sensitivity, **given)
+
+
+@cli.command()
+@flag(
+    "--range",
+    "NAME=LOW,HIGH",
+    "A parameter to emulate; repeatable, up to five.",
+    multiple=True,
+    required=True,
+)
+@flag("--max-events", "N", "The work. [default: 2.4e10 for three parameters; less for equal teams]")
+@switch("--check", "Compare it with fresh runs at random points, once it is saved.")
+@together(flags.parameters, flags.machine, flags.out, flags.show)
+def emulate(out: Sequence[str], plot: str | None, as_json: bool, check: bool, **given: Flag) -> None:
+    """The probability and mean time as smooth functions of a few parameters, for jaxmotors.load."""
+    check_outputs(out, plot)
+    if not any(path.lower().endswith(".nc") for path in out):
+        raise InputError("an emulator is of use only once it is saved; add --out FILE.nc")
+    ranges = flags.ranges(given.pop("range"))
+    params, values = flags.arguments_for(jm.emulate, **given)
+    result = jm.emulate(ranges, params, **values)
+    if check:
+        for path in out:
+            result.save(path)
+        checked = result.check(seed=result.seed)
+        report(result, (), plot, as_json, check=checked)
+    else:
+        report(result, out, plot, as_json)
+
+
+@cli.command()
 @click.argument("path", metavar="FILE")
 @flag("--base", "X,Y,Z", "In the file's own coordinates. [default: the rim or cap, or else a guess]")
 @flag("--tip", "X,Y,Z", "In the file's own coordinates. [default: the farthest point from the base]")

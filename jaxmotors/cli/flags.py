@@ -156,3 +156,19 @@ def headings(assignments: Sequence[str]) -> dict[str, str]:
         if found.setdefault(name, heading) != heading:
             raise InputError(f"--column {name} is given twice; keep one")
     return found
+
+
+def ranges(assignments: Sequence[str]) -> dict[str, list[str]]:
+    """From each --range."""
+    found: dict[str, list[str]] = {}
+    for assignment in assignments:
+        name, _, ends = (part.strip() for part in plain_text(assignment).partition("="))
+        if name in found:
+            raise InputError(f"--range {name} is given twice; keep one")
+        if ends.count(",") != 1:
+            raise InputError(
+                f"--range {assignment} does not have two values; write NAME=LOW,HIGH, with a point for "
+                "decimals"
+            )
+        found[name] = ends.strip("()[]").split(",")
+    return found

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, user_path
+from jaxmotors.io.netcdf import Json
 from jaxmotors.results.base import SUFFIXES, Result
 from jaxmotors.results.run import Run
 
@@ -15,7 +16,7 @@ PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff
 
 
 class Printable(Protocol):
-    def to_dict(self) -> object: ...
+    def to_dict(self) -> dict[str, Json]: ...
 
 
 def check_outputs(out: Sequence[str], plot: str | None, inputs: Sequence[PathLike | None] = ()) -> None:
@@ -28,15 +29,21 @@ def check_outputs(out: Sequence[str], plot: str | None, inputs: Sequence[PathLik
         check_writable(plot, PLOT_SUFFIXES)
 
 
-def print_result(result: Printable, as_json: bool) -> None:
+def print_result(result: Printable, as_json: bool, check: Printable | None = None) -> None:
+    if as_json:
+        text = json.dumps(result.to_dict() | ({"check": check.to_dict()} if check else {}), allow_nan=False)
+    else:
+        text = f"{result!r}\n\n{check!r}" if check else repr(result)
     if sys.stdout is not None:
         try:
-            print(json.dumps(result.to_dict(), allow_nan=False) if as_json else repr(result), flush=True)
+            print(text, flush=True)
         except OSError as error:
             raise OSError(error.errno, error.strerror, "standard output") from None
 
 
-def report(result: Result[Run], out: Sequence[str], plot: str | None, as_json: bool) -> None:
+def report(
+    result: Result[Run], out: Sequence[str], plot: str | None, as_json: bool, check: Printable | None = None
+) -> None:
     def draw(path: str) -> None:
         from jaxmotors.plot import save
 
@@ -44,7 +51,7 @@ def report(result: Result[Run], out: Sequence[str], plot: str | None, as_json: b
 
     # The files come first: a full pipe can block for ever.
     steps: list[Callable[[], None]] = [partial(result.save, path) for path in out]
-    steps.append(partial(print_result, result, as_json))
+    steps.append(partial(print_result, result, as_json, check))
     if plot:
         steps.append(partial(draw, plot))
     failures = []

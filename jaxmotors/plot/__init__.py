@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
 from jaxmotors.io.files import replacing
-from jaxmotors.plot import dynamics, passage, spines, sweeps
+from jaxmotors.plot import dynamics, parameter_space, passage, spines, sweeps
 from jaxmotors.plot.shown import Shown
 from jaxmotors.plot.style import Panel
 
@@ -27,6 +27,8 @@ _PANELS: dict[str, Callable[[Any], list[Panel]]] = {
     "sweep": sweeps.panels,
     "spine": spines.spine_panels,
     "survey": spines.survey_panels,
+    "sensitivity": parameter_space.sensitivity_panels,
+    "emulator": parameter_space.emulator_panels,
 }
 
 

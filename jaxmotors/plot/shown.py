@@ -1,6 +1,9 @@
 """What the panels read of a result. They know no more of it, so that results can import them."""
 
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Protocol
+
+from jax import Array
 
 from jaxmotors.analysis.fits import Fit
 from jaxmotors.io.netcdf import Json, Values
@@ -34,3 +37,13 @@ class ShownSweep(Shown, Protocol):
 class ShownSpine(Shown, Protocol):
     @property
     def profile(self) -> Profile: ...
+
+
+class ShownEmulator(Shown, Protocol):
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]: ...
+
+    @property
+    def least_length(self) -> float: ...
+
+    def __call__(self, values: Mapping[str, Values], length: float) -> Sequence[Array]: ...

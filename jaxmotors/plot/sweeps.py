@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, to_rgb
+from matplotlib.patches import Patch
 
 from jaxmotors.io.netcdf import Values
 from jaxmotors.plot.shown import ShownSweep
-from jaxmotors.plot.style import LABELS, Panel, legend, note, scale_of, with_intervals
+from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, note, scale_of, with_intervals
 from jaxmotors.quantities import heading, value_text
+from jaxmotors.theory.steady import REGIMES
 
 Cell = float | str
 
@@ -21,6 +23,8 @@ _LETTERS_ACROSS = 44
 
 
 def panels(result: ShownSweep) -> list[Panel]:
+    if "regime" in result:
+        return [partial(_regimes, result), partial(_velocities, result)]
     names = ("probability", "mean_time") if "probability" in result else ("mean_wait",)
     if len(_arranged(result, "reason")[2]) <= _MOST_CURVES:
         return [partial(_curves, result, name) for name in names]
@@ -69,7 +73,7 @@ def _curves(result: ShownSweep, name: str, ax: Axes) -> None:
 
 
 def _map(result: ShownSweep, name: str, error: bool, ax: Axes) -> None:
-    across, others, combinations, values = _arranged(result, f"{name}_se" if error else name)
+    values = _arranged(result, f"{name}_se" if error else name)[3]
     known = values[np.isfinite(values)]
     wide = known.size and known.min() > 0 and known.max() > 20 * known.min()
     colours = colormaps["cividis" if error else "viridis"].with_extremes(bad="0.85")
@@ -85,6 +89,50 @@ def _map(result: ShownSweep, name: str, error: bool, ax: Axes) -> None:
     if rows.size:
         keys.append("△: unfinished trials")
     ax.set_title("; ".join(keys), size="small")
+    _label_grid(result, ax)
+
+
+def _regimes(result: ShownSweep, ax: Axes) -> None:
+    """A phase diagram."""
+    regimes = _arranged(result, "regime")[3]
+    colours = dict(zip((*REGIMES, ""), (COLOURS[2], COLOURS[0], COLOURS[4], "0.35", "0.85"), strict=True))
+    image = np.array([[to_rgb(colours[name]) for name in row] for row in regimes.tolist()])
+    ax.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
+    keys = [
+        Patch(color=colour, label=name or "undefined") for name, colour in colours.items() if name in regimes
+    ]
+    ax.legend(
+        handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize="small", frameon=False
+    )
+    _label_grid(result, ax)
+
+
+def _velocities(result: ShownSweep, ax: Axes) -> None:
+    across, others, combinations, up = _arranged(result, "velocity_up")
+    x = result.axes[across]
+    if len(combinations) > _MOST_CURVES or x.dtype.kind == "U":
+        image = ax.imshow(
+            up,
+            colormaps["viridis"].with_extremes(bad="0.85"),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        ax.figure.colorbar(image, ax=ax, label="steady velocity up (nm/s)")
+        return _label_grid(result, ax)
+    down, order = _arranged(result, "velocity_down")[3], np.argsort(x)
+    for i, combination in enumerate(combinations):
+        label = ", ".join(
+            f"{heading(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True)
+        )
+        ax.plot(x[order], up[i, order], ".-", color=COLOURS[i], label=label or None)
+        ax.plot(x[order], down[i, order], ".-", color=COLOURS[i])
+    ax.set(xlabel=heading(across), ylabel="steady velocities (nm/s)")
+    legend(ax)
+
+
+def _label_grid(result: ShownSweep, ax: Axes) -> None:
+    across, others, combinations, _ = _arranged(result, "reason")
     ticks = (
         [_text(value) for value in result.axes[across].tolist()],
         [", ".join(map(_text, c)) for c in combinations],

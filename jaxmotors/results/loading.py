@@ -5,9 +5,11 @@ from jaxmotors.io import netcdf, store
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.results.base import Result
 from jaxmotors.results.check import Check
+from jaxmotors.results.emulator import Emulator
 from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.prediction import Prediction
 from jaxmotors.results.run import Run
+from jaxmotors.results.sensitivity import Sensitivity
 from jaxmotors.results.spine import Spine
 from jaxmotors.results.survey import Survey
 from jaxmotors.results.sweep import Sweep
@@ -17,7 +19,19 @@ from jaxmotors.results.translocation import Translocation
 
 _KINDS: dict[str, type[Result[Run]]] = {
     cls.kind: cls
-    for cls in (Translocation, Milestoning, Switching, Trajectory, Prediction, Sweep, Check, Spine, Survey)
+    for cls in (
+        Translocation,
+        Milestoning,
+        Switching,
+        Trajectory,
+        Prediction,
+        Sweep,
+        Check,
+        Spine,
+        Survey,
+        Sensitivity,
+        Emulator,
+    )
 }
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -11,16 +12,18 @@ import numpy as np
 
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.quantities import KINDS, heading, value_text
-from jaxmotors.results import passage, switching
+from jaxmotors.results import passage, regime, switching
 from jaxmotors.results.base import Csv, Result, csv_of
 from jaxmotors.results.passage import ChainedPassage, Passage
 from jaxmotors.results.records import Cell, setting
+from jaxmotors.results.regime import Regime
 from jaxmotors.results.run import Run
 from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.text import Table
 from jaxmotors.versions import Versions
 
-Summary = Passage | WaitSummary
+Summary = Passage | WaitSummary | Regime
+_MOST_REGIMES_SHOWN = 60
 _USUAL = {"length": 200, "start": 0, "initial_velocity": "up", "method": "direct"}
 
 
@@ -55,6 +58,8 @@ class SweepRun(Run):
     def summary_type(self) -> type[Summary]:
         if self.measure == "switching":
             return WaitSummary
+        if self.measure == "theory":
+            return Regime
         return ChainedPassage if (self.fixed or {}).get("method") == "milestones" else Passage
 
 
@@ -146,12 +151,18 @@ class Sweep(Result[SweepRun]):
         return name in self._axes or name.rpartition(".")[2] in self._axes
 
     def _tables(self) -> list[Table]:
-        headings = (switching if self._run.measure == "switching" else passage).HEADINGS
+        if self._run.measure == "theory" and len(self._points) > _MOST_REGIMES_SHOWN:
+            counts = Counter(name or "undefined" for name in self["regime"].ravel().tolist())
+            return [[["regime", "points"], *([name, f"{count:,}"] for name, count in counts.most_common())]]
+        headings = {"switching": switching.HEADINGS, "theory": regime.HEADINGS}.get(
+            self._run.measure, passage.HEADINGS
+        )
         names = [*self._axes, "length"] if self._has_lengths else list(self._axes)
         table = [[*map(heading, names), *headings, "note"]]
         for place, (summary, reason, _) in zip(self._places(), self._points, strict=True):
             cells = ["undefined", *[""] * (len(headings) - 1)] if reason else summary.cells()
-            note = reason or (f"{summary.unfinished:,} unfinished" if summary.unfinished else "")
+            unfinished = 0 if isinstance(summary, Regime) else summary.unfinished
+            note = reason or (f"{unfinished:,} unfinished" if unfinished else "")
             table.append([*(value_text(place[name]) for name in names), *cells, note])
         return [table]
 

@@ -16,6 +16,7 @@ from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.parameters import Parameters
 from jaxmotors.results.sweep import Sweep, SweepRun
 from jaxmotors.sweeps.points import Points
+from jaxmotors.sweeps.regimes import Regimes
 from jaxmotors.sweeps.study import Study
 from jaxmotors.trials import advice
 from jaxmotors.units import Quantity
@@ -34,14 +35,15 @@ def sweep(
     progress: bool = True,
     **settings: object,
 ) -> Sweep:
-    """Measure translocation or switching at every point of a grid.
+    """Measure translocation or switching, or find the regime, at every point of a grid.
 
     Args:
         study: the values to sweep by name, such as `{"drag": [0.2, 0.4]}`, or the path of a study file.
         params: the parameters that the study changes.
         out: a folder for the finished work and the result. The same call resumes from it.
         scheduler: a `distributed.Client`, or a scheduler's address, whose workers run the trials.
-        settings: `measure` ("translocate" or "switching"), and any fixed setting, parameter or option.
+        settings: `measure` ("translocate", "switching" or "theory"), and any fixed setting, parameter or
+            option.
 
     Every point uses the same seed, so it equals the single call with its settings.
     """
@@ -59,7 +61,7 @@ def sweep(
         if folder:
             manifest.in_folder(folder)
         with ExitStack() if path is None else located(path):
-            points = Points(asked, context)
+            points = Regimes(asked) if asked.measure == "theory" else Points(asked, context)
         shards = stack.enter_context(store.claimed(folder, manifest)) if folder else store.Shards(manifest)
         points.run(shards)
 
@@ -83,6 +85,8 @@ def sweep(
         warn(
             f"{undefined:,} of {result['reason'].size:,} points are undefined; each is marked with its reason"
         )
+    if asked.measure == "theory":
+        return result
     if cut_short := np.count_nonzero(result["unfinished"] > 0):
         warn(
             f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; raise "

@@ -93,7 +93,7 @@ class Points:
         axes, points = self._study.axes, [self._points[index] for index in sorted(self._points)]
         order = np.arange(len(points)).reshape(*map(len, self._axes.values()), self._length_count)
         order = np.moveaxis(order, -1, list(axes).index("length")) if "length" in axes else order
-        return {name: _coordinate(values) for name, values in axes.items()}, [
+        return {name: coordinate(values) for name, values in axes.items()}, [
             points[index] for index in order.flat
         ]
 
@@ -236,7 +236,7 @@ def warn_of_some(messages: Sequence[str]) -> None:
         warn(f"{len(distinct) - 3} more warnings concern other points")
 
 
-def _coordinate(values: Sequence[Setting]) -> Values:
+def coordinate(values: Sequence[Setting]) -> Values:
     if isinstance(values[0], Profile):
         return np.array(distinct_names([value.name for value in values if isinstance(value, Profile)]))
     return np.array([np.nan if value is None else value for value in values])

@@ -26,10 +26,12 @@ MAX_TRIALS = 500_000_000
 _SWEEPABLE = {
     "translocate": ("model", "initial_velocity", "max_time", "length", "start", "spacing", "run_up"),
     "switching": ("model", "initial_velocity", "max_time", "threshold"),
+    "theory": ("length",),
 }
 _FIXED = {
     "translocate": ("trials", "seed", "device", "method", "rel_error", "max_events"),
     "switching": ("trials", "waits", "seed", "device"),
+    "theory": ("seed", "device"),
 }
 _EFFORT = ("rel_error", "max_events")
 """Like the number of trials, these say how far to go, and not what the study is."""
@@ -58,7 +60,8 @@ class Study:
     ) -> None:
         values = {name: value for name, value in given.items() if value is not None}
         self.measure = word("measure", values.pop("measure", "translocate"), _SWEEPABLE)
-        sweepable = config.model_names() | {name: name for name in _SWEEPABLE[self.measure]}
+        names = PARAMETER_NAMES if self.measure == "theory" else config.model_names()
+        sweepable = names | {name: name for name in _SWEEPABLE[self.measure]}
         known = sweepable | {name: name for name in _FIXED[self.measure]}
         if not isinstance(grid, Mapping):
             raise InputError("the grid is not a section of names; give a list of values for each name")
@@ -78,7 +81,7 @@ class Study:
         self._read_effort(values)
         self.changes = {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
         self.default_length = self.measure == "translocate" and "length" not in values | self.axes
-        defaults: dict[str, Setting] = {"model": "agents"}
+        defaults: dict[str, Setting] = {} if self.measure == "theory" else {"model": "agents"}
         if self.measure == "translocate":
             defaults |= {"length": 200.0, "start": 0.0}
         self.fixed = {name: value for name, value in (defaults | values).items() if name not in self.axes}

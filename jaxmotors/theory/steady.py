@@ -17,6 +17,7 @@ from jaxmotors.units import takes_units
 MAX_ROOTS = 7
 _HALF_GRID = 600
 _SECTIONS, _ROUNDS = 64, 8
+REGIMES = ("both directions", "up only", "down only", "stalled")
 
 
 class SteadyVelocities(NamedTuple):
@@ -39,6 +40,13 @@ class Outer(NamedTuple):
     @property
     def fastest(self) -> float:
         return float(max(-self.down, self.up))
+
+    @property
+    def regime(self) -> str:
+        both, up_only, down_only, stalled = REGIMES
+        if self.up > 0:
+            return both if self.down < 0 else up_only
+        return down_only if self.down < 0 else stalled
 
     def toward(self, direction: str) -> float:
         return self.up if direction == "up" else self.down

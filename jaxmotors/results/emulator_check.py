@@ -1,0 +1,97 @@
+"""An emulator beside fresh runs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxmotors.analysis.agreement import Verdict, compared, overall
+from jaxmotors.analysis.estimates import Estimate
+from jaxmotors.io.netcdf import Json
+from jaxmotors.quantities import heading, value_text
+from jaxmotors.results.records import strict
+from jaxmotors.results.text import Table, as_html, as_text
+from jaxmotors.versions import Versions
+
+
+class Answered(NamedTuple):
+    log10_probability: Estimate
+    mean_time: Estimate
+
+
+class CheckedPoint(NamedTuple):
+    values: dict[str, float]
+    emulated: Answered
+    fresh: Answered
+
+    @property
+    def verdict(self) -> Verdict:
+        return compared(self.emulated, self.fresh, Versions().jaxmotors_version)
+
+
+class EmulatorCheck(NamedTuple):
+    """Two agree if ln P and ln T are each within three combined standard errors."""
+
+    length: float
+    seed: int
+    points: Sequence[CheckedPoint]
+
+    @property
+    def agrees(self) -> bool | None:
+        """False if any point disagrees. None if most of them cannot tell, and `reason` then says why."""
+        return self._verdict().agrees
+
+    @property
+    def reason(self) -> str | None:
+        return self._verdict().reason
+
+    def to_dict(self) -> dict[str, Json]:
+        def printed(answer: Answered) -> dict[str, float]:
+            return {
+                name + end: number
+                for name, own in answer._asdict().items()
+                for end, number in (("", own.value), ("_se", own.se))
+            }
+
+        results = [
+            {
+                "values": point.values,
+                "emulated": printed(point.emulated),
+                "fresh": printed(point.fresh),
+                **point.verdict._asdict(),
+            }
+            for point in self.points
+        ]
+        return strict(
+            {"length": self.length, "seed": self.seed, **self._verdict()._asdict(), "results": results}
+        )
+
+    def _verdict(self) -> Verdict:
+        verdicts = [point.verdict for point in self.points]
+        told = [verdict for verdict in verdicts if verdict.agrees is not None]
+        return overall(told if 2 * len(told) >= len(verdicts) else verdicts)
+
+    def _parts(self) -> tuple[list[str], list[Table], list[str]]:
+        header = [*map(heading, self.points[0].values), "log10 P", "fresh", "T (s)", "fresh", "agrees"]
+        rows = []
+        for point in self.points:
+            estimates = (
+                each.text() for pair in zip(point.emulated, point.fresh, strict=True) for each in pair
+            )
+            rows.append(
+                [*(value_text(value, 4) for value in point.values.values()), *estimates, point.verdict.word()]
+            )
+        verdicts = {
+            True: "They agree.",
+            False: "They DISAGREE.",
+            None: f"The check CANNOT TELL: {self.reason}.",
+        }
+        return (
+            [f"The emulator and fresh runs at {self.length:g} nm, seed {self.seed}"],
+            [[header, *rows]],
+            [verdicts[self.agrees]],
+        )
+
+    def __repr__(self) -> str:
+        return as_text(*self._parts())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._parts())
