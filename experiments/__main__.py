@@ -25,6 +25,8 @@ NAMES = (
     "survey_accuracy",
     "table_shapes",
     "motor_laws",
+    "temperature",
+    "emulator_accuracy",
 )
 
 

@@ -42,7 +42,8 @@ def _capabilities() -> Table:
             "`detach_force`": kind.takes_strain,
             "exponential force": "exponential" in kind.force_laws,
             "shaped spine": kind.takes_shape,
-            "imposed velocity": kind.has_motors,
+            "`temperature`": kind.takes_temperature,
+            "imposed velocity": kind.has_motors and kind.takes_imposed,
             "milestoning": kind.forgets,
         }
         options = ", ".join(map(_code, options_of(name)))

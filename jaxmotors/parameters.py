@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from jaxmotors.errors import InputError, located, unknown
+from jaxmotors.errors import InputError, located, unknown, warn
 from jaxmotors.numerics import Real, is_traced
 from jaxmotors.quantities import KINDS, LENGTH, Kind, quantity, spelled, word
 from jaxmotors.spine.drag import Geometry
 from jaxmotors.spine.profile import Profile
-from jaxmotors.units import plain_text
+from jaxmotors.units import has_unit, plain_text
 
 T = TypeVar("T")
 
@@ -64,7 +64,7 @@ def _pytree(cls: type[T]) -> type[T]:
     def flatten(self: T) -> tuple[list[object], tuple[object, ...]]:
         leaves = [getattr(self, name) for name in traced]
         if getattr(self, "_checked", False):  # A count as a float lets jax.grad take the whole object.
-            leaves = [float(leaf) if type(leaf) is int else leaf for leaf in leaves]
+            leaves = [float(leaf) if type(leaf) in (int, _Kelvin) else leaf for leaf in leaves]
         return leaves, tuple(getattr(self, name) for name in static)
 
     def flatten_with_keys(self: T) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
@@ -152,6 +152,9 @@ class Parameters:
     profile: Profile | None = field(default=None, metadata={"static": True})
     drag_law: str = choice(DRAG_LAWS, "the drag in a channel: for a narrow gap, or for any gap")
     load: Real = number(0.0, Kind("pN", zero=True, negative=True), "a constant force toward the base")
+    temperature: Real = number(
+        0.0, Kind("K", zero=True), "of the vesicle's Brownian motion; 0 leaves that out"
+    )
 
     if TYPE_CHECKING:
 
@@ -237,7 +240,7 @@ def geometry_of(params: Parameters) -> Geometry | None:
 
 
 def motors_of(params: Parameters) -> Parameters:
-    """The parameters without the spine and the drag."""
+    """The parameters without the spine, the drag and the temperature."""
     return Parameters(params.up, params.down, force_law=params.force_law, load=params.load)
 
 
@@ -282,7 +285,33 @@ def checked_parameter(name: str, value: object, label: str | None = None) -> Rea
         return word(name, value, declared.words)
     if declared.default is None and (value is None or spelled(value) == "none"):
         return None
+    if name == "temperature":
+        return _checked_temperature(value, label or name)
     return quantity(name, value, label)
+
+
+class _Kelvin(float):
+    """A low temperature that has been checked, so that a copy of the parameters does not warn of it again."""
+
+
+def _checked_temperature(value: object, label: str) -> Real:
+    kelvin = quantity("temperature", value, label)
+    if not isinstance(kelvin, float) or not 1 <= kelvin <= 100:
+        return kelvin
+    if not isinstance(value, _Kelvin) and not has_unit(value):
+        warn(
+            f"{label} = {kelvin:g} is taken as kelvin, but looks like Celsius; write {kelvin:g} degC, or "
+            f"{kelvin:g} K if that is meant"
+        )
+    return _Kelvin(kelvin)
+
+
+def check_no_temperature(what: str, params: Parameters) -> None:
+    if not is_traced(params.temperature) and np.any(params.temperature):
+        raise InputError(
+            f"{what} leaves out thermal motion, and cannot take a temperature; run direct trials of "
+            "agents-thermal or agents-euler, or remove it"
+        )
 
 
 def long_names(spellings: Iterable[str], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, str]:

@@ -20,7 +20,8 @@ class Plan:
 
     Attributes:
         params: as the user gave them, for the result to echo.
-        motors: the two teams, their force law and the load. That is all that a model reads.
+        motors: the two teams, their force law and the load. The theory of these gives the steady state in
+            which trials begin, so the `temperature` is kept apart.
         geometry: the vesicle in its channel, or None if a drag was given.
         drags: the least and the greatest drag that the vesicle can meet.
     """
@@ -30,6 +31,7 @@ class Plan:
     def __init__(self, params: Parameters, length: float | None = None, warns: bool = True) -> None:
         self.params, self.length, self.traced = params, length, is_traced(params)
         self.motors, self.geometry, self.shaped = motors_of(params), geometry_of(params), params.shaped
+        self.temperature = params.temperature
         self._roots: dict[float, Roots] = {}
         if self.geometry and self.shaped:
             if self.traced:

@@ -30,6 +30,7 @@ _NUMBER = re.compile(
 # Names with small powers, multiplied and divided. pint would also evaluate arithmetic.
 _POWER = r"(?:(?:\^|\*\*)\(?-?\d(?:\.\d+|/\d)?\)?|[⁻¹²³]+)?"
 _UNIT = re.compile(rf"(?:1\s*/\s*)?\(?[^\W\d¹²³]+{_POWER}(?:[\s*/·()]+[^\W\d¹²³]+{_POWER})*\)?")
+_DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?)?[ _]?(?:(c|celsius)|f|fahrenheit)", re.I)
 MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
 _LOOKALIKES = {
     **{
@@ -53,6 +54,8 @@ def convert(value: object, unit: str, label: str) -> Real:
     """`value` as a number or an array in `unit`. Its range is not checked. `label` names it in an error."""
     if type(value) in (float, int) or isinstance(value, Array):
         return value  # type: ignore[return-value]
+    if unit == "K" and (kelvin := _from_degrees(value, label)) is not None:
+        return kelvin
     if isinstance(value, str):
         return _parse(value, unit, said(label, value))
     if isinstance(value, list | tuple | range):
@@ -73,6 +76,32 @@ def convert(value: object, unit: str, label: str) -> Real:
             array = array.astype(str).astype(float) if array.dtype in (np.float16, np.float32) else array
             return array if array.ndim else array.item()
     raise InputError(f"{said(label, value)} is not a number; give one number{in_unit(unit)}")
+
+
+def has_unit(value: object) -> bool:
+    if isinstance(value, str):
+        match = _NUMBER.fullmatch(plain_text(value).strip())
+        return bool(match and match[2])
+    return any(getattr(value, mark, None) is not None for mark in MARKS_OF_A_UNIT)
+
+
+def _from_degrees(value: object, label: str) -> Real | None:
+    """Kelvin, if it is in Celsius or Fahrenheit.
+
+    Those have a zero of their own, so no factor converts them.
+    """
+    if isinstance(value, str):
+        match = _NUMBER.fullmatch(plain_text(value).strip())
+        magnitude, own = (match[1], match[2]) if match else ("", "")
+    else:
+        own = str(getattr(value, "unit", None) or getattr(value, "units", ""))
+        magnitude = getattr(value, "magnitude", getattr(value, "value", getattr(value, "data", "")))
+    scale = _DEGREES.fullmatch(own.replace("℃", "C").replace("℉", "F"))
+    if not scale:
+        return None
+    degrees = convert(magnitude, "", label)
+    celsius = degrees if scale[1] else (degrees - 32) / 1.8
+    return celsius + 273.15 if np.ndim(celsius) or is_traced(celsius) else _rounded(float(celsius) + 273.15)
 
 
 def takes_units(**units: str) -> Callable[[Callable[P, T]], Callable[P, T]]:

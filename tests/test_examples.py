@@ -22,8 +22,10 @@ BLOCK = re.compile(r"(?:<!-- (.*) -->\n\n?)?```(\w+)\n((?s:.*?))```")
 
 def shrunk(text):
     text = re.sub(r"\b(trials|waits)( ?= ?| )[\d_]+", r"\1\g<2>20", text)
-    text = re.sub(r"(jaxmotors survey|--method milestones)", r"\1 --max-events 5e7", text)
-    text = re.sub(r"(jm\.survey\(.*)\)", r"\1, max_events=5e7)", text)
+    text = re.sub(
+        r"(jaxmotors survey|jaxmotors sensitivity|--method milestones)", r"\1 --max-events 5e7", text
+    )
+    text = re.sub(r"(jm\.(?:survey|sensitivity|emulate)\(.*)\)", r"\1, max_events=5e7)", text)
     return re.sub(r"^(?!.*milestones)(.*--rel-error \S+)", r"\1 --trials 20", text, flags=re.M)
 
 

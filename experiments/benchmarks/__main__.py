@@ -155,9 +155,25 @@ def laws(report: Report, yardsticks: Yardsticks) -> None:
     )
 
 
+def thermal(report: Report, yardsticks: Yardsticks) -> None:
+    """The cost of a simulated second with thermal motion, on one core."""
+    runs = [case("thermal_costs", trials=report.size(4096, 32)) for _ in range(report.size(3, 1))]
+    ratios = {
+        "`agents-thermal` at 310 K, over `agents`": [run["thermal"] / run["cold"] for run in runs],
+        "`agents-euler` at 310 K and dt = 1e-4 s, over `agents-thermal`": [
+            run["euler"] / run["thermal"] for run in runs
+        ],
+    }
+    rows = [
+        [name, *(f"{summary(values):.1f}" for summary in (statistics.median, min, max))]
+        for name, values in ratios.items()
+    ]
+    report.table("thermal", ["cost of a simulated second", "median", "least", "greatest"], rows)
+
+
 PARTS = {
     part.__name__: part
-    for part in (commands, waiting, earlier, engines, laws, motors, overheads, milestones, survey)
+    for part in (commands, waiting, earlier, engines, laws, thermal, motors, overheads, milestones, survey)
 }
 
 

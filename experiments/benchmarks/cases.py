@@ -8,7 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from jaxmotors.ensemble.jobs import Job
@@ -103,6 +103,32 @@ def event_ratio(trials: int, law: str) -> Figures:
     jobs = [_job("agents", trials, 200, 100, 3600, changes) for changes in (LAWS[law], {})]
     costs = [[(f := _measured(job))["run"] / f["events"] for job in jobs] for _ in range(3)]
     return {"ratio": min(changed for changed, _ in costs) / min(plain for _, plain in costs)}
+
+
+def thermal_costs(trials: int) -> Figures:
+    """The cost of a simulated second from the middle of a long spine: cold, and at 310 K by each method."""
+    import jaxmotors as jm
+
+    def cost(model: str, temperature: float, max_time: float, **options: Any) -> float:
+        params = jm.Parameters(temperature=temperature)
+        settings: dict[str, Any] = {
+            "length": 2000,
+            "start": 1000,
+            "trials": trials,
+            "model": model,
+            "seed": 1,
+            "progress": False,
+            **options,
+        }
+        jm.translocate(params, max_time=1e-3, **settings)
+        seconds, result = timed(lambda: jm.translocate(params, max_time=max_time, **settings))
+        return seconds / (result.simulated_seconds or 1)
+
+    return {
+        "cold": cost("agents", 0, 10),
+        "thermal": cost("agents-thermal", 310, 5),
+        "euler": cost("agents-euler", 310, 0.1, dt=1e-4),
+    }
 
 
 def sweep_ratio(trials: int) -> Figures:

@@ -39,6 +39,7 @@ CASES: dict[str, tuple[str, dict[str, object]]] = {
     "agents": ("agents", {}),
     "agents-exponential": ("agents", {"force_law": "exponential"}),
     "agents-slip": ("agents", {"detach_force": 20}),
+    "agents-thermal": ("agents-thermal", {}),
     "agents-shaped": (
         "agents",
         {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160},

@@ -145,7 +145,7 @@ def sensitivity(**given: Flag) -> None:
     multiple=True,
     required=True,
 )
-@flag("--max-events", "N", "The work. [default: 2.4e10 for three parameters; less for equal teams]")
+@flag("--max-events", "N", "The work. [default: 1.6e10 for three parameters; less for equal teams]")
 @switch("--check", "Compare it with fresh runs at random points, once it is saved.")
 @together(flags.parameters, flags.machine, flags.out, flags.show)
 def emulate(out: Sequence[str], plot: str | None, as_json: bool, check: bool, **given: Flag) -> None:

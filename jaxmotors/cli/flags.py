@@ -40,7 +40,11 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
 
 def model(function: Command) -> Command:
     return together(
-        flag("--model", "NAME", f"One of {', '.join(MODELS)}. [default: agents]"),
+        flag(
+            "--model",
+            "NAME",
+            f"One of {', '.join(MODELS)}. [default: agents, or agents-thermal with a temperature]",
+        ),
         flag("--dt", "S", "The time step, for the models that have one."),
     )(function)
 

@@ -15,6 +15,7 @@ from jax import Array
 from jaxmotors.compiler.loops import scan_steps
 from jaxmotors.ensemble.observers.base import Observer
 from jaxmotors.ensemble.path import Path, Steps, next_side, switch_count
+from jaxmotors.models.kernel import Surroundings
 from jaxmotors.models.parts.stream import Key, Stream, threefry
 from jaxmotors.models.registry import AnyKernel
 from jaxmotors.numerics import Real, Total, choose
@@ -137,9 +138,14 @@ def _step(
 ) -> tuple[_Progress, Steps]:
     kernel, (state, time, position, side) = setup.kernel, progress
     attached = kernel.attached(state) if kernel.has_motors and setup.observer.streams else ()
-    state, flight = kernel.step(Stream(*counter, number), state, _drag(setup, landscape, origin + position))
+    around = Surroundings(_drag(setup, landscape, origin + position))
+    if kernel.diffuses:
+        steepness = 0.0 if landscape is None else landscape.steepness(origin + position)
+        around = Surroundings(around.drag, steepness, *setup.observer.room(origin + position))
+    state, flight = kernel.step_in(Stream(*counter, number), state, around)
     time, position = time + flight.duration, position + flight.displacement
-    side = next_side(side, flight.motion.velocity, thresholds)
+    if not kernel.diffuses:  # A rough path has no velocity to switch.
+        side = next_side(side, flight.motion.velocity, thresholds)
     return _Progress(state, time, position, side), Steps(time, position, flight.motion, side, attached)
 
 

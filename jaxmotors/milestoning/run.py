@@ -24,6 +24,7 @@ from jaxmotors.milestoning.milestones import FirstLeg, Milestones, States
 from jaxmotors.milestoning.sampler import LegSampler
 from jaxmotors.models.registry import Built
 from jaxmotors.numerics import Floats, Integers
+from jaxmotors.parameters import check_no_temperature
 from jaxmotors.results.passage import ChainedPassage
 from jaxmotors.trials.simulation import Simulation
 
@@ -54,6 +55,7 @@ class MilestoneRun:
         scale: int = 1,
     ) -> None:
         plan = simulation.plan
+        check_no_temperature("milestoning", plan.params)
         self.method, self.starts, self.built = method, starts, simulation.build(starts[0])
         check_legs_have_meaning(simulation.model, plan)
         memory, symmetric = Memory(plan), is_symmetric(plan, simulation.options)

@@ -6,6 +6,7 @@ from jaxmotors.models.vesicle import Model, State, build
 
 agents = partial(build, "agents")
 agents_euler = partial(build, "agents-euler")
+agents_thermal = partial(build, "agents-thermal")
 master = partial(build, "master")
 master_upwind = partial(build, "master-upwind")
 master_published = partial(build, "master-published")
@@ -18,6 +19,7 @@ __all__ = [
     "State",
     "agents",
     "agents_euler",
+    "agents_thermal",
     "build",
     "langevin",
     "master",

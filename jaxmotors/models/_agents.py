@@ -5,7 +5,7 @@ The laws of one motor are in `theory/laws.py`, and the closed forms of a flight 
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,6 +34,15 @@ class Motors(NamedTuple):
     pull: Pull
 
 
+class Rates(NamedTuple):
+    """The four rates laid end to end: attachments up and down, then detachments up and down."""
+
+    attach_up: Array
+    attach: Array
+    detach_up: Array
+    total: Array
+
+
 @pytree
 class Agents(Kernel[Motors]):
     """Each pair is (up, down).
@@ -44,7 +53,7 @@ class Agents(Kernel[Motors]):
         fractions: the share of motors that are attached at the start.
     """
 
-    force_laws = FORCE_LAWS
+    force_laws: ClassVar[tuple[str, ...]] = FORCE_LAWS
     takes_load = takes_strain = has_motors = forgets = True
     one_kernel = True
     unroll = 2
@@ -91,15 +100,23 @@ class Agents(Kernel[Motors]):
         return self.apply(event, motors, flight.displacement), flight
 
     def next_random_event(self, stream: Stream, slots: Slots) -> tuple[Array, Event]:
+        rates = self.rates(slots)
+        wait, point = stream.race(rates.total)
+        return wait, self.event_at(point, rates, slots)
+
+    def rates(self, slots: Slots) -> Rates:
         """Each team's free motors attach at the rate α(N − n), and its attached ones detach at βn."""
         up, down, (beta_up, beta_down) = self.params.up, self.params.down, self.proposal_rates
-        # The four rates are laid end to end, and a point among them picks the event and its motor.
-        attach_up = up.attach_rate * (up.motors - slots.up)
+        attach_up = jnp.asarray(up.attach_rate * (up.motors - slots.up))
         attach = attach_up + down.attach_rate * (down.motors - slots.down)
         detach_up = attach + beta_up * slots.up
-        wait, point = stream.race(jnp.asarray(detach_up + beta_down * slots.down + NEGLIGIBLE_RATE))
-        rank = slots.up + (point - detach_up) / jnp.where(point < detach_up, beta_up, beta_down)
-        return wait, slots.event(point < attach_up, point < attach, rank)
+        return Rates(attach_up, attach, detach_up, detach_up + beta_down * slots.down + NEGLIGIBLE_RATE)
+
+    def event_at(self, point: Array, rates: Rates, slots: Slots) -> Event:
+        """A point among the rates picks the event and its motor."""
+        beta_up, beta_down = self.proposal_rates
+        rank = slots.up + (point - rates.detach_up) / jnp.where(point < rates.detach_up, beta_up, beta_down)
+        return slots.event(point < rates.attach_up, point < rates.attach, rank)
 
     def motion(self, motors: Motors, drag: Array) -> Motion:
         """ζ·dZ/dt is the net force, which changes as the vesicle moves."""

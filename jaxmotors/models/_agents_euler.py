@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.errors import InputError
-from jaxmotors.models.kernel import Conditions, Kernel, Options
+from jaxmotors.models.kernel import Conditions, Kernel, Options, Surroundings
+from jaxmotors.models.parts.diffusion import BOLTZMANN, overshoot
 from jaxmotors.models.parts.every_motor import FREE, Offsets
-from jaxmotors.models.parts.flight import Flight, steady_flight
+from jaxmotors.models.parts.flight import Flight, Steady, steady_flight
 from jaxmotors.models.parts.room import array_size
 from jaxmotors.models.parts.stream import Stream
 from jaxmotors.numerics import Real, is_traced, pytree, single, static
@@ -26,10 +27,13 @@ class Motors(NamedTuple):
 
 @pytree
 class EulerAgents(Kernel[Motors]):
-    """`fractions` are the shares of motors (up, down) that are attached at the start."""
+    """`fractions` are the shares of motors (up, down) that are attached at the start.
+
+    `energy` is kB·T in pN·nm, or None without thermal motion.
+    """
 
     force_laws = FORCE_LAWS
-    takes_load = takes_strain = has_motors = forgets = True
+    takes_load = takes_strain = takes_temperature = has_motors = forgets = True
     one_kernel = True
 
     params: Parameters
@@ -37,6 +41,7 @@ class EulerAgents(Kernel[Motors]):
     fractions: tuple[Real, Real]
     initial_velocity: Real
     imposed: Real | None
+    energy: Real | None
     size: int = static()
 
     @classmethod
@@ -47,7 +52,9 @@ class EulerAgents(Kernel[Motors]):
             _check_step(conditions, dt)
         size = array_size(max(float(params.up.motors), float(params.down.motors)))
         fractions = attached_fractions(params, velocity)
-        return single(cls(params, dt, fractions, velocity, conditions.imposed, size)), {"dt": dt}
+        temperature = conditions.plan.temperature
+        energy = BOLTZMANN * temperature if is_traced(temperature) or temperature else None
+        return single(cls(params, dt, fractions, velocity, conditions.imposed, energy, size)), {"dt": dt}
 
     def init(self, stream: Stream, drag: Array) -> Motors:
         number = jnp.arange(self.size, dtype=jnp.int32)
@@ -66,6 +73,27 @@ class EulerAgents(Kernel[Motors]):
         return self.holding(
             motors.offsets.updated(EulerAgents.flipped, self, stream, flight.displacement)
         ), flight
+
+    @property
+    def diffuses(self) -> bool:
+        return self.energy is not None and self.imposed is None
+
+    def step_in(self, stream: Stream, motors: Motors, around: Surroundings) -> tuple[Motors, Flight]:
+        """dZ = (F/ζ + dD/dz)·dt + √(2D)·dW. A motor yields if the path took it to B at any time in the
+        step.
+        """
+        if self.energy is None or not self.diffuses:
+            return self.step(stream, motors, around.drag)
+        diffusion, dt = self.energy / around.drag, jnp.asarray(self.dt)
+        drift, variance = (
+            self.velocity(motors, around.drag) - diffusion * around.steepness,
+            2 * dt * diffusion,
+        )
+        move = drift * dt + jnp.sqrt(variance) * stream.normal(self.size)[0]
+        low, high = stream.uniform(self.size + 1)
+        overshoots = overshoot(-move, variance, low), overshoot(move, variance, high)
+        offsets = motors.offsets.updated(_flipped_after_overshoots, (self, overshoots), stream, move)
+        return self.holding(offsets), Flight(dt, move, Steady(move / dt))
 
     def flipped(self, side: int, offset: Array, number: Array, chance: Array) -> Array:
         """A motor at B yields.
@@ -101,6 +129,14 @@ class EulerAgents(Kernel[Motors]):
     def count_below(self, motors: Motors, offsets: Array, moved: Array) -> Array:
         stretch = jnp.stack([motors.offsets.up - moved, motors.offsets.down + moved])
         return jnp.sum(stretch[:, None] < offsets[..., None], -1, jnp.int32)
+
+
+def _flipped_after_overshoots(
+    constants: tuple[EulerAgents, tuple[Array, Array]], side: int, offset: Array, number: Array, chance: Array
+) -> Array:
+    kernel, overshoots = constants
+    has_yielded = offset + overshoots[side] >= kernel.team(side).slack
+    return kernel.flipped(side, jnp.where(has_yielded, FREE, offset), number, chance)
 
 
 def _check_step(conditions: Conditions, dt: float) -> None:

@@ -15,6 +15,7 @@ from jaxmotors.plan import Plan
 
 __all__ = ["Conditions", "Flight", "Kernel", "Options", "steady_flight"]
 
+UNBOUNDED = 1e9
 State = TypeVar("State")
 Options: TypeAlias = dict[str, float | list[float] | None]
 """A model's options by name."""
@@ -54,6 +55,21 @@ class Conditions(NamedTuple):
             raise InputError(f"{option} cannot be chosen from traced parameters; give it explicitly")
 
 
+class Surroundings(NamedTuple):
+    """What a vesicle meets where it is. Only thermal motion needs more than the drag.
+
+    Attributes:
+        steepness: d ln ζ/dz, in 1/nm.
+        below, above: the distances, in nm, to just beyond the nearest ends of the spine that are being
+            watched.
+    """
+
+    drag: Array
+    steepness: Array | float = 0.0
+    below: Array | float = UNBOUNDED
+    above: Array | float = UNBOUNDED
+
+
 class Kernel(abc.ABC, Generic[State]):
     """A model. Subclasses are `pytree` dataclasses: new constants reuse a compilation, new array sizes do
     not.
@@ -77,8 +93,11 @@ class Kernel(abc.ABC, Generic[State]):
     takes_strain: ClassVar[bool] = False
     """Whether the detachment rate may depend on the extension."""
     takes_shape: ClassVar[bool] = True
+    takes_temperature: ClassVar[bool] = False
+    takes_imposed: ClassVar[bool] = True
+    """If it has motors."""
     has_motors: ClassVar[bool] = False
-    """Whether `attached` and `count_below` exist, and a velocity can be imposed."""
+    """Whether `attached` and `count_below` exist."""
     redraws: ClassVar[bool] = False
     """Whether each step draws the motors' extensions afresh from their density."""
     random: ClassVar[bool] = True
@@ -97,6 +116,15 @@ class Kernel(abc.ABC, Generic[State]):
     @abc.abstractmethod
     def step(self, stream: Stream, state: State, drag: Array) -> tuple[State, Flight]:
         """One flight, and the state after the change that ends it."""
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether this kernel has thermal motion compiled in."""
+        return self.takes_temperature
+
+    def step_in(self, stream: Stream, state: State, around: Surroundings) -> tuple[State, Flight]:
+        """The same, for a model that needs to know more than the drag."""
+        return self.step(stream, state, around.drag)
 
     def velocity(self, state: State, drag: Array) -> Array:
         """The velocity with which the next flight starts."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jaxmotors.errors import InputError
 from jaxmotors.models._agents import Agents
 from jaxmotors.models._agents_euler import EulerAgents
+from jaxmotors.models._agents_thermal import ThermalAgents
 from jaxmotors.models._langevin import Langevin
 from jaxmotors.models._master import Master
 from jaxmotors.models._master_published import PublishedMaster
@@ -15,6 +16,7 @@ from jaxmotors.models._mean_field import MeanField
 from jaxmotors.models._telegraph import Telegraph
 from jaxmotors.models.kernel import Conditions, Kernel, Options
 from jaxmotors.numerics import Real, is_traced
+from jaxmotors.parameters import Parameters, check_no_temperature
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import (
     KINDS,
@@ -35,6 +37,7 @@ AnyKernel = Kernel[Any]
 MODELS: dict[str, type[AnyKernel]] = {
     "agents": Agents,
     "agents-euler": EulerAgents,
+    "agents-thermal": ThermalAgents,
     "master": Master,
     "master-upwind": UpwindMaster,
     "master-published": PublishedMaster,
@@ -42,6 +45,18 @@ MODELS: dict[str, type[AnyKernel]] = {
     "mean-field": MeanField,
     "telegraph": Telegraph,
 }
+
+
+class _Unnamed(str):
+    """A default in a signature, which can be told from the same name given by a caller."""
+
+
+DEFAULT_MODEL: str = _Unnamed("agents")
+
+
+def model_for(model: object, params: Parameters) -> str:
+    """If none is named, the exact model that suits the temperature."""
+    return "agents-thermal" if model is DEFAULT_MODEL and params.temperature else model_name(model)
 
 
 def model_name(model: object) -> str:
@@ -92,6 +107,16 @@ def checked_options(model: str, options: Mapping[str, object]) -> Options:
 def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
     """Refuse a setting that the model would otherwise ignore."""
     kind, params = MODELS[model], plan.motors
+    if not kind.takes_temperature:
+        check_no_temperature(model, plan.params)
+    if (
+        imposed
+        and kind.has_motors
+        and (not kind.takes_imposed or (not is_traced(plan.temperature) and plan.temperature))
+    ):
+        raise InputError(
+            "an imposed velocity leaves no room for thermal motion; use agents, without a temperature"
+        )
     if params.force_law not in kind.force_laws:
         raise InputError(
             f"{model} rests on a linear force and cannot take force_law = {params.force_law}; "
@@ -107,7 +132,7 @@ def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
     if imposed and not kind.has_motors:
         raise InputError(
             f"{model} has no motors to impose a velocity on; use one of "
-            f"{those(lambda other: other.has_motors)}"
+            f"{those(lambda other: other.has_motors and other.takes_imposed)}"
         )
     if plan.shaped and not kind.takes_shape:
         raise InputError(

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.models import registry
+from jaxmotors.models.kernel import Surroundings
 from jaxmotors.models.parts.stream import Stream
 from jaxmotors.numerics import Real, Total
 from jaxmotors.parameters import Parameters
@@ -22,7 +23,8 @@ class State(NamedTuple):
     """One vesicle, in float32.
 
     Attributes:
-        time, position, velocity: in s, nm and nm/s. They are NaN after an overflow.
+        time, position, velocity: in s, nm and nm/s. They are NaN after an overflow. With thermal motion, the
+            velocity is the net force over the drag.
         attached: the counts (up, down), or () for a model without motors.
         overflow: whether more motors have attached than there are `slots`.
         inner: the model's own state, which may change between versions.
@@ -61,7 +63,9 @@ class _Vesicle:
     def step(self, key: Array, state: State) -> State:
         with usual_settings():
             own, clock, place = state.inner
-            own, flight = self.kernel.step(Stream.from_key(key), own, self._drag(place.value))
+            steepness = 0.0 if self.landscape is None else self.landscape.steepness(place.value)
+            around = Surroundings(self._drag(place.value), steepness)
+            own, flight = self.kernel.step_in(Stream.from_key(key), own, around)
             return self._described(
                 self.kernel.refresh(own), clock.plus(flight.duration), place.plus(flight.displacement)
             )

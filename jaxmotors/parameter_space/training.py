@@ -23,7 +23,7 @@ from jaxmotors.plan import Plan
 from jaxmotors.trials.simulation import Simulation
 
 # For each number of parameters: the points, the highest degree, and the events for unequal teams.
-_SIZES = {1: (64, 7, 6e9), 2: (256, 6, 1.2e10), 3: (512, 5, 2.4e10), 4: (1024, 5, 4e10), 5: (2048, 4, 6e10)}
+_SIZES = {1: (64, 7, 4e9), 2: (256, 6, 8e9), 3: (512, 5, 1.6e10), 4: (1024, 5, 3e10), 5: (2048, 4, 5e10)}
 MOST_PARAMETERS = max(_SIZES)
 _LEAST_DEGREE, _FIRST_LEGS = 3, 16
 _SHARES = {False: (0.44, 0.44, 0.08, 0.04), True: (0.7, 0.0, 0.22, 0.08)}

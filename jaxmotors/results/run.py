@@ -58,6 +58,8 @@ def restore(stored: Mapping[str, Json]) -> Parameters:
     values: dict[str, Json] = dict(stored) | {side: Team(**stored[side]) for side in SIDES}
     if "profile" in values:
         values["profile"] = Profile(**stored["profile"])
+    if "temperature" in values:
+        values["temperature"] = f"{values['temperature']!r} K"
     if "vesicle_radius" in values:
         del values["drag"]
     return Parameters(**values)

@@ -69,7 +69,10 @@ class Trajectory(Result[TrajectoryRun]):
 
     @property
     def velocity(self) -> Floats:
-        """In nm/s. At an event, it is the velocity just after it."""
+        """In nm/s. At an event, it is the velocity just after it.
+
+        With thermal motion, it is the mean from each sample to the next.
+        """
         return self._data.velocity
 
     @classmethod

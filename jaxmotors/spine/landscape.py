@@ -49,6 +49,11 @@ class Landscape(NamedTuple):
         )
         return low + jnp.clip(node - index, 0, 1) * (high - low)
 
+    def steepness(self, position: Array) -> Array:
+        """d ln ζ/dz, in 1/nm."""
+        ahead, behind = self.drag(position + self.spacing / 2), self.drag(position - self.spacing / 2)
+        return 2 * (ahead - behind) / ((ahead + behind) * self.spacing)
+
     def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
         node = (position - self.origin) / (self.spacing * _NODES_PER_THRESHOLD)
         down, up = jnp.asarray(self.thresholds)[jnp.clip(node.astype(jnp.int32), 0, len(self.thresholds) - 1)]

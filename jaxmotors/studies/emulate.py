@@ -9,9 +9,9 @@ from jaxmotors.analysis.polynomials import Box
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError, warn
-from jaxmotors.parameter_space.training import MOST_PARAMETERS, Trained, plan_at, train
-from jaxmotors.parameter_space.values import check_exact_model, parts_of
-from jaxmotors.parameters import CONTINUOUS_NAMES, Parameters, long_names
+from jaxmotors.parameter_space.training import MOST_PARAMETERS, Trained, train
+from jaxmotors.parameter_space.values import check_exact_model, parts_of, with_values
+from jaxmotors.parameters import CONTINUOUS_NAMES, Parameters, check_no_temperature, long_names
 from jaxmotors.quantities import as_list, optional, scalar
 from jaxmotors.results.emulator import Emulator, EmulatorRun
 from jaxmotors.settings.inputs import checked_parameters
@@ -37,7 +37,7 @@ def emulate(
         ranges: the least and the greatest value of up to five parameters, such as `{"drag": (0.2, 0.9),
             "up.motors": (85, 110)}`. "slack" is B − A, which stays fixed as "attach_extension" varies.
         params: the other parameters. The spine must be a cylinder.
-        max_events: the work. By default it is 2.4e10 for three parameters, or a third of that if the teams
+        max_events: the work. By default it is 1.6e10 for three parameters, or a third of that if the teams
             are equal throughout. Four times as much halves the errors.
         model: only the exact one, "agents", can be used.
     """
@@ -49,7 +49,9 @@ def emulate(
         )
     names, box = _checked_box(ranges)
     for corner in box.low, box.high:
-        if plan_at(params, names, corner).shaped:
+        own = with_values(params, dict(zip(names, corner.tolist(), strict=True)))
+        check_no_temperature("an emulator", own)
+        if own.shaped:
             raise InputError(
                 "an emulator is for a cylinder, and these ranges give the spine a shape; remove them"
             )

@@ -18,7 +18,7 @@ from jaxmotors.parameter_space.elasticities import NudgedLegs, allowed_error
 from jaxmotors.parameter_space.nudges import Nudge, scaled, step_of, varied_names
 from jaxmotors.parameter_space.samplers import seeds_from
 from jaxmotors.parameter_space.values import check_exact_model, checked_names, parts_of, value_of
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, check_no_temperature
 from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import optional, scalar
 from jaxmotors.results.sensitivity import Elasticity, Sensitivity, SensitivityRun
@@ -61,6 +61,7 @@ def sensitivity(
         model: only the exact one, "agents", can be used.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
+    check_no_temperature("a sensitivity", params)
     check_exact_model("a sensitivity", model, options)
     lengths, origin = list(dict.fromkeys(lengths_in(params, length))), scalar("start", start)
     check_starts(lengths, [origin])

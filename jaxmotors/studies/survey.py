@@ -17,6 +17,7 @@ from jaxmotors.parameters import (
     DEFAULT_VISCOSITY,
     GEOMETRY,
     Parameters,
+    check_no_temperature,
     checked_parameter,
     expand,
     motors_of,
@@ -93,6 +94,7 @@ def survey(
     )
     drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
     fluid, motors = Fluid(float(viscosity), str(drag_law)), motors_of(params).replace(changes)
+    check_no_temperature("a survey", params if "temperature" not in changes else motors)
     registry.build("agents", Plan(motors), {})  # It refuses what the exact model cannot do.
     radii = _checked_radii(params.vesicle_radius if vesicle_radius is None else vesicle_radius)
     lengths = (

@@ -32,7 +32,7 @@ def trajectory(
     sample_every: Quantity | None = None,
     start: Quantity = 0.0,
     imposed_velocity: Quantity | None = None,
-    model: str = "agents",
+    model: str = registry.DEFAULT_MODEL,
     initial_velocity: Quantity | None = None,
     key: Array | None = None,
     seed: Quantity | None = None,
@@ -50,11 +50,12 @@ def trajectory(
             then has each team's density of extensions, averaged over the second half of the duration.
         initial_velocity: by default "up", or the imposed velocity.
 
+    With thermal motion there is no velocity at an instant, so it is the mean from each sample to the next.
     The other arguments are those of `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
     model, plan, imposed = (
-        registry.model_name(model),
+        registry.model_for(model, params),
         Plan(params),
         optional("imposed_velocity", imposed_velocity),
     )
@@ -86,7 +87,7 @@ def trajectory(
         if (
             has_motors
             and "dt" not in built.options
-            and (feels_strain(params.up) or feels_strain(params.down))
+            and (built.kernel.diffuses or feels_strain(params.up) or feels_strain(params.down))
         ):
             times, samples = paths.without_null_events(times, samples)
     else:
@@ -94,6 +95,8 @@ def trajectory(
         samples = Samples(position[:, :-1], velocity[:, :-1], [counts[:, :-1] for counts in attached])
         final = position[:, -1]
     assert times is not None
+    if built.kernel.diffuses:
+        samples = samples._replace(velocity=paths.mean_velocities(times, samples.position))
     up, down = samples.attached or (None, None)
     data = Paths(
         time=times,

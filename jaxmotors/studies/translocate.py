@@ -15,7 +15,7 @@ from jaxmotors.milestoning.method import Method, checked_method
 from jaxmotors.milestoning.rounds import run_legs
 from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.models import registry
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, check_no_temperature
 from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import Default, is_sequence, optional, scalar, several, whole
 from jaxmotors.results.milestoning import Milestoning
@@ -53,7 +53,7 @@ def translocate(
     run_up: Quantity | None = None,
     max_events: Quantity | None = None,
     check: bool = False,
-    model: str = "agents",
+    model: str = registry.DEFAULT_MODEL,
     initial_velocity: Quantity = "up",
     key: Array | None = None,
     seed: Quantity | None = None,
@@ -82,6 +82,7 @@ def translocate(
         spacing, run_up: for milestones, in nm; by default they follow from the motors.
         max_events: for milestones, the limit of work; 5e10 by default.
         check: for milestones, repeat the run with the spacing and the run-up doubled, and compare.
+        model: by default "agents", or "agents-thermal" if there is a temperature.
         initial_velocity: "up", "down" or a velocity in nm/s, whose steady state the motors start in.
         key, seed: a JAX key or a whole number. With neither, a seed is drawn and stored in the result.
         workers: threads; by default one for each core or accelerator. It does not affect the result.
@@ -89,8 +90,14 @@ def translocate(
         options: the model's own, such as `dt`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    model, lengths, starts = registry.model_name(model), lengths_in(params, length), several("start", start)
+    model, lengths, starts = (
+        registry.model_for(model, params),
+        lengths_in(params, length),
+        several("start", start),
+    )
     check_starts(lengths, starts)
+    if compare:
+        check_no_temperature("the telegraph theory", params)
     limit = None if max_time is _DEFAULT_MAX_TIME else scalar("max_time", max_time)
     milestoning = checked_method(
         method,

@@ -11,7 +11,7 @@ from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Values
 from jaxmotors.io.store import Shards
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, check_no_temperature
 from jaxmotors.plan import Plan
 from jaxmotors.results.regime import Regime
 from jaxmotors.results.sweep import Point
@@ -72,6 +72,7 @@ class Regimes:
 def _case(place: Place) -> _Case:
     """In a shaped spine, the tightest place on the way decides."""
     params = place.params
+    check_no_temperature("the mean-field theory", params)
     length = (
         lengths_in(params, place.settings.get("length", DEFAULT_LENGTH), says_so=False)[0]
         if params.shaped

@@ -82,6 +82,12 @@ class Study:
         self.changes = {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
         self.default_length = self.measure == "translocate" and "length" not in values | self.axes
         defaults: dict[str, Setting] = {} if self.measure == "theory" else {"model": "agents"}
+        temperatures = self.axes.get("temperature") or [
+            self.changes.get("temperature", self.params.temperature)
+        ]
+        self._picks_models = "model" in defaults and "model" not in values | self.axes and any(temperatures)
+        if self._picks_models:
+            defaults["model"] = "agents-thermal"
         if self.measure == "translocate":
             defaults |= {"length": 200.0, "start": 0.0}
         self.fixed = {name: value for name, value in (defaults | values).items() if name not in self.axes}
@@ -145,7 +151,11 @@ class Study:
             if len(fixed) == 1 and fixed[0] not in swept:
                 del changes[fixed[0]]
         options = {name: values.pop(name) for name in registry.all_options() if name in values}
-        return Place(self.params.replace(self.changes | changes), options, values)
+        params = self.params.replace(self.changes | changes)
+        if self._picks_models and not params.temperature:  # It then equals the single call.
+            values["model"] = "agents"
+            options.pop("idle_events", None)
+        return Place(params, options, values)
 
     def identity(self) -> dict[str, Json]:
         """All that a trial depends on besides the seed, as plain values."""

@@ -5,7 +5,7 @@ and any other goes to the quadratures of `survival`.
 """
 
 from jaxmotors.numerics import Real, namespace
-from jaxmotors.parameters import FORCE_LAWS, Parameters, Team
+from jaxmotors.parameters import FORCE_LAWS, Parameters, Team, check_no_temperature
 from jaxmotors.quantities import word
 from jaxmotors.theory import survival
 from jaxmotors.theory.laws import feels_strain, motor_force
@@ -111,6 +111,7 @@ def net_force(params: Parameters, velocity: Real) -> Real:
 
     It is the motors' force, without the load.
     """
+    check_no_temperature("the mean-field theory", params)
     velocity = namespace(params, velocity).asarray(velocity) * 1.0
     return _team_force(params.up, -velocity, params.force_law) - _team_force(
         params.down, velocity, params.force_law

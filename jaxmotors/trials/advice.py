@@ -18,6 +18,8 @@ def warn_of_cost(
     model: str, plan: Plan, built: Built, length: float, start: float, trials: int, max_time: float
 ) -> None:
     """Before a run: say so if the vesicle will stall, or if milestoning would be far quicker."""
+    if plan.temperature:  # The steady velocities then say little.
+        return
     outer, kind, dt = plan.outer(plan.drags[1]), MODELS[model], built.options.get("dt")
     steps_per_second = 1 / dt if isinstance(dt, float) else plan.event_rate(built.velocity)
     if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):

@@ -10,7 +10,7 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.jobs import Job, make_setup
 from jaxmotors.ensemble.observers.base import BINS
 from jaxmotors.ensemble.observers.exits import Exit, ExitObserver
-from jaxmotors.errors import warn
+from jaxmotors.errors import InputError, warn
 from jaxmotors.io.store import Arrays
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED, UNFINISHED
@@ -35,6 +35,11 @@ class DirectTrials:
         plan = simulation.plan
         self.model, self.max_time, self._landscape = simulation.model, max_time, plan.landscape
         self.built = simulation.build(start)
+        if plan.temperature and start == 0:
+            raise InputError(
+                "with thermal motion the path is rough, so a vesicle that starts at the base returns at "
+                f"once; give a start inside the spine, such as {min(5.0, min(lengths) / 10):.2g} nm"
+            )
         # Repeating the last length lets several numbers of them share a program. Residence times would cost
         # too much.
         self._lengths = len(lengths)

@@ -59,7 +59,7 @@ def steps_per_second(plan: Plan, built: registry.Built) -> float:
 
 
 def without_null_events(times: Floats, samples: Samples) -> tuple[Floats, Samples]:
-    """Leave out the detachments that thinning proposed and rejected."""
+    """Leave out the detachments that thinning proposed and rejected, and idle events."""
     real = np.isfinite(times)
     real[:, 1:] &= np.diff(samples.attached[0] + samples.attached[1]) != 0
     places, shape = (np.nonzero(real)[0], np.cumsum(real, 1)[real] - 1), (len(real), real.sum(1).max())
@@ -68,6 +68,14 @@ def without_null_events(times: Floats, samples: Samples) -> tuple[Floats, Sample
         kept.append(np.full(shape, np.nan if values.dtype.kind == "f" else -1, values.dtype))
         kept[-1][places] = values[real]
     return kept[0], Samples(kept[1], kept[2], kept[3:])
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def mean_velocities(times: Floats, positions: Floats) -> Floats:
+    """From each sample to the next. The last has that of the interval before it."""
+    ahead = np.diff(positions, append=np.nan) / np.diff(times, append=np.nan)
+    is_last = np.isfinite(positions) & np.isnan(np.diff(positions, append=np.nan))
+    return np.where(is_last, np.roll(ahead, 1, -1), ahead).astype(np.float32)
 
 
 def bin_edges(params: Parameters, imposed: float) -> Floats:

@@ -28,6 +28,12 @@ class SwitchingTrials:
         plan, model = simulation.plan, simulation.model
         kind, speed = registry.MODELS[model], optional("threshold", threshold)
         self.max_time = optional("max_time", max_time) or kind.patience
+        if plan.temperature or (kind.takes_temperature and not kind.forgets):
+            raise InputError(
+                "with thermal motion the vesicle has no velocity at an instant, so it has no switches; use "
+                "translocate or trajectory with agents-thermal or agents-euler, or agents without a "
+                "temperature"
+            )
         if not kind.random:
             raise RegimeError(f"{model} has no noise, so it never switches; use another model")
         if plan.shaped:

@@ -6,6 +6,7 @@ from typing import ClassVar, Generic, TypeVar
 from jax import Array
 
 from jaxmotors.ensemble.path import Path
+from jaxmotors.models.kernel import UNBOUNDED
 from jaxmotors.models.registry import AnyKernel
 
 Record = TypeVar("Record")
@@ -34,6 +35,10 @@ class Observer(abc.ABC, Generic[Record]):
     @abc.abstractmethod
     def observe(self, record: Record, path: Path, kernel: AnyKernel) -> tuple[Record, Array]:
         """The record after one more block, and whether the trial is over."""
+
+    def room(self, position: Array) -> tuple[Array | float, Array | float]:
+        """How far a rough path may go down and up before this must see it."""
+        return UNBOUNDED, UNBOUNDED
 
     def completed(self, record: Record, time: Array) -> Array:
         """For the progress bar: the share of each lane's trial that is surely done.

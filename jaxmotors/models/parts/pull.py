@@ -35,18 +35,18 @@ class LinearPull(NamedTuple):
 
     def motion(self, params: Parameters, slots: Slots, drag: Array) -> Relaxation:
         """The velocity decays at the rate r = (k_up·U + k_down·D)/ζ."""
-        return Relaxation(self.net / drag, _stiffness(params, slots) / drag + NEGLIGIBLE_RATE)
+        return Relaxation(self.net / drag, stiffness_of(params, slots) / drag + NEGLIGIBLE_RATE)
 
     def after(
         self, params: Parameters, before: Slots, after: Slots, move: Array, is_up: Array, x: Array
     ) -> "LinearPull":
         """After a move, at whose end a motor of extension x joined or left."""
         own = jnp.where(is_up, params.up.stiffness, -params.down.stiffness) * x
-        net = self.net - _stiffness(params, before) * move + (after.attached - before.attached) * own
+        net = self.net - stiffness_of(params, before) * move + (after.attached - before.attached) * own
         return LinearPull(jnp.where(after.attached > 0, net, -params.load))
 
 
-def _stiffness(params: Parameters, slots: Slots) -> Array:
+def stiffness_of(params: Parameters, slots: Slots) -> Array:
     return jnp.asarray(params.up.stiffness * slots.up + params.down.stiffness * slots.down)
 
 
