@@ -55,11 +55,11 @@ def accuracy(report: Report) -> None:
             return jm.translocate(params, trials=report.size(trials, 32), **settings, **options)
 
         finest, others = (
-            measured(100_000, SEED, idle_events=320),
-            {"the default": measured(200_000, SEED + 1)},
+            measured(50_000, SEED, idle_events=320),
+            {"the default": measured(100_000, SEED + 1)},
         )
         if not changes:
-            others["`agents-euler`, dt = 1e-4 s"] = measured(10_000, SEED + 2, model="agents-euler", dt=1e-4)
+            others["`agents-euler`, dt = 1e-4 s"] = measured(5000, SEED + 2, model="agents-euler", dt=1e-4)
         for name, own in others.items():
             rows.append(
                 [case, name, *(compared(getattr(own, each), getattr(finest, each)) for each in QUANTITIES)]

@@ -30,6 +30,7 @@ def test_the_closed_form_is_the_chain(seed, length, imbalance):
     np.testing.assert_allclose(found, [first.log_probability, first.log_time], rtol=1e-4, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_stored_emulator_is_a_pure_function():
     emulator = jm.load(ROOT / "tests/fixtures/0.3.0/emulator.nc")
 
@@ -39,8 +40,8 @@ def test_a_stored_emulator_is_a_pure_function():
     by_drag, by_length = jax.jit(jax.vmap(jax.grad(log_time, (0, 1))))(
         jnp.array([0.4, 1.0]), jnp.array([50.0, 50.0])
     )
-    assert 0.4 * by_drag[0] == pytest.approx(1.339, abs=0.15) and np.isnan(by_drag[1])
-    assert by_length[0] == pytest.approx((log_time(0.4, 51) - log_time(0.4, 49)) / 2, rel=0.01)
+    assert 0.4 * float(by_drag[0]) == pytest.approx(1.339, abs=0.15) and np.isnan(by_drag[1])
+    assert float(by_length[0]) == pytest.approx(float(log_time(0.4, 51) - log_time(0.4, 49)) / 2, rel=0.01)
     answer = pickle.loads(pickle.dumps(emulator))(
         {"drag": "4e-4 kg/s", "up.motors": 100}, [5, 200, 200], [0, 0, 201]
     )

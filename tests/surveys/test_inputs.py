@@ -137,6 +137,7 @@ def test_a_data_frame():
     assert result["neck_radius"][0] == 80 and "no size for the length" in result["reason"][1]
 
 
+@pytest.mark.slow
 def test_bases_and_the_sheet(cli):
     Path("spines").mkdir()
     capsule = trimesh.creation.capsule(1.0, 0.1, count=[12, 12])

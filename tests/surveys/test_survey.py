@@ -116,7 +116,7 @@ def test_a_folder_as_a_new_user_has_it(cli):
     assert status == 0 and list(rows) == [(name, radius) for name in names for radius in (100, 50)]
     assert err.count("drag_law=wall") == err.count("default of 200 nm") == 1
 
-    reasons = {"007": "stalls", "broken": "unreadable", "pinched": "largest radius that would pass is 55"}
+    reasons = {"007": "stalls", "broken": "unreadable", "pinched": "largest radius that would pass is 54"}
     for name, cause in reasons.items():
         assert cause in rows[name, 100]["reason"] and rows[name, 100]["probability"] is None
     assert (

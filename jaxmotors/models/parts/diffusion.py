@@ -48,7 +48,8 @@ def diffuse(
     lower_first = -expm1(-_scaled(sigma, b)) * _decay(sigma * jnp.maximum(a + jnp.minimum(free, 0), 0))
     met_upper = stopping * between < upper_first
     met_lower = ~met_upper & (((1 - stopping) * between < lower_first) | (free <= -a))
-    stopped = once(jnp.where(met_lower, -1.0, jnp.where(met_upper | (free >= b), 1.0, 0.0)))
+    met_upper |= ~met_lower & (free >= b)
+    stopped = once(met_upper.astype(jnp.float32) - met_lower.astype(jnp.float32))
     move = once(jnp.where(stopped < 0, -a, jnp.where(stopped > 0, b, free)))
 
     # [h(a + b) − h(a − x⁻) − h(b − x⁺) + h(0)]/s with h(y) = y·coth(σy/2), which is y + (2/σ)·σy/(exp(σy) −
