@@ -42,7 +42,7 @@ def _trace(result: Shown, name: str, ax: Axes) -> None:
     times = np.broadcast_to(result["time"], result["position"].shape)
     for time, values, colour in zip(times, result[name][:_TRIALS_DRAWN], COLOURS, strict=False):
         ax.plot(time, values, color=colour, linewidth=0.6 if name == "velocity" else 1.2)
-    if name == "velocity" and not result.parameters.shaped:
+    if name == "velocity" and not (result.parameters.shaped or result.parameters.temperature):
         for index, velocity in enumerate(outer_velocities(result.parameters)):
             ax.axhline(
                 velocity,

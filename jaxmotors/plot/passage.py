@@ -31,6 +31,8 @@ def panels(result: Shown) -> list[Panel]:
     if "residence_time" in result:
         z = np.linspace(0, result["length"].max(), 201)
         along = [_shape, _drag, _velocities] if result.parameters.channel else [_velocities]
+        if result.parameters.temperature:  # The steady velocities do not hold.
+            along.remove(_velocities)
         return [*(partial(panel, result.parameters, z) for panel in along), partial(_residence, result)]
     if result["probability"].size == 1:
         return [partial(_times, result)]

@@ -44,6 +44,7 @@ _ABSURD = 1e6
 COLUMNS = ("name", *_POSSIBLE)
 _MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 _LONGEST_TEXT = 2000
+_SUMMARY = re.compile(r"((grand )?total|sum|mean|average|median|sd|std|stdev|sem):?", re.I)
 
 
 class Sizes(NamedTuple):
@@ -123,6 +124,8 @@ def _sizes_in(
         try:
             if any(cell.strip() for cell in row[len(sheet.header) :]):
                 raise InputError("it has more values than the header has names")
+            if _SUMMARY.fullmatch(tidy(labels[i])):
+                raise InputError("it sums up the others, and is no spine")
             sizes = {name: _size(name, cells[name][i], decimal, units[name]) for name in columns}
             rows[label] = Specimen(_profile(label, sizes, is_inferred), unit=_stated(units))
         except InputError as error:
@@ -165,10 +168,14 @@ def _with_row_of_units(
         for _, row in sheet.rows[:1]
         for name, column in columns.items()
     }
-    if not first or not all(re.fullmatch(LENGTH_UNIT, cell, re.I) for cell in first.values()):
+    first = {name: "" if cell.lower() in _MISSING else cell for name, cell in first.items()}
+    is_dashes = any(set("".join(row).replace(" ", "")) in ({"-"}, {"–"}) for _, row in sheet.rows[:1])
+    if not (is_dashes or any(first.values())) or not all(
+        re.fullmatch(LENGTH_UNIT, cell, re.I) for cell in first.values() if cell
+    ):
         return sheet, dict(columns)
     return sheet._replace(rows=sheet.rows[1:]), {
-        name: column._replace(unit=first[name]) for name, column in columns.items()
+        name: column._replace(unit=first[name] or column.unit) for name, column in columns.items()
     }
 
 

@@ -103,6 +103,13 @@ def test_the_other_observers_and_laws():
 
 
 @pytest.mark.slow
+def test_thermal_motion():
+    result = jm.translocate(DEFAULT.replace(temperature=310), length=30, start=5, trials=2000, seed=1)
+    assert_agrees(result.probability, 0.2319, 0.0013)
+    assert_agrees(result.mean_time, 2.2891, 0.0099)
+
+
+@pytest.mark.slow
 def test_several_devices_share_the_trials():
     code = """
 import threading

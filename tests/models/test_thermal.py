@@ -108,6 +108,7 @@ def test_against_fixed_steps(changes):
 @pytest.mark.slow
 def test_trajectories_and_sweeps(cli):
     free = jm.trajectory(WARM.replace(motors=0), trials=4000, sample_every=0.25, seed=1)
+    assert all(ax.has_data() for ax in free.plot())
     assert_agrees(average(free["final_position"] ** 2), 2 * ENERGY / 0.4)
     np.testing.assert_allclose(free.velocity[:, :-1], np.diff(free.position) / 0.25, rtol=1e-5)
     events = jm.trajectory(WARM, duration=0.2, sample_every="event", seed=1)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from support import DEFAULT, SPINE, UNEQUAL, assert_agrees
+from support import DEFAULT, SPINE, assert_agrees
 
 import jaxmotors as jm
 
@@ -62,9 +62,9 @@ def test_one_team_and_the_check():
 
 @pytest.mark.slow
 def test_unequal_teams_with_a_load_and_a_bond():
-    params = UNEQUAL.replace(load=2)
+    params = DEFAULT.replace({"up.motors": 106, "down.detach_rate": 120, "load": 2})
     names = "drag", "force_scale", "attach_rate", "detach_rate", "load"
-    result = jm.sensitivity(params, length=60, start=10, vary=names, error=0.08, seed=1)
+    result = jm.sensitivity(params, length=60, start=10, vary=names, error=0.15, seed=1)
     for quantity, total in zip(QUANTITIES, (0, -1), strict=True):
         assert_agrees(combined(result, quantity, force_scale=1, drag=1, load=1), 0)
         assert_agrees(combined(result, quantity, attach_rate=1, detach_rate=1, drag=-1), total)

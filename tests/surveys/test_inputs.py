@@ -64,6 +64,7 @@ def test_bad_rows_get_reasons(tmp_path):
         "e,900,50,,",
         "f,900,250,200,",
         "g,900,50,200,1,2",
+        "Mean,900,50,200,",
     ]
     with pytest.warns(jm.SimulationWarning, match="doubts about f"):
         result = table(
@@ -77,6 +78,7 @@ def test_bad_rows_get_reasons(tmp_path):
         "no size for the head",
         "does not fit",
         "more values",
+        "is no spine",
     )
     assert all(cause in reason for cause, reason in zip(causes, result["reason"], strict=True))
     assert result.doubts == {"no_neck": 1} and repr(result).endswith(DOUBTS["no_neck"])
