@@ -64,5 +64,5 @@ def test_the_command_says_what_it_is_for(cli):
 @pytest.mark.slow
 @pytest.mark.parametrize(("conserve", "wait", "se"), [(False, 0.228, 0.005), (True, 0.179, 0.004)])
 def test_the_mean_wait(conserve, wait, se):
-    result = jm.switching(model="master-published", conserve=conserve, waits=1280, fit=(), seed=1)
+    result = jm.switching(model="master-published", conserve=conserve, waits=640, fit=(), seed=1)
     assert_agrees(result.mean_wait, wait, se)

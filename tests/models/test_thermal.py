@@ -99,7 +99,7 @@ def test_a_free_vesicle_in_a_shape(options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("changes", [{"load": 3, "up.detach_force": 40}, {"down.detach_force": -60}])
+@pytest.mark.parametrize("changes", [{"load": 2, "detach_force": 100}, {"down.detach_force": -60}])
 def test_against_fixed_steps(changes):
     params = UNEQUAL.replace(changes, temperature=310)
     assert_alike(passage(params, 20, 8, 20_000), passage(params, 20, 8, 2000, model="agents-euler", dt=5e-6))

@@ -196,7 +196,7 @@ def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch
 
     monkeypatch.setattr(runner.Machine, "run", spy)
     settings = {"length": 20, "trials": 30, "seed": 1}
-    swept = jm.sweep({"motors": [100, 150]}, **settings)
+    swept = jm.sweep({"motors": [100, 130]}, **settings)
     alone = jm.translocate(jm.Parameters().replace(motors=100), **settings)
     assert slots == [[48, 48], [40]]
     assert (swept["probability"][0], swept["mean_time"][0]) == (
