@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmotors.compiler.arrays import batch_last, column, once, ordered_sum, running_sum
+from jaxmotors.compiler.arrays import batch_last, column, once, only_if_any, ordered_sum, running_sum
 from jaxmotors.errors import InputError
 from jaxmotors.models._master import Pair, leaving_rate
 from jaxmotors.models.kernel import Conditions, Kernel, Options
@@ -109,7 +109,7 @@ class PublishedMaster(Kernel[Teams]):
     def holding(self, stream: Stream, counts: Pair, densities: Pair) -> Teams:
         """The state, with the force of one drawn extension for each attached motor."""
         masses = _mass_below(self.cells[0], densities[0]), _mass_below(self.cells[1], densities[1])
-        offsets = drawn_offsets(self.slots, self.cells, masses, counts, stream)
+        offsets = _drawn(self.slots, self.cells, masses, counts, stream)
         up, down = (
             (count * team.attach_extension + offset) * team.stiffness
             for team, count, offset in zip((self.params.up, self.params.down), counts, offsets, strict=True)
@@ -160,6 +160,22 @@ def _mass_below(cells: Cells, phi: Array) -> Array:
     fine, coarse = jnp.asarray(cells.fine)[None], jnp.asarray(cells.coarse)[None]
     width = jnp.where(node > cells.below, fine, jnp.where(node > 0, coarse, 0))
     return running_sum(jnp.maximum(phi, 0) * width)
+
+
+def _drawn(slots: int, cells: tuple[Cells, Cells], masses: Pair, counts: Pair, stream: Stream) -> Pair:
+    """The slots are seldom more than half full, and a draw with fewer gives the same bits at less cost."""
+    usual = 3 * slots // 5
+
+    @batch_last
+    def draw(cells: tuple[Cells, Cells], masses: Pair, counts: Pair, stream: Stream) -> Pair:
+        def with_all(_: Pair) -> Pair:
+            return drawn_offsets(slots, cells, masses, counts, stream)
+
+        return only_if_any(
+            counts[0] + counts[1] > usual, with_all, drawn_offsets(usual, cells, masses, counts, stream)
+        )
+
+    return draw(cells, masses, counts, stream)
 
 
 def _intervals(conditions: Conditions, dt: float) -> int:
