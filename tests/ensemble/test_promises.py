@@ -191,7 +191,8 @@ def test_every_model_and_observer_stays_in_32_bits_in_64_bit_mode(model, monkeyp
     calls = [
         lambda: jm.translocate(SPINE if kind.takes_shape else DEFAULT, length=200, trials=32, **settings)
     ]
-    calls += [lambda: jm.trajectory(imposed_velocity=10 if kind.has_motors else None, **settings)]
+    imposed = 10 if kind.has_motors and kind.takes_imposed else None
+    calls += [lambda: jm.trajectory(imposed_velocity=imposed, **settings)]
     if model == "agents":
         laws = DEFAULT.replace(force_law="exponential", detach_force=30, load=1)
         calls += [lambda: jm.switching(**settings), lambda: jm.translocate(laws, method="milestones")]
