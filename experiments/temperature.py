@@ -51,7 +51,7 @@ def accuracy(report: Report) -> None:
         def measured(
             trials: int, seed: int, params: jm.Parameters = params, **options: Any
         ) -> jm.Translocation:
-            settings: dict[str, Any] = PASSAGE | {"seed": seed, "max_time": report.size(3600, 0.1)}
+            settings: dict[str, Any] = PASSAGE | {"seed": seed, "length": report.size(30, 8)}
             return jm.translocate(params, trials=report.size(trials, 32), **settings, **options)
 
         finest, others = (
