@@ -41,7 +41,7 @@ class Teams(NamedTuple):
 class PublishedMaster(Kernel[Teams]):
     """`widths_at_a` are what the node at A divides its difference by while a team relaxes."""
 
-    has_motors = redraws = True
+    has_motors = redraws = one_kernel = True
     takes_shape = False
 
     params: Parameters
