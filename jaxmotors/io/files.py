@@ -216,6 +216,6 @@ def storable(text: str) -> str:
     return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\0")
 
 
-def printable(text: str) -> str:
+def escaped(text: str) -> str:
     """A user's text may hold characters that would steer a terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from jaxmotors.io.files import printable, replacing
+from jaxmotors.io.files import escaped, replacing
 from jaxmotors.plot.style import COLOURS
 from jaxmotors.spine.profile import Profile
 from jaxmotors.spine.specimen import Specimen
@@ -42,7 +42,7 @@ def save_sheet(specimens: Mapping[str, Specimen], path: Path) -> None:
 
 def _draw(ax: Axes, name: str, specimen: Specimen) -> None:
     def write(height: float, text: str, colour: str = "black", size: float = _SMALL) -> None:
-        lines = [textwrap.fill(printable(line), int(250 / size), max_lines=8) for line in text.split("\n")]
+        lines = [textwrap.fill(escaped(line), int(250 / size), max_lines=8) for line in text.split("\n")]
         ax.text(
             0.5,
             height,
@@ -56,10 +56,10 @@ def _draw(ax: Axes, name: str, specimen: Specimen) -> None:
             usetex=False,
         )
 
-    write(1.08, printable(name if len(name) < 34 else f"...{name[-30:]}"), size=7)
+    write(1.08, escaped(name if len(name) < 34 else f"...{name[-30:]}"), size=7)
     profile = specimen.profile
     if profile is None:
-        write(0.7, printable(specimen.reason or ""), "firebrick")
+        write(0.7, escaped(specimen.reason or ""), "firebrick")
         return
     if specimen.sketch:
         ax.imshow(

@@ -7,7 +7,7 @@ from typing import Self
 
 from jaxmotors.analysis.agreement import Verdict, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
-from jaxmotors.io.files import printable
+from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
 from jaxmotors.results.base import Csv, Result, csv_of, unless_default
@@ -81,7 +81,7 @@ class Delivery(Row):
     doubts: Names | None = entry()
 
     def label(self) -> list[str]:
-        return [printable(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
+        return [escaped(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
 
     def cells(self) -> list[str]:
         return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
@@ -200,7 +200,7 @@ class Survey(Result[SurveyRun]):
             for row in rows
             if not row.reason
         ]
-        refused = [[*row.label()[:2], *doubts(row), printable(row.reason)] for row in rows if row.reason]
+        refused = [[*row.label()[:2], *doubts(row), escaped(row.reason)] for row in rows if row.reason]
         checks = [
             [
                 *row.label(),
@@ -224,7 +224,7 @@ class Survey(Result[SurveyRun]):
             lines.append(f"The first {_ROWS_SHOWN} are shown; --out or --json gives them all.")
         if units := sorted({row.unit for row in rows if row.unit}):
             origin = ", inferred from the sizes; --unit sets it" if run.unit_inferred else ""
-            lines.append(f"The spines are taken to be in {printable(' or '.join(units))}{origin}.")
+            lines.append(f"The spines are taken to be in {escaped(' or '.join(units))}{origin}.")
         if run.atlas_legs:
             origin = "simulated now" if run.atlas_computed else "read from disk"
             own = sum(row.simulated_legs or 0 for row in rows)
@@ -240,7 +240,7 @@ class Survey(Result[SurveyRun]):
         if direct := sum(row.method == "direct" for row in rows):
             lines.append(f"{direct:,} of the answers are from direct trials, where the atlas does not reach.")
         verdict = (
-            f"The check CANNOT TELL: {printable(self.check_reason)}."
+            f"The check CANNOT TELL: {escaped(self.check_reason)}."
             if self.check_reason
             else verdicts[self.agrees]
         )

@@ -52,8 +52,8 @@ def diffuse(
     stopped = once(met_upper.astype(jnp.float32) - met_lower.astype(jnp.float32))
     move = once(jnp.where(stopped < 0, -a, jnp.where(stopped > 0, b, free)))
 
-    # [h(a + b) − h(a − x⁻) − h(b − x⁺) + h(0)]/s with h(y) = y·coth(σy/2), which is y + (2/σ)·σy/(exp(σy) −
-    # 1).
+    # The duration is [h(a + b) − h(a − x⁻) − h(b − x⁺) + h(0)]/s, with h(y) = y·coth(σy/2).
+    # Written as h(y) = y + (2/σ)·σy/(exp(σy) − 1), it stays accurate as D goes to 0.
     left_below, left_above = (
         _scaled(sigma, a + jnp.minimum(move, 0)),
         _scaled(sigma, b - jnp.maximum(move, 0)),
