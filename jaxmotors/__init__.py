@@ -4,9 +4,12 @@ import gc
 import importlib
 from typing import TYPE_CHECKING
 
+from jaxmotors import interrupts
 from jaxmotors._version import __version__
 
-# Importing JAX makes a million objects and no garbage. Searching them for it takes a sixth of the time.
+interrupts.exit_until_started()
+
+# Importing JAX makes a million objects and no garbage. Searching them for it would take a tenth of a second.
 _was_collecting = gc.isenabled()
 gc.disable()
 try:
@@ -25,7 +28,8 @@ finally:
 
 # All that is traced into a program. A notebook that replaces part of it must not be given a stored program.
 versions.watch(
-    *(f"jaxmotors.{part}" for part in ("models", "theory", "parameters", "numerics", "spine.landscape")),
+    *(f"jaxmotors.{part}" for part in ("models", "kernel", "cross_bridges", "theory", "parameters")),
+    *(f"jaxmotors.{part}" for part in ("family", "numerics", "spine.landscape")),
     *(f"jaxmotors.compiler.{part}" for part in ("arrays", "loops", "portable")),
     *(f"jaxmotors.ensemble.{part}" for part in ("observers", "lanes", "path", "chunk", "packing")),
 )
@@ -33,8 +37,6 @@ versions.watch(
 # The rest is imported when it is first used, so that a command loads only what it needs.
 if TYPE_CHECKING:
     from jaxmotors.results.check import Check
-    from jaxmotors.results.emulator import Emulator
-    from jaxmotors.results.loading import load
     from jaxmotors.results.milestoning import Milestoning
     from jaxmotors.results.prediction import Prediction
     from jaxmotors.results.sensitivity import Sensitivity
@@ -48,7 +50,9 @@ if TYPE_CHECKING:
     from jaxmotors.studies.cache import cache
     from jaxmotors.studies.check import check
     from jaxmotors.studies.emulate import emulate
+    from jaxmotors.studies.emulator import Emulator
     from jaxmotors.studies.list_parameters import list_parameters
+    from jaxmotors.studies.load import load
     from jaxmotors.studies.measure_spine import measure_spine
     from jaxmotors.studies.predict import predict
     from jaxmotors.studies.sensitivity import sensitivity
@@ -66,7 +70,7 @@ else:
         if name not in __all__:
             raise AttributeError(f"module 'jaxmotors' has no attribute {name!r}")
         home = f"results.{name.lower()}" if name[0].isupper() else f"studies.{name}"
-        home = {"load": "results.loading", "read_profile": "spine.reading"}.get(name, home)
+        home = {"read_profile": "spine.reading", "Emulator": "studies.emulator"}.get(name, home)
         return getattr(importlib.import_module(f"jaxmotors.{home}"), name)
 
 

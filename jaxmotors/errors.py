@@ -34,9 +34,12 @@ def warn(message: str) -> None:
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+    """The error for a name that is not among `known`, with the one that it may be a slip for."""
     by_case = {option.lower(): option for option in known}
-    near = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.5)
+    typed = str(name).lower()
+    # Two names that only share a word, as stall_force and detach_force do, are different things.
+    near = difflib.get_close_matches(typed, by_case, n=1, cutoff=0.7)
+    near = near or difflib.get_close_matches(typed, [each for each in by_case if typed in each], 1, 0.4)
     fix = f"did you mean {by_case[near[0]]!r}?" if near else f"use one of {', '.join(by_case.values())}"
     return InputError(f"unknown {what} {name!r}; {fix}")
 

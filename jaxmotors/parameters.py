@@ -9,120 +9,30 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import jax
 import numpy as np
 
-from jaxmotors.errors import InputError, located, unknown, warn
-from jaxmotors.numerics import Real, is_traced
-from jaxmotors.quantities import KINDS, LENGTH, Kind, quantity, spelled, word
+from jaxmotors.cross_bridges.team import Team as Team
+from jaxmotors.declared import checked_pytree, checked_value, declared_in
+from jaxmotors.errors import InputError, located, unknown
+from jaxmotors.numerics import Real, is_traced, namespace
+from jaxmotors.quantities import KINDS, LENGTH, Kind, choice, number, quantity, spelled
 from jaxmotors.spine.drag import Geometry
 from jaxmotors.spine.profile import Profile
-from jaxmotors.units import has_unit, plain_text
+from jaxmotors.units import plain_text, takes_units
 
 T = TypeVar("T")
 
 FORCE_LAWS = ("linear", "exponential")
 DRAG_LAWS = ("lubrication", "wall")
-GEOMETRY = ("vesicle_radius", "viscosity", "neck_radius", "neck_length", "head_radius", "flare_length")
+SHAPE = ("neck_radius", "neck_length", "head_radius", "flare_length")
+GEOMETRY = ("vesicle_radius", "viscosity", *SHAPE)
 DEFAULT_DRAG, DEFAULT_VISCOSITY = 0.4, 1.2
 SIDES = ("up", "down")
 
 
-class Declared(NamedTuple):
-    """What a parameter is: a number of some `kind`, or one of a few `words`."""
-
-    default: float | str | None
-    meaning: str
-    symbol: str = ""
-    kind: Kind | None = None
-    words: tuple[str, ...] = ()
-
-
-def number(default: float | None, kind: Kind, meaning: str, symbol: str = "") -> Any:
-    return field(default=default, metadata={"declared": Declared(default, meaning, symbol, kind)})
-
-
-def choice(words: tuple[str, ...], meaning: str) -> Any:
-    """One of `words`, of which the first is the default. It is compiled in."""
-    return field(
-        default=words[0], metadata={"declared": Declared(words[0], meaning, words=words), "static": True}
-    )
-
-
-def _pytree(cls: type[T]) -> type[T]:
-    """Register a dataclass with JAX so that rebuilding it skips validation.
-
-    JAX fills pytrees with gradients, axis numbers and placeholders, which no check would pass.
-    """
-    fields = dataclasses.fields(cls)  # type: ignore[arg-type]
-    static = [f.name for f in fields if f.metadata.get("static")]
-    traced = [f.name for f in fields if f.name not in static]
-    keys = [jax.tree_util.GetAttrKey(name) for name in traced]
-
-    def flatten(self: T) -> tuple[list[object], tuple[object, ...]]:
-        leaves = [getattr(self, name) for name in traced]
-        if getattr(self, "_checked", False):  # A count as a float lets jax.grad take the whole object.
-            leaves = [float(leaf) if type(leaf) in (int, _Kelvin) else leaf for leaf in leaves]
-        return leaves, tuple(getattr(self, name) for name in static)
-
-    def flatten_with_keys(self: T) -> tuple[list[tuple[object, object]], tuple[object, ...]]:
-        leaves, fixed = flatten(self)
-        return list(zip(keys, leaves, strict=True)), fixed
-
-    def unflatten(fixed: tuple[object, ...], leaves: Iterable[object]) -> T:
-        self = object.__new__(cls)
-        self.__dict__.update(zip(static + traced, (*fixed, *leaves), strict=True))
-        return self
-
-    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
-    return cls
-
-
-@_pytree
-@dataclass(frozen=True)
-class Team:
-    """One team of motors. Extensions are measured in its own pulling direction.
-
-    Each value may be given as any quantity, and is kept as a number in nm, s and pN.
-    """
-
-    motors: Real = number(100, Kind(zero=True, whole=True, limit=100_000), "the size of a team", "N")
-    attach_rate: Real = number(
-        14.0, Kind("1/s", zero=True), "the rate at which a free motor attaches", "alpha"
-    )
-    detach_rate: Real = number(126.0, Kind("1/s"), "the rate at which an unstrained motor detaches", "beta")
-    attach_extension: Real = number(5.0, Kind("nm", zero=True), "a motor's extension as it attaches", "A")
-    yield_extension: Real = number(5.05, LENGTH, "the extension at which it lets go at once", "B")
-    force_scale: Real = number(4.0, Kind("pN", zero=True), "the scale of a motor's force", "p1")
-    force_steepness: Real = number(0.322, Kind("1/nm", zero=True), "the stiffness is p1 times this", "gamma")
-    detach_force: Real | None = number(
-        None, Kind("pN", negative=True), "positive for a slip bond, negative for a catch bond", "Fd"
-    )
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            {name: checked_parameter(name, getattr(self, name)) for name in TEAM_NAMES}, _checked=True
-        )
-        if not is_traced(self.attach_extension, self.yield_extension) and np.any(np.asarray(self.slack) <= 0):
-            raise InputError(
-                f"yield_extension (B) = {self.yield_extension} is not above attach_extension (A) = "
-                f"{self.attach_extension}; raise B or lower A"
-            )
-
-    @property
-    def stiffness(self) -> Real:
-        """k = p1·γ, in pN/nm."""
-        return self.force_scale * self.force_steepness
-
-    @property
-    def slack(self) -> Real:
-        """B − A, how far a new motor can be stretched, in nm."""
-        return self.yield_extension - self.attach_extension
-
-
-@_pytree
+@checked_pytree
 @dataclass(frozen=True)
 class Parameters:
     """The two teams and the vesicle.
@@ -210,14 +120,31 @@ class Parameters:
         """
         values: dict[str, Any] = expand({**(changes or {}), **more})
         for name in SIDES:
-            own = {key: values.pop(f"{name}.{key}") for key in TEAM_NAMES if f"{name}.{key}" in values}
+            own = {key: values.pop(f"{name}.{key}") for key in OF_A_TEAM if f"{name}.{key}" in values}
             with located(f"{name} team"):
-                values[name] = dataclasses.replace(getattr(self, name), **own)
+                values[name] = _team_with(getattr(self, name), own)
         geometry = dict.fromkeys((*GEOMETRY, "profile"))
         dropped: dict[str, Any] = {"drag": None} if values.keys() & geometry else {}
         if "drag" in values:
             dropped = {**geometry, "drag_law": DRAG_LAWS[0]}
         return dataclasses.replace(self, **{**dropped, **values})
+
+
+def _without_slack(values: Mapping[str, object], attach_extension: object) -> dict[str, object]:
+    """A team's values, with any slack turned into B. `attach_extension` is A unless they give it."""
+    values = dict(values)
+    if "slack" in values:
+        if "yield_extension" in values:
+            raise InputError(
+                "both slack and yield_extension (B) are given, but the slack is B − A; remove one"
+            )
+        attached_at = quantity("attach_extension", values.get("attach_extension", attach_extension))
+        values["yield_extension"] = attached_at + quantity("slack", values.pop("slack"))
+    return values
+
+
+def _team_with(team: Team, values: Mapping[str, object]) -> Team:
+    return dataclasses.replace(team, **_without_slack(values, team.attach_extension))  # type: ignore[arg-type]
 
 
 def geometry_of(params: Parameters) -> Geometry | None:
@@ -239,23 +166,36 @@ def geometry_of(params: Parameters) -> Geometry | None:
     return Geometry(z, radius, size, viscosity, params.drag_law, params.shaped, params.profile)
 
 
+@takes_units(position="nm")
+def drag_at(params: Parameters, position: Real = 0.0) -> Real:
+    """ζ in pN·s/nm with the vesicle's centre at `position`, in nm, by the parameters' `drag_law`."""
+    xp, geometry = namespace(params, position), geometry_of(params)
+    if geometry is None:
+        if params.drag_law != "lubrication":
+            raise InputError(
+                f"drag_law = {params.drag_law} computes the drag from a geometry, and none is given; "
+                "give vesicle_radius and a channel, or remove it"
+            )
+        return params.drag + xp.zeros(xp.shape(position))
+    if not is_traced(params, position):
+        geometry.check_fit(float(np.min(position)), float(np.max(position)))
+    return geometry.drag(xp.asarray(position))
+
+
 def motors_of(params: Parameters) -> Parameters:
     """The parameters without the spine, the drag and the temperature."""
     return Parameters(params.up, params.down, force_law=params.force_law, load=params.load)
 
 
-def _declared(cls: type[Team | Parameters]) -> dict[str, Declared]:
-    return {f.name: f.metadata["declared"] for f in dataclasses.fields(cls) if "declared" in f.metadata}
-
-
-_TEAM, _VESICLE = _declared(Team), _declared(Parameters)
+_TEAM, _VESICLE = declared_in(Team), declared_in(Parameters)
 DECLARED = _TEAM | _VESICLE
 TEAM_NAMES = tuple(_TEAM)
-KINDS.update({name: declared.kind for name, declared in DECLARED.items() if declared.kind})
+OF_A_TEAM = (*TEAM_NAMES, "slack")
+"""All that can be set for a team. The slack is B − A, and sets B."""
 
 _SPELLINGS = {
     spelling: name for name, declared in DECLARED.items() for spelling in (name, declared.symbol) if spelling
-}
+} | {"slack": "slack"}
 PARAMETER_NAMES = {
     **_SPELLINGS,
     "profile": "profile",
@@ -263,54 +203,27 @@ PARAMETER_NAMES = {
         f"{side}.{key}": f"{side}.{name}"
         for side in SIDES
         for key, name in _SPELLINGS.items()
-        if name in _TEAM
+        if name in OF_A_TEAM
     },
 }
 """Every accepted spelling, and the long name that it stands for."""
 CONTINUOUS_NAMES = {
-    **{
-        spelling: name
-        for spelling, name in PARAMETER_NAMES.items()
-        if name != "profile" and DECLARED[name.rpartition(".")[2]].kind
-    },
-    **{name: name for name in ("slack", "up.slack", "down.slack")},
+    **{spelling: name for spelling, name in PARAMETER_NAMES.items() if name.rpartition(".")[2] in KINDS},
+    "width": "width",
 }
-"""Those that sensitivities and the emulator can vary. The slack is B − A."""
+"""Those that sensitivities and the emulator can vary. The width is a factor on the channel's radii."""
+RANGE_NAMES = {**CONTINUOUS_NAMES, "length": "length"}
 
 
 def checked_parameter(name: str, value: object, label: str | None = None) -> Real | str | None:
-    """One parameter in its standard form. One that is absent by default may be None, or the word none."""
-    declared = DECLARED[name]
-    if declared.words:
-        return word(name, value, declared.words)
-    if declared.default is None and (value is None or spelled(value) == "none"):
-        return None
-    if name == "temperature":
-        return _checked_temperature(value, label or name)
-    return quantity(name, value, label)
-
-
-class _Kelvin(float):
-    """A low temperature that has been checked, so that a copy of the parameters does not warn of it again."""
-
-
-def _checked_temperature(value: object, label: str) -> Real:
-    kelvin = quantity("temperature", value, label)
-    if not isinstance(kelvin, float) or not 1 <= kelvin <= 100:
-        return kelvin
-    if not isinstance(value, _Kelvin) and not has_unit(value):
-        warn(
-            f"{label} = {kelvin:g} is taken as kelvin, but looks like Celsius; write {kelvin:g} degC, or "
-            f"{kelvin:g} K if that is meant"
-        )
-    return _Kelvin(kelvin)
+    return checked_value(name, DECLARED[name], value, label)
 
 
 def check_no_temperature(what: str, params: Parameters) -> None:
     if not is_traced(params.temperature) and np.any(params.temperature):
         raise InputError(
-            f"{what} leaves out thermal motion, and cannot take a temperature; run direct trials of "
-            "agents-thermal or agents-euler, or remove it"
+            f"{what} leaves out thermal motion, and cannot take a temperature; simulate with agents-thermal "
+            "or agents-euler, or remove it"
         )
 
 
@@ -336,14 +249,19 @@ def _loosely(spelling: object, known: Mapping[str, str]) -> str:
             is_letter and plain_text(str(spelling))[-1] != option[-1]
         ):
             return name
+    if "stall" in str(spelling).lower():
+        raise InputError(
+            f"unknown name {spelling!r}; these motors do not step, so they have no stall force. One pulls "
+            "with force_scale·force_steepness·extension until it yields, so set force_scale"
+        )
     raise unknown("name", spelling, known)
 
 
 def expand(changes: Mapping[str, T], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, T]:
     """The changes under long names, with each team's values named for it. A team's own value wins."""
     values = {name: changes[spelling] for name, spelling in long_names(changes, known).items()}
-    shared = {f"{side}.{name}": values[name] for side in SIDES for name in TEAM_NAMES if name in values}
-    return shared | {name: value for name, value in values.items() if name not in TEAM_NAMES}
+    shared = {f"{side}.{name}": values[name] for side in SIDES for name in OF_A_TEAM if name in values}
+    return shared | {name: value for name, value in values.items() if name not in OF_A_TEAM}
 
 
 def _with_every_spelling(cls: type[T], resolve: Callable[[dict[str, object]], dict[str, object]]) -> None:
@@ -363,21 +281,22 @@ def _with_every_spelling(cls: type[T], resolve: Callable[[dict[str, object]], di
 
 
 def _team_fields(values: dict[str, object]) -> dict[str, object]:
-    known = {spelling: name for spelling, name in _SPELLINGS.items() if name in TEAM_NAMES}
-    return {name: values[spelling] for name, spelling in long_names(values, known).items()}
+    known = {spelling: name for spelling, name in _SPELLINGS.items() if name in OF_A_TEAM}
+    named = {name: values[spelling] for name, spelling in long_names(values, known).items()}
+    return _without_slack(named, DECLARED["attach_extension"].default)
 
 
 def _parameter_fields(values: dict[str, object]) -> dict[str, object]:
     teams = {side: values.pop(side, Team()) for side in SIDES}
     fields, named = expand(values), long_names(values)
     for side, team in teams.items():
-        changes = {name: fields.pop(f"{side}.{name}") for name in TEAM_NAMES if f"{side}.{name}" in fields}
+        changes = {name: fields.pop(f"{side}.{name}") for name in OF_A_TEAM if f"{side}.{name}" in fields}
         if isinstance(team, Team):
             for name in list(changes):
-                has_its_own = getattr(team, name) != DECLARED[name].default
+                has_its_own = getattr(team, name) != getattr(Team(), name)
                 if has_its_own and f"{side}.{name}" not in named:
                     del changes[name]
-            team = dataclasses.replace(team, **changes)  # type: ignore[arg-type]
+            team = _team_with(team, changes)
         fields[side] = team
     return fields
 

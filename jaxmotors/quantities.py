@@ -4,7 +4,8 @@ The physical parameters declare theirs in `parameters`.
 """
 
 from collections.abc import Collection
-from typing import NamedTuple
+from dataclasses import field
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -50,6 +51,7 @@ KINDS = {
     "spacing": LENGTH,
     "run_up": LENGTH,
     "slack": LENGTH,
+    "width": Kind(),
     "error": Kind(),
     "points": Kind(whole=True, limit=1000),
     "max_events": Kind(limit=1e15),
@@ -69,8 +71,25 @@ SWITCHES = {"conserve": "whether the node at A conserves mass"}
 """The options that are true or false, and their meanings."""
 
 
-class Default(float):
-    """A default in a signature, which can be told from the same number given by a caller."""
+class Declared(NamedTuple):
+    """What a parameter is: a number of some `kind`, or one of a few `words`."""
+
+    default: float | str | None
+    meaning: str
+    symbol: str = ""
+    kind: Kind | None = None
+    words: tuple[str, ...] = ()
+
+
+def number(default: float | None, kind: Kind, meaning: str, symbol: str = "") -> Any:
+    return field(default=default, metadata={"declared": Declared(default, meaning, symbol, kind)})
+
+
+def choice(words: tuple[str, ...], meaning: str) -> Any:
+    """One of `words`, of which the first is the default. It is compiled in."""
+    return field(
+        default=words[0], metadata={"declared": Declared(words[0], meaning, words=words), "static": True}
+    )
 
 
 def quantity(name: str, value: object, label: str | None = None) -> Real:

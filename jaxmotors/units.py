@@ -31,6 +31,8 @@ _NUMBER = re.compile(
 _POWER = r"(?:(?:\^|\*\*)\(?-?\d(?:\.\d+|/\d)?\)?|[⁻¹²³]+)?"
 _UNIT = re.compile(rf"(?:1\s*/\s*)?\(?[^\W\d¹²³]+{_POWER}(?:[\s*/·()]+[^\W\d¹²³]+{_POWER})*\)?")
 _DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?)?[ _]?(?:(c|celsius)|f|fahrenheit)", re.I)
+_MICROMETRES = ("um", "µm", "μm")
+"""The commonest unit by far. It is converted without pint, which takes a quarter of a second to load."""
 MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
 _LOOKALIKES = {
     **{
@@ -131,6 +133,8 @@ def unit_factor(text: str, unit: str, said: str) -> float:
     text = plain_text(text).strip()
     if text == unit or (not unit and text in ("1", "dimensionless")):
         return 1.0
+    if unit == "nm" and text in _MICROMETRES:
+        return 1000.0
     if not unit and text not in ("%", "percent"):
         raise InputError(f"{said} takes no unit; give a plain number")
     one = _one(text)
@@ -208,6 +212,7 @@ def _one(text: str) -> Any:
     if spelled.startswith("/"):
         spelled = "1" + spelled
     spelled = re.sub(r"(?<=[^\W\d])-(\d)\b", r"^-\1", spelled)  # as in s-1
+    spelled = re.sub(r"(?<=\S)\.(?=[^\W\d])", "*", spelled)  # as in Pa.s
     try:
         return _registry().Quantity(1.0, spelled) if len(spelled) <= 80 and _UNIT.fullmatch(spelled) else None
     except Exception:

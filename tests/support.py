@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jaxmotors as jm
 from jaxmotors.plan import Plan
@@ -21,6 +22,10 @@ UNEQUAL = jm.Parameters(
 SPINE = jm.Parameters(
     vesicle_radius=100, profile=jm.Profile([-100, 0, 80, 120, 200, 300], [140, 140, 114, 114, 150, 150])
 )
+ABRUPT = jm.Parameters(
+    vesicle_radius=50, neck_radius=60, neck_length=10, head_radius=300, flare_length=1, drag_law="wall"
+)
+LONG = pytest.mark.slow, pytest.mark.long
 COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 
@@ -30,10 +35,16 @@ def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False,
     )
 
 
-def assert_agrees(estimate, value, se=0.0, slack=0.0):
-    """Within four combined standard errors, beyond any known relative difference `slack`."""
+def assert_agrees(estimate, value, se=0.0, slack=0.0, within=0.125, scale=None):
+    """Within four combined standard errors, beyond any known relative difference `slack`.
+
+    A wide error bar would pass anything. So all that may come to no more than the share `within` of the
+    value, or of a `scale` for a value near 0.
+    """
     allowed = 4 * np.hypot(estimate.se, se) + slack * np.abs(value)
-    assert np.all(np.abs(estimate.value - value) <= allowed), f"{estimate} against {value} ± {se}"
+    most = within * np.abs(value if scale is None else scale)
+    assert np.all(allowed <= most), f"{estimate[:2]} against {value} ± {se} is too vague to tell"
+    assert np.all(np.abs(estimate.value - value) <= allowed), f"{estimate[:2]} against {value} ± {se}"
 
 
 def average(values):

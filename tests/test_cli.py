@@ -47,6 +47,7 @@ def test_translocate(cli):
     assert Path("x.png").read_bytes().startswith(b"\x89PNG") and printed(cli, "show x.nc") == result
 
 
+@pytest.mark.slow
 def test_stalled_vesicles_are_unfinished(cli):
     status, out, err = cli(
         *shlex.split("translocate --set drag=10 --start 100 --max-time 5 --trials 20 --json")

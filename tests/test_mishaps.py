@@ -48,6 +48,7 @@ def test_a_progress_bar_that_cannot_be_written(monkeypatch):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.slow
 def test_a_narrow_console(encoding, tmp_path):
     with pytest.warns(jm.SimulationWarning):
         jm.translocate(jm.Parameters(drag=0.5), trials=2000, max_time=4, **TELEGRAPH).save(tmp_path / "x.nc")

@@ -74,6 +74,7 @@ import sys, jax
 before = dict(jax.config.values)
 import jaxmotors
 assert before == {name: jax.config.values[name] for name in before}
+assert jaxmotors.Parameters(A="0.004 um", B="0.005 µm").up.slack == 1
 slow = "matplotlib", "xarray", "pint", "scipy.special", "distributed"
 print([name for name in slow if name in sys.modules])
 """

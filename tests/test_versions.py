@@ -2,9 +2,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_an_edit_anywhere_changes_the_identity_of_the_code(tmp_path):
     shutil.copytree(ROOT / "jaxmotors", tmp_path / "jaxmotors", ignore=shutil.ignore_patterns("__pycache__"))
     code = """

@@ -11,6 +11,7 @@ KNOWN_CASE_ERRORS = 4
 """The combined standard errors by which a machine may miss a known case."""
 VISIBLE = 0.2
 """A check must be able to see a relative difference of this size."""
+_TOO_WIDE = f"are too wide to see a {VISIBLE:.0%} difference"
 
 
 class Verdict(NamedTuple):
@@ -31,12 +32,8 @@ class Estimated(Protocol):
     def mean_time(self) -> Estimate: ...
 
 
-def compared(answer: Estimated, check: Estimated, version: str, method_error: float = 0.0) -> Verdict:
-    """Two agree if ln P and ln T are each within three combined standard errors, beyond `method_error`.
-
-    `version` is the one that ran the check. A verdict that 0.2.0 gave despite wide errors stands, with the
-    caveat.
-    """
+def compared(answer: Estimated, check: Estimated, method_error: float = 0.0) -> Verdict:
+    """Two agree if ln P and ln T are each within three combined standard errors, beyond `method_error`."""
     verdicts = []
     for name, (own, own_se) in _logarithms(answer).items():
         other, other_se = _logarithms(check)[name]
@@ -49,11 +46,20 @@ def compared(answer: Estimated, check: Estimated, version: str, method_error: fl
         elif abs(own - other) > allowed:
             verdicts.append(Verdict(False))
         elif allowed > math.log1p(VISIBLE):
-            caveat = f"the errors of the {name} are too wide to see a {VISIBLE:.0%} difference"
-            verdicts.append(Verdict(True if version == "0.2.0" else None, caveat))
+            verdicts.append(Verdict(None, f"the errors of the {name} {_TOO_WIDE}"))
         else:
             verdicts.append(Verdict(True))
-    return overall(verdicts)
+    return overall(sorted(verdicts, key=_is_vague))
+
+
+def as_stored_by(version: str, verdicts: Sequence[Verdict]) -> list[Verdict]:
+    """Version 0.2.0 passed a check despite wide errors. Its files still do, with the caveat."""
+    lenient = version == "0.2.0"
+    return [each._replace(agrees=True) if lenient and _is_vague(each) else each for each in verdicts]
+
+
+def _is_vague(verdict: Verdict) -> bool:
+    return (verdict.reason or "").endswith(_TOO_WIDE)
 
 
 def compared_elasticities(pairs: Sequence[tuple[Estimate, Estimate]]) -> Verdict:

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmotors.cross_bridges.theory.fokker_planck import langevin_density
 from jaxmotors.errors import unknown, warn
 from jaxmotors.numerics import Floats
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, drag_at
 from jaxmotors.quantities import spelled
-from jaxmotors.theory.fokker_planck import langevin_density
-from jaxmotors.theory.steady import drag_at
 
 DEFAULT_FAMILIES = ("expon", "genexpon")
 _ALIASES = {

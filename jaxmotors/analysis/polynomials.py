@@ -1,12 +1,13 @@
-"""What an emulator is: a box of parameters, and polynomials over it for the numbers of each kind of leg."""
+"""What an emulator is: a box of parameters, and polynomials over it for the legs or for the answers."""
 
+import functools
 import itertools
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxmotors.analysis.uniform_chain import LEAST_SPACINGS, passage
 from jaxmotors.numerics import Flags, Floats, Integers, Real, namespace
@@ -81,34 +82,112 @@ class Polynomials(NamedTuple):
     runs: Flags
 
 
-def emulated(box: Box, fit: Polynomials, values: Array, length: Array, start: Array) -> tuple[Array, Array]:
-    """For one point: ln P and ln T, and their standard errors.
+class Surface(NamedTuple):
+    """ln P and ln T themselves as sums of terms, where the chain has no closed form.
 
-    They are NaN wherever the fit does not reach.
+    Attributes:
+        coefficients, root: by quantity and term. The covariance is root·rootᵀ.
+        least_error: of each quantity, for what the method and the polynomials miss.
+        points, runs: the coordinates that were tried, and whether each gave an answer.
     """
-    kind = values.dtype
-    box = Box(jnp.asarray(box.low, kind), jnp.asarray(box.high, kind), box.logarithmic)  # type: ignore[arg-type]
-    centre, spacings, coefficients, root, points = (
-        jnp.asarray(each, kind) for each in (fit.centre, fit.spacing, fit.coefficients, fit.root, fit.points)
-    )
-    coordinates = jnp.asarray(box.coordinates(values))
-    terms = jnp.asarray(terms_at(coordinates - centre, fit.powers))
-    spacing = jnp.exp(terms @ spacings)
-    both = jnp.stack([jnp.concatenate([terms, terms]), jnp.concatenate([terms, -terms])])
-    numbers = jnp.einsum("pnt,kt->pkn", coefficients, both, precision="highest")
 
-    def logarithms(numbers: Array) -> Array:
-        return passage(numbers.reshape(4, 3), length / spacing, start / spacing)
+    powers: Integers
+    coefficients: Floats
+    root: Floats
+    least_error: Floats
+    points: Floats
+    runs: Flags
 
-    gradient = jnp.einsum("qpkn,kt->qpnt", jax.jacrev(logarithms)(numbers), both, precision="highest")
-    variance = (jnp.einsum("qpnt,pnts->qpns", gradient, root, precision="highest") ** 2).sum((1, 2, 3))
-    inside = (
-        jnp.all(jnp.abs(coordinates) <= _EDGE)
-        & (length >= LEAST_SPACINGS * spacing)
-        & (start >= 0)
-        & (start <= length)
+
+def fitted(
+    terms: Floats, degrees: Integers, values: Floats, own: Floats, shared: Floats, groups: Integers
+) -> tuple[Floats, Floats, float, float]:
+    """The coefficients, the root of their covariance, the miss beyond noise, and χ² over its freedom.
+
+    Each value has its `own` variance, and one that is `shared` with its group. Generalised cross-validation
+    picks the degree.
+    """
+    weight = 1 / (shared + own + METHOD_ERROR**2)
+    candidates: list[tuple[float, float, Floats]] = []
+    for degree in range(1, int(degrees.max()) + 1):
+        used = degrees <= degree
+        if not candidates or 2 * used.sum() <= len(values):
+            solver = np.linalg.pinv(terms * used * np.sqrt(weight)[:, None], 1e-8) * np.sqrt(weight)
+            freedom = len(values) - used.sum()
+            misfit = float(weight @ (values - terms @ (solver @ values)) ** 2 / freedom)
+            candidates.append((misfit / freedom, misfit, solver))
+    _, misfit, solver = min(candidates, key=lambda candidate: candidate[0])
+    by_group = (solver * np.sqrt(shared)) @ (groups[:, None] == np.unique(groups))
+    variances, axes = np.linalg.eigh((solver * own) @ solver.T + by_group @ by_group.T)
+    miss = math.sqrt(max(misfit - 1, 0) / weight.mean())
+    return solver @ values, axes * np.sqrt(np.maximum(variances, 0)), miss, misfit
+
+
+def on_surface(box: Box, fit: Surface, values: Floats) -> tuple[Floats, Floats]:
+    """As `emulated`."""
+    xp, kind = namespace(values), values.dtype
+    coefficients, root, least_error = (xp.asarray(each, kind) for each in fit[1:4])
+    coordinates = _coordinates(box, values)
+    terms = terms_at(coordinates, fit.powers)
+    log_probability, log_time = _product("qt,xt->qx", coefficients, terms)
+    variance = (_product("qts,xt->qxs", root, terms) ** 2).sum(2) + least_error[:, None] ** 2
+    undefined = _undefined(fit, coordinates, True)
+    return xp.stack([xp.minimum(log_probability, 0), log_time]) * undefined, xp.sqrt(variance) * undefined
+
+
+def emulated(
+    box: Box, fit: Polynomials, values: Floats, length: Floats, start: Floats, base: float
+) -> tuple[Floats, Floats]:
+    """ln P and ln T at each of a row of points, and their standard errors. It takes JAX or NumPy arrays.
+
+    They are NaN wherever the fit does not reach. `base` is the least start, in spacings.
+    """
+    xp, kind = namespace(values), values.dtype
+    centre, spacings, coefficients, root = (
+        xp.asarray(each, kind) for each in (fit.centre, fit.spacing, fit.coefficients, fit.root)
     )
+    coordinates = _coordinates(box, values)
+    terms = terms_at(coordinates - centre[None], fit.powers)
+    spacing = xp.exp(_product("xt,t->x", terms, spacings))
+    both = xp.stack([xp.concatenate([terms, terms], 1), xp.concatenate([terms, -terms], 1)])
+    numbers = _product("pnt,kxt->pknx", coefficients, both)
+
+    legs = xp.reshape(numbers, (4, 3, -1)), length / spacing, start / spacing, base
+    logarithms, gradient = passage(*legs), _gradient(*legs)
+    by_term = _product("qpknx,kxt->pnqxt", gradient.reshape(2, *numbers.shape), both)
+    variance = (_product("pnqxt,pnts->pnqxs", by_term, root) ** 2).sum((0, 1, 4))
+    reaches = (length >= LEAST_SPACINGS * spacing) & (start >= base * spacing) & (start <= length)
+    undefined = _undefined(fit, coordinates, reaches)
+    return logarithms * undefined, xp.sqrt(variance + METHOD_ERROR**2) * undefined
+
+
+def _coordinates(box: Box, values: Floats) -> Floats:
+    low, high = (namespace(values).asarray(end, values.dtype) for end in (box.low, box.high))
+    return Box(low, high, box.logarithmic).coordinates(values)
+
+
+def _product(axes: str, first: Floats, second: Floats) -> Floats:
+    if namespace(first, second) is np:
+        return np.einsum(axes, first, second, optimize=True)
+    return jnp.einsum(axes, first, second, precision="highest")  # type: ignore[return-value]
+
+
+def _undefined(fit: Polynomials | Surface, coordinates: Floats, reaches: Flags | bool) -> Floats:
+    """NaN where the fit does not reach, and 1 elsewhere. As a factor, it gets into the derivatives too."""
+    xp, kind = namespace(coordinates), coordinates.dtype
+    inside = xp.all(xp.abs(coordinates) <= _EDGE, 1) & reaches
     if not fit.runs.all():
-        inside &= jnp.asarray(fit.runs)[((points - coordinates[None]) ** 2).sum(1).argmin()]
-    undefined = jnp.where(inside, 1, jnp.nan).astype(kind)  # As a factor, it reaches the derivatives too.
-    return logarithms(numbers) * undefined, jnp.sqrt(variance + METHOD_ERROR**2) * undefined
+        distances = ((xp.asarray(fit.points, kind)[None] - coordinates[:, None]) ** 2).sum(2)
+        inside &= xp.asarray(fit.runs)[distances.argmin(1)]
+    return xp.where(inside, 1, np.nan).astype(kind)[None]
+
+
+def _gradient(numbers: Floats, length: Floats, start: Floats, base: float) -> Floats:
+    """Of `passage`, by each of the twelve numbers. NumPy takes a tiny imaginary step, which is exact."""
+    xp = namespace(numbers)
+    steps = np.eye(12, dtype=numbers.dtype).reshape(4, 3, 12, 1)
+    numbers, steps = xp.broadcast_arrays(numbers[:, :, None], xp.asarray(steps))
+    at_the_points = functools.partial(passage, length=length[None], start=start[None], base=base)
+    if xp is np:
+        return at_the_points(numbers + 1e-30j * steps).imag / 1e-30
+    return jax.jvp(at_the_points, (numbers,), (steps,))[1]

@@ -13,7 +13,7 @@ from jaxmotors.cli.flags import Flag, flag, switch, together
 from jaxmotors.cli.output import PLOT_SUFFIXES, check_outputs, print_result, report
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
-from jaxmotors.results.base import Result
+from jaxmotors.results.result import Result
 from jaxmotors.results.run import Run
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
@@ -35,9 +35,14 @@ def cli() -> None:
     "The spine's length, or head; repeatable. [default: 200; for a mesh, head]",
     multiple=True,
 )
-@flag("--start", "NM", "The starting position; repeatable. [default: 0]", multiple=True)
+@flag(
+    "--start",
+    "NM",
+    "The starting position; repeatable. [default: 0; at a temperature, the vesicle's radius]",
+    multiple=True,
+)
 @flag("--trials", "N", "How many vesicles to follow. [default: 10000; with --rel-error, at most 1000000]")
-@flag("--max-time", "S", "Simulated seconds for each trial. [default: 3600]")
+@flag("--max-time", "S", "Simulated seconds for each trial, or for one leg of milestones. [default: 3600]")
 @flag("--rel-error", "E", "Stop when every standard error is at most this share. [for milestones: 0.01]")
 @switch("--compare", "Add the telegraph prediction.")
 @click.option("--residence/--no-residence", default=None, help="Record residence times. [default: if shaped]")
@@ -67,7 +72,7 @@ def switching(fit: Sequence[str], **given: Flag) -> None:
 @flag("--duration", "S", "The simulated time. [default: 1]")
 @flag("--trials", "N", "How many vesicles to follow. [default: 1]")
 @flag("--sample-every", "S", "Seconds, or event for every event. [default: a thousandth of the duration]")
-@flag("--start", "NM", "The starting position. [default: 0]")
+@flags.start
 @flag("--imposed-velocity", "V", "Move the vesicle at this velocity, and record the motors' extensions.")
 @together(*_SIMULATION, flags.out, flags.show)
 def trajectory(**given: Flag) -> None:
@@ -121,7 +126,7 @@ def sweep(
     "The spine's length, or head; repeatable. [default: 200; for a mesh, head]",
     multiple=True,
 )
-@flag("--start", "NM", "The starting position. [default: 0]")
+@flags.start
 @flag(
     "--vary",
     "NAME",
@@ -147,14 +152,15 @@ def sensitivity(**given: Flag) -> None:
 )
 @flag("--max-events", "N", "The work. [default: 1.6e10 for three parameters; less for equal teams]")
 @switch("--check", "Compare it with fresh runs at random points, once it is saved.")
-@together(flags.parameters, flags.machine, flags.out, flags.show)
+@flag("--length", "NM", "In a shape, the one length that it holds for. [default: 200; for a mesh, head]")
+@together(flags.start, flags.profile, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def emulate(out: Sequence[str], plot: str | None, as_json: bool, check: bool, **given: Flag) -> None:
     """The probability and mean time as smooth functions of a few parameters, for jaxmotors.load."""
     check_outputs(out, plot)
     if not any(path.lower().endswith(".nc") for path in out):
         raise InputError("an emulator is of use only once it is saved; add --out FILE.nc")
     ranges = flags.ranges(given.pop("range"))
-    params, values = flags.arguments_for(jm.emulate, **given)
+    params, values = flags.emulator_arguments(ranges, **given)
     result = jm.emulate(ranges, params, **values)
     if check:
         for path in out:
@@ -199,7 +205,8 @@ def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **gi
     "N",
     "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
 )
-@together(flags.unit, flags.parameters, flags.machine, flags.out, flags.show)
+@flags.start
+@together(flags.unit, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def survey(
     spines: Sequence[str],
     sizes: str | None,
@@ -215,7 +222,7 @@ def survey(
 
     It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
     """
-    from jaxmotors.surveys.specimens import sources_in
+    from jaxmotors.spine.sources import sources_in
 
     sources = sources_in(spines).values() if spines else ()
     check_outputs(out, plot, [sizes, bases, *(path for path in sources if isinstance(path, Path))])

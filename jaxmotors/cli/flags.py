@@ -1,7 +1,7 @@
 """The flags that commands share, and how they become a study's arguments."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import click
@@ -9,7 +9,7 @@ import click
 import jaxmotors as jm
 from jaxmotors.errors import InputError
 from jaxmotors.models.registry import MODELS
-from jaxmotors.parameters import PARAMETER_NAMES, Parameters
+from jaxmotors.parameters import GEOMETRY, PARAMETER_NAMES, RANGE_NAMES, Parameters, long_names
 from jaxmotors.quantities import spelled
 from jaxmotors.settings import config as settings
 from jaxmotors.units import plain_text
@@ -36,6 +36,12 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
         return function
 
     return apply
+
+
+start = flag("--start", "NM", "The starting position. [default: 0; at a temperature, the vesicle's radius]")
+profile = flag(
+    "--profile", "FILE", "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius."
+)
 
 
 def model(function: Command) -> Command:
@@ -66,11 +72,7 @@ def motion(function: Command) -> Command:
             multiple=True,
         ),
         flag("--initial-velocity", "V", "up, down or a number in nm/s. [default: up]"),
-        flag(
-            "--profile",
-            "FILE",
-            "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius.",
-        ),
+        profile,
     )(function)
 
 
@@ -119,7 +121,25 @@ def gather(
 
 def arguments_for(study: Callable[..., object], **flags: Flag) -> tuple[Parameters, dict[str, Flag]]:
     """One config file may serve several commands, each of which takes its own settings from it."""
+    return _arguments(study, *gather(**flags))
+
+
+def emulator_arguments(
+    ranged: Mapping[str, Sequence[str]], **flags: Flag
+) -> tuple[Parameters, dict[str, Flag]]:
+    """A size that has a range needs no value. A config file's length and start count only in a shape."""
     from_file, values = gather(**flags)
+    for name, spelling in long_names(ranged, RANGE_NAMES).items():
+        if name in GEOMETRY:
+            values.setdefault(name, ranged[spelling][0])
+    params, values = _arguments(jm.emulate, from_file, values)
+    unused = from_file & ({"length", "start"} if not params.shaped else {"length"} & ranged.keys())
+    return params, {name: value for name, value in values.items() if name not in unused}
+
+
+def _arguments(
+    study: Callable[..., object], from_file: set[str], values: dict[str, Flag]
+) -> tuple[Parameters, dict[str, Flag]]:
     params = Parameters().replace(
         {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
     )

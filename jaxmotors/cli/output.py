@@ -9,7 +9,7 @@ from typing import Protocol
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, user_path
 from jaxmotors.io.netcdf import Json
-from jaxmotors.results.base import SUFFIXES, Result
+from jaxmotors.results.result import SUFFIXES, Result
 from jaxmotors.results.run import Run
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")

@@ -14,6 +14,7 @@ from typing import NoReturn
 import click
 import jax
 
+from jaxmotors import interrupts
 from jaxmotors.cli.commands import cause_of, cli
 from jaxmotors.console import Messages
 from jaxmotors.ensemble.devices import share_gpu_memory
@@ -44,6 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def _run(arguments: Sequence[str] | None) -> None:
     try:
+        interrupts.started()
         cli.main(arguments, "jaxmotors", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
@@ -55,9 +57,10 @@ def _run(arguments: Sequence[str] | None) -> None:
         _fail(error, 1)
     except OSError as error:
         _fail(cause_of(error), 1)
-    except (click.Abort, KeyboardInterrupt):
-        _say("error", "interrupted")
-        os._exit(130)  # Every file is closed by now, and an ordinary exit would wait for any compilation.
+    except BaseException as error:
+        if interrupts.was_interrupted(error):
+            interrupts.exit_at_once()  # Every file is closed by now.
+        raise
 
 
 def _cache_location() -> str | None:

@@ -9,6 +9,8 @@ import sys
 import jax
 from jax import Device
 
+from jaxmotors.compiler.forms import Form, toolkit
+
 _PROCESSOR_FIELDS = (
     *("vendor_id", "cpu family", "model", "model name", "flags"),
     *("Features", "CPU implementer", "CPU part", "cpu", "isa"),
@@ -40,10 +42,18 @@ def describe_target(device: Device) -> str | None:
         for name, value in sorted(jax.config.values.items())
         if not any(part in name for part in _NO_EFFECT)
     }
-    flags = [os.environ.get(name) for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")]
+    flags = _flags_in_force(), os.environ.get("LIBTPU_INIT_ARGS")
     hardware = device.platform, device.device_kind, device.id, device.client.platform_version
     capability = getattr(device, "compute_capability", None)
     return repr([sys.version, platform.machine(), processor, hardware, capability, flags, settings])
+
+
+def _flags_in_force() -> bytes | str | None:
+    """XLA reads XLA_FLAGS once, as it starts, and a notebook may change the variable after that."""
+    try:
+        return toolkit(Form.TUNED).flags()
+    except Exception:  # A name that is gone or has changed can fail in any way.
+        return os.environ.get("XLA_FLAGS")
 
 
 @functools.cache

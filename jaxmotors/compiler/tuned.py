@@ -9,6 +9,7 @@ from collections.abc import Callable
 import jax
 from jax import Array
 from jax.experimental.scheduling_groups import xla_metadata_call  # type: ignore[attr-defined]
+from jax.extend.backend import get_compile_options
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.stages import Compiled
@@ -29,7 +30,7 @@ _OPTIONS: dict[Role, dict[str, bool | int | str]] = {
         **_CHUNK,
         **_OLDER_GENERATOR,
         "xla_cpu_experimental_ynn_fusion_type": "",  # A loop that is one function can call no library.
-        "xla_backend_optimization_level": 1,  # The higher levels take a third longer, for no faster a step.
+        "xla_backend_optimization_level": 2,  # With 256-bit vectors, 1 and 3 each give a slower step.
     },
 }
 
@@ -49,6 +50,11 @@ mlir.register_lowering(
 def options() -> str:
     """All that this module tells the compiler."""
     return repr(_OPTIONS)
+
+
+def flags() -> bytes:
+    """All that XLA has taken from its environment."""
+    return get_compile_options(1, 1).SerializeAsString()
 
 
 def once(values: list[Array]) -> list[Array]:

@@ -100,6 +100,22 @@ class Cluster:
             with suppress(Exception):  # The scheduler may be gone.
                 self._client.cancel(list(pending))
 
+    def target(self) -> str:
+        """That of each kind of worker."""
+
+        def of_a_worker(device: str | None) -> str:
+            import importlib
+
+            importlib.import_module("jaxmotors.ensemble.devices").share_gpu_memory()
+            runner = importlib.import_module("jaxmotors.ensemble.runner")
+            return f"{runner.jax.__version__} {runner.Machine(device).target()}"
+
+        while not self._threads():
+            time.sleep(_LOOK_SECONDS)
+        # A worker that cannot answer cannot run a job either, and says why then.
+        targets = self._client.run(of_a_worker, self._device, on_error="ignore")
+        return repr(sorted(set(targets.values())))
+
     def _threads(self) -> int:
         """How many threads the workers have. While they have none, say what the run is waiting for."""
         try:

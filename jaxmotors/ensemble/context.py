@@ -17,7 +17,7 @@ from jaxmotors.ensemble.cluster import Client, Cluster
 from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.jobs import Job
-from jaxmotors.ensemble.progress import Bar
+from jaxmotors.ensemble.progress import FEWER, Bar
 from jaxmotors.ensemble.runner import Finished, Machine
 from jaxmotors.errors import InputError
 from jaxmotors.quantities import whole
@@ -62,10 +62,13 @@ class Context:
             else Cluster(self._client, self._device)
         )
 
-    def run(self, jobs: Sequence[Job], label: str = "trials") -> Finished:
+    def run(self, jobs: Sequence[Job], label: str = "trials", faster: str = FEWER) -> Finished:
         """Run jobs under a progress bar of their own."""
         total = sum(len(job.trials) for job in jobs)
-        with Bar(total, label, self.progress) as bar, closing(self.engine.run(jobs, bar.advance)) as finished:
+        with (
+            Bar(total, label, self.progress, faster) as bar,
+            closing(self.engine.run(jobs, bar.advance)) as finished,
+        ):
             yield from finished
 
     def stamped(self, run: OwnRun, earlier_devices: Sequence[str] = ()) -> OwnRun:
@@ -80,6 +83,11 @@ class Context:
             devices=devices or None,
             tuned=usage.forms == {Form.TUNED.value} if usage.forms else None,
         )
+
+
+def seeds_from(seed: int, count: int, purpose: int) -> list[int]:
+    """Independent ones. Each `purpose` has its own."""
+    return np.random.SeedSequence(seed, spawn_key=[purpose]).generate_state(count, np.uint64).tolist()
 
 
 def resolve_seed(seed: Quantity | None, key: Array | None = None) -> int:

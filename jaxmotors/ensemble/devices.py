@@ -46,6 +46,14 @@ def find_devices(choice: DeviceChoice) -> list[Device]:
     return devices
 
 
+def host() -> Device | None:
+    """JAX's CPU device, unless JAX_PLATFORMS leaves it out."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except (RuntimeError, AssertionError):
+        return None
+
+
 def share_gpu_memory() -> None:
     """Before JAX starts: have it take a GPU's memory as needed, and not 75% at once, unless the user has
     chosen.

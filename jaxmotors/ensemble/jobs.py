@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmotors.ensemble.lanes import Setup, Streamed
-from jaxmotors.ensemble.observers.base import Observer, Record
+from jaxmotors.ensemble.observers.observer import Observer, Record
 from jaxmotors.ensemble.packing import Words
 from jaxmotors.models.registry import Built
 from jaxmotors.numerics import Integers, single
@@ -44,6 +44,17 @@ def make_setup(
     return Setup(
         built.kernel, single(observer), key, single(start), single(built.drag), single(thresholds), side
     )
+
+
+def sharing_programs(jobs: Sequence[Job]) -> list[Job]:
+    """The same jobs, with arrays enlarged where that spares a compilation."""
+    shared: dict[int, Setup] = {}
+    for kind in {type(job.setup.kernel) for job in jobs}:
+        setups = {id(job.setup): job.setup for job in jobs if type(job.setup.kernel) is kind}
+        kernels = kind.shared([setup.kernel for setup in setups.values()])
+        for (identity, setup), kernel in zip(setups.items(), kernels, strict=True):
+            shared[identity] = setup._replace(kernel=kernel)
+    return [job._replace(setup=shared[id(job.setup)]) for job in jobs]
 
 
 @dataclass

@@ -13,10 +13,10 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.compiler.loops import scan_steps
-from jaxmotors.ensemble.observers.base import Observer
+from jaxmotors.ensemble.observers.observer import Observer
 from jaxmotors.ensemble.path import Path, Steps, next_side, switch_count
-from jaxmotors.models.kernel import Surroundings
-from jaxmotors.models.parts.stream import Key, Stream, threefry
+from jaxmotors.kernel.interface import Surroundings
+from jaxmotors.kernel.stream import Key, Stream, threefry
 from jaxmotors.models.registry import AnyKernel
 from jaxmotors.numerics import Real, Total, choose
 from jaxmotors.spine.landscape import Landscape
@@ -87,14 +87,10 @@ class _Progress(NamedTuple):
     side: Array
 
 
-def _drag(setup: Setup, landscape: Landscape | None, position: Array) -> Array:
-    return jnp.asarray(setup.drag) if landscape is None else landscape.drag(position)
-
-
 def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
     key = threefry(setup.key, 0, trial)  # the same as jax.random.fold_in
     zero, start, side = jnp.float32(0), jnp.asarray(setup.start), jnp.asarray(setup.side)
-    state = setup.kernel.init(Stream(key, step=_START), _drag(setup, landscape, start))
+    state = setup.kernel.init(Stream(key, step=_START), Surroundings.at(start, landscape, setup.drag).drag)
     clock, place = Total(zero, zero), Total(start, zero)
     return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, side, state, setup.observer.init())
 
@@ -107,7 +103,7 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
 
     def step(progress: _Progress, number: Array) -> tuple[_Progress, Steps]:
         one = functools.partial(_step, landscape, number)
-        return _each_lane(one)(setups, (lanes.key, lanes.blocks), lanes.place.value, thresholds, progress)
+        return _each_lane(one)(setups, (lanes.key, lanes.blocks), lanes.place, thresholds, progress)
 
     def settle(progress: _Progress) -> _Progress:
         return progress._replace(state=_each_lane(type(setups.kernel).settle)(setups.kernel, progress.state))
@@ -132,16 +128,16 @@ def _step(
     number: Array,
     setup: Setup,
     counter: tuple[Key, Array],
-    origin: Array,
+    origin: Total,
     thresholds: tuple[Real, Real],
     progress: _Progress,
 ) -> tuple[_Progress, Steps]:
     kernel, (state, time, position, side) = setup.kernel, progress
     attached = kernel.attached(state) if kernel.has_motors and setup.observer.streams else ()
-    around = Surroundings(_drag(setup, landscape, origin + position))
+    around = Surroundings.at(origin.value + position, landscape, setup.drag)
     if kernel.diffuses:
-        steepness = 0.0 if landscape is None else landscape.steepness(origin + position)
-        around = Surroundings(around.drag, steepness, *setup.observer.room(origin + position))
+        below, above = setup.observer.room(origin, position)
+        around = around._replace(below=below, above=above)
     state, flight = kernel.step_in(Stream(*counter, number), state, around)
     time, position = time + flight.duration, position + flight.displacement
     if not kernel.diffuses:  # A rough path has no velocity to switch.

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import fold, once, pick
-from jaxmotors.models.parts.flight import Motion
-from jaxmotors.models.parts.stream import Stream
+from jaxmotors.kernel.flight import Motion
+from jaxmotors.kernel.stream import Stream
 from jaxmotors.numerics import Real, Total
 
 

@@ -15,7 +15,7 @@ from jax.stages import Compiled
 
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
-from jaxmotors.compiler.memory import release_freed
+from jaxmotors.compiler.heap import release_freed
 from jaxmotors.compiler.portable import Role
 from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows, advance_all, advance_in_turn
 from jaxmotors.ensemble.lanes import Setup, Streamed, start_lane

@@ -1,5 +1,6 @@
 """Spread jobs over the cores or accelerators of this machine."""
 
+import platform
 import queue
 import threading
 import time
@@ -11,6 +12,7 @@ import numpy as np
 
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
+from jaxmotors.compiler.target import describe_target
 from jaxmotors.ensemble.accelerator_pool import AcceleratorPool
 from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.ensemble.cpu_pool import CpuPool
@@ -42,6 +44,10 @@ class Machine:
         else:
             self.workers = workers or max(available_cores(), len(self.devices))
         self.usage = Usage()
+
+    def target(self) -> str:
+        """Text that differs wherever the same jobs might give other bits."""
+        return f"{self.form.value} {describe_target(self.devices[0]) or platform.node()}"
 
     def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
         """XLA does not spread a chunk over cores, so each thread drives lanes of its own.
@@ -131,6 +137,8 @@ def compatible_groups(jobs: Sequence[Job]) -> list[list[int]]:
         if identity not in signatures:
             signatures[identity] = Signature.of(job.setup, job.landscape)
         if id(job.landscape) not in contents:
-            contents[id(job.landscape)] = b"".join(np.asarray(part).tobytes() for part in job.landscape or ())
+            contents[id(job.landscape)] = b"".join(
+                np.asarray(part).tobytes() for part in jax.tree.leaves(job.landscape)
+            )
         groups.setdefault((signatures[identity], contents[id(job.landscape)]), []).append(index)
     return list(groups.values())

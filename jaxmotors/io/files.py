@@ -7,9 +7,10 @@ import os
 import re
 import secrets
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any
 
 from jaxmotors.errors import InputError, warn
@@ -35,6 +36,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_IMAGES = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"ZISRAWFILE"
 
 
 def user_path(path: PathLike) -> Path:
@@ -69,8 +72,11 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return raw
 
 
-def decoded(raw: bytes) -> str:
-    """Text in whichever encoding it was saved, with plain newlines."""
+def decoded(raw: bytes, guessed: Callable[[str], None] | None = None) -> str:
+    """Text in whichever encoding it was saved, with plain newlines.
+
+    If it is in no form of Unicode, it is read as Western European, and `guessed` is shown the result.
+    """
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
@@ -80,14 +86,23 @@ def decoded(raw: bytes) -> str:
         # Outside comments and paths, the letters beyond ASCII that matter are µ and Å, on which the
         # Western code pages agree.
         text = raw.decode("cp1252", "replace")
+        if guessed and "\0" not in text:
+            guessed(text)
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_verbatim(path: PathLike) -> str:
+def read_verbatim(path: PathLike, guessed: Callable[[str], None] | None = None) -> str:
     """The file's text with plain newlines. Errors leave naming the file to the caller."""
-    text = decoded(read_bytes(path, MAX_TEXT_BYTES))
-    if "\0" in text or text.startswith("PK\x03\x04"):
-        raise InputError("is not a text file; save it as plain text (from a spreadsheet, as CSV)")
+    raw = read_bytes(path, MAX_TEXT_BYTES)
+    if raw.startswith(_WORKBOOKS):
+        raise InputError("is not a text file, but a workbook or an archive; save a spreadsheet as CSV")
+    if raw.startswith(_IMAGES):
+        raise InputError(
+            "is an image, which cannot be read; segment it, and give a spine's mesh or a table of its sizes"
+        )
+    text = decoded(raw, guessed)
+    if "\0" in text:
+        raise InputError("is not a text file; check that it is the right one")
     return text
 
 
@@ -196,7 +211,8 @@ def write_csv(
     with replacing(path, text=True, or_beside=True) as file:
         if mark:
             file.write("\ufeff")
-        writer = csv.writer(file, lineterminator="\n")
+        # Before Python 3.13, a carriage return in a cell is quoted only if lines end with one.
+        writer = csv.writer(SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n")))
         writer.writerow(map(inert, header))
         writer.writerows(rows)
 

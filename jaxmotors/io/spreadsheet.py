@@ -7,11 +7,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from jaxmotors.errors import InputError
-from jaxmotors.io.files import PathLike, read_verbatim
+from jaxmotors.console import Messages
+from jaxmotors.errors import InputError, warn
+from jaxmotors.io.files import PathLike, escaped, read_verbatim
 from jaxmotors.units import plain_text, unit_factor
 
-DELIMITERS = ";\t,|"
+SPACES = " "
+DELIMITERS = ";\t,|" + SPACES
 NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?(.*)", re.I)
 MAX_ROWS = 100_000
 _LONGEST_CELL = 100
@@ -20,6 +22,11 @@ _LONGEST_CELL = 100
 Cutting cells there keeps every pattern's cost in proportion to the file.
 """
 _ROWS_ABOVE_HEADER = 100
+_COULD_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBERED = re.compile(r"# \d+(?![\d.,])")
+"""The start of a name such as "# 1"."""
+_MISREAD = re.compile(r"[À-Þ]{2}|[a-z][À-Þ]|[À-ÿ]{3}|[A-Za-z][–—][a-z]|[^\0-\x7fÀ-ÿµ°²³±–—‘’“”€\xa0]")
+"""What Western European text seldom holds, and other encodings turn into."""
 
 Row = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
@@ -38,41 +45,125 @@ def read_spreadsheet(path: PathLike, known_headings: Callable[[Sequence[str]], i
 
     Blank rows and comments are left out. Errors leave naming the file to the caller.
     """
-    text = read_verbatim(path)
-    best, found = (-1, 0), None
-    for delimiter in DELIMITERS:
-        for line, row in itertools.islice(rows_of(text, delimiter, lenient=True), _ROWS_ABOVE_HEADER):
-            score = known_headings([tidy(cell) for cell in row]), len(row)
-            if score > best and (score[0] > best[0] or found is None or found[0] != delimiter):
-                best, found = score, (delimiter, line, row)
-    if found is None:
+    text = read_verbatim(path, lambda text: _tell_of_encoding(path, text))
+    layouts = [_Layout.of(text, delimiter, known_headings) for delimiter in DELIMITERS]
+    # Columns may be lined up by runs of spaces, with single ones inside a heading or a name.
+    lined_up = re.sub(" {2,}", "\t", re.sub(r"(?m)^ +", "", text))
+    layouts.append(_Layout.of(lined_up, "\t", known_headings)._replace(spaced=True))
+    layout = max(layouts, key=lambda each: (each.known, not each.spaced, each.spaced and each.starts_full()))
+    if not layout.header:
         raise InputError("is empty; give a header row, and a row for each spine")
-    delimiter, header_line, header = found
-    below = (
-        (line, row + [""] * (len(header) - len(row)))
-        for line, row in rows_of(text, delimiter)
-        if line > header_line
-        and not (row[0].startswith("#") and (row[0].startswith("# ") or not any(row[1:])))
-    )
     try:
-        rows = list(itertools.islice(below, MAX_ROWS + 1))
+        rows = list(itertools.islice(layout.below(), 2 * MAX_ROWS + 1))
     except csv.Error as error:
         raise InputError(f"cannot be read as CSV ({error}); look for a quote that is not closed") from None
-    if len(rows) > MAX_ROWS:
+    kept = _without_comments(path, rows, layout.delimiter)
+    if len(kept) > MAX_ROWS or len(rows) > 2 * MAX_ROWS:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows; split it")
-    return Spreadsheet([header[0].removeprefix("# "), *header[1:]], rows, delimiter)
+    header = _header_for_spaces(layout.header, kept) if layout.spaced else layout.header
+    filled = [(line, row + [""] * (len(header) - len(row))) for line, row in kept]
+    return Spreadsheet(header, filled, layout.delimiter)
+
+
+class _Layout(NamedTuple):
+    """One way to cut a text into cells, with the header that it gives and how many headings are `known`."""
+
+    text: str
+    delimiter: str
+    spaced: bool
+    known: int
+    line: int
+    header: list[str]
+
+    @classmethod
+    def of(cls, text: str, delimiter: str, known_headings: Callable[[Sequence[str]], int]) -> "_Layout":
+        top = itertools.islice(rows_of(text, delimiter, lenient=True), _ROWS_ABOVE_HEADER)
+        scored = [(known_headings([tidy(cell) for cell in row]), line, row) for line, row in top]
+        best = max(scored, key=lambda each: (each[0], len(each[2])), default=(-1, 0, []))
+        return cls(text, delimiter, delimiter == SPACES, *best)
+
+    def below(self, lenient: bool = False) -> Iterator[Row]:
+        return (row for row in rows_of(self.text, self.delimiter, lenient) if row[0] > self.line)
+
+    def starts_full(self) -> bool:
+        first = itertools.islice(self.below(lenient=True), 1000)
+        return all(len(row) == len(self.header) or row[0].startswith("#") for _, row in first)
 
 
 def rows_of(text: str, delimiter: str, lenient: bool = False) -> Iterator[Row]:
     """The rows that are not blank. If `lenient`, they end where the text stops being CSV."""
+    if delimiter == SPACES:  # A unit in brackets is joined to its name.
+        text = re.sub(r"(?m) $|(?<=\w) (?=[(\[])", "", re.sub(r"[ \t]+", " ", text))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    first = 1
     try:
         for row in reader:
+            if reader.line_num > first and not lenient and _has_swallowed_rows(row, delimiter):
+                raise InputError(f"row {first} has a quote that is not closed; close it or remove it")
             if any(cell.strip() for cell in row):
                 yield reader.line_num, row
+            first = reader.line_num + 1
     except csv.Error:
         if not lenient:
             raise
+
+
+def _places_of_numbers(row: Sequence[str]) -> set[int]:
+    return {place for place, cell in enumerate(row) if NUMBER_AND_UNIT.fullmatch(tidy(cell.strip('"')))}
+
+
+def _has_swallowed_rows(row: Sequence[str], delimiter: str) -> bool:
+    """Whether a cell of several lines holds one with numbers where the row itself has them."""
+    own = _places_of_numbers(row)
+    inner = (_places_of_numbers(line.split(delimiter)) for cell in row for line in cell.split("\n")[1:])
+    return any(len(places & own if len(own) > 1 else places) > 1 for places in inner)
+
+
+def _without_comments(path: PathLike, rows: Sequence[Row], delimiter: str) -> list[Row]:
+    """A first cell such as "# 1" is a name, unless other rows begin with a bare number."""
+    are_numbered = any(row[0].strip().isdigit() for _, row in rows)
+    kept, set_aside = [], []
+    for line, row in rows:
+        is_name = _NUMBERED.match(row[0]) and any(row[1:]) and not are_numbered
+        is_comment = row[0] == "#" and delimiter == SPACES
+        is_comment |= row[0].startswith("# ") or (row[0].startswith("#") and not any(row[1:]))
+        if is_name or not is_comment:
+            kept.append((line, row))
+        elif len(_places_of_numbers(row)) > 2:
+            set_aside.append(line)
+    if set_aside:
+        more = f" and {len(set_aside) - 1} more" if len(set_aside) > 1 else ""
+        Messages().write(f"note: {path}: a # makes a comment of row {set_aside[0]}{more}\n")
+    return kept
+
+
+def _header_for_spaces(header: list[str], rows: Sequence[Row]) -> list[str]:
+    """Spaces cannot mark an empty cell, so rows must be full. R and pandas give row numbers no heading."""
+    header = header[1:] if header[0] == "#" and rows and len(rows[0][1]) < len(header) else header
+    first = [row[0] for _, row in rows]
+    is_numbered = all(map(str.isdigit, first)) and all(len(row) == len(header) + 1 for _, row in rows)
+    if rows and is_numbered and [int(each) - int(first[0]) for each in first] == list(range(len(rows))):
+        return ["", *header]
+    for line, row in rows:
+        if len(row) != len(header):
+            raise InputError(
+                f"row {line} has {len(row)} values for {len(header)} headings; with spaces between the "
+                "columns, write NA in an empty cell and put quotes around text that holds a space"
+            )
+    return header
+
+
+def _tell_of_encoding(path: PathLike, text: str) -> None:
+    """Names would be garbled if the file is in an East Asian, a Cyrillic or a Mac encoding."""
+    text = re.sub("[µÅå°²³±]", "", text)
+    misread = _MISREAD.search(text)
+    if found := misread or re.search("[À-ÿ]", text):
+        sample = escaped(text[max(found.start() - 6, 0) : found.end() + 6].strip().split("\n")[-1])
+        message = (
+            f"{path} is not in UTF-8, so its encoding is taken to be Western European, as in '{sample}'; "
+            "if that is garbled, save it as CSV UTF-8"
+        )
+        warn(message) if misread else Messages().write(f"note: {message}\n")
 
 
 def tidy(cell: str) -> str:
@@ -81,9 +172,16 @@ def tidy(cell: str) -> str:
     return cell if len(cell) <= _LONGEST_CELL else f"({cell[:20]}...)"
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
-    """Whether decimals follow a point or a comma. A file that could be read either way is refused."""
-    numbers = [(line, match[1]) for line, cell in cells if (match := NUMBER_AND_UNIT.fullmatch(cell))]
+def decimal_mark(columns: Iterable[Iterable[tuple[int, str]]], delimiter: str) -> str:
+    """Whether decimals follow a point or a comma. A file that could be read either way is refused.
+
+    Each column holds its cells, with their rows' numbers.
+    """
+    by_column = [
+        [(line, match[1]) for line, cell in cells if (match := NUMBER_AND_UNIT.fullmatch(cell))]
+        for cells in columns
+    ]
+    numbers = sorted(itertools.chain(*by_column))
     sure: dict[str, tuple[int, str]] = {}
     unsure: dict[str, tuple[int, str]] = {}
     for line, number in numbers:
@@ -91,8 +189,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
             if marks.count(marks[-1]) > 1:
                 sure.setdefault(",."[marks[-1] == ","], (line, number))
             else:
-                could_group = re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", number)
-                (unsure if could_group else sure).setdefault(marks[-1], (line, number))
+                (unsure if _COULD_GROUP.fullmatch(number) else sure).setdefault(marks[-1], (line, number))
     if len(sure) == 2:
         raise InputError(
             f"row {sure['.'][0]} has {sure['.'][1]} but row {sure[','][0]} has {sure[','][1]}; use one "
@@ -102,13 +199,24 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
         return next(iter(sure))
     usual = "," if delimiter == ";" else "."
     everywhere = all(re.search("[.,]", number) for _, number in numbers) and len(unsure) == 1
-    for mark, (line, number) in unsure.items():
-        if mark != usual and not everywhere:
-            raise InputError(
-                f"row {line} has {number}, which could be a decimal or thousands; "
-                "write it without a thousands separator, or with more or fewer decimals"
-            )
+    doubtful = [found for mark, found in unsure.items() if mark != usual and not everywhere]
+    if doubtful := [*doubtful, *itertools.chain(*map(_dwarfed, by_column))]:
+        line, number = doubtful[0]
+        raise InputError(
+            f"row {line} has {number}, which could be a decimal or thousands; "
+            "write it without a thousands separator, or with more or fewer decimals"
+        )
     return next(iter(unsure), usual)
+
+
+def _dwarfed(numbers: Sequence[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Those such as 1.200 in a column that also holds 850."""
+    whole = max((int(number) for _, number in numbers if re.fullmatch(r"\d{3}", number)), default=0)
+    return [
+        (line, number)
+        for line, number in numbers
+        if _COULD_GROUP.fullmatch(number) and 50 * abs(float(number.replace(",", "."))) < whole
+    ]
 
 
 def number_in(cell: str, decimal: str) -> tuple[float, str] | None:

@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple, TypedDict
 
+import numpy as np
+
 from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, from_logarithm
+from jaxmotors.results.passage import Passage
 
 LEAST_LOG = math.log(1e-300)
 
@@ -27,9 +30,7 @@ class Answer(NamedTuple):
     bound: bool = False
 
     def estimates(self) -> Estimates:
-        """The probability is undefined if it is too small for a float, and all three are if it is only a
-        bound.
-        """
+        """A probability that is too small for a float is undefined, and for a bound all three are."""
         if self.bound:
             return NO_ESTIMATES.copy()
         probability = UNDEFINED
@@ -41,3 +42,10 @@ class Answer(NamedTuple):
             mean_time=from_logarithm(self.log_time, self.log_time_se),
             log10_probability=Estimate(min(log10, 0.0), se, (log10 - Z_95 * se, min(log10 + Z_95 * se, 0.0))),
         )
+
+
+def estimates_of(passage: Passage) -> Estimates:
+    """From direct trials, of which some were delivered."""
+    value, se, interval = passage.probability
+    log10 = Estimate(math.log10(value), se / value / math.log(10), tuple(np.log10(interval).tolist()))
+    return Estimates(probability=passage.probability, mean_time=passage.mean_time, log10_probability=log10)

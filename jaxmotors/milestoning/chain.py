@@ -30,16 +30,10 @@ class Transitions(NamedTuple):
     chance: Floats
     lifetime: Floats
 
-
-class Influence(NamedTuple):
-    """How much one leg moves ln P and ln T, by outcome, before dividing by the number of such legs.
-
-    A leg of duration t moves ln P by `on_probability`, and ln T by `on_time` + t·`per_second`.
-    """
-
-    on_probability: Floats
-    on_time: Floats
-    per_second: Floats
+    @classmethod
+    def of(cls, numbers: Floats) -> "Transitions":
+        """From a leg's three numbers: the logit of going onward, and ln of each outcome's mean duration."""
+        return cls(np.exp(-np.logaddexp(0, np.array([-numbers[0], numbers[0]]))), np.exp(numbers[1:]))
 
 
 class Chain:
@@ -62,10 +56,8 @@ class Chain:
         self._gap, bottom_e, top_r = gap - whole, from_below - whole, from_above - whole
         self._e = np.logaddexp(bottom_e, self._gap), bottom_e
         self._r = top_r, np.logaddexp(top_r, self._gap)
-        self.log_committor, self._log_failure = (
-            _by_state(*self._e, -np.inf, 0),
-            _by_state(*self._r, 0, -np.inf),
-        )
+        self.log_committor = _by_state(*self._e, -np.inf, 0)
+        self._log_failure = _by_state(*self._r, 0, -np.inf)
         self._log_time = self._log_chance + np.log(transitions.lifetime)
         own = np.logaddexp(*(self._log_time + _next(self.log_committor)))
         self.log_weighted_time = self._gathered(np.pad(own, [(0, 0), (1, 1)], constant_values=-np.inf))
@@ -109,27 +101,41 @@ class FirstPassage:
         self._log_visits = chain.visits(self._entries(log_chance))
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-    def influences(self) -> tuple[Influence, Influence]:
-        """That of a first leg, and that of a leg from each inner state."""
+    def gradients(self) -> tuple[Floats, Floats]:
+        """The derivatives of ln P and ln T (axis 0) by a leg's three numbers (axis 1).
+
+        One array is for the first leg. The other has further axes for the inner states.
+        """
         chain = self._chain
         # A visit counts for the time that came before it as well as for the time that follows.
         elapsed = chain.visits(
             np.logaddexp(chain.time_entering(self._log_visits), self._entries(self._first_time))
         )
 
-        def influence(visits: Floats, elapsed: Floats, success: Floats, weighted_time: Floats) -> Influence:
+        def gradient(
+            leg: Transitions, visits: Floats, elapsed: Floats, success: Floats, weighted_time: Floats
+        ) -> Floats:
+            """The others are logarithms: two of the leg's own state, and two of where it leads."""
+            # By the chance of each outcome, and by its duration:
             on_probability = np.exp(visits + success - self.log_probability)
-            on_weighted = np.exp(
+            on_weighted_time = np.exp(
                 np.logaddexp(visits + weighted_time, elapsed + success) - self._log_weighted_time
             )
-            return Influence(
-                on_probability, on_weighted - on_probability, on_probability / np.exp(self.log_time)
-            )
+            on_duration = on_probability * leg.lifetime / np.exp(self.log_time)
+            on_time = on_weighted_time - on_probability + on_duration
+
+            by_logit = leg.chance[ONWARD] * leg.chance[BACK]
+            by_chance = on_probability[ONWARD] - on_probability[BACK]
+            of_probability = by_logit * by_chance, *np.zeros_like(on_time)
+            of_time = by_logit * (on_time[ONWARD] - on_time[BACK]), *(leg.chance * on_duration)
+            return np.nan_to_num([of_probability, of_time], posinf=1e15, neginf=-1e15)
 
         ends = chain.log_committor[self._ends], chain.log_weighted_time[self._ends]
         following = _next(chain.log_committor), _next(chain.log_weighted_time)
-        first = influence(np.zeros(()), np.full((), -np.inf), *ends)
-        return first, influence(self._log_visits[:, 1:-1], elapsed[:, 1:-1], *following)
+        return (
+            gradient(self._first, np.zeros(()), np.full((), -np.inf), *ends),
+            gradient(chain.transitions, self._log_visits[:, 1:-1], elapsed[:, 1:-1], *following),
+        )
 
     @np.errstate(over="ignore", invalid="ignore")
     def times_spent(self) -> tuple[Floats, Floats]:
@@ -138,10 +144,8 @@ class FirstPassage:
         The first axis is over all trials, then over those that translocate.
         """
         chain, visits = self._chain, self._log_visits[:, 1:-1]
-        first, inner = (
-            self._first.chance * self._first.lifetime,
-            chain.transitions.chance * chain.transitions.lifetime,
-        )
+        first = self._first.chance * self._first.lifetime
+        inner = chain.transitions.chance * chain.transitions.lifetime
         first_share = np.exp(chain.log_committor[self._ends] - self.log_probability)
         inner_share = np.exp(visits + _next(chain.log_committor) - self.log_probability)
         return (

@@ -1,8 +1,7 @@
-"""The kinds of leg, the scales that the motors give them, and the jobs that simulate them."""
+"""The kinds of leg, and how each begins."""
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,11 @@ from jaxmotors.ensemble.jobs import make_setup
 from jaxmotors.ensemble.lanes import Setup
 from jaxmotors.ensemble.observers.legs import LegObserver
 from jaxmotors.errors import InputError, RegimeError
+from jaxmotors.family import Memory
 from jaxmotors.models import registry
-from jaxmotors.numerics import Floats, Real
-from jaxmotors.plan import Plan
-from jaxmotors.theory.mean_field import attached_fractions, lifetime
+from jaxmotors.numerics import Real
+from jaxmotors.results.translocation import DEFAULT_MAX_TIME
+from jaxmotors.trials.simulation import Simulation
 
 SPACING, RUN_UP = 10, 8
 """The defaults, in memory lengths."""
@@ -36,40 +36,21 @@ class LegKind(NamedTuple):
     run_up: float
 
     @property
+    def span(self) -> float:
+        """All that it may cover."""
+        return self.below + self.above + 2 * self.run_up
+
+    @property
     def mirrored(self) -> "LegKind":
         return LegKind(-self.direction, 0.0, self.above, self.below, self.run_up)
 
 
-class Memory:
-    """How far the vesicle moves while its motors forget their past: about V*/β.
-
-    Attributes:
-        lifetime: how long a motor stays attached, in s.
-        friction: the drag that the attached motors add, in pN·s/nm.
-    """
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan, params = plan, plan.motors
-        teams, law, fastest = (params.up, params.down), params.force_law, plan.outer(plan.drags[0]).fastest
-        self.lifetime = max(float(lifetime(team, -fastest, law)) for team in teams)
-        held = zip(teams, attached_fractions(params, 0.0), strict=True)
-        self.friction = (
-            sum(float(team.motors * share * team.stiffness) for team, share in held) * self.lifetime
-        )
-        self._spread = plan.force_spread
-
-    def length(self, drag: Real) -> Floats:
-        """In nm. With few motors, the velocity's fluctuations exceed V* and take its place."""
-        speed = np.abs(self.plan.curve.velocities(drag)).max(-1)
-        return np.maximum(speed, self._spread / (np.asarray(drag) + self.friction)) * self.lifetime
-
-    def patience(self, distance: float) -> float:
-        """A time, in s, that only a stalled vesicle needs for a distance: even reversing at every chance
-        is faster.
-        """
-        outer = self.plan.outer(self.plan.drags[1])
-        running = distance / min(-outer.down, outer.up)
-        return max(5 * (running + running**2 / self.lifetime), 2e5 / self.plan.event_rate())
+def patience(memory: Memory | None, distance: float, drag: Real) -> float:
+    """The seconds that only a stalled vesicle needs for a distance: reversing at every chance is faster."""
+    if memory is None:
+        return DEFAULT_MAX_TIME
+    lengths = distance / float(memory.length(drag))
+    return max(5 * memory.time * (lengths + lengths**2), 2e5 / max(memory.event_rate, 1 / memory.time))
 
 
 def round_length(least: float) -> float:
@@ -78,63 +59,56 @@ def round_length(least: float) -> float:
     return next(float(f"{step * unit:.3g}") for step in (1, 2, 2.5, 4, 5, 10) if step * unit >= 0.98 * least)
 
 
-def check_legs_have_meaning(model: str, plan: Plan) -> None:
-    kind = registry.MODELS[model]
-    if kind.has_motors and not kind.forgets:
-        raise InputError(f"milestoning has not been shown to be right for {model}; use method direct")
-    if not kind.forgets:
-        cause = "its velocity has a long memory" if kind.random else "it has no noise"
+def check_random(simulation: Simulation) -> None:
+    if not registry.MODELS[simulation.model].random:
         raise InputError(
-            f"milestoning needs legs that are random and forget their past, and {model} has none: {cause}; "
-            f"use method direct, or one of {registry.those(lambda other: other.forgets)}"
-        )
-    outer = plan.outer(plan.drags[1])
-    if not outer.bistable:
-        if outer.up:
-            lacking = "the downward direction"
-        elif outer.down:
-            lacking = "the upward direction"
-        else:
-            lacking = "either direction"
-        where = "at the spine's greatest drag," if plan.shaped else "at drag ="
-        raise RegimeError(
-            f"milestoning cannot tell: {where} {plan.drags[1]:.4g} pN·s/nm there is no stable velocity in "
-            f"{lacking}, so a leg has no steady state to begin in; the vesicle may still get through, so "
-            "use method direct"
+            f"legs must be random, and {simulation.model} has no noise, so one trial tells all; use direct "
+            f"trials, or {registry.suggestion(simulation.plan, condition=lambda other: other.random)}"
         )
 
 
-def is_symmetric(plan: Plan, options: Mapping[str, object]) -> bool:
+def memory_for_legs(simulation: Simulation) -> Memory | None:
+    """None if only whole trials can serve as legs."""
+    check_random(simulation)
+    memory = simulation.memory()
+    if memory and not memory.length(simulation.plan.drags[1]) > 0:
+        raise RegimeError("milestoning cannot tell: nothing moves the vesicle, so no leg would end")
+    return memory
+
+
+def is_symmetric(simulation: Simulation) -> bool:
     """Whether legs up and legs down are mirror images at a constant drag."""
-    rates = registry.checked_options("telegraph", {"switch_rate": options.get("switch_rate")}).get(
-        "switch_rate"
-    )
-    has_two_rates = isinstance(rates, list) and rates[0] != rates[1]
-    return plan.symmetric and not has_two_rates
+    options = registry.checked_options(simulation.model, simulation.options).values()
+    differs_by_direction = any(isinstance(value, list) and value[0] != value[1] for value in options)
+    return simulation.plan.symmetric and not differs_by_direction
 
 
-def leg_setups(
-    kinds: Sequence[LegKind],
-    built: Sequence[registry.Built],
-    memory: Memory,
-    seed: int,
-    max_time: float | None,
-) -> list[Setup]:
-    """Each kind gets random numbers of its own.
+def model_for(
+    kind: LegKind, simulation: Simulation, memory: Memory | None, drag: float | None = None
+) -> registry.Built:
+    """The model as a leg of this kind begins. By default the drag is the plan's there.
 
-    `built` is the model for the place and velocity at which it begins.
+    Any state would do before a run-up, which outlasts the memory. The model offers one that seldom fails.
     """
-    kernels = type(built[0].kernel).shared([each.kernel for each in built])
-    setups = []
-    for kind, own, kernel in zip(kinds, built, kernels, strict=True):
-        direction, position = kind.direction, kind.position
-        run_up = sorted((position, position - 2 * direction * kind.run_up))
-        ends = position - kind.below, position + kind.above
-        patience = max_time or memory.patience(kind.below + kind.above + 2 * kind.run_up)
-        observer = LegObserver((run_up[0], run_up[1]), direction, ends, patience)
-        own_seed = int.from_bytes(hashlib.sha256(np.array(kind).tobytes() + seed.to_bytes(8)).digest()[:8])
-        setups.append(make_setup(own._replace(kernel=kernel), observer, own_seed, beginning(kind)))
-    return setups
+    start = beginning(kind)
+    if kind.direction == 0 and drag is None:
+        return simulation.build(start)
+    if drag is None and not simulation.plan.shaped:
+        return simulation.build(start, "down" if kind.direction < 0 else "up")
+    assert memory is not None
+    if kind.direction == 0 and simulation.initial_velocity != "up":
+        return simulation.build(start, simulation.plan.velocity(simulation.initial_velocity, drag or 0.0))
+    down, up = memory.velocities(min(drag or simulation.plan.drag(start), simulation.plan.drags[1]))
+    return simulation.build(start, float(down if kind.direction < 0 else up))
+
+
+def leg_setup(kind: LegKind, built: registry.Built, seed: int, max_time: float) -> Setup:
+    """Each kind gets random numbers of its own."""
+    ends = kind.position - kind.below, kind.position + kind.above
+    low, high = sorted((kind.position, kind.position - 2 * kind.direction * kind.run_up))
+    observer = LegObserver((low, high) if kind.direction else ends, kind.direction, ends, max_time, 1.0)
+    own_seed = int.from_bytes(hashlib.sha256(np.array(kind).tobytes() + seed.to_bytes(8)).digest()[:8])
+    return make_setup(built, observer, own_seed, beginning(kind))
 
 
 def beginning(kind: LegKind) -> float:

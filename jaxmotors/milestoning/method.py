@@ -51,3 +51,13 @@ def checked_method(
         run_up=optional("run_up", run_up),
         max_time=max_time,
     )
+
+
+def overrun(events: float, max_events: float) -> str | None:
+    """A last round may pass the limit a little. A first round is run whatever the limit is."""
+    if events <= 1.2 * max_events:
+        return None
+    return (
+        f"the run took {events:.2g} events, past max_events = {max_events:g}, since it needs a few legs of "
+        "every kind, and a leg that has begun is not cut short"
+    )

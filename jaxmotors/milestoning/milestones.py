@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.errors import InputError
-from jaxmotors.milestoning.chain import BACK, ONWARD, Chain, FirstPassage, Influence, Transitions
-from jaxmotors.milestoning.legs import RUN_UP, SPACING, LegKind, Memory, round_length
+from jaxmotors.errors import InputError, RegimeError
+from jaxmotors.milestoning.chain import UP, Chain, FirstPassage, Transitions
+from jaxmotors.milestoning.legs import RUN_UP, SPACING, LegKind, is_symmetric, memory_for_legs, round_length
 from jaxmotors.numerics import Floats, Integers
+from jaxmotors.trials.simulation import Simulation
 
 MAX_MILESTONES = 100_000
 MAX_KINDS = 10_000
+_MOST_LENGTHS_IN_A_SPACING = 1000
+"""Of memory. A leg of more would take a million lifetimes."""
 
 
 class FirstLeg(NamedTuple):
@@ -46,36 +49,68 @@ class States(NamedTuple):
             for kind, below, above in self.firsts
         ]
 
-    def influence(self, first_leg: FirstLeg, passage: FirstPassage, kinds: int) -> Influence:
-        """The influence of a leg of each kind, summed over the states that it serves."""
-        which, sums = np.append(self.kinds, first_leg.kind), []
-        for first, inner in zip(*passage.influences(), strict=True):
-            sums.append(
-                [np.bincount(which, np.append(inner[end], first[end]), kinds) for end in (ONWARD, BACK)]
-            )
-        return Influence(*np.array(sums, float))
+    def gradient(self, first_leg: FirstLeg, passage: FirstPassage, kinds: int) -> Floats:
+        """Of ln P and ln T, by a leg's number, its direction of arrival and its kind.
+
+        A first leg counts as upward.
+        """
+        first, inner = passage.gradients()
+        gradient = np.zeros((2, 3, 2, kinds))
+        gradient[:, :, UP, first_leg.kind] = first
+        for quantity, number, direction in np.ndindex(2, 3, 2):
+            by_milestone = inner[quantity, number, direction]
+            gradient[quantity, number, direction] += np.bincount(self.kinds[direction], by_milestone, kinds)
+        return gradient
+
+    def solve(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """ln P and ln T from the only start, and their `gradient`, given each kind's three numbers."""
+        transitions = Transitions.of(numbers)
+        (passage,) = self.passages(self.chain(transitions), transitions)
+        logarithms = np.array([passage.log_probability, passage.log_time])
+        return logarithms, self.gradient(self.firsts[0], passage, numbers.shape[1])
+
+    def needed(self, first_leg: FirstLeg) -> list[int]:
+        """The kinds of leg that every translocation must take onward."""
+        return self.kinds[UP, first_leg.above - 1 :].tolist() + [first_leg.kind] * (first_leg.below == 0)
 
 
 class Milestones:
     """Milestones are `spacing` apart from 0, and the last gap, up to twice as wide, ends at the length.
 
-    With a constant drag all positions are alike, and if the motors are `symmetric` so are both directions.
-    `scale` multiplies the spacing and the run-up, whether given or chosen.
+    With a constant drag all positions are alike, and if the motors are symmetric so are both directions.
+    `stretch` multiplies the spacing and the run-up, whether given or chosen. A model without a short `memory`
+    gets no inner milestones, so that its first leg is a whole trial.
     """
 
     def __init__(
         self,
-        memory: Memory,
+        simulation: Simulation,
         lengths: Sequence[float],
         starts: Sequence[float],
-        symmetric: bool,
         spacing: float | None = None,
         run_up: float | None = None,
-        scale: int = 1,
+        stretch: int = 1,
     ) -> None:
-        self.memory, self._symmetric, self._given_run_up, self._scale = memory, symmetric, run_up, scale
-        self._shaped = memory.plan.shaped
-        self.spacing = scale * (spacing or round_length(SPACING * float(memory.length(memory.plan.drags[0]))))
+        plan, self.memory = simulation.plan, memory_for_legs(simulation)
+        self._plan, self._shaped, self._symmetric = plan, plan.shaped, is_symmetric(simulation)
+        self._given_run_up, self._stretch = run_up, stretch
+        simulation.check_passage(min(lengths), min(starts))
+        if self.memory is None:
+            if spacing or run_up:
+                raise InputError(
+                    f"{simulation.model} is not known to forget its past, so whole trials serve in place of "
+                    "legs; remove spacing and run_up"
+                )
+            self.spacing = max(lengths)
+        else:
+            longest, shortest = self.memory.length(np.array(plan.drags)).tolist()
+            self.spacing = stretch * (spacing or round_length(SPACING * longest))
+            widest = min(self.spacing / stretch, max(lengths))
+            if not spacing and widest > _MOST_LENGTHS_IN_A_SPACING * shortest:
+                raise RegimeError(
+                    f"milestoning cannot tell: at the spine's greatest drag, {plan.drags[1]:.4g} pN·s/nm, a "
+                    f"leg of {self.spacing:g} nm may never end; use method direct, or give a spacing"
+                )
         most = MAX_KINDS // 2 if self._shaped else MAX_MILESTONES
         if max(lengths) / self.spacing > most:
             raise InputError(
@@ -88,6 +123,10 @@ class Milestones:
         self.kinds = list(self._kinds)
         self.run_up = max(kind.run_up for kind in self.kinds) or self._run_up(0.0)
 
+    @property
+    def method(self) -> str:
+        return "direct" if self.memory is None else "milestones"
+
     def _states(self, length: float, starts: Sequence[float]) -> States:
         spacing = self.spacing
         gaps = max(1, math.floor(length / spacing + 1e-6))
@@ -98,9 +137,8 @@ class Milestones:
             inner = sorted({*inner[:1], *inner[-1:]})
         for side, direction in enumerate((1, -1)):
             for i in inner:
-                kinds[side, i - 1 :] = self._kind(
-                    direction, milestones[i], spacing, milestones[i + 1] - milestones[i]
-                )
+                gap = milestones[i + 1] - milestones[i]
+                kinds[side, i - 1 :] = self._kind(direction, milestones[i], spacing, gap)
         firsts = []
         for start in starts:  # A first leg goes a whole spacing too, so that it forgets how it began.
             below = max(0, math.floor(start / spacing - 1 + 1e-6))
@@ -122,8 +160,10 @@ class Milestones:
         return self._kinds.setdefault(kind, len(self._kinds))
 
     def _run_up(self, position: float) -> float:
+        if self.memory is None:
+            return 0.0
         if position not in self._run_ups:
-            usual = RUN_UP * self.memory.length(self.memory.plan.drag(position))
+            usual = RUN_UP * self.memory.length(self._plan.drag(position))
             chosen = self._given_run_up or float(f"{usual:.2g}")
-            self._run_ups[position] = self._scale * chosen
+            self._run_ups[position] = self._stretch * chosen
         return self._run_ups[position]

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from jaxmotors.milestoning.chain import BACK, ONWARD, Transitions
-from jaxmotors.milestoning.tally import Tally
+from jaxmotors.milestoning.chain import BACK, ONWARD
+from jaxmotors.milestoning.tally import LEAST_DURATION, Tally
 from jaxmotors.numerics import Floats
 
 _UNSEEN = 0.5
 """Each outcome is credited with so many legs in all, so that one that never came has an error."""
-_LEAST_DURATION = 1e-12
 
 
 class Regression(NamedTuple):
@@ -30,9 +29,14 @@ class Regression(NamedTuple):
     misfit: Floats
     counted: Floats
 
+    @property
+    def freedom(self) -> Floats:
+        return np.maximum(self.counted - self.coefficients.shape[-1], 1)
 
-def transitions_of(numbers: Floats) -> Transitions:
-    return Transitions(expit(np.array([numbers[0], -numbers[0]])), np.exp(numbers[1:]))
+    @property
+    def widened(self) -> Floats:
+        """The covariance, widened by any misfit."""
+        return self.covariance * np.maximum(self.misfit / self.freedom, 1)[..., None, None]
 
 
 def regress(terms: Floats, tally: Tally) -> Regression:
@@ -49,16 +53,12 @@ def regress(terms: Floats, tally: Tally) -> Regression:
         return ended * spread, (share - expit(logit)) / spread
 
     fits = [_fitted(terms, np.log((number[ONWARD] + 0.5) / (number[BACK] + 0.5)), binomial)]
-    usual = np.maximum(tally.time.sum((0, -1)) / np.maximum(tally.ended.sum(-1), 1), _LEAST_DURATION)[
-        ..., None
-    ]
+    overall = tally.time.sum((0, -1)) / np.maximum(tally.ended.sum(-1), 1)
+    usual = np.where(tally.ended > 0, tally.time.sum(0) / np.maximum(tally.ended, 1), overall[..., None])
+    usual = np.maximum(usual, LEAST_DURATION)
     for outcome in ONWARD, BACK:
-        count, time, square = (
-            number[outcome],
-            tally.time[outcome] + credit * usual,
-            tally.square[outcome] + 2 * credit * usual**2,
-        )
-        fits.append(_duration_fit(terms, count, time, square))
+        time, square = tally.time[outcome] + credit * usual, tally.square[outcome] + 2 * credit * usual**2
+        fits.append(_duration_fit(terms, number[outcome], time, square))
     return Regression(*(np.array(part) for part in zip(*fits, strict=True)))
 
 
@@ -67,9 +67,8 @@ def _duration_fit(terms: Floats, count: Floats, time: Floats, square: Floats) ->
 
     def gamma(logarithm: Floats) -> tuple[Floats, Floats]:
         mean = np.exp(logarithm)
-        scatter = (square / mean**2 - 2 * time / mean + count).sum(-1, keepdims=True) / count.sum(
-            -1, keepdims=True
-        )
+        squared_misses = square / mean**2 - 2 * time / mean + count
+        scatter = squared_misses.sum(-1, keepdims=True) / count.sum(-1, keepdims=True)
         return count / np.clip(scatter, 1e-3, 1e3), time / count / mean - 1
 
     return _fitted(terms, np.log(time / count), gamma)
@@ -79,16 +78,18 @@ def _fitted(
     terms: Floats, guess: Floats, weights_and_residuals: Callable[[Floats], tuple[Floats, Floats]]
 ) -> Regression:
     """Iteratively reweighted least squares."""
-    ridge, weight = 1e-6 * np.eye(terms.shape[1]), weights_and_residuals(guess)[0]
-    coefficients = np.linalg.solve(
-        (terms.T * weight[..., None, :]) @ terms + ridge, ((weight * guess) @ terms)[..., None]
-    )[..., 0]
+
+    def covariance_at(weight: Floats) -> Floats:
+        return np.linalg.inv((terms.T * weight[..., None, :]) @ terms + 1e-6 * np.eye(terms.shape[1]))
+
+    def least_squares(weight: Floats, values: Floats) -> Floats:
+        return (covariance_at(weight) @ ((weight * values) @ terms)[..., None])[..., 0]
+
+    coefficients = least_squares(weights_and_residuals(guess)[0], guess)
     value = np.clip(coefficients @ terms.T, -40, 40)
     for _ in range(30):
-        weight, residual = weights_and_residuals(value)
-        covariance = np.linalg.inv((terms.T * weight[..., None, :]) @ terms + ridge)
+        step = least_squares(*weights_and_residuals(value))
         # A point with next to no legs may have any residual, but no step may be long.
-        step = (covariance @ ((weight * residual) @ terms)[..., None])[..., 0]
         step /= np.maximum(np.abs(step @ terms.T).max(-1, keepdims=True) / 2, 1)
         coefficients = coefficients + step
         value, before = np.clip(coefficients @ terms.T, -40, 40), value
@@ -96,6 +97,5 @@ def _fitted(
             break
     weight, residual = weights_and_residuals(value)
     enough = weight > 2
-    return Regression(
-        coefficients, covariance, (enough * weight * residual**2).sum(-1), enough.sum(-1, dtype=float)
-    )
+    misfit = (enough * weight * residual**2).sum(-1)
+    return Regression(coefficients, covariance_at(weight), misfit, enough.sum(-1, dtype=float))

@@ -1,69 +1,99 @@
-"""Run legs of several kinds, and add them to a tally."""
+"""Turn numbers of legs into jobs, and their records into a tally."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.lanes import Setup
-from jaxmotors.ensemble.observers.legs import Leg
-from jaxmotors.errors import RegimeError
-from jaxmotors.milestoning.legs import LegKind
+from jaxmotors.ensemble.observers.legs import Legs
+from jaxmotors.family import Memory
+from jaxmotors.milestoning.legs import RUN_UP, LegKind, is_symmetric, leg_setup, model_for, patience
 from jaxmotors.milestoning.tally import Tally
-from jaxmotors.numerics import Floats, Integers
+from jaxmotors.numerics import Integers
 from jaxmotors.spine.landscape import Landscape
+from jaxmotors.trials.simulation import Simulation
 
 _MOST_WORK_IN_A_JOB = 2e7
+_LONGEST_ROW, _FEWEST_ROWS = 16, 1024
 
 
 class LegSampler:
-    """Turns numbers of legs into jobs, and their records into a tally."""
+    """If it `takes_rows`, the end of one leg between even milestones is the start of the next.
+
+    Attributes:
+        computed: the legs that it has simulated.
+        stall: what became of the first leg that did not end.
+    """
 
     def __init__(
-        self, kinds: Sequence[LegKind], setups: Sequence[Setup], landscape: Landscape | None
+        self,
+        kinds: Sequence[LegKind],
+        setups: Sequence[Setup],
+        landscape: Landscape | None,
+        takes_rows: bool = False,
     ) -> None:
-        self.kinds, self._setups, self._landscape = kinds, setups, landscape
+        self.kinds, self._setups, self.landscape, self._takes_rows = kinds, setups, landscape, takes_rows
         self.tally, self.computed = Tally.empty(len(kinds)), 0
-        self._owners: list[int] = []
-        self._arrived: dict[int, Tally] = {}
+        self.stall: str | None = None
 
-    def jobs(self, more: Integers) -> list[Job]:
-        """Jobs for so many more legs of each kind."""
-        jobs, self._owners, self._arrived = [], [], {}
-        sizes = np.maximum(_MOST_WORK_IN_A_JOB // self.work_per_leg, 64).astype(int)
-        for kind in np.argsort(
-            -self.work_per_leg, kind="stable"
-        ).tolist():  # the longest first, to shorten the tail
-            first, size = int(self.tally.launched[kind]), int(sizes[kind])
-            stop = first + int(more[kind])
-            for begin in range(first, stop, size):
-                jobs.append(Job(self._setups[kind], self._landscape, range(begin, min(begin + size, stop))))
-                self._owners.append(kind)
-        return jobs
+    @classmethod
+    def of(
+        cls,
+        kinds: Sequence[LegKind],
+        simulation: Simulation,
+        memory: Memory | None,
+        landscape: Landscape | None,
+        max_time: float | None = None,
+    ) -> "LegSampler":
+        """In the simulation's own spine."""
+        limits = {
+            span: max_time or patience(memory, span, simulation.plan.drags[1])
+            for span in {kind.span for kind in kinds}
+        }
+        setups = [
+            leg_setup(kind, model_for(kind, simulation, memory), simulation.seed, limits[kind.span])
+            for kind in kinds
+        ]
+        plan = simulation.plan
+        is_uniform = is_symmetric(simulation) and not plan.shaped and not plan.warm
+        forgets = memory and all(
+            kind.below >= RUN_UP * memory.length(plan.drags[0]) for kind in kinds if kind.direction
+        )
+        return cls(kinds, setups, landscape, takes_rows=bool(is_uniform and forgets))
 
-    def receive(self, job: int, legs: Leg) -> bool:
-        """Take one job's records.
+    def shares(self, more: Integers) -> Iterator["Share"]:
+        """So many more legs of each kind. The longest come first, which shortens the tail of a batch."""
+        cost = self.tally.work_per_leg
+        for kind in np.argsort(-cost, kind="stable").tolist():
+            first, legs, own = int(self.tally.launched[kind]), int(more[kind]), self.kinds[kind]
+            repeats = self._takes_rows and own.direction and own.below == own.above
+            longest = min(max(legs // _FEWEST_ROWS, 1), _LONGEST_ROW) if repeats else 1
+            for row, count in (longest, legs // longest), (1, legs % longest):
+                setup, size = self._setups[kind], int(max(_MOST_WORK_IN_A_JOB // cost[kind], 64)) // row
+                if row > 1:
+                    observer = dataclasses.replace(setup.observer, count=np.float32(row))  # type: ignore[type-var]
+                    setup = setup._replace(observer=observer)
+                for begin in range(first, first + count, size):
+                    trials = range(begin, min(begin + size, first + count))
+                    yield Share(self, kind, row * len(trials), Job(setup, self.landscape, trials))
+                first += count
 
-        Once all have come, add them to the tally in a fixed order, and return True.
-        """
-        kind = self.kinds[self._owners[job]]
-        self._arrived[job] = tally = Tally.of(legs, kind.direction)
-        self.computed += int(tally.launched)
-        if complete := len(self._arrived) == len(self._owners):
-            for index, owner in enumerate(self._owners):
-                self.tally.add(owner, self._arrived[index])
-        return complete
 
-    def check_for_stalls(self, job: int) -> None:
-        """Refuse to go on if a leg of a job that has been received did not end."""
-        if self._arrived[job].stalled:
-            kind = self._owners[job]
-            place = f" at z = {self.kinds[kind].position:g} nm" if self._landscape else ""
-            raise RegimeError(
-                f"milestoning cannot tell: a leg{place} had not ended after "
-                f"{self._setups[kind].observer.max_time:.3g} s; raise max_time, or use method direct"  # type: ignore[attr-defined]
-            )
+@dataclasses.dataclass
+class Share:
+    """Some legs of one kind, as one job."""
 
-    @property
-    def work_per_leg(self) -> Floats:
-        return np.maximum(self.tally.work, 1) / np.maximum(self.tally.launched, 1)
+    sampler: LegSampler
+    kind: int
+    legs: int
+    job: Job
+    tally: Tally = dataclasses.field(init=False)
+
+    def receive(self, records: Legs) -> None:
+        sampler, self.tally = self.sampler, Tally.of(records, self.legs)
+        sampler.computed += self.legs
+        if self.tally.stalled and not sampler.stall:
+            place = f" at z = {sampler.kinds[self.kind].position:g} nm" if sampler.landscape else ""
+            sampler.stall = f"a leg{place} had not ended after {self.job.setup.observer.max_time:.3g} s"  # type: ignore[attr-defined]

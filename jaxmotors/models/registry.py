@@ -4,20 +4,21 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from jaxmotors.cross_bridges.laws import feels_strain
+from jaxmotors.cross_bridges.models.agents import Agents
+from jaxmotors.cross_bridges.models.agents_euler import EulerAgents
+from jaxmotors.cross_bridges.models.agents_thermal import ThermalAgents
+from jaxmotors.cross_bridges.models.langevin import Langevin
+from jaxmotors.cross_bridges.models.master import Master
+from jaxmotors.cross_bridges.models.master_published import PublishedMaster
+from jaxmotors.cross_bridges.models.master_upwind import UpwindMaster
+from jaxmotors.cross_bridges.models.mean_field import MeanField
+from jaxmotors.cross_bridges.models.telegraph import Telegraph
 from jaxmotors.errors import InputError
-from jaxmotors.models._agents import Agents
-from jaxmotors.models._agents_euler import EulerAgents
-from jaxmotors.models._agents_thermal import ThermalAgents
-from jaxmotors.models._langevin import Langevin
-from jaxmotors.models._master import Master
-from jaxmotors.models._master_published import PublishedMaster
-from jaxmotors.models._master_upwind import UpwindMaster
-from jaxmotors.models._mean_field import MeanField
-from jaxmotors.models._telegraph import Telegraph
-from jaxmotors.models.kernel import Conditions, Kernel, Options
+from jaxmotors.kernel.interface import Conditions, Kernel, Options
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import Parameters, check_no_temperature
-from jaxmotors.plan import Plan
+from jaxmotors.parameters import Parameters
+from jaxmotors.plan import Plan, theory_of
 from jaxmotors.quantities import (
     KINDS,
     SWITCHES,
@@ -29,7 +30,6 @@ from jaxmotors.quantities import (
     true_or_false,
     word,
 )
-from jaxmotors.theory.laws import feels_strain
 
 AnyKernel = Kernel[Any]
 """A kernel whose state is any pytree."""
@@ -47,16 +47,15 @@ MODELS: dict[str, type[AnyKernel]] = {
 }
 
 
-class _Unnamed(str):
-    """A default in a signature, which can be told from the same name given by a caller."""
-
-
-DEFAULT_MODEL: str = _Unnamed("agents")
+def exact_model(params: Parameters, warm: bool) -> str:
+    """That of their family of motors."""
+    without, with_a_temperature = theory_of(params, 0.0).exact_models
+    return with_a_temperature if warm else without
 
 
 def model_for(model: object, params: Parameters) -> str:
     """If none is named, the exact model that suits the temperature."""
-    return "agents-thermal" if model is DEFAULT_MODEL and params.temperature else model_name(model)
+    return exact_model(params, bool(params.temperature)) if model is None else model_name(model)
 
 
 def model_name(model: object) -> str:
@@ -77,8 +76,14 @@ def all_options() -> list[str]:
     return list(dict.fromkeys(name for model in MODELS for name in options_of(model)))
 
 
-def those(condition: Callable[[type[AnyKernel]], bool]) -> str:
-    return ", ".join(model for model, kind in MODELS.items() if condition(kind))
+def suggestion(
+    plan: Plan, imposed: bool = False, condition: Callable[[type[AnyKernel]], bool] = lambda kind: True
+) -> str:
+    """Advice that names only the models that take every setting of this run."""
+    able = [name for name, kind in MODELS.items() if condition(kind) and not _objection(kind, plan, imposed)]
+    if not able:
+        return "no model takes these settings together, so remove one"
+    return f"use {'one of ' if len(able) > 1 else ''}{', '.join(able)}"
 
 
 def checked_option(name: str, value: object, label: str | None = None) -> float | list[float]:
@@ -106,39 +111,29 @@ def checked_options(model: str, options: Mapping[str, object]) -> Options:
 
 def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
     """Refuse a setting that the model would otherwise ignore."""
-    kind, params = MODELS[model], plan.motors
-    if not kind.takes_temperature:
-        check_no_temperature(model, plan.params)
-    if (
-        imposed
-        and kind.has_motors
-        and (not kind.takes_imposed or (not is_traced(plan.temperature) and plan.temperature))
-    ):
-        raise InputError(
-            "an imposed velocity leaves no room for thermal motion; use agents, without a temperature"
-        )
+    if imposed and plan.warm:
+        raise InputError("an imposed velocity leaves no room for thermal motion; remove the temperature")
+    if objection := _objection(MODELS[model], plan, imposed):
+        raise InputError(f"{model} {objection}; {suggestion(plan, imposed)}")
+
+
+def _objection(kind: type[AnyKernel], plan: Plan, imposed: bool) -> str | None:
+    params = plan.motors
+    if plan.warm and not kind.takes_temperature:
+        return "leaves out thermal motion, and cannot take a temperature"
     if params.force_law not in kind.force_laws:
-        raise InputError(
-            f"{model} rests on a linear force and cannot take force_law = {params.force_law}; "
-            f"use one of {those(lambda other: params.force_law in other.force_laws)}"
-        )
+        return f"rests on a linear force and cannot take force_law = {params.force_law}"
     if not kind.takes_strain and (feels_strain(params.up) or feels_strain(params.down)):
-        raise InputError(
-            f"{model} rests on a constant detachment rate and cannot take detach_force; "
-            f"use one of {those(lambda other: other.takes_strain)}"
-        )
+        return "rests on a constant detachment rate and cannot take detach_force"
     if not kind.takes_load and not is_traced(params.load) and params.load != 0:
-        raise InputError(f"{model} cannot take a load; use one of {those(lambda other: other.takes_load)}")
+        return "cannot take a load"
     if imposed and not kind.has_motors:
-        raise InputError(
-            f"{model} has no motors to impose a velocity on; use one of "
-            f"{those(lambda other: other.has_motors and other.takes_imposed)}"
-        )
+        return "has no motors to impose a velocity on"
+    if imposed and not kind.takes_imposed:
+        return "follows a rough path and cannot take an imposed velocity"
     if plan.shaped and not kind.takes_shape:
-        raise InputError(
-            f"{model} runs at a constant drag and cannot take a shaped spine; "
-            f"use one of {those(lambda other: other.takes_shape)}, with compare for the telegraph theory"
-        )
+        return "runs at a constant drag and cannot take a shaped spine"
+    return None
 
 
 class Built(NamedTuple):

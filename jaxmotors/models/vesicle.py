@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.forms import usual_settings
+from jaxmotors.kernel.interface import Surroundings
+from jaxmotors.kernel.stream import Stream
 from jaxmotors.models import registry
-from jaxmotors.models.kernel import Surroundings
-from jaxmotors.models.parts.stream import Stream
 from jaxmotors.numerics import Real, Total
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
@@ -63,19 +63,14 @@ class _Vesicle:
     def step(self, key: Array, state: State) -> State:
         with usual_settings():
             own, clock, place = state.inner
-            steepness = 0.0 if self.landscape is None else self.landscape.steepness(place.value)
-            around = Surroundings(self._drag(place.value), steepness)
+            around = Surroundings.at(place.value, self.landscape, self.start_drag)
             own, flight = self.kernel.step_in(Stream.from_key(key), own, around)
             return self._described(
                 self.kernel.refresh(own), clock.plus(flight.duration), place.plus(flight.displacement)
             )
 
     def _drag(self, position: Array) -> Array:
-        return (
-            jnp.asarray(self.start_drag, jnp.float32)
-            if self.landscape is None
-            else self.landscape.drag(position)
-        )
+        return Surroundings.at(position, self.landscape, self.start_drag).drag
 
     def _described(self, own: object, clock: Total, place: Total) -> State:
         kernel = self.kernel

@@ -9,10 +9,9 @@ from scipy.linalg import hadamard
 
 from jaxmotors.errors import InputError, warn
 from jaxmotors.numerics import Floats
-from jaxmotors.parameter_space.values import parts_of, value_of, with_values
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameter_space.values import SIZES, parts_of, value_of, with_values
+from jaxmotors.parameters import SHAPE, Parameters
 from jaxmotors.plan import Plan
-from jaxmotors.theory.mean_field import attached_fractions, team_force
 
 DEFAULT_NAMES = (
     "drag",
@@ -27,9 +26,7 @@ DEFAULT_NAMES = (
 TOGETHER, APART = 0.05, 0.01
 """The nudges in ln θ. An imbalance between the teams acts as a drift, and so has a far larger effect."""
 _LEAST_ALIASED = (0, 1, 2, 4, 8, 15, 7, 11, 13, 14, 3, 5, 6, 9, 10, 12)
-"""The columns of a Hadamard matrix, in an order that mixes few products of three nudges with the single
-ones.
-"""
+"""The columns of a Hadamard matrix, in an order that mixes few triple products with single nudges."""
 
 
 class Nudge(NamedTuple):
@@ -43,31 +40,29 @@ class Nudges:
     """A set and its opposite are both run, so that even powers of the nudges cancel.
 
     Attributes:
-        signs: by set and nudge.
-        steps: the size of each nudge, in ln θ.
-        weights: for each name, the share of each nudge's slope in its elasticity.
+        signs: by set and nudge. The last `spare` columns are for the caller's own nudges.
+        weights: for each name, what each nudge's slope adds to its elasticity.
     """
 
-    def __init__(self, params: Parameters, plan: Plan, names: Sequence[str], scale: float) -> None:
-        self._params = params
-        shares = [_shares(params, name) for name in names]
-        self.nudges = list(dict.fromkeys(nudge for own in shares for nudge in own))
-        self.weights = np.array([[own.get(nudge, 0.0) for nudge in self.nudges] for own in shares])
-        self.steps = scale * np.array([step_of(params, plan, nudge) for nudge in self.nudges])
-        size = max(16, 1 << (len(self.nudges) - 1).bit_length())
-        half = hadamard(size)[:, [*_LEAST_ALIASED, *range(16, size)][: len(self.nudges)]]
+    def __init__(self, plan: Plan, names: Sequence[str], share: float, spare: int = 0) -> None:
+        parts = [_parts(plan.params, name) for name in names]
+        self._nudges = list(dict.fromkeys(nudge for own in parts for nudge in own))
+        self._steps = share * np.array([step_of(plan, nudge) for nudge in self._nudges])
+        weights = [[own.get(nudge, 0.0) for nudge in self._nudges] for own in parts]
+        self.weights = np.reshape(weights, (len(names), len(self._nudges))) / self._steps
+        columns = len(self._nudges) + spare
+        size = max(16, 1 << (columns - 1).bit_length())
+        half = hadamard(size)[:, [*_LEAST_ALIASED, *range(16, size)][:columns]]
         self.signs = np.concatenate([half, -half]).astype(float)
 
-    def sets(self) -> list[Parameters]:
-        return [
-            nudged(self._params, dict(zip(self.nudges, signs * self.steps, strict=True)))
-            for signs in self.signs
-        ]
+    def sets(self, params: Parameters) -> list[Parameters]:
+        moves = self.signs[:, : len(self._nudges)] * self._steps
+        return [nudged(params, dict(zip(self._nudges, own, strict=True))) for own in moves]
 
     @property
     def mirrored(self) -> Floats:
-        """How each nudge looks from the other end of the spine."""
-        return np.array([-1.0 if nudge.apart else 1.0 for nudge in self.nudges])
+        """The weights as they look from the other end of the spine."""
+        return self.weights * [-1.0 if nudge.apart else 1.0 for nudge in self._nudges]
 
 
 def nudged(params: Parameters, moves: Mapping[Nudge, float]) -> Parameters:
@@ -93,7 +88,7 @@ def scaled(params: Parameters, logarithms: Mapping[str, float]) -> Parameters:
     return with_values(params, values)
 
 
-def _shares(params: Parameters, name: str) -> dict[Nudge, float]:
+def _parts(params: Parameters, name: str) -> dict[Nudge, float]:
     side, _, own = name.rpartition(".")
     if own == "force_steepness" and params.force_law == "linear":  # Only the stiffness p1·γ matters.
         own = "force_scale"
@@ -104,29 +99,26 @@ def _shares(params: Parameters, name: str) -> dict[Nudge, float]:
     return {Nudge(own): 0.5, Nudge(own, apart=True): 0.5 if side == "up" else -0.5}
 
 
-def step_of(params: Parameters, plan: Plan, nudge: Nudge) -> float:
+def step_of(plan: Plan, nudge: Nudge) -> float:
+    params = plan.params
     if nudge.name == "load":
-        pull = max(float(team_force(team, 0.0, params.force_law)) for team in (params.up, params.down))
-        return min(2 * APART * pull / abs(float(params.load)), 0.5)
-    if nudge.name in ("vesicle_radius", "neck_radius", "head_radius", "neck_length", "flare_length"):
+        return min(2 * APART * plan.theory.greatest_pull / abs(float(params.load)), 0.5)
+    if nudge.name in SIZES:
         # In a narrow gap the drag is steep in every size.
         tiny = 1e-4
-        smaller = Plan(
-            scaled(params, {nudge.name: -tiny if nudge.name == "vesicle_radius" else tiny}),
-            plan.length,
-            warns=False,
-        )
+        wider = scaled(params, {nudge.name: -tiny if nudge.name == "vesicle_radius" else tiny})
+        smaller = Plan(wider, plan.length, warns=False)
         places = np.linspace(0, plan.length or 0, 50).tolist()
         steepest = max(abs(math.log(smaller.drag(z) / plan.drag(z))) for z in places) / tiny
         return TOGETHER / max(steepest, 1.0)
     return APART if nudge.apart else TOGETHER
 
 
-def varied_names(params: Parameters, asked: Sequence[str] | None) -> list[str]:
+def varied_names(plan: Plan, asked: Sequence[str] | None) -> list[str]:
     """Those that were asked for, or else the default ones that can be varied."""
     names = []
     for name in asked or DEFAULT_NAMES:
-        cause = _obstacle(params, name)
+        cause = _obstacle(plan, name)
         if cause is None:
             names.append(name)
         elif asked:
@@ -136,17 +128,18 @@ def varied_names(params: Parameters, asked: Sequence[str] | None) -> list[str]:
     return names
 
 
-def _obstacle(params: Parameters, name: str) -> str | None:
+def _obstacle(plan: Plan, name: str) -> str | None:
+    params = plan.params
     side, _, own = name.rpartition(".")
     if own == "yield_extension":
         return "B − A is what matters, so vary slack"
+    if params.profile is not None and own in SHAPE:
+        return "the profile gives the spine's shape; vary width, which scales all its radii"
     if name != "drag" and not any(value_of(params, part) for part in parts_of(name)):
         return "it is zero or not in use, so it has no elasticity; set it first"
     if side and own == "force_steepness" and params.force_law == "exponential":
         return "the exponential law needs the same value in both teams; vary both"
-    if own == "motors":
-        # A nudge makes N a fraction, which is sound only while some motor is always free.
-        each = zip((params.up, params.down), attached_fractions(params, 0.0), strict=True)
-        if any(team.motors and share ** (0.9 * team.motors) > 1e-3 for team, share in each):
-            return "teams this small change only by whole motors; compare them in a sweep"
+    # A nudge makes N a fraction, which is sound only while some motor is always free.
+    if own == "motors" and plan.theory.chance_of_a_full_team > 1e-3:
+        return "teams this small change only by whole motors; compare them in a sweep"
     return None

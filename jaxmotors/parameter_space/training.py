@@ -1,5 +1,6 @@
-"""Run legs at points all over a box of parameters, and fit the emulator's polynomials to them."""
+"""Run legs at points all over a box of parameters in a cylinder, and fit polynomials to them."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,38 +8,58 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from jaxmotors.analysis.polynomials import Box, Polynomials, powers_up_to, terms_at
-from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.progress import Bar
+from jaxmotors.analysis.polynomials import Box, Polynomials, Surface, powers_up_to, terms_at
+from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.errors import RegimeError
-from jaxmotors.milestoning.legs import RUN_UP, SPACING, LegKind, Memory
+from jaxmotors.milestoning.chain import ONWARD
+from jaxmotors.milestoning.legs import RUN_UP, SPACING, LegKind, is_symmetric, memory_for_legs
 from jaxmotors.milestoning.regression import Regression, regress
+from jaxmotors.milestoning.rounds import run_alone
 from jaxmotors.milestoning.sampler import LegSampler
+from jaxmotors.milestoning.stopping import spend
 from jaxmotors.milestoning.tally import Tally
 from jaxmotors.numerics import Flags, Floats, Integers
-from jaxmotors.parameter_space.samplers import run_together, sampler_at, seeds_from, tally_of
 from jaxmotors.parameter_space.values import value_of, with_values
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
 from jaxmotors.trials.simulation import Simulation
 
 # For each number of parameters: the points, the highest degree, and the events for unequal teams.
-_SIZES = {1: (64, 7, 4e9), 2: (256, 6, 8e9), 3: (512, 5, 1.6e10), 4: (1024, 5, 3e10), 5: (2048, 4, 5e10)}
-MOST_PARAMETERS = max(_SIZES)
-_LEAST_DEGREE, _FIRST_LEGS = 3, 16
+BY_PARAMETERS = {
+    1: (64, 7, 4e9),
+    2: (256, 6, 8e9),
+    3: (512, 5, 1.6e10),
+    4: (1024, 5, 3e10),
+    5: (2048, 4, 5e10),
+}
+MOST_PARAMETERS = max(BY_PARAMETERS)
+_LEAST_DEGREE = 3
+_ROUGH_BASE = 0.25
+"""A rough path from the base itself returns at once, so its lowest leg begins so many spacings in."""
 _SHARES = {False: (0.44, 0.44, 0.08, 0.04), True: (0.7, 0.0, 0.22, 0.08)}
-"""Of the work, for each kind of leg. With equal teams the legs down are those up."""
+"""Of a point's work, for each kind of leg. With equal teams the legs down are those up."""
 
 
 class Trained(NamedTuple):
-    """`misfit` is the greatest χ² for each degree of freedom, and `is_poor` whether that is beyond chance
-    and matters.
+    """An emulator's polynomials.
+
+    Attributes:
+        spent: the legs, the steps and the simulated seconds.
+        misfit, poor_fit: the greatest χ² for each degree of freedom, and what is wrong, if anything.
+        base: where the first leg from the base begins, in spacings.
     """
 
-    polynomials: Polynomials
-    tally: Tally
+    polynomials: Polynomials | Surface
+    method: str
+    spent: Floats
     misfit: float
-    is_poor: bool
+    poor_fit: str | None
+    base: float = 0.0
+
+
+def spread_over(parameters: int, count: int, seed: int) -> Floats:
+    """Coordinates that are denser at the edges of the box, where a polynomial is least sure."""
+    return -np.cos(np.pi * qmc.Sobol(parameters, seed=np.random.default_rng(seed)).random(count))
 
 
 def values_at(box: Box, names: Sequence[str], coordinates: Floats) -> Floats:
@@ -53,97 +74,90 @@ def plan_at(params: Parameters, names: Sequence[str], values: Floats) -> Plan:
 
 
 def train(
-    params: Parameters, names: Sequence[str], box: Box, max_events: float | None, context: Context
+    simulation: Simulation, names: Sequence[str], box: Box, max_events: float | None, context: Context
 ) -> Trained:
-    count, degree, events = _SIZES[len(names)]
-    # Denser at the edges, where a polynomial is least sure.
-    spread = qmc.Sobol(len(names), seed=np.random.default_rng(context.seed)).random(count)
-    values = values_at(box, names, -np.cos(np.pi * spread))
-    points, plans = box.coordinates(values), [plan_at(params, names, own) for own in values]
-    runs = np.array([plan.outer(plan.drags[0]).bistable for plan in plans])
-    _check_enough(runs)
-    is_equal = all(plan.symmetric for plan in plans)
-    centre, unbalancing = _balance(params, names, box)
+    params, (count, degree, events) = simulation.plan.params, BY_PARAMETERS[len(names)]
+    values = values_at(box, names, spread_over(len(names), count, context.seed))
+    points = box.coordinates(values)
+    simulations = [
+        simulation._replace(plan=plan_at(params, names, own), seed=seed)
+        for own, seed in zip(values, seeds_from(context.seed, count, purpose=0), strict=True)
+    ]
+    memories = [memory for memory in map(memory_for_legs, simulations) if memory]
+    is_equal = all(map(is_symmetric, simulations))
+    centre, unbalancing = _balance(simulation, names, box)
     powers = powers_up_to(degree, len(names))
     terms = terms_at(points - centre, powers)
 
     # The spacing is a smooth function too, so that the emulator can count a length in spacings.
-    memories = {i: Memory(plans[i]) for i in np.flatnonzero(runs).tolist()}
-    wanted = [SPACING * float(memory.length(plans[i].drags[0])) for i, memory in memories.items()]
+    pairs = list(zip(simulations, memories, strict=True))
+    wanted = [SPACING * float(memory.length(each.plan.drags[0])) for each, memory in pairs]
     spacing, quadratic = np.zeros(len(powers)), powers.sum(1) <= 2
-    spacing[quadratic] = np.linalg.lstsq(terms[runs][:, quadratic], np.log(wanted), rcond=1e-6)[0]
-    seeds = seeds_from(context.seed, count, purpose=0)
+    spacing[quadratic] = np.linalg.lstsq(terms[:, quadratic], np.log(wanted), rcond=1e-6)[0]
+    base = _ROUGH_BASE if simulations[0].plan.warm else 0.0
     samplers = [
-        sampler_at(Simulation(plans[i], seeds[i]), _kinds(math.exp(terms[i] @ spacing)), memory)
-        for i, memory in memories.items()
+        LegSampler.of(_kinds(math.exp(own @ spacing), base), each, memory, None)
+        for own, (each, memory) in zip(terms, pairs, strict=True)
     ]
-    _run(samplers, np.array(_SHARES[is_equal]), max_events or events / (3 if is_equal else 1), context)
-    tally = tally_of(samplers)
-    ended = ~tally.stalled.any(0)
-    runs[runs] = ended
-    _check_enough(runs)
+    events = max_events or events / (3 if is_equal else 1)
+    shares = np.array(_SHARES[is_equal])[:, None]
+    tally = run_alone(spend(samplers, lambda tally: shares**2 / tally.work_per_leg, events), context)
+    # Against a strong enough drift no leg gets anywhere, and a fit would only extrapolate.
+    goes_both_ways = (tally.number[ONWARD, : 1 if is_equal else 2] > 0).all(0)
+    runs = goes_both_ways & ~tally.stalled.any(0)
+    if runs.mean() < 0.25:
+        raise RegimeError(
+            f"the emulator cannot tell: legs went both ways in only {runs.mean():.0%} of the box; narrow it "
+            "toward equal teams, or raise max_events"
+        )
 
     every = np.ones(len(powers), bool)
     odd = every if unbalancing is None else powers[:, unbalancing].any(1)
-    fits = [
-        _fit_pair(
-            terms[runs], powers.sum(1), own_odd, Tally(*(part[..., pair, :][..., ended] for part in tally))
-        )
-        for pair, own_odd in ((slice(0, 2), odd & (not is_equal)), (slice(2, 4), every))
-    ]
+    inner, first = (Tally(*(part[..., pair, :] for part in tally.taken(runs))) for pair in ([0, 1], [2, 3]))
+    fit_pair = functools.partial(_fit_pair, terms[runs], powers.sum(1))
+    fits = fit_pair(odd & (not is_equal), inner), fit_pair(every, first)
     coefficients, root, misfit, freedom = (np.array(part) for part in zip(*fits, strict=True))
-    is_poor = bool(np.any((misfit > 2) & (misfit > 1 + 5 * np.sqrt(2 / freedom))))
-    return Trained(
-        Polynomials(centre, powers, spacing, coefficients, root, points, runs),
-        tally,
-        float(misfit.max()),
-        is_poor,
-    )
+    polynomials = Polynomials(centre, powers, spacing, coefficients, root, points, runs)
+    poor_fit = _what_is_poor(runs, tally, misfit, freedom)
+    return Trained(polynomials, "milestones", tally.spent, float(misfit.max()), poor_fit, base)
 
 
-def _check_enough(runs: Flags) -> None:
-    if runs.mean() < 0.25:
-        raise RegimeError(
-            f"the emulator cannot tell: the vesicle runs steadily both ways in only {runs.mean():.0%} of the "
-            "box, and its legs need that; "
-            'a sweep with measure = "theory" shows where it does'
+def _what_is_poor(runs: Flags, tally: Tally, misfit: Floats, freedom: Floats) -> str | None:
+    if not runs.all():
+        return (
+            f"at {1 - runs.mean():.1%} of its points the legs did not end or went only one way, so it gives "
+            "NaN there and may be wrong nearby"
         )
+    if np.any((misfit > 2) & (misfit > 1 + 5 * np.sqrt(2 / freedom))):
+        return (
+            f"the polynomials miss the legs by χ² = {misfit.max():.1f} for each degree of freedom, so the "
+            "errors may be too small"
+        )
+    if np.mean(tally.number[ONWARD][tally.launched > 0] < 3) > 0.02:
+        return "in part of the box next to no leg went onward, which more events would mend"
+    return None
 
 
-def _kinds(spacing: float) -> list[LegKind]:
+def _kinds(spacing: float, base: float) -> list[LegKind]:
     run_up = spacing * RUN_UP / SPACING
     return [
         LegKind(1, 0.0, spacing, spacing, run_up),
         LegKind(-1, 0.0, spacing, spacing, run_up),
-        LegKind(0, 0.0, 0.0, spacing, 0.0),
+        LegKind(0, 0.0, base * spacing, (1 - base) * spacing, 0.0),
         LegKind(0, 0.0, spacing, spacing, 0.0),
     ]
 
 
-def _run(samplers: Sequence[LegSampler], shares: Floats, events: float, context: Context) -> None:
-    """Each point gets the same work. A few legs first tell what one costs, and whether any stall."""
-    with Bar(1, "legs", context.progress) as bar:
-        legs = np.tile(_FIRST_LEGS * (shares > 0), (len(samplers), 1))
-        for part in 0.1, 1.0:
-            bar.aim(legs.sum(), "legs")
-            run_together(samplers, legs, context, bar)
-            work = part * events * shares / len(samplers)
-            legs = np.array(
-                [
-                    np.maximum(work - each.tally.work, 0) / each.work_per_leg * (not each.tally.stalled.any())
-                    for each in samplers
-                ]
-            ).astype(int)
-        bar.aim(legs.sum(), "legs")
-        run_together(samplers, legs, context, bar)
-
-
-def _balance(params: Parameters, names: Sequence[str], box: Box) -> tuple[Floats, Flags | None]:
+def _balance(simulation: Simulation, names: Sequence[str], box: Box) -> tuple[Floats, Flags | None]:
     """The coordinates at which the teams are equal, and which parameters upset that; None if they never are.
 
     There the legs up and down are alike. Building that in keeps noise from acting as a drift.
     """
-    values = box.values(np.zeros(len(names)))
+    params, values = simulation.plan.params, box.values(np.zeros(len(names)))
+
+    def is_balanced(values: Floats) -> bool:
+        return is_symmetric(simulation._replace(plan=plan_at(params, names, values)))
+
     unbalancing = np.array(["." in name or name == "load" for name in names])
     never = np.zeros(len(names)), None
     for i in np.flatnonzero(unbalancing).tolist():
@@ -154,41 +168,36 @@ def _balance(params: Parameters, names: Sequence[str], box: Box) -> tuple[Floats
             return never
         values[i] = equal
     centre = np.where(unbalancing, box.coordinates(values), 0)
-    if np.abs(centre).max() > 1.5 or not plan_at(params, names, values).symmetric:
+    if np.abs(centre).max() > 1.5 or not is_balanced(values):
         return never
     corners = (np.where(unbalancing, values, end) for end in (box.low, box.high))
-    return (centre, unbalancing) if all(plan_at(params, names, own).symmetric for own in corners) else never
+    return (centre, unbalancing) if all(map(is_balanced, corners)) else never
 
 
 def _fit_pair(
     terms: Floats, degrees: Integers, odd: Flags, tally: Tally
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each number's coefficients, the root of their covariance, χ² for each degree of freedom, and those
-    degrees.
+    """Each number's coefficients, the root of their covariance, χ² over its freedom, and that freedom.
 
     Akaike's criterion picks each number's degree. A misfit widens the errors.
     """
     design = np.block([[terms, terms], [terms, -terms]])
     both = Tally(*(part.reshape(*part.shape[:-2], -1) for part in tally))
     tried = both.launched > 0
-    both = Tally(*(part[..., tried] for part in both))
+    both = both.taken(tried)
     candidates: list[tuple[Flags, Regression]] = []
     for degree in range(_LEAST_DEGREE, int(degrees.max()) + 1):
         used = np.append(degrees <= degree, odd & (degrees <= degree))
         if not candidates or 3 * used.sum() <= tried.sum():
             candidates.append((used, regress(design[tried][:, used], both)))
     size = design.shape[1]
-    coefficients, root, misfit, freedom = (
-        np.zeros((3, size)),
-        np.zeros((3, size, size)),
-        np.ones(3),
-        np.ones(3),
-    )
+    coefficients, root = np.zeros((3, size)), np.zeros((3, size, size))
+    misfit, freedom = np.ones((2, 3))
     for number in range(3):
         used, fit = min(candidates, key=lambda each: each[1].misfit[number] + 2 * each[0].sum())
-        freedom[number] = max(fit.counted[number] - used.sum(), 1)
+        freedom[number] = fit.freedom[number]
         misfit[number] = fit.misfit[number] / freedom[number]
-        variances, axes = np.linalg.eigh(fit.covariance[number] * max(misfit[number], 1))
+        variances, axes = np.linalg.eigh(fit.widened[number])
         coefficients[number, used] = fit.coefficients[number]
         root[number][np.ix_(used, used)] = axes * np.sqrt(np.maximum(variances, 0))
     return coefficients, root, misfit, freedom

@@ -1,14 +1,26 @@
-"""Parameters as continuous quantities, with `slack` for B − A."""
+"""Parameters as continuous quantities, with `slack` for B − A and `width` for a factor on the radii."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from jaxmotors.errors import InputError
-from jaxmotors.models import registry
-from jaxmotors.parameters import CONTINUOUS_NAMES, DECLARED, SIDES, TEAM_NAMES, Parameters, Team, long_names
+from jaxmotors.milestoning.cases import Case
+from jaxmotors.parameters import (
+    CONTINUOUS_NAMES,
+    DECLARED,
+    OF_A_TEAM,
+    SHAPE,
+    SIDES,
+    Parameters,
+    Team,
+    long_names,
+)
 from jaxmotors.quantities import as_list
+from jaxmotors.settings.inputs import start_in
 
-OF_A_TEAM = (*TEAM_NAMES, "slack")
+SIZES = ("vesicle_radius", "width", *SHAPE)
+THROUGH_DRAG = ("drag", "viscosity", *SIZES)
+"""These act on the vesicle only through its drag."""
 
 
 def checked_names(names: object) -> list[str]:
@@ -22,6 +34,8 @@ def parts_of(name: str) -> list[str]:
 
 
 def value_of(params: Parameters, part: str) -> float | None:
+    if part == "width":
+        return None if params.vesicle_radius is None else 1.0
     side, _, name = part.rpartition(".")
     value = getattr(getattr(params, side) if side else params, name)
     return None if value is None else float(value)
@@ -31,10 +45,32 @@ def with_values(params: Parameters, values: Mapping[str, float]) -> Parameters:
     """The slack stays as it is unless it or B is given. A team's size need not be whole."""
     parts = {part: value for name, value in values.items() for part in parts_of(name)}
     changes: dict[str, object] = {name: value for name, value in parts.items() if name in DECLARED}
+    if "temperature" in changes:  # A low one is not to be taken for Celsius.
+        changes["temperature"] = f"{changes['temperature']!r} K"
     for side in SIDES:
         own = {name: parts[f"{side}.{name}"] for name in OF_A_TEAM if f"{side}.{name}" in parts}
         changes[side] = _team_with(getattr(params, side), own)
-    return dataclasses.replace(params, **changes)  # type: ignore[arg-type]
+    changed = dataclasses.replace(params, **changes)  # type: ignore[arg-type]
+    return _widened(changed, values["width"]) if "width" in values else changed
+
+
+def case_at(
+    params: Parameters, values: Mapping[str, float], length: float, start: float | None, seed: int = 0
+) -> Case:
+    """The values may hold the length too."""
+    own = with_values(params, values)
+    return Case(own, values.get("length", length), start_in(own, start), seed)
+
+
+def _widened(params: Parameters, factor: float) -> Parameters:
+    if params.profile is not None:
+        return dataclasses.replace(params, profile=params.profile.widened(factor))
+    if params.neck_radius is None:
+        raise InputError(
+            "width scales the radii of a channel, and none is given; give a neck_radius or a profile"
+        )
+    head = None if params.head_radius is None else factor * params.head_radius
+    return dataclasses.replace(params, neck_radius=factor * params.neck_radius, head_radius=head)
 
 
 def _team_with(team: Team, values: dict[str, float]) -> Team:
@@ -43,12 +79,3 @@ def _team_with(team: Team, values: dict[str, float]) -> Team:
     changed = dataclasses.replace(team, **values)
     vars(changed)["motors"] = motors
     return changed
-
-
-def check_exact_model(study: str, model: object, options: Iterable[str]) -> None:
-    if model is not None and registry.model_name(model) != "agents":
-        raise InputError(
-            f"{study} regresses the legs of the exact model, and cannot take {model}; use agents"
-        )
-    for name in options:
-        raise InputError(f"{study} has no use for {name}; remove it")

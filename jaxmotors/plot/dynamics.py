@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxmotors.analysis.agreement import KNOWN_CASE_ERRORS
+from jaxmotors.cross_bridges.theory.mean_field import extension_density
+from jaxmotors.cross_bridges.theory.steady import outer_velocities
 from jaxmotors.plot.shown import Shown, ShownSwitching
 from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, with_intervals
-from jaxmotors.theory.mean_field import extension_density
-from jaxmotors.theory.steady import outer_velocities
 
 _VELOCITY = "velocity (nm/s)"
 _TRIALS_DRAWN = 8

@@ -44,14 +44,20 @@ def _cut(result: ShownEmulator, name: str, quantity: str, ax: Axes) -> None:
         name: along
     }
     shortest = max(200.0, np.ceil(result.least_length))
-    for colour, length in zip(COLOURS, (shortest, 4 * shortest), strict=False):
-        log_probability, time, log_probability_se, time_se = np.array(result(values, length), float)
+    start = 2 * result.least_start
+    passages = {
+        f"{f'{start:.2g} to ' if start else ''}{end:g} nm": (end, start) for end in (shortest, 4 * shortest)
+    }
+    for colour, (label, passage) in zip(
+        COLOURS, ({"": ()} if result.is_for_one_passage else passages).items(), strict=False
+    ):
+        log_probability, time, log_probability_se, time_se = np.array(result(values, *passage), float)
         middle, se = (
             (log_probability, log_probability_se)
             if quantity == "probability"
             else (np.log(time), time_se / time)
         )
-        ax.plot(along, np.exp(middle), color=colour, label=f"{length:g} nm")
+        ax.plot(along, np.exp(middle), color=colour, label=label)
         ax.fill_between(
             along,
             np.exp(middle - 1.96 * se),

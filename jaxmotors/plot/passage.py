@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxmotors.cross_bridges.theory.steady import solve
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, drag_at
 from jaxmotors.plot.shown import Shown
 from jaxmotors.plot.style import (
     COLOURS,
@@ -21,7 +22,6 @@ from jaxmotors.plot.style import (
     scale_of,
     with_intervals,
 )
-from jaxmotors.theory.steady import drag_at, solve
 
 _POSITION = "position (nm)"
 _QUANTITIES = ("probability", "mean_time")

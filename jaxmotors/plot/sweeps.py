@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.patches import Patch
 
+from jaxmotors.family import REGIMES
 from jaxmotors.io.netcdf import Values
 from jaxmotors.plot.shown import ShownSweep
 from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, note, scale_of, with_intervals
 from jaxmotors.quantities import heading, value_text
-from jaxmotors.theory.steady import REGIMES
 
 Cell = float | str
 

@@ -9,8 +9,8 @@ import numpy as np
 from jaxmotors.analysis.agreement import KNOWN_CASE_ERRORS
 from jaxmotors.analysis.estimates import UNDEFINED, Estimate
 from jaxmotors.io.netcdf import Json, Variable
-from jaxmotors.results.base import Csv, Result, csv_of
 from jaxmotors.results.records import Row, entry, estimate, setting
+from jaxmotors.results.result import Csv, Result, csv_of
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 

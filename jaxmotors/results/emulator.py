@@ -1,4 +1,4 @@
-"""The result of `emulate`, which is also a function."""
+"""The result of `emulate`, which is also a function. `Emulator` adds the check, which must simulate."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -8,21 +8,23 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxmotors.analysis.polynomials import Box, Polynomials, emulated, terms_at
+from jaxmotors.analysis.polynomials import Box, Polynomials, Surface, emulated, on_surface, terms_at
 from jaxmotors.analysis.uniform_chain import LEAST_SPACINGS
+from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Variable
-from jaxmotors.parameters import CONTINUOUS_NAMES, long_names
+from jaxmotors.numerics import Floats, Real, is_traced, namespace
+from jaxmotors.parameters import RANGE_NAMES, long_names
 from jaxmotors.quantities import KINDS, heading, value_text
-from jaxmotors.results.base import Csv, Result, csv_of
-from jaxmotors.results.emulator_check import EmulatorCheck
+from jaxmotors.results.milestoning import WHOLE_TRIALS
 from jaxmotors.results.records import setting
+from jaxmotors.results.result import Csv, Result, csv_of
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
-from jaxmotors.units import Quantities, Quantity, convert
+from jaxmotors.units import Quantities, convert
 
+_POINTS_AT_ONCE = 512
 _DIMENSIONS = {
     "low": ("parameter",),
     "high": ("parameter",),
@@ -35,52 +37,68 @@ _DIMENSIONS = {
     "points": ("point", "parameter"),
     "runs": ("point",),
 }
+_OF_A_SURFACE = {
+    "coefficients": ("quantity", "term"),
+    "root": ("quantity", "term", "component"),
+    "least_error": ("quantity",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class EmulatorRun(Run):
     """`misfit` is the worst χ² for each degree of freedom among the fits.
 
-    `poor_fit` says what is wrong, if anything.
+    `poor_fit` says what is wrong, if anything. `base` is the least start of a rough path, in spacings.
+    `length` and `start` are the defaults of a call.
     """
 
     names: list[str] = setting()
+    method: str | None = setting()
+    length: float | None = setting()
+    start: float | None = setting()
     legs: int = setting()
     events: float = setting()
     misfit: float = setting()
+    base: float | None = setting(key="_base")
     poor_fit: str | None = setting(null=True)
 
 
 class Emulated(NamedTuple):
     """ln P, and the mean time in s, with their standard errors. Each has the shape of the arguments."""
 
-    log_probability: Array
-    mean_time: Array
-    log_probability_se: Array
-    mean_time_se: Array
+    log_probability: Floats
+    mean_time: Floats
+    log_probability_se: Floats
+    mean_time_se: Floats
 
 
-class Emulator(Result[EmulatorRun]):
-    """P and T in a cylinder, as smooth functions of a few parameters, the length and the start."""
+class EmulatorFit(Result[EmulatorRun]):
+    """P and T as smooth functions of a few parameters, and in a cylinder of the length and the start."""
 
     kind = "emulator"
 
-    def __init__(self, run: EmulatorRun, box: Box, polynomials: Polynomials) -> None:
+    def __init__(self, run: EmulatorRun, box: Box, polynomials: Polynomials | Surface) -> None:
         super().__init__(run)
         self._box, self._polynomials = box, polynomials
 
     def __call__(
-        self, values: Mapping[str, Quantities], length: Quantities = 200.0, start: Quantities = 0.0
+        self,
+        values: Mapping[str, Quantities],
+        length: Quantities | None = None,
+        start: Quantities | None = None,
     ) -> Emulated:
         """A pure JAX function, which works under `jit`, `vmap` and `grad`. Arrays are broadcast against each
         other.
 
-        `values` has each name of `ranges`. The answer is NaN outside the box, beside a stall, and for a
-        length below two spacings.
+        `values` has each name of `ranges`. The answer is NaN outside the box, where legs could not be run,
+        and below `least_length` or `least_start`. If no argument is a JAX array, NumPy computes it in double
+        precision. The length and the start default to those given to `emulate`, or else to the usual ones.
         """
         if not isinstance(values, Mapping):
             raise InputError(f"the values are not a mapping; give one for each of {', '.join(self.ranges)}")
-        spellings = long_names(values, CONTINUOUS_NAMES)
+        if "length" in self.ranges and length is not None and "length" not in values:
+            values, length = {**values, "length": length}, None
+        spellings = long_names(values, RANGE_NAMES)
         if spellings.keys() != self.ranges.keys():
             raise InputError(
                 f"this emulator takes {', '.join(self.ranges)}, but {', '.join(spellings) or 'nothing'} is "
@@ -90,8 +108,44 @@ class Emulator(Result[EmulatorRun]):
             convert(values[spellings[name]], KINDS[name.rpartition(".")[2]].unit, name)
             for name in self.ranges
         ]
-        numbers += [convert(length, "nm", "length"), convert(start, "nm", "start")]
-        return self._function(*(jnp.asarray(number, float) for number in numbers))
+        if self.is_for_one_passage:
+            self._check_passage(length=length, start=start)
+        else:
+            length = (self._run.length or 200.0) if length is None else length
+            start = self._run.start if start is None else start
+            if start is None:
+                start = (
+                    self._rough_start(dict(zip(self.ranges, numbers, strict=True))) if self._run.base else 0.0
+                )
+            numbers += [convert(length, "nm", "length"), convert(start, "nm", "start")]
+        if is_traced(numbers):
+            with usual_settings():
+                return self._compiled(*(jnp.asarray(number, float) for number in numbers))
+        with np.errstate(all="ignore"):
+            answer = self._answer(*(np.asarray(number, float) for number in numbers))
+        return answer if namespace(numbers) is np else jax.tree.map(jnp.asarray, answer)
+
+    def _check_passage(self, **given: Quantities | None) -> None:
+        for name, value in given.items():
+            own = getattr(self._run, name)
+            if value is None or (
+                own is not None and not is_traced(value) and np.allclose(convert(value, "nm", name), own)
+            ):
+                continue
+            fix = "a range of lengths" if name == "length" else "that start"
+            raise InputError(
+                f"this emulator holds only for its own {name}{'' if own is None else f', {own:g} nm'}; leave "
+                f"the {name} out of the call, or emulate again with {fix}"
+            )
+
+    def _rough_start(self, values: Mapping[str, Real]) -> Real:
+        radius = values.get("vesicle_radius", self.parameters.vesicle_radius)
+        if radius is None:
+            raise InputError(
+                "with thermal motion a vesicle that starts at the base returns at once; give a start of "
+                f"{self.least_start:.2g} nm or more"
+            )
+        return radius
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -100,59 +154,72 @@ class Emulator(Result[EmulatorRun]):
         return dict(zip(self._run.names, ends, strict=True))
 
     @property
+    def is_for_one_passage(self) -> bool:
+        """Whether the start is fixed, and the length too unless it is among the `ranges`."""
+        return isinstance(self._polynomials, Surface)
+
+    @property
     def least_length(self) -> float:
-        """In nm. From there up, a length can be emulated all over the box."""
+        """In nm. In a cylinder, any length from there up can be emulated all over the box."""
         fit = self._polynomials
+        if isinstance(fit, Surface):
+            return self._run.length or self.ranges["length"][0]
         spacings = np.exp(terms_at(fit.points[fit.runs] - fit.centre, fit.powers) @ fit.spacing)
         return float(1.05 * LEAST_SPACINGS * spacings.max())
 
-    def check(
-        self,
-        points: Quantity = 6,
-        *,
-        length: Quantity | None = None,
-        seed: Quantity | None = None,
-        progress: bool = True,
-    ) -> EmulatorCheck:
-        """Compare it with fresh runs of milestoning at random points of the box.
-
-        The default length is 200 nm, if it reaches that.
-        """
-        from jaxmotors.parameter_space.checking import check_emulator
-
-        return check_emulator(self, self._box, points, length, seed, progress)
+    @property
+    def least_start(self) -> float:
+        """In nm. It is 0 except at a temperature, where the default start is the vesicle's radius."""
+        if self.is_for_one_passage:
+            return self.ranges["vesicle_radius"][0] if self._run.start is None else self._run.start
+        return (self._run.base or 0.0) * self.least_length / LEAST_SPACINGS
 
     @functools.cached_property
-    def _function(self) -> Callable[..., Emulated]:
-        def at_a_point(*numbers: Array) -> tuple[Array, Array, Array, Array]:
-            *values, length, start = numbers
-            value, se = emulated(self._box, self._polynomials, jnp.stack(values), length, start)
-            return value[0], jnp.exp(value[1]), se[0], jnp.exp(value[1]) * se[1]
+    def _compiled(self) -> Callable[..., Emulated]:
+        return jax.jit(self._answer)
 
-        return jax.jit(lambda *numbers: Emulated(*jnp.vectorize(at_a_point)(*jnp.broadcast_arrays(*numbers))))
+    def _answer(self, *numbers: Floats) -> Emulated:
+        """The numbers are the parameters, and then the length and the start unless those are fixed."""
+        xp = namespace(numbers)
+        numbers = tuple(xp.broadcast_arrays(*numbers))
+        points = xp.stack([each.ravel() for each in numbers], 1)
+        pieces = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE) if xp is np else [points]
+        box, fit, base = self._box, self._polynomials, self._run.base or 0.0
+        parts = [
+            on_surface(box, fit, each)
+            if isinstance(fit, Surface)
+            else emulated(box, fit, each[:, :-2], each[:, -2], each[:, -1], base)
+            for each in pieces
+        ]
+        value, se = (
+            xp.concatenate(part, 1).reshape(2, *numbers[0].shape) for part in zip(*parts, strict=True)
+        )
+        return Emulated(value[0], xp.exp(value[1]), se[0], xp.exp(value[1]) * se[1])
 
     def __getstate__(self) -> dict[str, object]:
         """A sampler may send it to other processes, and a compiled function cannot go."""
-        return {name: value for name, value in vars(self).items() if name != "_function"}
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         box = Box(*(variables[name].values for name in Box._fields))
-        return cls(
-            EmulatorRun.from_json(run),
-            box,
-            Polynomials(*(variables[name].values for name in Polynomials._fields)),
-        )
+        form = Surface if "least_error" in variables else Polynomials
+        return cls(EmulatorRun.from_json(run), box, form(*(variables[name].values for name in form._fields)))
 
     def _stored(self) -> dict[str, Variable]:
         arrays = self._box._asdict() | self._polynomials._asdict()
+        dimensions = _DIMENSIONS | _OF_A_SURFACE if self.is_for_one_passage else _DIMENSIONS
         names = Variable(("parameter",), np.array(self._run.names))
         return {"parameter": names} | {
-            name: Variable(_DIMENSIONS[name], values) for name, values in arrays.items()
+            name: Variable(dimensions[name], values) for name, values in arrays.items()
         }
 
+    def _settings(self) -> Mapping[str, object]:
+        return {"length": self._run.length, "start": self._run.start or None}
+
     def _summary(self) -> dict[str, Json]:
-        return {"ranges": self.ranges, "least_length": self.least_length}
+        starts = {"least_start": self.least_start} if self._run.base else {}
+        return {"ranges": self.ranges, "least_length": self.least_length, **starts}
 
     def _varies(self, name: str) -> bool:
         return name in self.ranges or name.rpartition(".")[2] in self.ranges
@@ -163,8 +230,14 @@ class Emulator(Result[EmulatorRun]):
 
     def _footer(self) -> list[str]:
         run = self._run
+        starts = f" and starts from {self.least_start:.2g} nm up" if run.base else ""
+        takes = f"takes lengths from {self.least_length:.0f} nm up{starts}"
+        if self.is_for_one_passage:
+            start = "the vesicle's radius" if run.start is None else f"{run.start:g} nm"
+            takes = f"holds for a passage from {start}{f' to {run.length:g} nm' if run.length else ''}"
         return [
-            f"It takes lengths from {self.least_length:.0f} nm up, and gives NaN outside this box.",
+            f"It {takes}, and gives NaN outside this box.",
+            *([f"Here {WHOLE_TRIALS}"] if run.method == "direct" else []),
             f"The fit is POOR: {run.poor_fit}."
             if run.poor_fit
             else (

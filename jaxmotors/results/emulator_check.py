@@ -9,7 +9,6 @@ from jaxmotors.io.netcdf import Json
 from jaxmotors.quantities import heading, value_text
 from jaxmotors.results.records import strict
 from jaxmotors.results.text import Table, as_html, as_text
-from jaxmotors.versions import Versions
 
 
 class Answered(NamedTuple):
@@ -24,13 +23,13 @@ class CheckedPoint(NamedTuple):
 
     @property
     def verdict(self) -> Verdict:
-        return compared(self.emulated, self.fresh, Versions().jaxmotors_version)
+        return compared(self.emulated, self.fresh)
 
 
 class EmulatorCheck(NamedTuple):
     """Two agree if ln P and ln T are each within three combined standard errors."""
 
-    length: float
+    length: float | None
     seed: int
     points: Sequence[CheckedPoint]
 
@@ -79,13 +78,14 @@ class EmulatorCheck(NamedTuple):
             rows.append(
                 [*(value_text(value, 4) for value in point.values.values()), *estimates, point.verdict.word()]
             )
+        where = f" at {self.length:g} nm" if self.length else ""
         verdicts = {
             True: "They agree.",
             False: "They DISAGREE.",
             None: f"The check CANNOT TELL: {self.reason}.",
         }
         return (
-            [f"The emulator and fresh runs at {self.length:g} nm, seed {self.seed}"],
+            [f"The emulator and fresh runs{where}, seed {self.seed}"],
             [[header, *rows]],
             [verdicts[self.agrees]],
         )

@@ -4,17 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from jaxmotors.analysis.agreement import Verdict, compared, overall
+from jaxmotors.analysis.agreement import Verdict, as_stored_by, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats
-from jaxmotors.results.base import Csv, Result, csv_of, unless_default
 from jaxmotors.results.passage import HEADINGS, ChainedPassage
 from jaxmotors.results.records import Data, array
+from jaxmotors.results.result import Csv, Result, csv_of, unless_default
 from jaxmotors.results.text import Table
 from jaxmotors.results.translocation import POINT, Points, Translocation, TranslocationRun
 
 DEFAULT_REL_ERROR = 0.01
+WHOLE_TRIALS = "whole trials served as legs, since this model is not known to forget its past."
 
 _STATE = ("length", "direction", "milestone")
 
@@ -53,6 +54,7 @@ class Milestoning(Translocation):
     ) -> None:
         Result.__init__(self, run)
         self._points, self._chained, self._milestones, self._checks = points, rows, milestones, checks
+        self._verdicts = list(map(compared, rows, checks))
 
     @property
     def log10_probability(self) -> Estimate:
@@ -91,11 +93,6 @@ class Milestoning(Translocation):
         return overall(self._verdicts) if self._checks else Verdict(None)
 
     @property
-    def _verdicts(self) -> list[Verdict]:
-        pairs = zip(self._chained, self._checks, strict=False)
-        return [compared(row, check, self._run.jaxmotors_version) for row, check in pairs]
-
-    @property
     def _rows(self) -> Sequence[ChainedPassage]:
         return self._chained
 
@@ -103,7 +100,9 @@ class Milestoning(Translocation):
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         rows, checks = (ChainedPassage.from_variables(variables, prefix) for prefix in ("", "check_"))
         points, milestones = Points.from_variables(variables), FromMilestones.from_variables(variables)
-        return cls(TranslocationRun.from_json(run), points, rows, milestones, checks)
+        result = cls(TranslocationRun.from_json(run), points, rows, milestones, checks)
+        result._verdicts = as_stored_by(result._run.jaxmotors_version, result._verdicts)
+        return result
 
     def _stored(self) -> dict[str, Variable]:
         stored = self._points.to_variables() | ChainedPassage.to_variables(self._chained, POINT, self._grid)
@@ -136,10 +135,12 @@ class Milestoning(Translocation):
         return summary | ({"check": self._verdict._asdict()} if self._checks else {})
 
     def _title(self) -> str:
-        return super()._title().replace("Milestoning", "Translocation by milestones", 1)
+        way = "whole trials" if self.method == "direct" else "milestones"
+        return super()._title().replace("Milestoning", f"Translocation by {way}", 1)
 
     def _settings(self) -> Mapping[str, object]:
-        return {**super()._settings(), "rel_error": unless_default(self._run.rel_error, DEFAULT_REL_ERROR)}
+        rel_error = unless_default(self._run.rel_error, DEFAULT_REL_ERROR)
+        return {**super()._settings(), "max_time": None, "rel_error": rel_error}
 
     def _details(self) -> list[Table]:
         cells = [
@@ -149,6 +150,8 @@ class Milestoning(Translocation):
         return [self._table([f"check's {HEADINGS[0]}", *HEADINGS[1:], "agrees"], cells)] if cells else []
 
     def _footer(self) -> list[str]:
+        if self.method == "direct":
+            return [f"{self.legs:,} {WHOLE_TRIALS}", *super()._footer()]
         verdict = {
             None: "Milestoning is an approximation; --check repeats it with both doubled.",
             True: "With both doubled, the answers agree.",
@@ -162,8 +165,17 @@ class Milestoning(Translocation):
             f"{self.legs:,} legs, with a spacing of {self.spacing:.4g} nm and a run-up of {self.run_up:.3g} "
             "nm."
         )
-        return [scales, verdict, *super()._footer()]
+        return [scales, *about_max_time(self._run.max_time), verdict, *super()._footer()]
 
     def _csv(self) -> Csv:
         each = zip(self._places(), self._chained, strict=True)
         return csv_of([{"length": length, "start": start, **row.columns()} for (length, start), row in each])
+
+
+def about_max_time(max_time: float | None) -> list[str]:
+    if max_time is None:
+        return []
+    return [
+        f"max_time = {max_time:g} s limits one leg, which counts as stalled after that. It is no deadline: "
+        "the answer includes deliveries that take longer."
+    ]

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.results.base import Csv, Result
 from jaxmotors.results.records import Data, array, setting
+from jaxmotors.results.result import Csv, Result
 from jaxmotors.results.run import Run, TelegraphRates
 from jaxmotors.results.text import Table, number_text
 

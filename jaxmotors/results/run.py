@@ -22,7 +22,10 @@ from jaxmotors.spine.profile import Profile
 from jaxmotors.versions import Versions
 
 _VESICLE_NAMES = [name for name in DECLARED if name not in TEAM_NAMES]
-_ALWAYS_STORED = (*TEAM_NAMES[:7], "drag", "force_law")
+_ALWAYS_STORED = (
+    *("motors", "attach_rate", "detach_rate", "attach_extension", "yield_extension"),
+    *("force_scale", "force_steepness", "drag", "force_law"),
+)
 """Any other parameter is stored only if it is set, so that adding one leaves every stored study the same
 study.
 """

@@ -8,15 +8,19 @@ from jaxmotors.analysis.agreement import Verdict, compared_elasticities
 from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.quantities import value_text
-from jaxmotors.results.base import Csv, Result, csv_of, unless_default
+from jaxmotors.results.milestoning import WHOLE_TRIALS
 from jaxmotors.results.records import Row, entry, estimate, setting
+from jaxmotors.results.result import Csv, Result, csv_of, unless_default
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 
 
 @dataclass(frozen=True, kw_only=True)
 class SensitivityRun(Run):
-    """`reached` is whether every elasticity is known to `error`, or to 5% of itself."""
+    """`reached` is whether every elasticity is known to `error`, or to 5% of itself.
+
+    `method` is "milestones", "atlas" if legs were pooled along a spine, or "direct" for whole trials.
+    """
 
     start: float = setting()
     initial_velocity: str | float = setting()
@@ -24,6 +28,7 @@ class SensitivityRun(Run):
     reached: bool = setting()
     legs: int = setting()
     spacing: float = setting()
+    method: str | None = setting()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +133,7 @@ class Sensitivity(Result[SensitivityRun]):
         return [
             "An elasticity of 2 means that 1% more of the parameter gives 2% more.",
             f"The check CANNOT TELL: {self.check_reason}." if self.check_reason else verdicts[self.agrees],
+            *([f"Here {WHOLE_TRIALS}"] if self._run.method == "direct" else []),
             f"It took {self._run.legs:,} legs and {self.wall_seconds:.1f} s.",
         ]
 

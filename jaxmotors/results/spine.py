@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.results.base import Csv, Result
 from jaxmotors.results.records import Data, array, setting, strict
+from jaxmotors.results.result import Csv, Result
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 from jaxmotors.spine.doubts import DOUBTS

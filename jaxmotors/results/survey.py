@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from jaxmotors.analysis.agreement import Verdict, compared, overall
+from jaxmotors.analysis.agreement import Verdict, as_stored_by, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
-from jaxmotors.results.base import Csv, Result, csv_of, unless_default
-from jaxmotors.results.carried import Carried
+from jaxmotors.results.own_columns import OwnColumns
 from jaxmotors.results.passage import HEADINGS, tiny_cells
 from jaxmotors.results.records import Names, Row, entry, estimate, setting
+from jaxmotors.results.result import Csv, Result, csv_of, unless_default
 from jaxmotors.results.run import Run, describe, restore
 from jaxmotors.results.text import Table
 from jaxmotors.spine.doubts import DOUBTS
@@ -37,7 +37,7 @@ class SurveyRun(Run):
     parameters: Parameters = setting(Parameters(), store=_motors_only, load=restore)
     viscosity: float = setting()
     drag_law: str = setting()
-    atlas_events: float | None = setting()
+    atlas_events: float | None = setting(null=True)
     atlas_legs: int | None = setting()
     atlas_computed: bool | None = setting()
     checked: bool | None = setting(key="_checked")
@@ -79,6 +79,7 @@ class Delivery(Row):
     method: str | None = entry()
     base_from: str | None = entry()
     doubts: Names | None = entry()
+    start_position: float | None = entry("nm")
 
     def label(self) -> list[str]:
         return [escaped(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
@@ -86,10 +87,10 @@ class Delivery(Row):
     def cells(self) -> list[str]:
         return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
 
-    def verdict_of(self, check: "Delivery", version: str) -> Verdict:
+    def verdict_of(self, check: "Delivery") -> Verdict:
         if check.reason:
             return Verdict(None, f"{check.name} could not be checked: {check.reason}")
-        return compared(self, check, version, METHOD_ERROR)
+        return compared(self, check, METHOD_ERROR)
 
 
 class Survey(Result[SurveyRun]):
@@ -102,10 +103,11 @@ class Survey(Result[SurveyRun]):
         run: SurveyRun,
         rows: Sequence[Delivery],
         checks: Sequence[Delivery] = (),
-        carried: Carried | None = None,
+        carried: OwnColumns | None = None,
     ) -> None:
         super().__init__(run)
-        self._rows, self._checks, self._carried = rows, checks, carried or Carried({})
+        self._rows, self._checks, self._carried = rows, checks, carried or OwnColumns({})
+        self._verdicts = [row.verdict_of(check) for row, check in self._checked()]
 
     @property
     def probability(self) -> Estimate:
@@ -139,9 +141,7 @@ class Survey(Result[SurveyRun]):
     @property
     def _verdict(self) -> Verdict:
         if self._checks:
-            return overall(
-                [row.verdict_of(check, self._run.jaxmotors_version) for row, check in self._checked()]
-            )
+            return overall(self._verdicts)
         return Verdict(
             None, "no row came from the atlas, so nothing was compared" if self._run.checked else None
         )
@@ -153,13 +153,15 @@ class Survey(Result[SurveyRun]):
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         settings = SurveyRun.from_json(run)
-        carried = Carried.from_variables(settings.carried or (), variables)
-        return cls(
+        carried = OwnColumns.from_variables(settings.carried or (), variables)
+        result = cls(
             settings,
             Delivery.from_variables(variables),
             Delivery.from_variables(variables, "check_"),
             carried,
         )
+        result._verdicts = as_stored_by(settings.jaxmotors_version, result._verdicts)
+        return result
 
     def _stored(self) -> dict[str, Variable]:
         stored = (
@@ -176,14 +178,16 @@ class Survey(Result[SurveyRun]):
         }
         if self._checks or self._run.checked:
             checks = [
-                check.to_json() | row.verdict_of(check, self._run.jaxmotors_version)._asdict()
-                for row, check in self._checked()
+                check.to_json() | verdict._asdict()
+                for check, verdict in zip(self._checks, self._verdicts, strict=True)
             ]
             summary["check"] = {**self._verdict._asdict(), "results": checks}
         return summary
 
     def _settings(self) -> Mapping[str, object]:
+        starts = {row.start_position for row in self._rows if row.start_position}
         return {
+            "start": "the vesicle's radius" if len(starts) > 1 else min(starts, default=None),
             "viscosity": unless_default(self._run.viscosity, DEFAULT_VISCOSITY),
             "drag_law": unless_default(self._run.drag_law, DRAG_LAWS[0]),
         }
@@ -206,9 +210,9 @@ class Survey(Result[SurveyRun]):
                 *row.label(),
                 *row.cells()[::2],
                 *check.cells()[::2],
-                row.verdict_of(check, self._run.jaxmotors_version).word(),
+                verdict.word(),
             ]
-            for row, check in self._checked()
+            for (row, check), verdict in zip(self._checked(), self._verdicts, strict=True)
         ]
         tables = (
             [[*label, "neck radius", "head radius", *HEADINGS[:3], *doubted], *solved],

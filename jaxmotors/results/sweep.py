@@ -13,10 +13,11 @@ import numpy as np
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.quantities import KINDS, heading, value_text
 from jaxmotors.results import passage, regime, switching
-from jaxmotors.results.base import Csv, Result, csv_of
+from jaxmotors.results.milestoning import about_max_time
 from jaxmotors.results.passage import ChainedPassage, Passage
 from jaxmotors.results.records import Cell, setting
 from jaxmotors.results.regime import Regime
+from jaxmotors.results.result import Csv, Result, csv_of
 from jaxmotors.results.run import Run
 from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.text import Table
@@ -142,7 +143,8 @@ class Sweep(Result[SweepRun]):
         }
 
     def _settings(self) -> Mapping[str, object]:
-        return {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
+        fixed = {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
+        return fixed | {"max_time": None} if self._run.summary_type is ChainedPassage else fixed
 
     def _models(self) -> Sequence[str | None]:
         return self._axes["model"].tolist() if "model" in self._axes else [self.model]
@@ -173,6 +175,7 @@ class Sweep(Result[SweepRun]):
             notes.append(
                 "Milestoning is an approximation; test a point with translocate --method milestones --check."
             )
+            notes += about_max_time((self._run.fixed or {}).get("max_time"))  # type: ignore[arg-type]
         return notes + super()._footer()
 
     def _csv(self) -> Csv:

@@ -13,8 +13,8 @@ from jaxmotors.errors import RegimeError
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.quantities import scalar
-from jaxmotors.results.base import Csv, Result
 from jaxmotors.results.records import Data, Row, array, entry, estimate, setting
+from jaxmotors.results.result import Csv, Result
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table, number_text
 from jaxmotors.units import Quantity

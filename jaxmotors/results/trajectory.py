@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.results.base import Csv, Result, unless_default
 from jaxmotors.results.records import Data, array, setting
+from jaxmotors.results.result import Csv, Result, unless_default
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 

@@ -12,9 +12,9 @@ from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.outcomes import OUTCOMES
-from jaxmotors.results.base import Csv, Result, unless_default
 from jaxmotors.results.passage import HEADINGS, Passage
 from jaxmotors.results.records import Data, array, setting
+from jaxmotors.results.result import ABOUT_MODELS, Csv, Result, unless_default
 from jaxmotors.results.run import Run, TelegraphRates
 from jaxmotors.results.text import Table, number_text
 
@@ -181,7 +181,7 @@ class Translocation(Result[TranslocationRun]):
             notes.append(
                 f"Unfinished trials reached max_time = {self._run.max_time:g} s; ≥ marks a lower bound."
             )
-        elif self.model == "agents" and any(
+        elif self.model not in ABOUT_MODELS and any(
             (row.translocated or 0) < FEW_SUCCESSES for row in self._rows if row.trials
         ):
             notes.append("Few trials translocated. For a rare passage, use --method milestones.")

@@ -1,5 +1,7 @@
 """Settings from TOML files and from NAME=VALUE flags, checked and under their long names."""
 
+import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -14,7 +16,7 @@ from jaxmotors.quantities import as_list, is_sequence, scalar, several, spelled,
 from jaxmotors.settings.inputs import checked_length
 from jaxmotors.spine.profile import Profile
 from jaxmotors.spine.reading import read_profile
-from jaxmotors.units import plain_text
+from jaxmotors.units import has_unit, plain_text, said
 
 Setting: TypeAlias = object
 """A checked value: a number, a word, a profile, a list of numbers, or None."""
@@ -70,7 +72,7 @@ def checked_value(name: str, value: object, spelling: str, folder: Path = Path()
         return checked_parameter(name, value, spelling)
     return (
         scalar(name, value, spelling)
-        if name in RUN_SETTINGS
+        if name in (*RUN_SETTINGS, "slack")
         else registry.checked_option(name, value, spelling)
     )
 
@@ -92,7 +94,24 @@ def read_assignments(assignments: Iterable[str]) -> dict[str, Setting]:
         if spelled(name) in map(spelled, RUN_SETTINGS):
             raise InputError(f"{name.strip()} is not a parameter; use --{spelled(name)}")
         values[name.strip()] = value.strip()
+        _refuse_a_list(name.strip(), plain_text(value).strip())
     return checked(values, model_names())
+
+
+def _refuse_a_list(spelling: str, value: str) -> None:
+    """A lone comma between digits may be a decimal mark too, unless the parameter is a count."""
+    name = next(iter(long_names([spelling], model_names()))).rpartition(".")[2]
+    if name == "profile" or not re.match(r"[+-]?[\d.][^,]*, *[+-]?[\d.]", value):
+        return
+    listed = ", ".join(
+        json.dumps(each.strip()) if has_unit(each) else each.strip() for each in value.split(",")
+    )
+    could_be_decimal = re.fullmatch(r"[+-]?\d+,\d+[^,]*", value) and name not in ("motors", "slots")
+    raise InputError(
+        f"{said(spelling, value)} has a comma, but --set takes one value"
+        f"{'; write decimals with a point' if could_be_decimal else ''}; for several, run `jaxmotors sweep` "
+        f"on a file with `{spelling} = [{listed[:200]}]` under [sweep]"
+    )
 
 
 def read_config(path: PathLike, lists: Sequence[str] = ()) -> dict[str, Setting]:

@@ -1,6 +1,7 @@
 """The checks of input that the studies share."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from jaxmotors.errors import InputError, warn
 from jaxmotors.numerics import is_traced
 from jaxmotors.parameters import Parameters
-from jaxmotors.quantities import Default, as_list, scalar, spelled
+from jaxmotors.quantities import as_list, scalar, spelled
+
+T = TypeVar("T")
 
 MAX_VALUES = 200_000_000
 """The most numbers that one result may hold, at four bytes each."""
 MAX_POINTS = 200
 """The most lengths, and the most starts, in one call."""
-DEFAULT_LENGTH = Default(200.0)
+DEFAULT_LENGTH = 200.0
 HEAD = "head"
 DEFAULT_TRIALS = 10_000
 
@@ -41,10 +44,9 @@ def checked_length(length: object, label: str | None = None) -> float | str:
 def lengths_in(params: Parameters, length: object, says_so: bool = True) -> list[float]:
     """Each length in nm. By default it is the head of a mesh, and otherwise 200."""
     profile = params.profile
-    if length is DEFAULT_LENGTH and profile is not None:
-        if profile.from_mesh:
-            length = HEAD
-        elif says_so and len(profile.z) > 1 and profile.z[-1] != length:
+    if length is None:
+        length = HEAD if profile and profile.from_mesh else DEFAULT_LENGTH
+        if says_so and profile and not profile.from_mesh and len(profile.z) > 1 and profile.z[-1] != length:
             warn(
                 f"the profile ends at z = {profile.z[-1]:g} nm, but no length is given, so the default of "
                 "200 nm is used; give a length, or head for the widest section of the head"
@@ -55,6 +57,13 @@ def lengths_in(params: Parameters, length: object, says_so: bool = True) -> list
     if not lengths:
         raise InputError("length is empty; give at least one value")
     return lengths
+
+
+def start_in(params: Parameters, start: T | None) -> T | float:
+    """A rough path from the base returns at once. So at a temperature the default is the vesicle's radius."""
+    if start is not None:
+        return start
+    return float(params.vesicle_radius or 0) if params.temperature else 0.0
 
 
 def _head_of(params: Parameters) -> float:

@@ -12,6 +12,7 @@ from jaxmotors.io.files import PathLike, read_text
 from jaxmotors.io.spreadsheet import (
     DELIMITERS,
     NUMBER_AND_UNIT,
+    SPACES,
     Row,
     decimal_mark,
     nanometres_in,
@@ -26,7 +27,6 @@ _LENGTH_UNIT = r"[^\W\d_]*(?:m|microns?|met(?:er|re)s?|å|ångströms?|angstroms
 _HEADING = re.compile(rf"(z|radius|diameter)(?: ?[(\[](.*)[)\]]|(?: in | ?[_/, ] ?)({_LENGTH_UNIT}))?", re.I)
 _NO_UNIT = ("", "-", "--", "–", "—", "n/a")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
-_SPACES = " "
 
 
 class _Column(NamedTuple):
@@ -51,13 +51,13 @@ def read_csv_profile(path: PathLike) -> Profile:
         if not rows:
             raise InputError("has no rows below its header; add at least one point")
         for line, row in rows:
-            if any(row[width:]) and delimiter in ("," + _SPACES):
+            if any(row[width:]) and delimiter in ("," + SPACES):
                 raise InputError(
                     f"row {line} has more values than the header has names; "
                     "with decimal commas, separate the columns by semicolons"
                 )
         decimal = decimal_mark(
-            [(line, _cell(row, column)) for line, row in rows for column in columns], delimiter
+            [[(line, _cell(row, column)) for line, row in rows] for column in columns], delimiter
         )
         z, size = (_numbers(rows, column, decimal) for column in columns)
         seen: dict[float, int] = {}
@@ -82,20 +82,20 @@ def _layout(text: str) -> tuple[str, list[_Column], int, list[Row]]:
     missing = InputError("has no header row with the columns z and radius (or diameter); add one")
     if "z" not in lower or ("radius" not in lower and "diameter" not in lower):
         raise missing
-    for delimiter in DELIMITERS + _SPACES:
+    for delimiter in DELIMITERS:
         rows, header = _rows(text, delimiter), None
         try:
             for line, row in rows:
                 if header and not _COMMENT.match(row[0]):
                     if (
-                        delimiter != _SPACES
+                        delimiter != SPACES
                         or NUMBER_AND_UNIT.fullmatch(row[0])
                         or _row_of_units(row, header[0])
                     ):
                         rows = itertools.chain([(line, row)], rows)
                         break
                     header = None  # It was a title such as "Radius against z".
-                if header is None or delimiter == _SPACES:
+                if header is None or delimiter == SPACES:
                     header, header_line = (
                         (found, line) if (found := _header(row, delimiter)) else (header, line)
                     )
@@ -113,14 +113,12 @@ def _layout(text: str) -> tuple[str, list[_Column], int, list[Row]]:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty, with their numbers."""
-    if delimiter == _SPACES:  # A unit in brackets is joined to its name.
-        text = re.sub(r"(?i)(z|radius|diameter) (?=[(\[])", r"\1", re.sub(r"[ \t]+", " ", text))
     return ((line, [tidy(cell) for cell in row]) for line, row in rows_of(text, delimiter))
 
 
 def _header(row: list[str], delimiter: str) -> tuple[list[_Column], int, list[str]] | None:
     """If the row is a header: its two columns, its width, and any of their names that it repeats."""
-    if row[0] == "#" and delimiter == _SPACES:
+    if row[0] == "#" and delimiter == SPACES:
         row = row[1:]
     cells = [cell.lstrip("# ") for cell in row]
     matches = [(place, _HEADING.fullmatch(cell)) for place, cell in enumerate(cells)]

@@ -16,6 +16,6 @@ DOUBTS = {
     "unused_vertices": "vertices that no face uses lie beside its base, so the file may have been cut short",
     "dropped_piece": "the mesh is in pieces, and those that were left out have over a twentieth of its area",
     "inner_shell": "a shell inside it, such as an organelle, is left out, though it may be in the way",
-    "odd_size": "the unit was inferred, and gives a size that is odd for a spine",
+    "odd_size": "a size is odd for a spine, so the unit may be wrong",
     "no_neck": "the table gives a neck that is wider than the head",
 }

@@ -1,21 +1,18 @@
 """The drag on a sphere in a channel."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxmotors.errors import InputError, warn
-from jaxmotors.numerics import Floats, Real, namespace
+from jaxmotors.numerics import Real, namespace
+from jaxmotors.spine.lubrication import LEAST_GAP, PANELS, lubrication, wall_factor
 from jaxmotors.spine.profile import Profile
 
 _PASCAL_SECOND = 1e-6  # pN·s/nm²
-LEAST_GAP = 1e-4
-"""The narrowest gap that the quadrature resolves, as a share of the vesicle's radius."""
 WIDEST_GAP = 1.0
-"""Beyond this share, lubrication theory is out of its range."""
-_PANELS = 256
+"""Beyond this share of the vesicle's radius, lubrication theory is out of its range."""
 
 
 class Geometry(NamedTuple):
@@ -39,31 +36,20 @@ class Geometry(NamedTuple):
     def channel(self) -> Profile:
         return self.profile or Profile(self.z, self.radius)
 
-    def drag(self, position: Real, panels: int = _PANELS) -> Real:
+    def drag(self, position: Real, panels: int = PANELS) -> Real:
         """ζ in pN·s/nm with the vesicle's centre at `position`.
 
         Where it does not fit, that is large and finite.
         """
-        xp, size = (
-            namespace(self.z, self.radius, self.vesicle_radius, self.viscosity, position),
-            self.vesicle_radius,
-        )
-        z, radius = xp.asarray(self.z), xp.asarray(self.radius)
+        size = self.vesicle_radius
+        xp = namespace(self.z, self.radius, size)
+        z, radius = xp.asarray(self.z) / size, xp.asarray(self.radius) / size
         if len(z) == 1:  # JAX interpolates only between two points.
-            z, radius = xp.tile(z, 2), xp.tile(radius, 2)
-
-        def factor(centre: Floats) -> Real:
-            around = xp.interp(centre[..., None] + size * _quadrature(panels)[0], z, radius)
-            narrow = _lubrication(around / size, xp.interp(centre[..., None], z, radius) / size, panels)
-            if self.drag_law == "wall":
-                return _wall(xp.exp(xp.interp(xp.log(narrow), *_cylinders())))
-            return narrow
-
-        centres, stokes = xp.asarray(position) * 1.0, 6 * np.pi * self.viscosity * _PASCAL_SECOND * size
-        if xp is np and centres.size * panels > 2**14:  # in pieces that fit the cache
-            pieces = np.array_split(centres.ravel(), centres.size * panels // 2**14 + 1)
-            return stokes * np.concatenate([factor(piece) for piece in pieces]).reshape(centres.shape)
-        return stokes * factor(xp.asarray(centres))
+            z, radius = xp.append(z, z + 1), xp.tile(radius, 2)
+        factor = lubrication(z, radius, namespace(position, size).asarray(position) / size, panels)
+        if self.drag_law == "wall":
+            factor = wall_factor(factor)
+        return 6 * np.pi * self.viscosity * _PASCAL_SECOND * size * factor
 
     def check_fit(self, low: float, high: float) -> None:
         """Refuse a vesicle that touches the wall anywhere from `low` to `high`."""
@@ -77,6 +63,23 @@ class Geometry(NamedTuple):
             elif self.shaped:
                 cause = f"the channel's radius at z = {tight:.4g} nm is {radius:.4g} nm"
             raise does_not_fit(self.vesicle_radius, cause, largest)
+
+    def free_range(self) -> tuple[float, float]:
+        """How far the vesicle's centre can go each way before an end of the channel closes in on it.
+
+        An open end gives infinity. The vesicle must fit from the base to the head, as it must to translocate.
+        """
+        from scipy.optimize import bisect
+
+        channel, size = self.channel, float(self.vesicle_radius)
+        self.check_fit(0, max(channel.head_position - size, 0))
+
+        def room(end: float) -> float:
+            return largest_vesicle(channel, min(end, 0), max(end, 0))[0] - size / (1 + 1e-12)
+
+        ends = min(channel.z[0], 0) - size, max(channel.z[-1], 0) + size
+        low, high = (np.inf * end if room(end) >= 0 else bisect(room, 0, end) for end in ends)
+        return low, high
 
     def widest_gap(self, low: float, high: float) -> tuple[float, float] | None:
         """R/Rp and its position, if lubrication theory is in use and out of its range from `low` to
@@ -98,44 +101,6 @@ class Geometry(NamedTuple):
                 f"the channel is {ratio:.3g} times as wide as the vesicle{where}; lubrication theory assumes "
                 "a narrow gap, so the drag there is only a rough figure; drag_law=wall holds for any gap"
             )
-
-
-@functools.cache
-def _quadrature(panels: int) -> tuple[Floats, Floats, Floats]:
-    """s/Rp, the sphere's half-width there, and weights. Angles remove the square root's steep ends."""
-    nodes, weights = np.polynomial.legendre.leggauss(6)
-    angle = ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels - 0.5).ravel() * np.pi
-    return np.sin(angle), np.cos(angle), np.cos(angle) * np.tile(weights, panels) * np.pi / (2 * panels)
-
-
-def _lubrication(wall: Real, local: Real, panels: int = _PANELS) -> Real:
-    """The factor on Stokes's drag in a narrow gap: ∫ [Rp/h² + R(Z)²/h³] ds, with h(s) = R(Z + s) − √(Rp² −
-    s²).
-
-    `wall` is R(Z + s) at the quadrature's nodes and `local` is R(Z), both in vesicle radii.
-    """
-    _, across, weights = _quadrature(panels)
-    gap = namespace(wall).maximum(wall - across, LEAST_GAP)
-    return ((gap + local**2) / (gap * gap * gap) * weights).sum(-1)
-
-
-def _wall(gap: Real) -> Real:
-    """Bungay and Brenner's factor for a sphere on the axis of a cylinder, at any gap (Rc − Rp)/Rp."""
-    ratio, e = 1 / (1 + gap), gap / (1 + gap)
-    close = 9 / 4 * np.pi**2 * 2**0.5 * e**-2.5 * (1 - 73 / 60 * e + 77293 / 50400 * e**2)
-    return (close - 22.5083 - 5.6117 * ratio - 0.3363 * ratio**2 - 1.216 * ratio**3 + 1.647 * ratio**4) / (
-        6 * np.pi
-    )
-
-
-@functools.cache
-def _cylinders() -> tuple[Floats, Floats]:
-    """The logarithms of rising lubrication factors, and of the gaps of the cylinders that have them."""
-    log_gaps = np.concatenate(
-        [np.linspace(25, 5, 200, endpoint=False), np.linspace(5, np.log(LEAST_GAP), 3000)]
-    )
-    pieces = np.array_split(1 + np.exp(log_gaps)[:, None], 50)
-    return np.log(np.concatenate([_lubrication(radius, radius) for radius in pieces])), log_gaps
 
 
 def largest_vesicle(channel: Profile, low: float, high: float) -> tuple[float, float]:

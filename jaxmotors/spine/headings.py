@@ -42,8 +42,8 @@ def places_of(
 def columns_in(header: Sequence[str], wanted: Collection[str], own: Mapping[str, str]) -> dict[str, Column]:
     """The one column for each wanted name that the header has."""
     found = places_of(header, wanted, own)
-    for name in own.keys() - found.keys():
-        raise unknown("column", own[name], [tidy(heading) for heading in header[:50]])
+    if missing := [name for name in own if name not in found]:
+        raise unknown("column", own[missing[0]], [tidy(heading) for heading in header[:50]])
     for name, columns in found.items():
         if len(columns) > 1:
             raise InputError(f"has {len(columns)} columns named {own.get(name, name)}; keep one")
@@ -57,4 +57,4 @@ def _split(heading: str) -> tuple[str, str]:
 
 
 def _key(heading: str) -> str:
-    return re.sub(r"[\s_.-]", "", heading).casefold()
+    return re.sub(r"^# |[\s_.-]", "", heading).casefold()

@@ -79,6 +79,12 @@ class Profile:
         balls = None if largest_ball is None else tuple(np.asarray(largest_ball, float)[order].tolist())
         vars(self).update(largest_ball=balls, doubts=list(doubts))
 
+    def widened(self, factor: float) -> "Profile":
+        """With every radius multiplied by `factor`."""
+        ball = None if self.largest_ball is None else factor * np.array(self.largest_ball)
+        radius = factor * np.array(self.radius)
+        return Profile(self.z, radius, self.name, self.from_mesh, largest_ball=ball, doubts=self.doubts)
+
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""
         return np.interp(convert(z, "nm", "z"), self.z, self.radius)  # type: ignore[return-value]

@@ -25,6 +25,7 @@ from jaxmotors.spine.lengths import Unit, inferred_unit
 from jaxmotors.spine.neck_and_head import neck_and_head
 from jaxmotors.spine.profile import Profile, distinct_names
 from jaxmotors.spine.specimen import Specimen
+from jaxmotors.spine.summary_rows import summary_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -44,7 +45,6 @@ _ABSURD = 1e6
 COLUMNS = ("name", *_POSSIBLE)
 _MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 _LONGEST_TEXT = 2000
-_SUMMARY = re.compile(r"((grand )?total|sum|mean|average|median|sd|std|stdev|sem):?", re.I)
 
 
 class Sizes(NamedTuple):
@@ -60,8 +60,8 @@ def read_sizes(table: "PathLike | DataFrame", own: Mapping[str, str], unit: Unit
 
     `unit` is that of the columns whose headings have none.
     """
-    for name in own.keys() - set(COLUMNS):
-        raise unknown("kind of column", name, COLUMNS)
+    if strange := [name for name in own if name not in COLUMNS]:
+        raise unknown("kind of column", strange[0], COLUMNS)
     if unit and len(set(unit.sides)) > 1:
         raise InputError(
             f"unit = {unit.name} has unequal sides, but a table's sizes have no direction; give one unit"
@@ -106,11 +106,15 @@ def _sizes_in(
         raise InputError(
             f"has a cell of over {_LONGEST_TEXT:,} characters; look for a quote that is not closed"
         )
-    cells = {name: [tidy(row[column.place]) for _, row in sheet.rows] for name, column in columns.items()}
+    if not numeric:
+        sheet = _without_continued_lists(sheet, names, columns)
+    summaries = summary_rows([row for _, row in sheet.rows], names.place if names else None)
+    cells = {
+        name: ["" if i in summaries else tidy(row[column.place]) for i, (_, row) in enumerate(sheet.rows)]
+        for name, column in columns.items()
+    }
     lines = [line for line, _ in sheet.rows]
-    decimal = decimal_mark(
-        (pair for texts in cells.values() for pair in zip(lines, texts, strict=True)), sheet.delimiter
-    )
+    decimal = decimal_mark((zip(lines, texts, strict=True) for texts in cells.values()), sheet.delimiter)
     units = {name: _unit_of(name, column, cells[name], decimal, unit) for name, column in columns.items()}
     is_inferred = unit is None and any(
         own_unit and not columns[name].unit for name, own_unit in units.items()
@@ -124,8 +128,8 @@ def _sizes_in(
         try:
             if any(cell.strip() for cell in row[len(sheet.header) :]):
                 raise InputError("it has more values than the header has names")
-            if _SUMMARY.fullmatch(tidy(labels[i])):
-                raise InputError("it sums up the others, and is no spine")
+            if i in summaries:
+                raise InputError(f"it sums up the others ({summaries[i]}), and is no spine")
             sizes = {name: _size(name, cells[name][i], decimal, units[name]) for name in columns}
             rows[label] = Specimen(_profile(label, sizes, is_inferred), unit=_stated(units))
         except InputError as error:
@@ -133,7 +137,7 @@ def _sizes_in(
 
     used = {column.place for column in (*columns.values(), names) if column}
     others = []
-    for place, heading in enumerate(sheet.header):
+    for place, heading in enumerate([sheet.header[0].removeprefix("# "), *sheet.header[1:]]):
         texts = [storable(row[place]) for _, row in sheet.rows]
         if place not in used and (heading.strip() or any(texts)):
             others.append(
@@ -177,6 +181,25 @@ def _with_row_of_units(
     return sheet._replace(rows=sheet.rows[1:]), {
         name: column._replace(unit=first[name] or column.unit) for name, column in columns.items()
     }
+
+
+def _without_continued_lists(
+    sheet: Spreadsheet, names: Column | None, columns: Mapping[str, Column]
+) -> Spreadsheet:
+    """A row with no name and no size only continues a list in another column. It joins the row above."""
+    places = [names.place if names else 0, *(column.place for column in columns.values())]
+    groups: list[tuple[int, list[list[str]]]] = []
+    for line, row in sheet.rows:
+        if groups and len(row) == len(groups[-1][1][0]) and not any(row[place].strip() for place in places):
+            groups[-1][1].append(row)
+        else:
+            groups.append((line, [row]))
+    return sheet._replace(
+        rows=[
+            (line, ["; ".join(filter(None, cells)) for cells in zip(*rows, strict=True)])
+            for line, rows in groups
+        ]
+    )
 
 
 def _unit_of(
@@ -235,9 +258,11 @@ def _profile(name: str, sizes: Mapping[str, float | None], is_inferred: bool) ->
     known = {part: size for part, size in found.items() if size is not None}
     if missing := [part for part in found if part not in known]:
         raise InputError("it is empty" if not known else f"it has no size for the {' or the '.join(missing)}")
+    leeway = 1 if is_inferred else 4
     doubts = {
-        "odd_size": is_inferred
-        and not all(low <= known[part] <= high for part, (low, high) in _USUAL.items()),
+        "odd_size": not all(
+            low / leeway <= known[part] <= high * leeway for part, (low, high) in _USUAL.items()
+        ),
         "no_neck": known["neck"] > known["head"],
     }
     z, radius = neck_and_head(known["length"], known["neck"], known["head"], sizes.get("neck_length"))

@@ -10,6 +10,7 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
 from jaxmotors.io.store import Arrays
+from jaxmotors.models.registry import exact_model
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan
 from jaxmotors.results.check import Check, CheckRun, Comparison
@@ -60,12 +61,12 @@ def check(
     progress: bool = True,
 ) -> Check:
     """Run a few known cases of the exact model, and repeat some trials in a batch of another size."""
-    context = Context(seed, key, workers, device, progress)
+    context, model = Context(seed, key, workers, device, progress), exact_model(Parameters(), warm=False)
 
     def trials_of(index: int, max_time: float = 3600) -> DirectTrials:
         case = CASES[index]
         plan = Plan(Parameters().replace(case.changes), case.length)
-        simulation = Simulation(plan, context.seed ^ index, options={"slots": _SLOTS})
+        simulation = Simulation(plan, context.seed ^ index, model, {"slots": _SLOTS})
         return DirectTrials(simulation, [case.length], case.start, max_time)
 
     def run(max_time: float) -> tuple[float, int, dict[int, Arrays]]:
@@ -90,7 +91,7 @@ def check(
         np.array_equal(values, arrays[1][name][:, some]) for name, values in repeat.read(records).items()
     )
     run_record = CheckRun(
-        model="agents",
+        model=model,
         events_per_second=events / seconds,
         compile_seconds=compile_seconds,
         reproducible=same,

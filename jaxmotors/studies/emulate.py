@@ -1,6 +1,7 @@
 """Make P and T smooth functions of a few parameters."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jax import Array
@@ -8,13 +9,21 @@ from jax import Array
 from jaxmotors.analysis.polynomials import Box
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
-from jaxmotors.errors import InputError, warn
-from jaxmotors.parameter_space.training import MOST_PARAMETERS, Trained, train
-from jaxmotors.parameter_space.values import check_exact_model, parts_of, with_values
-from jaxmotors.parameters import CONTINUOUS_NAMES, Parameters, check_no_temperature, long_names
+from jaxmotors.errors import InputError, located, warn
+from jaxmotors.milestoning.cases import Case
+from jaxmotors.milestoning.legs import memory_for_legs
+from jaxmotors.models import registry
+from jaxmotors.parameter_space.surfaces import train_surface
+from jaxmotors.parameter_space.training import MOST_PARAMETERS, train
+from jaxmotors.parameter_space.values import case_at, parts_of
+from jaxmotors.parameters import RANGE_NAMES, Parameters, geometry_of, long_names
+from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, scalar
-from jaxmotors.results.emulator import Emulator, EmulatorRun
-from jaxmotors.settings.inputs import checked_parameters
+from jaxmotors.results.emulator import EmulatorRun
+from jaxmotors.settings.inputs import check_starts, checked_parameters, lengths_in
+from jaxmotors.studies.emulator import Emulator
+from jaxmotors.trials import advice
+from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
 
 
@@ -22,6 +31,8 @@ def emulate(
     ranges: Mapping[str, Quantities],
     params: Parameters | None = None,
     *,
+    length: Quantity | None = None,
+    start: Quantity | None = None,
     max_events: Quantity | None = None,
     model: str | None = None,
     key: Array | None = None,
@@ -36,39 +47,81 @@ def emulate(
     Args:
         ranges: the least and the greatest value of up to five parameters, such as `{"drag": (0.2, 0.9),
             "up.motors": (85, 110)}`. "slack" is B − A, which stays fixed as "attach_extension" varies.
-        params: the other parameters. The spine must be a cylinder.
+            "width" scales every radius of the channel.
+        params: the other parameters.
+        length, start: in nm. In a cylinder they are only the defaults of a call. In a shaped spine, or where
+            whole trials serve as legs, the emulator holds for these alone, unless "length" has a range.
         max_events: the work. By default it is 1.6e10 for three parameters, or a third of that if the teams
             are equal throughout. Four times as much halves the errors.
-        model: only the exact one, "agents", can be used.
+        model, options: as for `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    check_exact_model("an emulator", model, options)
-    if params.shaped:
-        raise InputError(
-            "an emulator is for a cylinder, and cannot take a shaped spine; use sensitivity or a sweep"
-        )
     names, box = _checked_box(ranges)
-    for corner in box.low, box.high:
-        own = with_values(params, dict(zip(names, corner.tolist(), strict=True)))
-        check_no_temperature("an emulator", own)
-        if own.shaped:
-            raise InputError(
-                "an emulator is for a cylinder, and these ranges give the spine a shape; remove them"
-            )
-    trained = train(params, names, box, optional("max_events", max_events), context)
-    if poor_fit := _what_is_poor(trained):
-        warn(f"the emulator's fit is poor: {poor_fit}; narrow the box")
-    run = EmulatorRun(
-        model="agents",
-        parameters=params,
-        simulated_seconds=float(trained.tally.time.sum()),
-        names=names,
-        legs=int(trained.tally.launched.sum()),
-        events=float(trained.tally.work.sum()),
-        misfit=trained.misfit,
-        poor_fit=poor_fit,
+    if length is not None and "length" in names:
+        raise InputError("length is given and has a range too; remove one")
+    end = float(box.high[names.index("length")]) if "length" in names else _one_length(params, length)
+    origin, events = optional("start", start), optional("max_events", max_events)
+    corners = [
+        case_at(params, dict(zip(names, corner, strict=True)), end, origin)
+        for corner in itertools.product(*zip(box.low.tolist(), box.high.tolist(), strict=True))
+    ]
+    _check_room(corners)
+    own = corners[-1].params
+    simulation = Simulation(
+        Plan(own, end, warns=False), context.seed, registry.model_for(model, own), options
     )
+    built = simulation.build()
+    is_chained = memory_for_legs(simulation) is not None and not own.shaped
+    if is_chained:
+        if "length" in names:
+            raise InputError(
+                "in a cylinder an emulator takes any length when it is called; remove that range"
+            )
+        trained = train(simulation._replace(plan=Plan(params, warns=False)), names, box, events, context)
+    else:
+        for corner in corners:
+            check_starts([corner.length], [corner.start])
+            simulation.check_passage(corner.length, corner.start)
+        trained = train_surface(simulation, params, names, box, end, origin, events, context)
+        if len({corner.start for corner in corners}) == 1:
+            origin = corners[0].start
+    if trained.poor_fit:
+        warn(f"the emulator's fit is poor: {trained.poor_fit}; narrow the box")
+    legs, work, seconds = trained.spent.tolist()
+    run = EmulatorRun(
+        model=simulation.model,
+        options={name: value for name, value in built.options.items() if name in options} or None,
+        method=trained.method,
+        base=trained.base or None,
+        parameters=params,
+        simulated_seconds=seconds,
+        names=names,
+        length=None if "length" in names or (is_chained and length is None) else end,
+        start=origin,
+        legs=int(legs),
+        events=work,
+        misfit=trained.misfit,
+        poor_fit=trained.poor_fit,
+    )
+    advice.warn_of_model(simulation.model)
     return Emulator(context.stamped(run), box, trained.polynomials)
+
+
+def _one_length(params: Parameters, length: Quantity | None) -> float:
+    first, *others = lengths_in(params, length)
+    if others:
+        raise InputError("an emulator takes one length; give one, or a range of lengths among the ranges")
+    return first
+
+
+def _check_room(corners: Sequence[Case]) -> None:
+    """The gap is narrowest and widest at corners of the box."""
+    channels = [(own, corner.length) for corner in corners if (own := geometry_of(corner.params))]
+    with located("at a corner of the box"):
+        for geometry, length in channels:
+            geometry.check_fit(0, length)
+    if wide := next((each for each in channels if each[0].shaped and each[0].widest_gap(0, each[1])), None):
+        wide[0].warn_of_wide_gap(0, wide[1])
 
 
 def _checked_box(ranges: Mapping[str, Quantities]) -> tuple[list[str], Box]:
@@ -77,7 +130,7 @@ def _checked_box(ranges: Mapping[str, Quantities]) -> tuple[list[str], Box]:
             f"an emulator takes the ranges of 1 to {MOST_PARAMETERS} parameters; write them as "
             "{'drag': (0.2, 0.9)}"
         )
-    spellings, ends = long_names(ranges, CONTINUOUS_NAMES), []
+    spellings, ends = long_names(ranges, RANGE_NAMES), []
     for name, spelling in spellings.items():
         own = [scalar(name.rpartition(".")[2], value, spelling) for value in as_list(ranges[spelling])]
         if len(own) != 2 or not own[0] < own[1]:
@@ -89,27 +142,13 @@ def _checked_box(ranges: Mapping[str, Quantities]) -> tuple[list[str], Box]:
                 f"the range of {spelling} goes through 0, where the bond is infinitely sensitive; keep to "
                 "one sign"
             )
+        if name == "temperature" and own[0] == 0:
+            raise InputError(
+                "the range of temperature begins at 0, where the path is of another kind; raise it"
+            )
         ends.append(own)
     parts = [part.replace("yield_extension", "slack") for name in spellings for part in parts_of(name)]
     if repeated := [part for part in parts if parts.count(part) > 1]:
         raise InputError(f"two ranges both set {repeated[0]}; keep one")
     low, high = np.array(ends, float).T
     return list(spellings), Box(low, high, (low > 0) & np.array([name != "load" for name in spellings]))
-
-
-def _what_is_poor(trained: Trained) -> str | None:
-    stalled = 1 - trained.polynomials.runs.mean()
-    if stalled:
-        return (
-            f"at {stalled:.1%} of its points the vesicle stalls or runs only one way, so it gives NaN there "
-            "and may be wrong nearby"
-        )
-    if trained.is_poor:
-        return (
-            f"the polynomials miss the legs by χ² = {trained.misfit:.1f} for each degree of freedom, so the "
-            "errors may be too small"
-        )
-    onward, tried = trained.tally.number[0], trained.tally.launched > 0
-    if np.mean(onward[tried] < 3) > 0.02:
-        return "in part of the box next to no leg went onward, which more events would mend"
-    return None

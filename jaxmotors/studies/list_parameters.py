@@ -60,6 +60,7 @@ def list_parameters() -> Listing:
         names.append(
             Name(name, own.symbol or None, implied.get(name, own.default), unit_text(name), meaning, owner)
         )
+    names.append(Name("slack", None, 0.05, "nm", "B minus A, which sets B", "each team"))
     names.append(
         Name("profile", None, None, "", "a CSV file or a mesh with the channel's shape", "the vesicle")
     )

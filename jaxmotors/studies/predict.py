@@ -8,13 +8,11 @@ from jax import Array
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError
-from jaxmotors.parameters import Parameters, geometry_of
-from jaxmotors.plan import Plan, checked_velocity
+from jaxmotors.parameters import Parameters, drag_at, geometry_of
+from jaxmotors.plan import Plan, checked_velocity, theory_of
 from jaxmotors.quantities import scalar
 from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
-from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, checked_parameters, given, lengths_in
-from jaxmotors.theory.mean_field import net_force
-from jaxmotors.theory.steady import drag_at, solve, velocity_grid
+from jaxmotors.settings.inputs import check_starts, checked_parameters, given, lengths_in
 from jaxmotors.trials.calibration import telegraph_passages
 from jaxmotors.units import Quantities, Quantity
 
@@ -22,7 +20,7 @@ from jaxmotors.units import Quantities, Quantity
 def predict(
     params: Parameters | None = None,
     *,
-    length: Quantity = DEFAULT_LENGTH,
+    length: Quantity | None = None,
     start: Quantity = 0.0,
     switch_rate: Quantities | None = None,
     calibrate: bool = False,
@@ -53,14 +51,15 @@ def predict(
     drag = float(drag_at(params, start))
     if geometry := geometry_of(params):
         geometry.warn_of_wide_gap(0, lengths[0])
-    roots, grid = solve(params, drag), velocity_grid(params, drag)
+    theory = theory_of(params, drag)
+    (grid, force), roots = theory.force_curve(), theory.roots(drag)
     run = PredictionRun(
         parameters=params,
         drag=drag,
         length=lengths[0],
         start=start,
         device="cpu",
-        default_length=length is DEFAULT_LENGTH or None,
+        default_length=length is None or None,
         given=given(initial_velocity=None if asked == "up" else asked),
     )
     if calibrate or switch_rate is not None:
@@ -74,6 +73,6 @@ def predict(
         steady_velocity=roots.velocity[roots.found],
         stable=roots.stable[roots.found].astype(np.int8),
         velocity=grid,
-        force=np.asarray(net_force(params, grid)),
+        force=force,
     )
     return Prediction(context.stamped(run) if calibrate else run, forces)

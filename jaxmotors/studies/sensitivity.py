@@ -8,21 +8,27 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.analysis.estimates import Z_95, Estimate
-from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError, warn
-from jaxmotors.milestoning.method import DEFAULT_MAX_EVENTS, Method
-from jaxmotors.milestoning.rounds import run_legs
-from jaxmotors.milestoning.run import MilestoneRun
-from jaxmotors.parameter_space.elasticities import NudgedLegs, allowed_error
+from jaxmotors.milestoning.cases import Case, Solved, milestoned
+from jaxmotors.milestoning.method import DEFAULT_MAX_EVENTS, Method, overrun
+from jaxmotors.milestoning.rounds import run_alone
+from jaxmotors.models import registry
+from jaxmotors.parameter_space.elasticities import allowed_error, elasticities, legs_for
 from jaxmotors.parameter_space.nudges import Nudge, scaled, step_of, varied_names
-from jaxmotors.parameter_space.samplers import seeds_from
-from jaxmotors.parameter_space.values import check_exact_model, checked_names, parts_of, value_of
-from jaxmotors.parameters import Parameters, check_no_temperature
+from jaxmotors.parameter_space.values import checked_names, parts_of, value_of
+from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import optional, scalar
 from jaxmotors.results.sensitivity import Elasticity, Sensitivity, SensitivityRun
-from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, checked_parameters, lengths_in
+from jaxmotors.settings.inputs import (
+    check_starts,
+    checked_parameters,
+    lengths_in,
+    start_in,
+)
+from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
 
@@ -33,8 +39,8 @@ _CHECK_STEP = 3
 def sensitivity(
     params: Parameters | None = None,
     *,
-    length: Quantities = DEFAULT_LENGTH,
-    start: Quantity = 0.0,
+    length: Quantities | None = None,
+    start: Quantity | None = None,
     vary: str | Sequence[str] | None = None,
     error: Quantity = 0.05,
     max_events: Quantity | None = None,
@@ -55,26 +61,30 @@ def sensitivity(
         length, start: in nm. The length may be a sequence.
         vary: the names, such as "drag", "motors" for both teams or "up.motors" for one. By default it is the
             drag and each motor parameter. "slack" is B − A, which stays fixed as "attach_extension" varies.
+            "width" scales every radius of the channel.
         error: stop once each standard error is at most this, or 5% of its elasticity if that is larger.
         max_events: the limit of work; 5e10 by default.
         check: compare one elasticity with a central difference of two ordinary runs.
-        model: only the exact one, "agents", can be used.
+        model, options: as for `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    check_no_temperature("a sensitivity", params)
-    check_exact_model("a sensitivity", model, options)
-    lengths, origin = list(dict.fromkeys(lengths_in(params, length))), scalar("start", start)
+    lengths, origin = (
+        list(dict.fromkeys(lengths_in(params, length))),
+        scalar("start", start_in(params, start)),
+    )
     check_starts(lengths, [origin])
     if origin == min(lengths):
         raise InputError(
             f"start = {origin:g} nm is at the very end, where there is no passage to vary; lower it"
         )
-    names = varied_names(params, None if vary is None else checked_names(vary))
     wanted, limit = scalar("error", error), optional("max_events", max_events) or DEFAULT_MAX_EVENTS
     plan, velocity = Plan(params, max(lengths)), checked_velocity(initial_velocity)
-    simulation = Simulation(plan, context.seed, initial_velocity=velocity)
-    legs = NudgedLegs(simulation, lengths, origin, names)
-    found = legs.run(wanted, limit, context)
+    names = varied_names(plan, None if vary is None else checked_names(vary))
+    simulation = Simulation(plan, context.seed, registry.model_for(model, params), options, velocity)
+    built, legs = simulation.build(origin), legs_for(simulation, lengths, origin, names)
+    found = run_alone(elasticities(legs, wanted, limit), context)
+    if excess := overrun(found.work, limit):
+        warn(excess)
 
     rows = [
         Elasticity(
@@ -93,19 +103,22 @@ def sensitivity(
             f"error = {wanted:g} was not reached: at the limit of {limit:g} events, an error is still "
             f"{shortfall:.2g} times too large; raise max_events, or ask for less"
         )
-    difference = _central_difference(simulation, rows, origin, legs.scale, limit, context) if check else None
+    difference = _central_difference(simulation, rows, origin, found.share, limit, context) if check else None
     run = SensitivityRun(
-        model="agents",
+        model=simulation.model,
+        options=built.options or None,
+        method=legs.method,
         parameters=params,
-        simulated_seconds=legs.simulated_seconds,
+        simulated_seconds=float(found.tally.time.sum()),
         start=origin,
         initial_velocity=velocity,
         error=wanted,
         reached=shortfall <= 1,
-        legs=legs.legs,
-        spacing=legs.milestones.spacing,
+        legs=int(found.tally.launched.sum()),
+        spacing=legs.spacing,
     )
     result = Sensitivity(context.stamped(run), rows, difference)
+    advice.warn_of_model(simulation.model)
     if result.agrees is False:
         warn(
             "the check failed: a central difference gives another elasticity; compare ordinary runs in a "
@@ -132,7 +145,7 @@ def _central_difference(
     simulation: Simulation,
     rows: Sequence[Elasticity],
     start: float,
-    scale: float,
+    share: float,
     limit: float,
     context: Context,
 ) -> Elasticity:
@@ -146,26 +159,18 @@ def _central_difference(
         ),
     )
     side, _, name = row.name.rpartition(".")
-    step = _CHECK_STEP * scale * step_of(params, plan, Nudge(name, apart=bool(side)))
+    step = _CHECK_STEP * share * step_of(plan, Nudge(name, apart=bool(side)))
     step = min(step, 0.4 / max(abs(row.probability.value), abs(row.mean_time.value)), 0.5)
     method = Method(rel_error=0.01, max_events=limit / 2)
-    runs = {}
-    try:
-        for sign, seed in zip((1, -1), seeds_from(simulation.seed, 2, purpose=100), strict=True):
-            changed = Plan(
-                scaled(params, dict.fromkeys(parts_of(row.name), sign * step)), row.length, warns=False
-            )
-            runs[sign] = MilestoneRun(
-                simulation._replace(plan=changed, seed=seed), [row.length], [start], method
-            )
-    except InputError:
-        runs = {}
-    unanswered = Elasticity(length=row.length, name=row.name, value=row.value)
-    if not runs or run_legs(runs, context):
-        return unanswered
-    more, less = (run.answers[0][0] for run in runs.values())
-    if more.bound or less.bound:
-        return unanswered
+    cases = {
+        sign: Case(scaled(params, dict.fromkeys(parts_of(row.name), sign * step)), row.length, start, seed)
+        for sign, seed in zip((1, -1), seeds_from(simulation.seed, 2, purpose=100), strict=True)
+    }
+    found = milestoned(simulation, cases, method, context).values()
+    answers = [each.answer for each in found if isinstance(each, Solved)]
+    if len(answers) < 2:
+        return Elasticity(length=row.length, name=row.name, value=row.value)
+    more, less = answers
     return dataclasses.replace(
         row,
         probability=_normal(

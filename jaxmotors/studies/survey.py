@@ -1,6 +1,7 @@
 """Which of many spines a vesicle can reach, and how soon."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,29 +9,34 @@ from jax import Array
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, warn
-from jaxmotors.io.files import PathLike, check_writable
+from jaxmotors.io.files import PathLike, check_writable, escaped
 from jaxmotors.io.netcdf import Values
+from jaxmotors.milestoning.legs import check_random
 from jaxmotors.models import registry
 from jaxmotors.parameters import (
     DEFAULT_DRAG,
     DEFAULT_VISCOSITY,
     GEOMETRY,
+    PARAMETER_NAMES,
     Parameters,
-    check_no_temperature,
     checked_parameter,
     expand,
     motors_of,
 )
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, several
-from jaxmotors.results.carried import Carried
+from jaxmotors.results.own_columns import OwnColumns
 from jaxmotors.results.survey import Survey, SurveyRun, taken_names
+from jaxmotors.settings.given_bases import Bases, bases_for
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
+from jaxmotors.spine.headings import places_of
 from jaxmotors.spine.lengths import checked_unit
 from jaxmotors.spine.sizes import read_sizes
-from jaxmotors.surveys.bases import Bases, bases_for
-from jaxmotors.surveys.specimens import Source, sources_in, specimens_of
+from jaxmotors.spine.sources import Source, sources_in, specimens_of
+from jaxmotors.trials import advice
+from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
 
 if TYPE_CHECKING:
@@ -44,7 +50,8 @@ def survey(
     params: Parameters | None = None,
     *,
     vesicle_radius: Quantities | None = None,
-    length: Quantities = DEFAULT_LENGTH,
+    length: Quantities | None = None,
+    start: Quantity | None = None,
     unit: Quantity | None = None,
     bases: Bases | None = None,
     sheet: PathLike | None = None,
@@ -52,6 +59,7 @@ def survey(
     columns: Mapping[str, str] | None = None,
     check: bool = False,
     max_events: Quantity | None = None,
+    model: str | None = None,
     key: Array | None = None,
     seed: Quantity | None = None,
     workers: Quantity | None = None,
@@ -59,7 +67,7 @@ def survey(
     progress: bool = True,
     **settings: object,
 ) -> Survey:
-    """The probability and mean time of translocation from the base, for each spine and vesicle radius.
+    """The probability and mean time of translocation, for each spine and vesicle radius.
 
     The first survey with a set of motors simulates an atlas of short legs, and keeps it on disk. Each spine
     is then a chain of those legs. It is an approximation, good to a few percent.
@@ -69,6 +77,7 @@ def survey(
         params: the motors.
         vesicle_radius, length: in nm; either may be a sequence. The default length is "head" for a mesh or a
             table, else 200.
+        start: in nm. By default it is the base, or at a temperature the vesicle's radius.
         unit: that of every mesh, or of the table's columns whose headings have none. By default it is
             inferred.
         bases: for some of the meshes, the base in the file's own coordinates: a mapping from names to points,
@@ -81,31 +90,41 @@ def survey(
         check: run a few of the spines by milestoning in their own shapes, and compare.
         max_events: the work for the atlas. Four times as much halves the sampling error.
         key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
-        settings: parameters by name, such as `viscosity=0.5` or `drag_law="wall"`.
+        model: as for `translocate`.
+        settings: parameters and the model's options by name, such as `temperature=310` or `drag_law="wall"`.
     """
     # This loads much of SciPy, which every other command would wait for.
     from jaxmotors.surveys.rows import Fluid, SurveyRows
 
     context = Context(seed, key, workers, device, progress, lazy=True)
     params = checked_parameters(params)
+    options = {name: settings.pop(name) for name in registry.all_options() if name in settings}
     changes = _checked_changes(params, settings)
     viscosity = (
         checked_parameter("viscosity", changes.pop("viscosity", params.viscosity)) or DEFAULT_VISCOSITY
     )
     drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
-    fluid, motors = Fluid(float(viscosity), str(drag_law)), motors_of(params).replace(changes)
-    check_no_temperature("a survey", params if "temperature" not in changes else motors)
-    registry.build("agents", Plan(motors), {})  # It refuses what the exact model cannot do.
+    fluid = Fluid(float(viscosity), str(drag_law))
+    motors = motors_of(params).replace({"temperature": params.temperature} | changes)
+    simulation = Simulation(Plan(motors), context.seed, registry.model_for(model, motors), options)
+    if not registry.MODELS[simulation.model].takes_shape:
+        raise InputError(
+            f"{simulation.model} runs at a constant drag and cannot take a shaped spine; "
+            f"{registry.suggestion(simulation.plan, condition=lambda kind: kind.takes_shape and kind.random)}"
+        )
+    simulation.build()  # These two refuse what the model cannot do.
+    check_random(simulation)
+    origin = optional("start", start)
+    if origin is not None:
+        simulation.check_passage(DEFAULT_LENGTH, origin)
     radii = _checked_radii(params.vesicle_radius if vesicle_radius is None else vesicle_radius)
-    lengths = (
-        [length] if length is DEFAULT_LENGTH else list(dict.fromkeys(map(checked_length, as_list(length))))
-    )
+    lengths = [length] if length is None else list(dict.fromkeys(map(checked_length, as_list(length))))
     if not lengths:
         raise InputError("length is empty; give at least one value")
     checked_unit(unit)
     sheet_path = None if sheet is None else check_writable(sheet, (".pdf",))
     events, rows_each = optional("max_events", max_events), len(radii) * len(lengths)
-    study = SurveyRows(motors, fluid, events, context)
+    study = SurveyRows(simulation, fluid, events, context)
     others: list[tuple[str, Values]] = []
     if sizes is None:
         if columns:
@@ -114,38 +133,46 @@ def survey(
             )
         sources = sources_in(() if spines is None else spines, bases)
         _check_rows(len(sources) * rows_each)
-        specimens = specimens_of(
-            sources, bases_for(sources, bases), unit, sheet is not None, context.cores, progress
-        )
+        specimens = {}
+        read = specimens_of(sources, bases_for(sources, bases), unit, sheet is not None, context.cores)
+        with Bar(len(sources), "spines read", progress) as bar, closing(read):
+            for name, specimen in read:
+                specimens[name] = specimen
+                bar.advance(1)
         unit_inferred = unit is None and any(each.unit for each in specimens.values())
     else:
         if spines is not None or bases is not None:
             raise InputError("a table of sizes stands in place of spines and their bases; survey them apart")
         specimens, unit_inferred, others = read_sizes(sizes, _checked_columns(columns), checked_unit(unit))
         _check_rows(len(specimens) * rows_each)
+        _warn_of_parameters([heading for heading, _ in others])
     if sheet_path:  # It can be looked at while the rest is solved.
         from jaxmotors.plot.sheet import save_sheet
 
         save_sheet(specimens, sheet_path)
-    carried = Carried.beside(taken_names(), ((heading, np.repeat(own, rows_each)) for heading, own in others))
+    carried = OwnColumns.beside(
+        taken_names(), ((heading, np.repeat(own, rows_each)) for heading, own in others)
+    )
     for name, specimen in specimens.items():
-        study.add(name, specimen, radii, lengths)
-    study.advise(length is DEFAULT_LENGTH)
+        study.add(name, specimen, radii, lengths, origin)
+    study.advise(length is None)
     study.solve()
     checks = study.check() if check else []
     atlas = study.atlas
     run = SurveyRun(
-        model="agents",
+        model=simulation.model,
+        options=registry.checked_options(simulation.model, options) or None,
         parameters=motors,
         **fluid._asdict(),
         atlas_events=atlas.events if atlas else None,
-        atlas_legs=atlas.legs if atlas else 0,
+        atlas_legs=int(atlas.tally.launched.sum()) if atlas else 0,
         atlas_computed=atlas.computed if atlas else False,
         checked=bool(check) or None,
         unit_inferred=unit_inferred,
         carried=list(carried.columns) or None,
     )
     result = Survey(context.stamped(run), study.rows, checks, carried)
+    advice.warn_of_model(simulation.model)
     if result.agrees is False:
         warn(
             "the check failed: milestoning in the spines themselves gives other answers; use translocate "
@@ -157,11 +184,6 @@ def survey(
 
 
 def _checked_changes(params: Parameters, settings: Mapping[str, object]) -> dict[str, object]:
-    if unused := settings.keys() & {"model", *registry.all_options()}:
-        raise InputError(
-            f"a survey runs the exact model with its own settings, so it has no use for {min(unused)}; "
-            "remove it"
-        )
     changes = expand(settings)
     unused = changes.keys() & {"drag", "profile", *GEOMETRY} - {"viscosity"}
     if params.drag not in (None, DEFAULT_DRAG):
@@ -171,6 +193,18 @@ def _checked_changes(params: Parameters, settings: Mapping[str, object]) -> dict
             f"in a survey each spine's shape sets the drag, so it has no use for {min(unused)}; remove it"
         )
     return changes
+
+
+def _warn_of_parameters(headings: Sequence[str]) -> None:
+    names = [name for name in PARAMETER_NAMES if len(name.rpartition(".")[2]) > 1]
+    places = {column.place for columns in places_of(headings, names, {}).values() for column in columns}
+    if places:
+        listed = ", ".join(escaped(headings[place]) for place in sorted(places))
+        warn(
+            f"the table has a column with a parameter's name ({listed}), which is only carried into the "
+            "result: the numbers beside it are not computed with its values; give a parameter with --set, "
+            "or as a keyword in Python"
+        )
 
 
 def _check_rows(count: int) -> None:

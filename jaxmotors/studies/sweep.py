@@ -13,6 +13,7 @@ from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import located, warn
 from jaxmotors.io import store
 from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters
 from jaxmotors.results.sweep import Sweep, SweepRun
 from jaxmotors.sweeps.points import Points
@@ -87,6 +88,8 @@ def sweep(
         )
     if asked.measure == "theory":
         return result
+    for model in np.unique(result["model"]) if "model" in result else [result.model]:
+        advice.warn_of_model(model)
     if cut_short := np.count_nonzero(result["unfinished"] > 0):
         warn(
             f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; raise "
@@ -94,6 +97,9 @@ def sweep(
         )
     if asked.measure == "translocate":
         advice.warn_of_few_successes(
-            result.model or "agents", result["trials"], result["translocated"], result["unfinished"]
+            result.model or registry.model_for(None, result.parameters),
+            result["trials"],
+            result["translocated"],
+            result["unfinished"],
         )
     return result

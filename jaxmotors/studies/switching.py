@@ -15,6 +15,7 @@ from jaxmotors.plan import Plan
 from jaxmotors.quantities import whole
 from jaxmotors.results.switching import Switching
 from jaxmotors.settings.inputs import checked_parameters
+from jaxmotors.trials import advice
 from jaxmotors.trials.calibration import with_rates
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.trials.waits import SwitchingTrials, trials_for
@@ -28,7 +29,7 @@ def switching(
     threshold: Quantity | None = None,
     max_time: Quantity | None = None,
     fit: str | Sequence[str] = DEFAULT_FAMILIES,
-    model: str = "agents",
+    model: str | None = None,
     initial_velocity: Quantity = "up",
     key: Array | None = None,
     seed: Quantity | None = None,
@@ -48,11 +49,13 @@ def switching(
     The other arguments are those of `translocate`.
     """
     context = Context(seed, key, workers, device, progress)
-    model, waits, families = registry.model_name(model), whole("waits", waits), checked_families(fit)
-    simulation = Simulation(Plan(checked_parameters(params)), context.seed, model, options, initial_velocity)
+    params, waits, families = checked_parameters(params), whole("waits", waits), checked_families(fit)
+    model = registry.model_for(model, params)
+    simulation = Simulation(Plan(params), context.seed, model, options, initial_velocity)
     trials = with_rates(lambda own: SwitchingTrials(own, threshold, max_time), simulation, context)
     ((_, records),) = context.run([trials.job(range(trials_for(waits)))])
     run, data = trials.measured(trials.read(records), waits)
+    advice.warn_of_model(model)
     if run.unfinished:
         warn(
             f"{run.unfinished:,} of {trials_for(waits):,} trials reached max_time = {run.max_time:g} s "

@@ -9,6 +9,7 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.jobs import Job, make_setup
 from jaxmotors.ensemble.listeners import EventList, Sampler, Samples
+from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.traces import TraceObserver
 from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters
@@ -16,8 +17,7 @@ from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import optional, scalar, spelled, whole
 from jaxmotors.results.trajectory import Paths, Trajectory, TrajectoryRun
 from jaxmotors.settings.config import EVERY_EVENT
-from jaxmotors.settings.inputs import checked_parameters, given
-from jaxmotors.theory.laws import feels_strain
+from jaxmotors.settings.inputs import checked_parameters, given, start_in
 from jaxmotors.trials import paths
 from jaxmotors.trials.calibration import with_rates
 from jaxmotors.trials.simulation import Simulation
@@ -30,9 +30,9 @@ def trajectory(
     duration: Quantity = 1.0,
     trials: Quantity = 1,
     sample_every: Quantity | None = None,
-    start: Quantity = 0.0,
+    start: Quantity | None = None,
     imposed_velocity: Quantity | None = None,
-    model: str = registry.DEFAULT_MODEL,
+    model: str | None = None,
     initial_velocity: Quantity | None = None,
     key: Array | None = None,
     seed: Quantity | None = None,
@@ -59,7 +59,11 @@ def trajectory(
         Plan(params),
         optional("imposed_velocity", imposed_velocity),
     )
-    duration, trials, start = scalar("duration", duration), whole("trials", trials), scalar("start", start)
+    duration, trials, start = (
+        scalar("duration", duration),
+        whole("trials", trials),
+        scalar("start", start_in(params, start)),
+    )
     times = None
     if spelled(sample_every) != EVERY_EVENT:
         times = paths.sample_times(duration, sample_every, trials, densities=imposed is not None)
@@ -77,18 +81,14 @@ def trajectory(
         listener = EventList(duration, trials, has_motors, partial(paths.check_events, trials))
     else:
         listener = Sampler(np.append(times, duration), trials, has_motors)
-    offsets = None if imposed is None else paths.bin_edges(params, imposed)
+    offsets = None if imposed is None else plan.theory.extension_bins(imposed, BINS)
     setup = make_setup(built, TraceObserver(duration, offsets), context.seed, start)
     ((_, census),) = context.run([Job(setup, plan.landscape, range(trials), listener)])
 
     if isinstance(listener, EventList):
         times, samples = listener.events()
         final = listener.end.samples.position[:, 0]
-        if (
-            has_motors
-            and "dt" not in built.options
-            and (built.kernel.diffuses or feels_strain(params.up) or feels_strain(params.down))
-        ):
+        if has_motors and "dt" not in built.options and (built.kernel.diffuses or plan.theory.is_thinned):
             times, samples = paths.without_null_events(times, samples)
     else:
         position, velocity, attached = listener.samples

@@ -8,25 +8,25 @@ from jax import Array
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
-from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.errors import warn
-from jaxmotors.milestoning.along import along_the_spine
+from jaxmotors.milestoning.every_milestone import along_the_spine
 from jaxmotors.milestoning.method import Method, checked_method
 from jaxmotors.milestoning.rounds import run_legs
 from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters, check_no_temperature
 from jaxmotors.plan import Plan, checked_velocity
-from jaxmotors.quantities import Default, is_sequence, optional, scalar, several, whole
+from jaxmotors.quantities import is_sequence, optional, several, whole
 from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME, POINT, Points, Translocation, TranslocationRun
 from jaxmotors.settings.inputs import (
-    DEFAULT_LENGTH,
     DEFAULT_TRIALS,
     check_size,
     check_starts,
     checked_parameters,
     lengths_in,
+    start_in,
 )
 from jaxmotors.trials import advice
 from jaxmotors.trials.calibration import telegraph_passages, with_rates
@@ -35,16 +35,14 @@ from jaxmotors.trials.precision import MOST_TRIALS
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
 
-_DEFAULT_MAX_TIME = Default(DEFAULT_MAX_TIME)
-
 
 def translocate(
     params: Parameters | None = None,
     *,
-    length: Quantities = DEFAULT_LENGTH,
-    start: Quantities = 0.0,
+    length: Quantities | None = None,
+    start: Quantities | None = None,
     trials: Quantity | None = None,
-    max_time: Quantity = _DEFAULT_MAX_TIME,
+    max_time: Quantity | None = None,
     rel_error: Quantity | None = None,
     compare: bool = False,
     residence: bool | None = None,
@@ -53,7 +51,7 @@ def translocate(
     run_up: Quantity | None = None,
     max_events: Quantity | None = None,
     check: bool = False,
-    model: str = registry.DEFAULT_MODEL,
+    model: str | None = None,
     initial_velocity: Quantity = "up",
     key: Array | None = None,
     seed: Quantity | None = None,
@@ -68,11 +66,12 @@ def translocate(
 
     Args:
         length, start: in nm; either may be a sequence. All combinations use the same random numbers, so
-            their estimates are correlated. "head" is the widest section of the head, and the default for a
-            mesh.
+            their estimates are correlated. "head" is the widest section of the head. The default length is
+            200, or the head for a mesh. The default start is 0, or at a temperature the vesicle's radius.
         trials: 10,000 by default. With `rel_error`, the most to run; 1,000,000 by default. For milestones,
             the most legs.
-        max_time: simulated seconds after which a trial counts as unfinished, or a leg as stalled.
+        max_time: simulated seconds after which a trial counts as unfinished (3600 by default), or a leg as
+            stalled.
         rel_error: stop once every standard error is at most this share of its estimate. It is 0.01 by default
             for milestones.
         compare: add the telegraph prediction, with `switch_rate` or else with measured rates.
@@ -93,12 +92,12 @@ def translocate(
     model, lengths, starts = (
         registry.model_for(model, params),
         lengths_in(params, length),
-        several("start", start),
+        several("start", start_in(params, start)),
     )
     check_starts(lengths, starts)
     if compare:
         check_no_temperature("the telegraph theory", params)
-    limit = None if max_time is _DEFAULT_MAX_TIME else scalar("max_time", max_time)
+    limit = optional("max_time", max_time)
     milestoning = checked_method(
         method,
         trials=trials,
@@ -109,9 +108,9 @@ def translocate(
         max_time=limit,
         check=check,
     )
-    switch_rate = registry.checked_options("telegraph", {"switch_rate": options.get("switch_rate")}).get(
-        "switch_rate"
-    )
+    switch_rate = options.get("switch_rate")
+    if switch_rate is not None:
+        switch_rate = registry.checked_option("switch_rate", switch_rate)
     if compare and "switch_rate" not in registry.options_of(model):
         options.pop("switch_rate", None)
     run = TranslocationRun(
@@ -142,7 +141,7 @@ class _Study:
     switch_rate: object
 
     def directly(self, trials: int, residence: bool) -> Translocation:
-        plan, model, lengths = self.simulation.plan, self.simulation.model, self.lengths
+        model, lengths = self.simulation.model, self.lengths
         max_time, rel_error = self.run.max_time or DEFAULT_MAX_TIME, self.run.rel_error
         numbers_each = 3 + BINS if residence else 3
         size = trials * len(lengths) * len(self.starts) * numbers_each
@@ -156,7 +155,7 @@ class _Study:
         # To reach a relative error takes about 1/(P·error²) trials, and P is seldom above a tenth.
         likely = min(trials, round(10 / rel_error**2)) if rel_error else trials
         farthest = min(self.starts, key=lambda start: abs(start - max(lengths) / 2))
-        advice.warn_of_cost(model, plan, by_start[0].built, max(lengths), farthest, likely, max_time)
+        advice.warn_of_cost(self.simulation, by_start[0].built, max(lengths), farthest, likely, max_time)
 
         data, spent = run_trials(by_start, trials, rel_error, self.context)
         result = Translocation(
@@ -169,27 +168,32 @@ class _Study:
                 f"{count} of {result.trials:,} trials were unfinished at max_time = {max_time:g} s, so the "
                 "probability's interval is wider and the mean time is only a lower bound; raise max_time"
             )
+        advice.warn_of_model(model)
         advice.warn_of_few_successes(model, result["trials"], result["translocated"], unfinished)
         return result
 
     def by_milestones(self, method: Method, check: bool, residence: bool) -> Milestoning:
-        scales = (1, 2) if check else (1,)
+        stretches = (1, 2) if check else (1,)
 
         def make(simulation: Simulation) -> list[MilestoneRun]:
-            return [MilestoneRun(simulation, self.lengths, self.starts, method, scale) for scale in scales]
+            return [
+                MilestoneRun(simulation, self.lengths, self.starts, method, stretch) for stretch in stretches
+            ]
 
         runs = with_rates(make, self.simulation, self.context)
         points = self._points(runs[0].built)
-        if failed := run_legs(dict(enumerate(runs)), self.context):
-            raise failed[min(failed)]
+        for failure in run_legs({run: run.rounds() for run in runs}, self.context).values():
+            if failure:
+                raise failure
         milestones, spent = along_the_spine(runs[0], self.context.seed)
         result = Milestoning(
-            self._finished(sum(run.simulated_seconds for run in runs)),
+            self._finished(sum(float(run.sampler.tally.time.sum()) for run in runs)),
             _with_residence(points, spent if residence else None),
             runs[0].rows(),
             milestones,
             runs[1].rows() if check else (),
         )
+        advice.warn_of_model(self.simulation.model)
         for run, prefix in zip(runs, ("", "in the check, "), strict=False):
             if shortfall := run.shortfall():
                 warn(prefix + shortfall)

@@ -4,23 +4,27 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
+from scipy.integrate import cumulative_trapezoid
 
-from jaxmotors.milestoning.legs import LegKind, beginning, leg_setups
+from jaxmotors.milestoning.legs import LegKind, leg_setup, model_for
 from jaxmotors.milestoning.sampler import LegSampler
-from jaxmotors.models import registry
+from jaxmotors.models.registry import Built
 from jaxmotors.numerics import Floats
 from jaxmotors.spine.landscape import Landscape
-from jaxmotors.surveys.scales import Scales
+from jaxmotors.surveys.ruler import Ruler
 
 STEPS = 8
 """The drag is given at so many steps from one milestone to the next."""
+_GREATEST_CHANGES = 2.0, 0.7, 0.2
+"""The slope, the bend and the twist of a made-up ln ζ, as Legendre coefficients over a leg."""
 
 
 class LegDrag(NamedTuple):
     """The drag that a leg meets between the two milestones at which it ends. It is constant beyond them.
 
     Attributes:
-        direction: of the arrival, ±1, or 0 for the first leg, which starts upward at its lower end.
+        direction: of the arrival, ±1, or 0 for the first leg, which starts upward with no run-up.
         offsets: rising distances from the leg's own milestone, in nm.
     """
 
@@ -29,22 +33,45 @@ class LegDrag(NamedTuple):
     drags: Floats
 
 
-def sampler_for(leg_drags: Sequence[LegDrag], scales: Scales, seed: int) -> LegSampler:
+def sampler_for(leg_drags: Sequence[LegDrag], ruler: Ruler, seed: int) -> LegSampler:
     """Each is one kind of leg."""
-    plan, kinds, nodes, count = scales.plan, [], [], 0
-    step = float(scales.spacing(plan.drags[1])) / STEPS
-    built = []
+    kinds, setups, nodes, count = [], [], [], 0
+    models: dict[tuple[int, float], Built] = {}
+    step = float(ruler.spacing(ruler.plan.drags[1])) / STEPS
     for direction, offsets, drags in leg_drags:
-        run_up = scales.run_up(float(np.interp(0, offsets, drags))) if direction else 0.0
+        run_up = ruler.run_up(float(np.interp(0, offsets, drags))) if direction else 0.0
         reach = [*offsets[[0, -1]], -2 * direction * run_up]
         own = np.arange(np.floor(min(reach) / step) - 2, np.ceil(max(reach) / step) + 3)
         nodes.append(np.interp(own * step, offsets, drags))
         kinds.append(LegKind(direction, (count - own[0]) * step, -offsets[0], offsets[-1], run_up))
         count += len(own)
-        down, up = plan.curve.velocities(np.interp(-direction * run_up, offsets, drags))
-        velocity = down if direction < 0 else up
-        built.append(
-            registry.build("agents", plan, {}, start=beginning(kinds[-1]), initial_velocity=float(velocity))
-        )
-    landscape = Landscape.of(0.0, step, np.concatenate(nodes), plan.curve.thresholds)
-    return LegSampler(kinds, leg_setups(kinds, built, scales.memory, seed, scales.patience), landscape)
+        drag = float(np.interp(-direction * run_up, offsets, drags))
+        if direction:  # A run-up forgets how it began, so many kinds can share a model.
+            drag = float(ruler.drag(np.floor(10 * ruler.level(drag)) / 10))
+        if (direction, drag) not in models:
+            models[direction, drag] = model_for(kinds[-1], ruler.simulation, ruler.memory, drag)
+        setups.append(leg_setup(kinds[-1], models[direction, drag], seed, ruler.patience))
+    return LegSampler(kinds, setups, Landscape.side_by_side(step, nodes) if nodes else None)
+
+
+def made_up_levels(
+    ruler: Ruler, count: int, is_first: bool = False, span: Floats | None = None, steepness: float = 1.0
+) -> Floats:
+    """Levels along legs whose ln ζ is a cubic, in the order of travel.
+
+    They lie evenly over a `span` of levels, by default the ruler's, and over all but the steepest changes.
+    """
+    even = np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7, 11])) % 1
+    least, greatest = ruler.plan.drags
+    low, high = ruler.level(np.array([least, greatest])) if span is None else span
+    middle = ruler.drag(low + (high - low) * (1.06 * even[:, 0] - 0.02))
+    changes = steepness * (2 * even[:, 1:4] - 1) * _GREATEST_CHANGES * np.minimum(1.6 * even[:, 4:], 1)
+    cubics = legendre.legvander(np.linspace(-1, 1, STEPS + 1 if is_first else 2 * STEPS + 1), 3)[:, 1:]
+    drags = middle[:, None] * np.exp((changes / [2, 3, 3] if is_first else changes) @ cubics.T)
+    return ruler.level(np.maximum(drags * np.minimum(1, greatest / drags.max(1))[:, None], least))
+
+
+def made_up_leg(ruler: Ruler, direction: int, levels: Floats) -> LegDrag:
+    drags = ruler.drag(levels[::-1] if direction < 0 else levels)
+    z = cumulative_trapezoid(ruler.spacing(drags), dx=1 / STEPS, initial=0)
+    return LegDrag(direction, z - z[STEPS * abs(direction)], drags)

@@ -1,30 +1,28 @@
-"""One vesicle in one spine, as a chain of legs from the atlas."""
+"""One vesicle in one spine, as a chain of legs that an atlas can supply."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.integrate import cumulative_trapezoid
-from scipy.special import expit
 
 from jaxmotors.errors import InputError, RegimeError
-from jaxmotors.milestoning.answers import Answer
-from jaxmotors.milestoning.chain import Chain, FirstPassage, Influence, Transitions
-from jaxmotors.milestoning.tally import Tally
-from jaxmotors.numerics import Floats
+from jaxmotors.milestoning.milestones import FirstLeg, States
+from jaxmotors.numerics import Floats, Integers
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.surveys.atlas import Atlas
 from jaxmotors.surveys.leg_drags import STEPS, LegDrag
-from jaxmotors.surveys.smoothing import Smoothed, measured
+from jaxmotors.surveys.ruler import Ruler
+from jaxmotors.surveys.smoothing import Basis
 
 LEAST_SPACINGS = 4
 """A shorter passage cannot be interpolated between whole numbers of spacings."""
+_FIRST_SPACINGS = 2
+"""A first leg from within the spine goes so far each way, so that it forgets how it began."""
 _MOST_NODES = 200_000
 _BRIEF_SPACINGS, _BRIEF_HEIGHT = 3, 3
-"""A peak above the stalling drag is simulated if it is at most so many spacings wide, and so many times
-that drag.
-"""
-_PANELS = 24
+"""A peak above the stalling drag is simulated if it is within so many spacings, and times that drag."""
+PANELS = 24
 """Enough for the drag to three digits, which is all that a survey can use."""
 
 
@@ -35,13 +33,15 @@ class SpineChain:
 
     Attributes:
         spacings: the length, in spacings.
-        outside: the numbers of the legs that the atlas does not cover.
+        is_short: whether the passage has too few of them for a chain.
+        z, drags, levels: at the nodes, of which there are `STEPS` to a spacing.
         steepest: the greatest change in the level of drag over one spacing.
     """
 
-    def __init__(self, geometry: Geometry, length: float, atlas: Atlas) -> None:
-        self._atlas, scales = atlas, atlas.scales
-        step = min(float(geometry.vesicle_radius) / 24, float(scales.spacing(atlas.stall_drag)) / 2)
+    def __init__(
+        self, geometry: Geometry, length: float, start: float, ruler: Ruler, stall_drag: float
+    ) -> None:
+        step = min(float(geometry.vesicle_radius) / 24, float(ruler.spacing(stall_drag)) / 2)
         if length / step > _MOST_NODES:
             raise InputError(
                 f"the survey cannot tell: a length of {length:g} nm is past its limit of "
@@ -49,92 +49,86 @@ class SpineChain:
                 "--method milestones"
             )
         z = np.linspace(0, length, math.ceil(length / step) + 1)
-        drags = np.maximum(geometry.drag(z, _PANELS), scales.plan.drags[0])
-        if _is_beyond(drags, z[1], atlas):
+        drags = np.asarray(geometry.drag(z, PANELS))
+        if not ruler.holds_below and drags.min() < ruler.plan.drags[0]:
+            raise RegimeError(
+                f"the drag falls to {drags.min():.3g} pN·s/nm, and the atlas begins at "
+                f"{ruler.plan.drags[0]:.3g}"
+            )
+        drags = np.maximum(drags, ruler.plan.drags[0])
+        if _is_beyond(drags, z[1], ruler, stall_drag):
             raise RegimeError(
                 f"at z = {z[drags.argmax()]:.4g} nm the drag is {drags.max():.3g} pN·s/nm, and the atlas "
-                f"reaches only {atlas.stall_drag:.3g}"
+                f"reaches only {stall_drag:.3g}"
             )
-        counted = cumulative_trapezoid(1 / scales.spacing(np.minimum(drags, atlas.stall_drag)), z, initial=0)
+        counted = cumulative_trapezoid(1 / ruler.spacing(np.minimum(drags, stall_drag)), z, initial=0)
         self.spacings, self._inner = float(counted[-1]), max(math.floor(counted[-1]), 1)
         steps = np.arange((self._inner + 1) * STEPS + 1) / STEPS
-        self._levels = np.interp(steps, counted, scales.level(drags))
-        self._drags = np.interp(steps, counted, drags)
-        self._z = np.interp(steps, counted, z) + np.maximum(steps - counted[-1], 0) * scales.spacing(
-            drags[-1]
-        )
-        self.steepest = float(np.abs(self._levels[STEPS:] - self._levels[:-STEPS]).max())
-        self.outside = np.flatnonzero(~np.concatenate([each.covered for each in self._smoothed().values()]))
+        self.levels = np.interp(steps, counted, ruler.level(drags))
+        self.drags = np.interp(steps, counted, drags)
+        self.z = np.interp(steps, counted, z) + np.maximum(steps - counted[-1], 0) * ruler.spacing(drags[-1])
+        self.steepest = float(np.abs(self.levels[STEPS:] - self.levels[:-STEPS]).max())
+        self.length, self.start, place = length, start, float(np.interp(start, z, counted))
+        reach = _FIRST_SPACINGS if start else 1
+        self._below, self._above = max(math.floor(place - reach), 0), math.ceil(place + reach)
+        self.is_short = self.spacings < LEAST_SPACINGS or self._above > self._inner
 
-    def leg_drags(self) -> list[LegDrag]:
-        """The spine itself, around each leg that is `outside`."""
+    def around(self, values: Floats) -> dict[int, Floats]:
+        """What each leg meets of some values at the nodes, in the order of its travel.
+
+        They are by direction of arrival, with 0 for the first leg.
+        """
+        first = values[None, self._below * STEPS : self._above * STEPS + 1]
+        inner = sliding_window_view(values, 2 * STEPS + 1)[::STEPS]
+        return {0: first, 1: inner, -1: inner[:, ::-1]}
+
+    def terms(self, bases: Mapping[int, Basis]) -> tuple[Floats, Integers]:
+        """A row for each leg, with the columns of each basis in turn, and the legs that none covers.
+
+        The bases are by direction of arrival. That for a first leg holds only from the base of the spine. If
+        there is none for legs down, they mirror those up.
+        """
+        rows = []
+        for direction, levels in self.around(self.levels).items():
+            blocks: dict[int, Floats] = {
+                own: np.zeros((len(levels), basis.design.shape[1])) for own, basis in bases.items()
+            }
+            serving = direction if direction in bases else abs(direction)
+            if serving in bases and (direction or not self.start):
+                blocks[serving] = bases[serving].at(levels)
+            rows.append(np.hstack(list(blocks.values())))
+        terms = np.vstack(rows)
+        return terms, np.flatnonzero(~terms.any(1))
+
+    def leg_drags(self, legs: Integers) -> list[LegDrag]:
+        """The spine itself, around some legs."""
         leg_drags = []
-        for leg in self.outside.tolist():
+        for leg in legs.tolist():
             if leg == 0:
-                direction, own = 0, 0
-            elif leg <= self._inner:
-                direction, own = 1, leg
+                direction, origin, below, above = 0, self.start, self._below, self._above
             else:
-                direction, own = -1, leg - self._inner
-            around = slice(max(own - 1, 0) * STEPS, (own + 1) * STEPS + 1)
-            leg_drags.append(LegDrag(direction, self._z[around] - self._z[own * STEPS], self._drags[around]))
+                direction, own = (1, leg) if leg <= self._inner else (-1, leg - self._inner)
+                origin, below, above = self.z[own * STEPS], own - 1, own + 1
+            around = slice(below * STEPS, above * STEPS + 1)
+            leg_drags.append(LegDrag(direction, self.z[around] - origin, self.drags[around]))
         return leg_drags
 
-    def answer(self, simulated: Tally | None = None) -> Answer:
-        """`simulated` holds the legs of `leg_drags()`. The errors are those of sampling alone."""
-        smoothed = self._smoothed()
-        numbers = np.hstack([each.numbers for each in smoothed.values()])
-        variances = np.zeros_like(numbers)
-        if simulated is not None:
-            numbers[:, self.outside], variances[:, self.outside] = measured(simulated)
-        logs, gradients = np.zeros(2), np.zeros((2, *numbers.shape))
+    def solve(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """ln P and ln T, and their derivatives by each leg's three numbers."""
+        logarithms, gradients = np.zeros(2), np.zeros((2, *numbers.shape))
         share = math.log(self.spacings / self._inner) / math.log(1 + 1 / self._inner)
         for inner, weight in (self._inner - 1, 1 - share), (self._inner, share):
-            used = np.concatenate([np.arange(inner + 1), self._inner + 1 + np.arange(inner)])
-            own_logs, own_gradients = _solved(numbers[:, used])
-            logs += weight * own_logs
-            gradients[..., used] += weight * own_gradients
-
-        variance = (gradients**2 * variances).sum((1, 2))
-        gradients[..., self.outside] = 0
-        by_fit = dict.fromkeys(self._atlas.fits.values(), np.zeros(()))
-        for (direction, each), own in zip(
-            smoothed.items(), np.split(gradients, [1, self._inner + 1], -1), strict=True
-        ):
-            fit = self._atlas.fits[direction]
-            by_fit[fit] = by_fit[fit] + own @ each.terms
-        for fit, on_weights in by_fit.items():
-            variance += np.einsum("qni,nij,qnj->q", on_weights, fit.covariance, on_weights)
-        errors = np.sqrt(variance).tolist()
-        return Answer(min(float(logs[0]), 0.0), errors[0], float(logs[1]), errors[1])
-
-    def _smoothed(self) -> dict[int, Smoothed]:
-        around = sliding_window_view(self._levels, 2 * STEPS + 1)[::STEPS]
-        levels = {0: self._levels[None, : STEPS + 1], 1: around, -1: around[:, ::-1]}
-        return {direction: self._atlas.fits[direction].at(own) for direction, own in levels.items()}
+            legs = np.add.outer([1, 1 + self._inner], np.arange(inner))
+            states = States(self.z[::STEPS][: inner + 2], legs, [FirstLeg(0, self._below, self._above)])
+            own_logarithms, by_direction = states.solve(numbers)
+            logarithms += weight * own_logarithms
+            gradients += weight * by_direction.sum(2)
+        return logarithms, gradients
 
 
-def _is_beyond(drags: Floats, step: float, atlas: Atlas) -> bool:
-    """A vesicle still jitters through a brief peak of drag, such as the one where a tight neck ends in a
-    step.
-    """
-    beyond = drags > atlas.stall_drag
+def _is_beyond(drags: Floats, step: float, ruler: Ruler, stall_drag: float) -> bool:
+    """A vesicle still jitters through a brief peak of drag, as where a tight neck ends in a step."""
+    beyond = drags > stall_drag
     widest = step * np.diff(np.flatnonzero(np.diff(beyond, prepend=False, append=False)))[::2].max(initial=0)
-    wide, high = _BRIEF_SPACINGS * atlas.scales.spacing(atlas.stall_drag), _BRIEF_HEIGHT * atlas.stall_drag
+    wide, high = _BRIEF_SPACINGS * ruler.spacing(stall_drag), _BRIEF_HEIGHT * stall_drag
     return bool(beyond[0] or beyond[-1] or widest > wide or drags.max() > high)
-
-
-def _solved(numbers: Floats) -> tuple[Floats, Floats]:
-    """ln P and ln T, and their derivatives by each leg's three numbers."""
-    chance, duration = expit([numbers[0], -numbers[0]]), np.exp(numbers[1:])
-    chain = Chain(Transitions(chance[:, 1:].reshape(2, 2, -1), duration[:, 1:].reshape(2, 2, -1)))
-    passage = FirstPassage(chain, Transitions(chance[:, 0], duration[:, 0]), below=0, above=1)
-    parts = zip(*passage.influences(), strict=True)
-    influence = Influence(*(np.column_stack([first, inner.reshape(2, -1)]) for first, inner in parts))
-    gradients = np.zeros((2, *numbers.shape))
-    for which, values in enumerate(
-        [influence.on_probability, influence.on_time + influence.per_second * duration]
-    ):
-        gradients[which, 0] = chance[0] * chance[1] * (values[0] - values[1])
-    gradients[1, 1:] = chance * influence.per_second * duration
-    return np.array([passage.log_probability, passage.log_time]), gradients

@@ -10,13 +10,15 @@ from functools import partial
 import numpy as np
 
 from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.jobs import sharing_programs
 from jaxmotors.ensemble.observers.switches import WAITS_PER_TRIAL
 from jaxmotors.errors import InputError, RegimeError, warn
 from jaxmotors.io.netcdf import Values
 from jaxmotors.io.store import Arrays, Series, Shards
 from jaxmotors.milestoning.method import checked_method
-from jaxmotors.milestoning.rounds import run_legs
+from jaxmotors.milestoning.rounds import Rounds, run_legs
 from jaxmotors.milestoning.run import MilestoneRun
+from jaxmotors.milestoning.tally import Tally
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import optional, scalar
 from jaxmotors.results.passage import ChainedPassage, Passage
@@ -24,7 +26,7 @@ from jaxmotors.results.sweep import Point, Summary
 from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME
 from jaxmotors.settings.config import Setting
-from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in
+from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
 from jaxmotors.spine.profile import Profile, distinct_names
 from jaxmotors.sweeps.study import Place, Study
 from jaxmotors.trials import advice
@@ -110,7 +112,7 @@ class Points:
             waits = partial(SwitchingTrials, threshold=settings.get("threshold"), max_time=max_time)
             return with_rates(waits, simulation_under(Plan(place.params)), self._context)
 
-        start = scalar("start", settings["start"])
+        start = scalar("start", start_in(place.params, settings.get("start")))
         lengths = self._lengths(point, place, start)
         plan = Plan(place.params, max(lengths))
         method = checked_method(
@@ -127,9 +129,7 @@ class Points:
             if method:
                 return MilestoneRun(simulation, lengths, [start], method)
             trials = DirectTrials(simulation, lengths, start, max_time or DEFAULT_MAX_TIME)
-            advice.warn_of_cost(
-                trials.model, plan, trials.built, max(lengths), start, study.trials, trials.max_time
-            )
+            advice.warn_of_cost(simulation, trials.built, max(lengths), start, study.trials, trials.max_time)
             return trials
 
         return with_rates(make, simulation_under(plan), self._context)
@@ -137,9 +137,7 @@ class Points:
     def _lengths(self, point: int, place: Place, start: float) -> list[float]:
         """Those of a point's lengths that lie beyond its start. The others are marked as undefined."""
         study, asked = self._study, place.settings.get("length")
-        every = lengths_in(
-            place.params, DEFAULT_LENGTH if study.default_length else study.axes.get("length", asked)
-        )
+        every = lengths_in(place.params, None if study.default_length else study.axes.get("length", asked))
         if "length" not in study.axes and every[0] != asked:
             self._own_lengths[point] = every[0]
         reachable = self._reachable[point] = [i for i, length in enumerate(every) if length >= start]
@@ -151,10 +149,6 @@ class Points:
         return lengths
 
     def _run_trials(self, simulations: Mapping[int, DirectTrials | SwitchingTrials], shards: Shards) -> None:
-        for kind in {type(each.setup.kernel) for each in simulations.values()}:
-            alike = [each for each in simulations.values() if type(each.setup.kernel) is kind]
-            for each, kernel in zip(alike, kind.shared([each.setup.kernel for each in alike]), strict=True):
-                each.setup = each.setup._replace(kernel=kernel)
         trials, usage = self._study.trials, self._context.engine.usage
         series = {
             point: Series(point, each.discarded if isinstance(each, SwitchingTrials) else 0)
@@ -175,7 +169,8 @@ class Points:
             )
         for point in simulations.keys() - left.keys():
             self._summarise(point, simulations[point], shards.take(series[point], trials))
-        with closing(self._context.run([simulations[point].job(span) for point, span in owners])) as finished:
+        jobs = sharing_programs([simulations[point].job(span) for point, span in owners])
+        with closing(self._context.run(jobs)) as finished:
             for index, records in finished:
                 point, span = owners[index]
                 shards.credit(usage.versions, usage.devices)
@@ -194,20 +189,30 @@ class Points:
             self._defined(point, passages, simulated_seconds(arrays["time"]))
 
     def _run_legs(self, simulations: Mapping[int, MilestoneRun], shards: Shards) -> None:
-        failed = run_legs(simulations, self._context, shards)
-        for point, simulation in simulations.items():
-            self.computed += simulation.sampler.computed
-            if point in failed:
-                self._undefined(point, self._reachable[point], str(failed[point]))
+        studies = {point: self._kept(run, point, shards) for point, run in simulations.items()}
+        shortfalls = []
+        for point, failure in run_legs(studies, self._context).items():
+            run = simulations[point]
+            self.computed += run.sampler.computed
+            if failure:
+                self._undefined(point, self._reachable[point], str(failure))
             else:
-                self._defined(point, simulation.rows(), simulation.simulated_seconds)
-        warn_of_some(
-            [
-                text
-                for point, each in simulations.items()
-                if point not in failed and (text := each.shortfall())
-            ]
-        )
+                self._defined(point, run.rows(), float(run.sampler.tally.time.sum()))
+                shortfalls.append(run.shortfall())
+        warn_of_some([text for text in shortfalls if text])
+
+    def _kept(self, run: MilestoneRun, point: int, shards: Shards) -> Rounds[None]:
+        """Each round is taken from the folder if that holds just those legs, or else run and saved there."""
+        sampler, usage = run.sampler, self._context.engine.usage
+        for number, wanted in enumerate(run.rounds()):
+            saved = Tally.from_arrays(shards.round(point, number, Tally._fields), len(sampler.kinds))
+            if saved and np.array_equal(saved.launched, sampler.tally.launched + wanted.legs[sampler]):
+                sampler.tally = saved
+                continue
+            yield wanted
+            if not sampler.stall:
+                shards.credit(usage.versions, usage.devices)
+                shards.add_round(point, number, sampler.tally._asdict())
 
     def _defined(self, point: int, summaries: Sequence[Summary], seconds: float) -> None:
         self._simulated[point] = seconds

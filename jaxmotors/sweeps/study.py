@@ -1,7 +1,7 @@
 """A study as it was asked for: what to measure, what is fixed, and what is swept."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -12,7 +12,7 @@ from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.io.netcdf import Json
 from jaxmotors.milestoning.method import checked_method
 from jaxmotors.models import registry
-from jaxmotors.parameters import PARAMETER_NAMES, SIDES, TEAM_NAMES, Parameters, expand, long_names
+from jaxmotors.parameters import OF_A_TEAM, PARAMETER_NAMES, SIDES, Parameters, expand, long_names
 from jaxmotors.quantities import as_list, is_sequence, optional, whole, word
 from jaxmotors.results.run import describe, describe_profile
 from jaxmotors.settings import config, inputs
@@ -81,16 +81,28 @@ class Study:
         self._read_effort(values)
         self.changes = {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
         self.default_length = self.measure == "translocate" and "length" not in values | self.axes
-        defaults: dict[str, Setting] = {} if self.measure == "theory" else {"model": "agents"}
         temperatures = self.axes.get("temperature") or [
             self.changes.get("temperature", self.params.temperature)
         ]
+        defaults: dict[str, Setting] = {}
+        if self.measure != "theory":
+            defaults["model"] = registry.exact_model(self.params, any(temperatures))
         self._picks_models = "model" in defaults and "model" not in values | self.axes and any(temperatures)
-        if self._picks_models:
-            defaults["model"] = "agents-thermal"
         if self.measure == "translocate":
-            defaults |= {"length": 200.0, "start": 0.0}
+            defaults |= {"length": 200.0} | self._default_start(temperatures, "start" in values | self.axes)
         self.fixed = {name: value for name, value in (defaults | values).items() if name not in self.axes}
+
+    def _default_start(self, temperatures: Sequence[Setting], is_given: bool) -> dict[str, Setting]:
+        """At a temperature it is the vesicle's radius, and so may differ between the points."""
+        radii = self.axes.get("vesicle_radius") or [
+            self.changes.get("vesicle_radius", self.params.vesicle_radius)
+        ]
+        starts = {
+            radius if radius and temperature else 0.0 for radius in radii for temperature in temperatures
+        }
+        if is_given or len(starts) == 1:
+            return {"start": starts.pop()}
+        return {"each_start": "the vesicle's radius at a temperature"}
 
     def _read_effort(self, values: dict[str, Setting]) -> None:
         if "trials" in values and "waits" in values:
@@ -146,14 +158,14 @@ class Study:
         values = self.fixed | dict(swept)
         changes = expand({name: values.pop(name) for name in swept if name in PARAMETER_NAMES})
         # A team's own fixed value outranks a swept value for both teams, as it would on a command line.
-        for name in swept.keys() & set(TEAM_NAMES):
+        for name in swept.keys() & set(OF_A_TEAM):
             fixed = [key for side in SIDES if (key := f"{side}.{name}") in self.changes]
             if len(fixed) == 1 and fixed[0] not in swept:
                 del changes[fixed[0]]
         options = {name: values.pop(name) for name in registry.all_options() if name in values}
         params = self.params.replace(self.changes | changes)
         if self._picks_models and not params.temperature:  # It then equals the single call.
-            values["model"] = "agents"
+            values["model"] = registry.model_for(None, params)
             options.pop("idle_events", None)
         return Place(params, options, values)
 

@@ -3,10 +3,16 @@
 Plain numbers give NumPy results in double precision. JAX arrays give JAX results.
 """
 
+from jaxmotors.cross_bridges.theory.fokker_planck import langevin_density, langevin_switch_time
+from jaxmotors.cross_bridges.theory.mean_field import (
+    attached_fraction,
+    extension_density,
+    net_force,
+    team_force,
+)
+from jaxmotors.cross_bridges.theory.steady import outer_velocities, steady_velocities
+from jaxmotors.parameters import drag_at
 from jaxmotors.theory._telegraph import general_telegraph, telegraph
-from jaxmotors.theory.fokker_planck import langevin_density, langevin_switch_time
-from jaxmotors.theory.mean_field import attached_fraction, extension_density, net_force, team_force
-from jaxmotors.theory.steady import drag_at, outer_velocities, steady_velocities
 
 __all__ = [
     "attached_fraction",

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.cross_bridges.theory.fokker_planck import log_integral
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats, Real, namespace
-from jaxmotors.theory.fokker_planck import log_integral
 from jaxmotors.units import takes_units
 
 

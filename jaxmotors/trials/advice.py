@@ -1,10 +1,12 @@
-"""Warnings about direct trials that will be slow, or that have said little."""
+"""Warnings about direct trials that will be slow, that have said little, or that may mislead."""
 
+from jaxmotors.ensemble.progress import duration_text
 from jaxmotors.errors import warn
 from jaxmotors.models.registry import MODELS, Built
 from jaxmotors.numerics import Floats
-from jaxmotors.plan import Plan
+from jaxmotors.results.result import ABOUT_MODELS
 from jaxmotors.results.translocation import FEW_SUCCESSES
+from jaxmotors.trials.simulation import Simulation
 
 _EVENTS_PER_CORE_SECOND = 4e7
 _LONG_RUN = 5e9
@@ -15,13 +17,14 @@ cost.
 
 
 def warn_of_cost(
-    model: str, plan: Plan, built: Built, length: float, start: float, trials: int, max_time: float
+    simulation: Simulation, built: Built, length: float, start: float, trials: int, max_time: float
 ) -> None:
     """Before a run: say so if the vesicle will stall, or if milestoning would be far quicker."""
+    plan = simulation.plan
     if plan.temperature:  # The steady velocities then say little.
         return
-    outer, kind, dt = plan.outer(plan.drags[1]), MODELS[model], built.options.get("dt")
-    steps_per_second = 1 / dt if isinstance(dt, float) else plan.event_rate(built.velocity)
+    outer, kind = plan.theory.outer(plan.drags[1]), MODELS[simulation.model]
+    steps_per_second = simulation.steps_per_second(built)
     if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):
         steps = trials * max_time * steps_per_second
         # A vesicle jitters through a brief peak of drag, so in a shape only the trials can tell.
@@ -47,6 +50,12 @@ def warn_of_cost(
             )
 
 
+def warn_of_model(model: object) -> None:
+    """A script that prints no result must hear this too."""
+    if MODELS[str(model)].misleads:
+        warn(ABOUT_MODELS[str(model)])
+
+
 def warn_of_few_successes(model: str, trials: Floats, translocated: Floats, unfinished: Floats) -> None:
     """The counts are arrays over the points of a study."""
     few = (trials >= 200) & (unfinished == 0) & (translocated < FEW_SUCCESSES)
@@ -59,8 +68,4 @@ def warn_of_few_successes(model: str, trials: Floats, translocated: Floats, unfi
 
 
 def _duration(steps: float) -> str:
-    seconds = steps / _EVENTS_PER_CORE_SECOND
-    for size, unit in (86400, "days"), (3600, "hours"), (60, "minutes"):
-        if seconds > 2 * size:
-            return f"at least {seconds / size:,.0f} {unit}"
-    return f"at least {seconds:.2g} s"
+    return f"at least {duration_text(steps / _EVENTS_PER_CORE_SECOND)}"

@@ -12,7 +12,7 @@ from jaxmotors.numerics import Floats
 from jaxmotors.plan import Plan
 from jaxmotors.results.run import TelegraphRates
 from jaxmotors.results.switching import WaitSummary
-from jaxmotors.theory import general_telegraph, telegraph
+from jaxmotors.theory._telegraph import general_telegraph, telegraph
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.trials.waits import SwitchingTrials, nothing_to_switch_between, trials_for
 
@@ -25,15 +25,16 @@ _DRAG_RATIO = 1.5
 
 
 def measure_rates(plan: Plan, drags: Sequence[float], waits: int, context: Context) -> Floats:
-    """The exact agents' rates (up to down, down to up) at each drag, from trials independent of the
+    """The exact model's rates (up to down, down to up) at each drag, from trials independent of the
     study's own.
     """
     trials = []
     for drag in drags:
         own = Plan(plan.motors.replace(drag=drag))
-        if not own.outer(drag).bistable:
+        if not own.theory.outer(drag).bistable:
             raise nothing_to_switch_between(drag, "the telegraph theory needs a lower drag or balanced teams")
-        trials.append(SwitchingTrials(Simulation(own, context.seed ^ 0x9E3779B97F4A7C15)))
+        model = registry.model_for(None, own.params)
+        trials.append(SwitchingTrials(Simulation(own, context.seed ^ 0x9E3779B97F4A7C15, model)))
     rates, jobs = np.empty((2, len(drags))), [each.job(range(trials_for(waits))) for each in trials]
     for index, records in context.run(jobs, "trials for the switching rate"):
         run, data = trials[index].measured(trials[index].read(records), waits)
@@ -108,10 +109,10 @@ def _speeds_along(plan: Plan, length: float) -> tuple[Floats, Floats, Floats]:
     if plan.geometry and plan.shaped:
         z = np.linspace(0, length, _NODES)
         drags = np.asarray(plan.geometry.drag(z))
-        down, up = plan.curve.thresholds(drags).T
+        down, up = plan.theory.thresholds(drags).T
     else:
         z, drags = np.array([0, length]), np.full(2, plan.drags[0])
-        down, up = np.array([plan.outer(plan.drags[0]).thresholds] * 2).T
+        down, up = np.array([plan.theory.outer(plan.drags[0]).thresholds] * 2).T
     if np.isinf(up).any():
         where = np.isinf(up).argmax()
         place = f" all along the spine, and fails at z = {z[where]:.4g} nm" if plan.shaped else ""

@@ -8,15 +8,18 @@ import numpy as np
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.jobs import Job, make_setup
-from jaxmotors.ensemble.observers.base import BINS
 from jaxmotors.ensemble.observers.exits import Exit, ExitObserver
-from jaxmotors.errors import InputError, warn
+from jaxmotors.ensemble.observers.observer import BINS
+from jaxmotors.ensemble.progress import FEWER
+from jaxmotors.errors import warn
 from jaxmotors.io.store import Arrays
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED, UNFINISHED
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME, Trials
 from jaxmotors.trials.precision import ROUND, Precision
 from jaxmotors.trials.simulation import Simulation
+
+_MILESTONES = '--method milestones (method="milestones") is usually far quicker for a long spine'
 
 
 class DirectTrials:
@@ -35,17 +38,14 @@ class DirectTrials:
         plan = simulation.plan
         self.model, self.max_time, self._landscape = simulation.model, max_time, plan.landscape
         self.built = simulation.build(start)
-        if plan.temperature and start == 0:
-            raise InputError(
-                "with thermal motion the path is rough, so a vesicle that starts at the base returns at "
-                f"once; give a start inside the spine, such as {min(5.0, min(lengths) / 10):.2g} nm"
-            )
+        self.faster = _MILESTONES if self.built.kernel.forgets else FEWER
+        simulation.check_passage(min(lengths), start)
         # Repeating the last length lets several numbers of them share a program. Residence times would cost
         # too much.
         self._lengths = len(lengths)
         room = len(lengths) if residence else max(4, 1 << (len(lengths) - 1).bit_length())
         observer = ExitObserver(np.pad(lengths, (0, room - len(lengths)), "edge"), max_time, residence)
-        thresholds = plan.outer(self.built.drag).thresholds
+        thresholds = plan.theory.outer(self.built.drag).thresholds
         self.setup = make_setup(self.built, observer, simulation.seed, start, thresholds)
 
     def job(self, trials: range) -> Job:
@@ -82,7 +82,9 @@ def run_trials(
     done: dict[int, Arrays] = {}
     precision, rounds, count = Precision(), 0, len(starts)
     jobs = [each.job(span) for span in spans for each in starts]
-    with closing(context.run(jobs, "trials at most" if rel_error else "trials")) as finished:
+    with closing(
+        context.run(jobs, "trials at most" if rel_error else "trials", starts[0].faster)
+    ) as finished:
         for index, records in finished:
             done[index] = starts[index % count].read(records)
             # Rounds finish in any order, but are judged in their own.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from jaxmotors.ensemble.listeners import Samples
-from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.traces import Census
 from jaxmotors.errors import InputError
 from jaxmotors.models import registry
@@ -18,8 +18,6 @@ from jaxmotors.plan import Plan
 from jaxmotors.quantities import optional
 from jaxmotors.results.trajectory import Paths
 from jaxmotors.settings.inputs import check_size
-from jaxmotors.theory.laws import detach_rate, feels_strain
-from jaxmotors.theory.mean_field import extension_quantile
 from jaxmotors.units import Quantity
 
 _PER_SAMPLE, _PER_EVENT = 5, 7
@@ -54,7 +52,7 @@ def steps_per_second(plan: Plan, built: registry.Built) -> float:
     if isinstance(dt := built.options.get("dt"), float):
         return 1 / dt
     if built.kernel.has_motors:
-        return plan.event_rate(built.velocity)
+        return plan.theory.event_rate(built.velocity)
     return float(np.min(built.options.get("switch_rate") or 0))
 
 
@@ -76,20 +74,6 @@ def mean_velocities(times: Floats, positions: Floats) -> Floats:
     ahead = np.diff(positions, append=np.nan) / np.diff(times, append=np.nan)
     is_last = np.isfinite(positions) & np.isnan(np.diff(positions, append=np.nan))
     return np.where(is_last, np.roll(ahead, 1, -1), ahead).astype(np.float32)
-
-
-def bin_edges(params: Parameters, imposed: float) -> Floats:
-    """For each team, even bins of x − A that hold all but 0.03% of the steady density."""
-
-    def edges(team: Team, stretch_rate: float) -> Floats:
-        slack, law = float(team.slack), params.force_law
-        reach = 8 * stretch_rate / float(detach_rate(team, team.attach_extension, law))
-        if feels_strain(team) and stretch_rate < 0:
-            reach = float(extension_quantile(team, stretch_rate, -math.expm1(-8), law))
-        low, high = (min(reach, 0), min(max(reach, 0), slack)) if reach else (-slack, 0.95 * slack)
-        return np.linspace(low, high, BINS + 1)
-
-    return np.array([edges(params.up, -imposed), edges(params.down, imposed)])
 
 
 def with_densities(paths: Paths, params: Parameters, offsets: Floats, census: Census) -> Paths:

@@ -3,8 +3,17 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from jaxmotors.errors import InputError
+from jaxmotors.family import BOLTZMANN, Memory
 from jaxmotors.models import registry
 from jaxmotors.plan import Plan
+
+_FLIGHTS_PER_SQUARE_NM = 30
+"""Thermal motion adds about this many steps in the time 1 nm²/D."""
+_SHORTEST_ROUGH_PATH = 1e-6
+"""In nm."""
+_FASTEST_SPREAD = 1e15
+"""The greatest D/L, in nm/s, at which a flight's rates stay within float32."""
 
 
 class Simulation(NamedTuple):
@@ -12,7 +21,7 @@ class Simulation(NamedTuple):
 
     plan: Plan
     seed: int
-    model: str = "agents"
+    model: str
     options: Mapping[str, object] = {}
     initial_velocity: object = "up"
 
@@ -20,3 +29,31 @@ class Simulation(NamedTuple):
         """The model, for trials that begin at `start`. By default they have the simulation's own velocity."""
         velocity = self.initial_velocity if initial_velocity is None else initial_velocity
         return registry.build(self.model, self.plan, self.options, start=start, initial_velocity=velocity)
+
+    def memory(self) -> Memory | None:
+        return registry.MODELS[self.model].memory(self.plan)
+
+    def steps_per_second(self, built: registry.Built) -> float:
+        """Roughly, for guessing what a run will cost."""
+        dt = built.options.get("dt")
+        if isinstance(dt, float):
+            return 1 / dt
+        diffusion = float(BOLTZMANN * self.plan.temperature / self.plan.drags[0])
+        return self.plan.theory.event_rate(built.velocity) + _FLIGHTS_PER_SQUARE_NM * diffusion
+
+    def check_passage(self, length: float, start: float) -> None:
+        """Refuse what a rough path makes meaningless, or single precision cannot follow."""
+        plan = self.plan
+        if not plan.temperature:
+            return
+        if start == 0:
+            raise InputError(
+                "with thermal motion the path is rough, so a vesicle that starts at the base returns at "
+                f"once; give a start inside the spine, such as {min(5.0, length / 10):.2g} nm"
+            )
+        diffusion = BOLTZMANN * plan.temperature / plan.drags[0]
+        if length < _SHORTEST_ROUGH_PATH or diffusion / length > _FASTEST_SPREAD:
+            raise InputError(
+                f"a length of {length:g} nm with a diffusion constant of {diffusion:.3g} nm²/s is past the "
+                "range of the simulation; check the units of length, drag and temperature"
+            )

@@ -5,17 +5,16 @@ import dataclasses
 import numpy as np
 
 from jaxmotors.ensemble.jobs import Job, make_setup
-from jaxmotors.ensemble.observers.base import BINS
+from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.switches import WAITS_PER_TRIAL, Switches, SwitchObserver
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.io.store import Arrays
 from jaxmotors.models import registry
 from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import optional
-from jaxmotors.results.base import unless_default
+from jaxmotors.results.result import unless_default
 from jaxmotors.results.switching import SwitchingRun, Waits
 from jaxmotors.settings.inputs import given
-from jaxmotors.theory.memory import switches_to_forget
 from jaxmotors.trials.simulation import Simulation
 
 
@@ -28,7 +27,7 @@ class SwitchingTrials:
         plan, model = simulation.plan, simulation.model
         kind, speed = registry.MODELS[model], optional("threshold", threshold)
         self.max_time = optional("max_time", max_time) or kind.patience
-        if plan.temperature or (kind.takes_temperature and not kind.forgets):
+        if plan.temperature or (kind.takes_temperature and not kind.takes_imposed):
             raise InputError(
                 "with thermal motion the vesicle has no velocity at an instant, so it has no switches; use "
                 "translocate or trajectory with agents-thermal or agents-euler, or agents without a "
@@ -41,16 +40,14 @@ class SwitchingTrials:
                 "switching needs a constant drag, and a shaped spine has none; give drag or neck_radius"
             )
         built = simulation.build()
-        outer, drag = plan.outer(built.drag), float(built.drag)
+        outer, drag = plan.theory.outer(built.drag), float(built.drag)
         thresholds = outer.thresholds if speed is None else (-speed, speed)
         if np.isinf(thresholds[1]):
             raise nothing_to_switch_between(drag, "lower the drag, balance the teams, or give a threshold")
-        if model == "telegraph" and speed is not None and speed > min(-outer.down, outer.up):
-            raise RegimeError(
-                f"telegraph never reaches threshold = {speed:g} nm/s; lower it or leave it unset"
-            )
+        if kind.keeps_steady_speeds and speed is not None and speed > min(-outer.down, outer.up):
+            raise RegimeError(f"{model} never reaches threshold = {speed:g} nm/s; lower it or leave it unset")
         fastest = max(outer.fastest, thresholds[1])
-        self.span = float(np.float32(fastest + max(4 * plan.force_spread / drag, fastest)))
+        self.span = float(np.float32(fastest + max(4 * plan.theory.force_spread / drag, fastest)))
         self.discarded = _switches_to_discard(plan, built, thresholds)
         observer = SwitchObserver(self.max_time, self.span, self.discarded)
         self.setup = make_setup(built, observer, simulation.seed, 0.0, thresholds)
@@ -116,9 +113,9 @@ def _switches_to_discard(plan: Plan, built: registry.Built, thresholds: tuple[fl
     redraw_rate = 0.0
     if built.kernel.redraws:
         dt = built.options.get("dt")
-        redraw_rate = 1 / dt if isinstance(dt, float) else plan.event_rate()
-    outer = plan.outer(built.drag)
-    count = switches_to_forget(plan.motors, float(built.drag), outer.fastest, thresholds, redraw_rate)
+        redraw_rate = 1 / dt if isinstance(dt, float) else plan.theory.event_rate()
+    outer = plan.theory.outer(built.drag)
+    count = plan.theory.switches_to_forget(float(built.drag), thresholds, redraw_rate)
     if built.velocity not in outer:  # Motors that start out of balance may cause a switch or two at once.
         count += 2
     return count

@@ -67,7 +67,7 @@ import sys, warnings, jax
 sys.modules["jax.experimental.scheduling_groups"] = sys.modules["jax.extend.core"] = None
 import jaxmotors as jm
 with warnings.catch_warnings(record=True) as caught:
-    result = jm.translocate(start=100, trials=500, seed=1, progress=False)
+    result = jm.translocate(start=100, trials=2000, seed=1, progress=False)
 assert "portable path" in str(caught[0].message) and result.to_dict()["tuned"] is False
 print(result.probability.value, result.probability.se)
 """

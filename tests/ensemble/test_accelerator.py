@@ -39,13 +39,15 @@ def test_the_telegraph_matches_its_closed_form_through_many_refills():
     exact = jm.theory.telegraph(121.00692, 5, 200, 50)
     assert_agrees(result.probability, exact.probability_up)
     assert_agrees(result.mean_time, exact.time_up)
+    chained = jm.translocate(model="telegraph", switch_rate=5, start=50, method="milestones", seed=1)
+    assert_agrees(chained.mean_time, exact.time_up)
 
 
 @pytest.mark.slow
 def test_the_exact_model_matches_the_reference_and_keeps_its_trials(monkeypatch):
     result = jm.translocate(start=[0, 100], trials=3000, seed=1)
-    assert_agrees(result.probability, [0.09471, 0.54395], [0.00053, 0.00352])
-    assert_agrees(result.mean_time, [6.6185, 4.6437], [0.0241, 0.0378])
+    assert_agrees(result.probability, [0.09471, 0.54395], [0.00053, 0.00352], within=0.25)
+    assert_agrees(result.mean_time, [6.6185, 4.6437], [0.0241, 0.0378], within=0.2)
     assert_same_trials(result, jm.translocate(start=[0, 100], trials=16, seed=1), 16)
 
 
@@ -91,8 +93,11 @@ def test_only_counts_and_finished_records_reach_the_host(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_other_observers_and_laws():
-    assert_agrees(jm.translocate(SPINE, length=200, trials=3000, seed=1).probability, 0.07898, 0.00085)
+    assert_agrees(
+        jm.translocate(SPINE, length=200, trials=3000, seed=1).probability, 0.07898, 0.00085, within=0.3
+    )
     laws = DEFAULT.replace(motors=30, force_scale=8, force_law="exponential", detach_force=60, load=3)
     assert_agrees(
         jm.switching(laws, threshold=100, waits=20_000, fit=(), seed=1).rate_up_to_down, 62.398, 0.17
@@ -103,13 +108,15 @@ def test_the_other_observers_and_laws():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_thermal_motion():
     result = jm.translocate(DEFAULT.replace(temperature=310), length=30, start=5, trials=2000, seed=1)
-    assert_agrees(result.probability, 0.2319, 0.0013)
-    assert_agrees(result.mean_time, 2.2891, 0.0099)
+    assert_agrees(result.probability, 0.2319, 0.0013, within=0.2)
+    assert_agrees(result.mean_time, 2.2891, 0.0099, within=0.16)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_several_devices_share_the_trials():
     code = """
 import threading

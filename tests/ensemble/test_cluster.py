@@ -121,6 +121,7 @@ def test_it_says_that_it_waits_for_workers_and_names_a_missing_package(tmp_path)
                 worker.kill()
 
 
+@pytest.mark.long
 def test_workers_that_leave_midway_are_waited_for_aloud(local, tmp_path):
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as few:
 
@@ -158,6 +159,7 @@ def test_waiting_leaves_nothing_behind(monkeypatch):
     assert max(waiters[100:]) <= max(waiters[:20]) + 5
 
 
+@pytest.mark.long
 def test_the_workers_of_one_machine_take_different_devices():
     settings = {"n_workers": 2, "threads_per_worker": 1, "env": {"JAX_NUM_CPU_DEVICES": "2"}}
     with LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as two:

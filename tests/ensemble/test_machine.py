@@ -10,14 +10,15 @@ import pytest
 from support import DEFAULT, ROOT, SPINE, python
 
 import jaxmotors as jm
+from jaxmotors.cross_bridges.models import agents
 from jaxmotors.ensemble import devices
 from jaxmotors.ensemble.cluster import rank_on_its_machine
 from jaxmotors.ensemble.cores import available_cores
-from jaxmotors.models import _agents
 
 TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 
 
+@pytest.mark.slow
 def test_every_result_records_where_it_ran():
     for result in (
         jm.translocate(trials=10, device="CPU", **TELEGRAPH),
@@ -130,6 +131,7 @@ def test_workers_are_ranked_on_their_own_machines():
     assert [rank_on_its_machine(address, addresses) for address in addresses] == [1, 1, 0, 0, 0]
 
 
+@pytest.mark.slow
 def test_everything_public_pickles():
     def copy(value):
         return pickle.loads(pickle.dumps(value))
@@ -188,6 +190,6 @@ def test_the_check_passes(cli):
 
 @pytest.mark.slow
 def test_the_check_fails_if_motors_detach_a_tenth_too_fast(cli, monkeypatch):
-    monkeypatch.setattr(_agents, "greatest_detach_rate", lambda team, law: 1.1 * team.detach_rate)
+    monkeypatch.setattr(agents, "greatest_detach_rate", lambda team, law: 1.1 * team.detach_rate)
     status, out, _ = cli("check", "--seed", 1)
     assert status == 1 and "FAILED" in out

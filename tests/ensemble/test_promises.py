@@ -1,12 +1,14 @@
 import os
 import signal
 import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
-from support import COMMAND, DEFAULT, SPINE, assert_same_trials, direct_trials, python, wait_until
+from support import COMMAND, DEFAULT, LONG, SPINE, assert_same_trials, direct_trials, python, wait_until
 
 import jaxmotors as jm
 from jaxmotors.compiler import forms
@@ -48,11 +50,11 @@ def test_a_forced_overflow_changes_nothing(thousand):
     ("model", "params", "options", "other"),
     [
         ("agents", DEFAULT, {}, {}),
-        pytest.param("agents", SPINE, {}, {}, marks=pytest.mark.slow),
-        pytest.param("agents-euler", DEFAULT, {"dt": 1e-4}, {}, marks=pytest.mark.slow),
-        pytest.param("master", DEFAULT, {}, {}, marks=pytest.mark.slow),
-        pytest.param("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}, marks=pytest.mark.slow),
-        pytest.param("langevin", DEFAULT, {}, {}, marks=pytest.mark.slow),
+        pytest.param("agents", SPINE, {}, {}, marks=LONG),
+        pytest.param("agents-euler", DEFAULT, {"dt": 1e-4}, {}, marks=LONG),
+        pytest.param("master", DEFAULT, {}, {}, marks=LONG),
+        pytest.param("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}, marks=LONG),
+        pytest.param("langevin", DEFAULT, {}, {}, marks=LONG),
         ("telegraph", DEFAULT, {"switch_rate": 5}, {}),
     ],
 )
@@ -65,11 +67,13 @@ def test_the_narrowest_and_widest_batches_give_the_same_bits(model, params, opti
     assert_same_trials(narrow, jm.translocate(params, **settings, **other, workers=1))
 
 
+@pytest.mark.slow
 def test_waits_do_not_depend_on_how_many_are_asked_for():
     few, many = (jm.switching(waits=waits, fit=(), seed=1).waits for waits in (25, 1500))
     np.testing.assert_array_equal(few, many[:25])
 
 
+@pytest.mark.slow
 def test_sampling_does_not_change_a_path():
     coarse = jm.trajectory(duration=3, sample_every=0.1, seed=1)
     fine = jm.trajectory(duration=2, sample_every=1e-4, trials=5, seed=1)
@@ -123,12 +127,28 @@ def test_progress_and_ctrl_c(tmp_path, ctrl_c):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
+@pytest.mark.parametrize("command", [COMMAND, [Path(sys.executable).with_name("jaxmotors")]])
+def test_ctrl_c_while_jax_is_imported(command, ctrl_c):
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    with subprocess.Popen([*command, "translocate"], env=environment, stderr=subprocess.PIPE) as process:
+        try:
+            assert any(b"jaxlib" in line for line in process.stderr)
+            process.send_signal(signal.SIGINT)
+            err = process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 130 and b"interrupted" in err and b"Traceback" not in err
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_the_chunk_lowers_for_cuda_without_callbacks(model):
     options = {"switch_rate": 5} if model == "telegraph" else {}
     plans = [direct_trials(model=model, **options)]
     if model == "agents":
-        plans += [direct_trials(SPINE, residence=True), SwitchingTrials(Simulation(Plan(DEFAULT), 1))]
+        plans += [
+            direct_trials(SPINE, residence=True),
+            SwitchingTrials(Simulation(Plan(DEFAULT), 1, "agents")),
+        ]
     for job in (plan.job(range(1)) for plan in plans):
         chunk, inputs = Programs(
             Signature.of(job.setup, job.landscape), jax.devices()[0], Form.ACCELERATOR

@@ -7,14 +7,14 @@ import sys
 
 import jax
 import pytest
-from support import COMMAND, ROOT, assert_same_trials, direct_trials
+from support import COMMAND, ROOT, assert_same_trials, direct_trials, python
 
 import jaxmotors as jm
 from jaxmotors.compiler import target
+from jaxmotors.cross_bridges.models import telegraph
 from jaxmotors.ensemble import pool
 from jaxmotors.ensemble.programs import Programs, Signature
 from jaxmotors.io import cache
-from jaxmotors.models import _telegraph
 from jaxmotors.models.table import MODELS
 from jaxmotors.numerics import pytree
 
@@ -38,6 +38,7 @@ def compiles(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_a_program_is_compiled_once_and_again_after_damage(compiles, tmp_path):
     assert compiles() and not compiles()
     first, second = tmp_path.glob("programs/*.program")
@@ -47,6 +48,7 @@ def test_a_program_is_compiled_once_and_again_after_damage(compiles, tmp_path):
         assert compiles() and not compiles()
 
 
+@pytest.mark.slow
 def test_only_a_private_folder_is_trusted(compiles, tmp_path, monkeypatch):
     assert compiles()
     (tmp_path / "programs").chmod(0o770)
@@ -57,27 +59,40 @@ def test_only_a_private_folder_is_trusted(compiles, tmp_path, monkeypatch):
     assert compiles()
 
 
-@pytest.mark.parametrize("change", ["processor", "flags", "jax", "law", "off"])
+@pytest.mark.parametrize("change", ["processor", "jax", "law", "off"])
+@pytest.mark.slow
 def test_what_a_program_depends_on(change, compiles, monkeypatch, request):
     assert compiles()
     if change == "processor":
         monkeypatch.setattr(target, "_processor", lambda: "flags: sse2")
-    elif change == "flags":
-        monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false")
     elif change == "jax":
         monkeypatch.setattr("jaxlib.version.__version__", "99")
     elif change == "law":
-        step = _telegraph.Telegraph.step
-        monkeypatch.setattr(_telegraph.Telegraph, "step", lambda *given: step(*given))
+        step = telegraph.Telegraph.step
+        monkeypatch.setattr(telegraph.Telegraph, "step", lambda *given: step(*given))
     else:
         jax.config.update("jax_enable_compilation_cache", False)
         request.addfinalizer(lambda: jax.config.update("jax_enable_compilation_cache", True))
     assert compiles()
 
 
+@pytest.mark.slow
+def test_the_flags_that_count_are_those_that_xla_started_with():
+    code = (
+        "import os, jax; from jaxmotors.compiler.target import describe_target; device = jax.devices()[0];"
+        "os.environ['XLA_FLAGS'] = {!r}; print(describe_target(device))"
+    )
+    flag = "--xla_cpu_enable_fast_math=true"
+    plain, too_late, in_time = (
+        python(code.format(later), os.environ | {"XLA_FLAGS": at_the_start})
+        for at_the_start, later in [("", ""), ("", flag), (flag, flag)]
+    )
+    assert plain == too_late != in_time
+
+
 def test_a_users_own_model_is_never_stored(compiles, monkeypatch):
     @pytree
-    class Telegraph(_telegraph.Telegraph):
+    class Telegraph(telegraph.Telegraph):
         pass
 
     monkeypatch.setitem(MODELS, "mine", Telegraph)

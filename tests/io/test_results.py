@@ -15,7 +15,6 @@ import jaxmotors as jm
 
 FIXTURES = ROOT / "tests/fixtures/format1"
 LATER = ROOT / "tests/fixtures/0.2.0"
-NEWEST = ROOT / "tests/fixtures/0.3.0"
 KINDS = {
     "translocation": jm.Translocation,
     "switching": jm.Switching,
@@ -126,8 +125,10 @@ def test_a_failed_save_leaves_the_old_file(name, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
-@pytest.mark.parametrize("path", sorted(NEWEST.glob("*.nc")), ids=lambda path: path.stem)
-def test_the_results_of_0_3_0_open_whole_and_are_drawn(path, tmp_path):
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.parent.glob("0.[34].0/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_the_results_of_later_releases_open_whole_and_are_drawn(path, tmp_path):
     result = jm.load(path)
     assert contains(result.to_dict(), json.loads(path.with_suffix(".json").read_text()))
     result.save(tmp_path / "again.nc")

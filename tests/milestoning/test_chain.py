@@ -47,26 +47,14 @@ def test_probability_time_and_residence(inner, below, above):
     assert first + others.sum(1) == pytest.approx([whole, time], rel=1e-12)
 
 
-def test_influences_are_the_derivatives():
-    legs, step = random_legs(5), 1e-6
-    _, influence = FirstPassage(Chain(legs), FIRST, 1, 3).influences()
-
-    def slope(chance=0, duration=0):
-        ends = [
-            np.log(dense(Transitions(legs.chance + side * chance, legs.lifetime + side * duration), 1, 3)[:2])
-            for side in (1, -1)
-        ]
-        return (ends[0] - ends[1]) / (2 * step)
-
-    on_time = influence.on_time + influence.per_second * legs.lifetime
-    for at in np.ndindex(2, 5):
-        nudge = np.zeros_like(legs.chance)
-        nudge[0, *at] = step
-        assert slope(duration=nudge)[1] == pytest.approx(
-            (legs.chance * influence.per_second)[0, *at], abs=1e-7
-        )
-        expected = [values[0, *at] - values[1, *at] for values in (influence.on_probability, on_time)]
-        assert slope(chance=nudge - nudge[::-1]) == pytest.approx(expected, abs=1e-7)
+def test_the_gradients_are_the_derivatives():
+    numbers, step = np.random.default_rng(5).normal(size=(3, 2, 5)), 1e-6
+    _, gradients = FirstPassage(Chain(Transitions.of(numbers)), FIRST, 1, 3).gradients()
+    for at in np.ndindex(numbers.shape):
+        nudge = np.zeros_like(numbers)
+        nudge[at] = step
+        more, less = (np.log(dense(Transitions.of(numbers + side * nudge), 1, 3)[:2]) for side in (1, -1))
+        assert (more - less) / (2 * step) == pytest.approx(gradients[:, *at], abs=1e-7)
 
 
 def test_a_probability_far_below_the_range_of_a_float():

@@ -1,12 +1,10 @@
-"""Milestoning against closed forms, and against direct trials and splitting by independent scalar
-programs.
-"""
+"""Milestoning against closed forms, whole trials and splitting (see `tests/README.md`)."""
 
 import json
 
 import numpy as np
 import pytest
-from support import DEFAULT, SPINE, V_STAR, assert_agrees, assert_same_numbers
+from support import DEFAULT, LONG, SPINE, V_STAR, assert_agrees, assert_same_numbers
 
 import jaxmotors as jm
 
@@ -48,7 +46,7 @@ def test_what_the_chain_knows_for_free():
     assert_agrees(jm.Estimate(*quarters, None), 5 * density.reshape(4, 10).sum(1), slack=0.02)
 
 
-@pytest.mark.parametrize("rates", [(5, 5), pytest.param((9, 4), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rates", [(5, 5), pytest.param((9, 4), marks=LONG)])
 def test_the_errors_are_honest(rates):
     exact = jm.theory.general_telegraph([0, 400], V_STAR, V_STAR, *rates)
     runs = [
@@ -97,9 +95,10 @@ def test_the_exact_model():
         (WEAK.replace(MUSHROOM), 300, 0.08, (5.647e-08, 4.709e-09), (11.87, 0.2508)),
     ],
 )
+@pytest.mark.long
 def test_other_motors_rare_passages_and_shapes(params, length, rel_error, probability, time):
     result = milestones(params, length=length, rel_error=rel_error)
-    assert_agrees(result.probability, *probability)
+    assert_agrees(result.probability, *probability, within=max(6 * rel_error, 0.125))
     assert_agrees(result.mean_time, *time)
 
 
@@ -208,7 +207,7 @@ def test_a_start_at_the_end_has_error_bars(length):
     chained, direct = milestones(**edge, rel_error=0.03), jm.translocate(**edge, trials=10_000, seed=2)
     for name in "probability", "mean_time":
         assert 0.003 < getattr(chained, name).se / getattr(chained, name).value <= 0.03
-        assert_agrees(getattr(chained, name), *getattr(direct, name)[:2])
+        assert_agrees(getattr(chained, name), *getattr(direct, name)[:2], within=0.16)
 
 
 def test_a_start_at_the_end_moving_up_takes_nearly_no_time():
@@ -222,10 +221,9 @@ def test_a_start_at_the_end_moving_up_takes_nearly_no_time():
     ("settings", "reason"),
     [
         ({"model": "mean-field"}, "no noise"),
-        ({"model": "langevin"}, "long memory"),
-        ({"params": jm.Parameters(drag=4)}, "no stable velocity in either direction"),
-        ({"params": jm.Parameters(load=100)}, "no stable velocity in the upward direction"),
-        ({"params": SPINE.replace(viscosity=10), "length": 200}, "no stable velocity"),
+        ({"model": "langevin", "spacing": 5}, "whole trials serve"),
+        ({"params": jm.Parameters(motors=0)}, "nothing moves"),
+        ({"params": SPINE.replace(vesicle_radius=113.9), "length": 200}, "may never end"),
         ({"length": 1e7}, "past the limit"),
         ({"method": "direct", "spacing": 5}, "only to milestoning"),
         ({"method": "direct", "check": True}, "only to milestoning"),

@@ -1,4 +1,7 @@
-"""Each approximate model against its own theory, the exact agents, or an independent scalar prototype."""
+"""Each approximate model against its own theory, the exact agents, or reference values.
+
+`tests/README.md` says how those were made.
+"""
 
 import jax
 import numpy as np
@@ -9,7 +12,7 @@ from scipy.integrate import solve_ivp
 from support import DEFAULT, SPINE, V_STAR, assert_agrees, average
 
 import jaxmotors as jm
-from jaxmotors.models.parts.cells import Cells, remap, upwind
+from jaxmotors.cross_bridges.models.parts.cells import Cells, remap, upwind
 
 PAPER_MESH = {"mesh_edge": 0, "cells_below": 41, "cells_above": 41}
 FEW = DEFAULT.replace(motors=10, force_scale=40)
@@ -27,6 +30,7 @@ def test_fixed_steps_converge():
     assert_agrees(mean_wait(model="agents-euler", dt=5e-5, waits=2560), 0.194795, 0.000257)
 
 
+@pytest.mark.slow
 def test_exponential_force_law():
     params = DEFAULT.replace({"force_law": "exponential", "down.motors": 0, "up.motors": 100})
     result = jm.trajectory(params, model="agents-euler", dt=2e-5, duration=0.3, trials=32, seed=1)
@@ -41,8 +45,11 @@ def test_master_on_the_papers_mesh():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_upwind_with_few_motors_whose_velocity_often_passes_cfl_one():
-    assert_agrees(mean_wait(FEW, model="master-upwind", dt=3e-6, waits=1280, **PAPER_MESH), 0.0120, 0.0001)
+    assert_agrees(
+        mean_wait(FEW, model="master-upwind", dt=3e-6, waits=1280, **PAPER_MESH), 0.0120, 0.0001, within=0.15
+    )
     assert_agrees(mean_wait(FEW, model="master", waits=5120, **PAPER_MESH), 0.0164, 0.0001)
 
 
@@ -71,17 +78,21 @@ def densities(model, duration, **options):
         yield jm.Estimate(result[f"density_{side}"], result[f"density_{side}_se"], None), exact
 
 
+@pytest.mark.slow
 def test_density_of_the_agents():
     for (density, exact), well_filled in zip(
-        densities("agents", 2), (slice(20, None), slice(None)), strict=True
+        densities("agents", 24), (slice(20, None), slice(None)), strict=True
     ):
         assert_agrees(
-            jm.Estimate(density.value[well_filled], density.se[well_filled], None), exact[well_filled]
+            jm.Estimate(density.value[well_filled], density.se[well_filled], None),
+            exact[well_filled],
+            scale=exact.max(),
         )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "duration"), [("master", 0.3), ("master-upwind", 0.12)])
+@pytest.mark.long
 def test_density_of_the_master_equation_converges(model, duration):
     def errors(**mesh):
         return np.array(

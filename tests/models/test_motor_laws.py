@@ -1,6 +1,6 @@
 """Loads, slip and catch bonds, and the exponential force law.
 
-The reference rates come from an independent scalar event-driven program in double precision.
+`tests/README.md` says how the reference rates were made.
 """
 
 import jax
@@ -11,7 +11,7 @@ from support import DEFAULT, UNEQUAL, assert_agrees, average
 
 import jaxmotors as jm
 from jaxmotors import theory
-from jaxmotors.theory.mean_field import extension_quantile
+from jaxmotors.cross_bridges.theory.mean_field import extension_quantile
 
 ALL = {"motors": 30, "force_scale": 8, "force_law": "exponential", "detach_force": 60, "load": 3}
 SLOW = pytest.mark.slow
@@ -41,6 +41,7 @@ def test_switching_rates(changes, threshold, reference):
 
 @SLOW
 @pytest.mark.parametrize("law", ["linear", "exponential"])
+@pytest.mark.long
 def test_fixed_steps_agree(law):
     changes = {"force_law": law, "gamma": 0.28, "up.detach_force": 80, "down.detach_force": -150, "load": -6}
     params, settings = UNEQUAL.replace(changes), {"threshold": 120}
@@ -132,6 +133,7 @@ def test_the_start_follows_the_laws():
 @pytest.mark.parametrize(
     "changes", [ALL, {"force_law": "exponential", "motors": 2, "load": 30, "drag": 0.02}]
 )
+@pytest.mark.long
 def test_samples_events_and_exits_lie_on_one_path(changes):
     params, settings = DEFAULT.replace(changes), {"start": 5, "trials": 32, "seed": 1}
     paths = jm.trajectory(params, duration=0.3, sample_every=2e-6, **settings)

@@ -1,4 +1,4 @@
-"""The paper's scheme, against its step written out and against an independent scalar program."""
+"""The paper's scheme, against its step written out and against a reference value (see `tests/README.md`)."""
 
 import json
 
@@ -7,7 +7,7 @@ import pytest
 from support import DEFAULT, SPINE, assert_agrees
 
 import jaxmotors as jm
-from jaxmotors.models._master_published import _stepped
+from jaxmotors.cross_bridges.models.master_published import _stepped
 from jaxmotors.models.registry import build
 from jaxmotors.plan import Plan
 
@@ -46,7 +46,6 @@ def test_the_mesh_follows_the_step():
         (SPINE, {"length": 200}, "shaped spine"),
         (DEFAULT, {"dt": 1e-4}, "nodes"),
         (DEFAULT, {"conserve": "maybe"}, "true nor false"),
-        (DEFAULT, {"method": "milestones"}, "use method direct"),
     ],
 )
 def test_refusals(params, options, cause):
@@ -62,7 +61,7 @@ def test_the_command_says_what_it_is_for(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("conserve", "wait", "se"), [(False, 0.228, 0.005), (True, 0.179, 0.004)])
-def test_the_mean_wait(conserve, wait, se):
-    result = jm.switching(model="master-published", conserve=conserve, waits=640, fit=(), seed=1)
-    assert_agrees(result.mean_wait, wait, se)
+@pytest.mark.long
+def test_the_mean_wait_is_its_own_and_not_the_exact_models():
+    wait = jm.switching(model="master-published", waits=1600, fit=(), seed=1).mean_wait
+    assert_agrees(wait, 0.228, 0.005, within=(0.228 - 0.1948) / 0.228)

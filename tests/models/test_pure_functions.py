@@ -13,9 +13,9 @@ from support import DEFAULT, UNEQUAL, assert_agrees, average
 
 import jaxmotors as jm
 from jaxmotors.compiler import forms
-from jaxmotors.models.parts import elementary
-from jaxmotors.models.parts.slots import EMPTY, NEW, NOBODY, Event, Slots
-from jaxmotors.models.parts.stream import Stream, threefry
+from jaxmotors.cross_bridges.models.parts.slots import EMPTY, NEW, NOBODY, Event, Slots
+from jaxmotors.kernel import elementary
+from jaxmotors.kernel.stream import Stream, threefry
 from jaxmotors.numerics import Total
 
 
@@ -55,7 +55,7 @@ def padded(items):
 def edited(form, values, count, edits):
     """The stops after some edits, and what look-ups find in each slot before they are settled."""
     with forms.tracing(form):
-        slots = Slots(values, count, jnp.float32(0))
+        slots = Slots.of(values, values, count, jnp.float32(0))
         for move, slot, stop in edits:
             slots = slots.after(move, Event(1.0, slot, 0.0), stop)
         return slots.settled().stops, jax.vmap(slots._stop_in)(jnp.arange(8.0)), slots.up

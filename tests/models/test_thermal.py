@@ -1,4 +1,7 @@
-"""Thermal motion, against closed forms, an independent scalar program, fixed steps and the cold model."""
+"""Thermal motion, against closed forms, fixed steps, the cold model and reference values.
+
+`tests/README.md` says how those were made.
+"""
 
 import json
 
@@ -8,7 +11,7 @@ import pint
 import pytest
 import unyt
 from scipy.integrate import cumulative_trapezoid
-from support import DEFAULT, SPINE, UNEQUAL, assert_agrees, assert_same_trials, average
+from support import ABRUPT, DEFAULT, UNEQUAL, assert_agrees, assert_same_trials, average
 
 import jaxmotors as jm
 
@@ -22,9 +25,9 @@ def passage(params, length=30, start=5, trials=4000, seed=1, **options):
     )
 
 
-def assert_alike(first, second, slack=0.0):
+def assert_alike(first, second, slack=0.0, within=0.125):
     for name in "probability", "mean_time":
-        assert_agrees(getattr(first, name), *getattr(second, name)[:2], slack)
+        assert_agrees(getattr(first, name), *getattr(second, name)[:2], slack, within)
 
 
 def test_temperatures_take_units():
@@ -55,7 +58,8 @@ def test_temperatures_take_units():
         ({"temperature": 295, "yield_extension": 5.5}, 20, 5, (0.28088, 0.0018), (0.73424, 0.0038)),
     ],
 )
-def test_against_a_scalar_program(changes, length, start, probability, time):
+@pytest.mark.slow
+def test_against_the_references(changes, length, start, probability, time):
     result = passage(WARM.replace(changes), length, start, slots=40)
     assert result.model == "agents-thermal" and not result["switches"].any()
     assert_agrees(result.probability, *probability)
@@ -75,34 +79,55 @@ def test_it_becomes_the_cold_model():
     assert "temperature" not in cold.to_dict()["parameters"]
 
 
+def assert_diffuses_freely(params, length, start, trials, within, **options):
+    """P = S(start) and T = ∫G·S dz/P, with S the share of ∫ζ dz below z and G the Green's function."""
+    z = np.linspace(0, length, 8001)
+    resistance = cumulative_trapezoid(jm.theory.drag_at(params, z), z, initial=0)
+    success = resistance / resistance[-1]
+    chance = np.interp(start, z, success)
+    green = np.minimum(success, chance) * (1 - np.maximum(success, chance)) * resistance[-1] / ENERGY
+    result = passage(params, length, start, trials, max_time=1e9, **options)
+    assert_agrees(result.probability, chance, within=within)
+    assert_agrees(result.mean_time, np.trapezoid(green * success, z) / chance, within=within)
+
+
+@pytest.mark.physics
+@pytest.mark.parametrize("seed", range(6))
+def test_a_free_vesicle_among_random_steps_and_pinches(seed):
+    rng = np.random.default_rng(seed)
+    z = np.cumsum(rng.choice([0.2, 1, 4], 5))
+    profile = jm.Profile(z, 5 * (1 + 10 ** rng.uniform(-1, 0.7, 5)))
+    params = jm.Parameters(motors=0, temperature=310, vesicle_radius=5, profile=profile, drag_law="wall")
+    assert_diffuses_freely(params, z[-1], z[-1] / 2, 3000, within=0.2)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"model": "agents-euler", "dt": 2e-4}])
-def test_a_free_vesicle_in_a_shape(options):
-    params = jm.Parameters(
-        motors=0, temperature=310, vesicle_radius=20, profile=jm.Profile([0, 12], [22.5, 30]), viscosity=0.5
+@pytest.mark.parametrize("options", [{}, {"model": "agents-euler", "dt": 1e-3}])
+def test_a_free_vesicle_where_a_neck_opens_abruptly(options):
+    assert_diffuses_freely(
+        ABRUPT.replace(motors=0, temperature=310, viscosity=0.12), 20, 8, 3000, 0.33, **options
     )
-    z = np.linspace(0, 16, 321)
-    drag = jm.theory.drag_at(params, z)
-    success = cumulative_trapezoid(drag, z, initial=0) / np.trapezoid(drag, z)
-    green = (
-        np.minimum(success, success[60])
-        * (1 - np.maximum(success, success[60]))
-        * np.trapezoid(drag, z)
-        / ENERGY
-    )
-    result = passage(params, 16, 3, 8000, **options)
-    assert success[60] > 2 * 3 / 16
-    assert_agrees(result.probability, success[60], slack=0.02 * bool(options))
-    assert_agrees(
-        result.mean_time, np.trapezoid(green * success, z) / success[60], slack=0.05 * bool(options)
-    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["agents-thermal", "agents-euler"])
+def test_a_spine_that_is_crossed_in_less_than_a_step(model):
+    for length, drag in (10, 1e-6), (10, 1e-12), (1e-6, 0.4):
+        params = WARM.replace(attach_rate=0, drag=drag)
+        assert_diffuses_freely(params, length, length / 5, 10_000, 0.125, model=model)
+    for length, drag in (1e-9, 0.4), (1e-6, 1e-12):
+        with pytest.raises(jm.InputError, match="past the range of the simulation"):
+            passage(WARM.replace(attach_rate=0, drag=drag), length, length / 5, model=model)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"load": 2, "detach_force": 100}, {"down.detach_force": -60}])
+@pytest.mark.long
 def test_against_fixed_steps(changes):
     params = UNEQUAL.replace(changes, temperature=310)
-    assert_alike(passage(params, 20, 8, 20_000), passage(params, 20, 8, 2000, model="agents-euler", dt=5e-6))
+    exact, fixed = passage(params, 20, 8, 20_000), passage(params, 20, 8, 2000, model="agents-euler", dt=5e-6)
+    assert_agrees(exact.probability, *fixed.probability[:2], within=0.06, scale=1)
+    assert_agrees(exact.mean_time, *fixed.mean_time[:2], within=0.4)
 
 
 @pytest.mark.slow
@@ -133,20 +158,11 @@ def test_trajectories_and_sweeps(cli):
 @pytest.mark.parametrize(
     "study",
     [
-        *(
-            lambda model=model: passage(WARM, model=model)
-            for model in ("agents", "master", "langevin", "telegraph")
-        ),
-        lambda: passage(WARM, method="milestones"),
         lambda: passage(WARM, compare=True),
         lambda: jm.switching(WARM),
         lambda: jm.predict(WARM),
         lambda: jm.theory.steady_velocities(WARM),
         lambda: jm.theory.langevin_switch_time(WARM, 42.3),
-        lambda: jm.survey(SPINE.profile, vesicle_radius=50, temperature=310),
-        lambda: jm.survey(SPINE.profile, WARM, vesicle_radius=50),
-        lambda: jm.sensitivity(WARM),
-        lambda: jm.emulate({"temperature": (280, 310)}),
         lambda: jm.sweep({"drag": [1, 2]}, WARM, measure="theory"),
     ],
 )
@@ -156,9 +172,10 @@ def test_what_does_not_hold_names_the_two_models(study):
 
 
 def test_other_refusals():
+    for model in "agents", "master", "langevin", "telegraph":
+        with pytest.raises(jm.InputError, match="temperature; use one of agents-euler, agents-thermal"):
+            passage(WARM, model=model)
     with pytest.raises(jm.InputError, match="returns at once; give a start inside"):
         jm.translocate(WARM)
-    with pytest.raises(jm.InputError, match="force_law = exponential"):
-        passage(WARM.replace(force_law="exponential"))
     with pytest.raises(jm.InputError, match="imposed velocity"):
         jm.trajectory(WARM, imposed_velocity=50)

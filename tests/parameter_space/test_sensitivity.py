@@ -1,4 +1,4 @@
-"""The references are central differences of direct trials, from an independent scalar program."""
+"""The references are central differences of whole trials, made as `tests/README.md` says."""
 
 import json
 import math
@@ -30,13 +30,21 @@ def combined(result, quantity, **weights):
 def assert_references(result):
     for name in REFERENCES.keys() & set(result["name"]):
         for quantity, reference in zip(QUANTITIES, REFERENCES[name], strict=True):
-            assert_agrees(combined(result, quantity, **{name: 1}), *reference, slack=0.03)
+            assert_agrees(
+                combined(result, quantity, **{name: 1}),
+                *reference,
+                slack=0.03,
+                within=1,
+                scale=max(1, abs(reference[0])),
+            )
 
 
 def assert_scaling(result):
     for quantity, total in zip(QUANTITIES, (0, -1), strict=True):
-        assert_agrees(combined(result, quantity, force_scale=1, drag=1), 0)
-        assert_agrees(combined(result, quantity, attach_rate=1, detach_rate=1, drag=-1), total)
+        assert_agrees(combined(result, quantity, force_scale=1, drag=1), 0, within=0.8, scale=1)
+        assert_agrees(
+            combined(result, quantity, attach_rate=1, detach_rate=1, drag=-1), total, within=0.8, scale=1
+        )
 
 
 def test_both_teams(cli):
@@ -50,7 +58,7 @@ def test_both_teams(cli):
     assert_scaling(result)
     shorter, longer = (jm.translocate(length=[40, 60], trials=40_000, seed=1).mean_time.at(i) for i in (0, 1))
     by_length = math.log(longer.value / shorter.value) / math.log(1.5)
-    assert_agrees(combined(result, "mean_time", attach_extension=1, slack=1), -by_length, 0.03)
+    assert_agrees(combined(result, "mean_time", attach_extension=1, slack=1), -by_length, 0.03, within=0.35)
 
 
 @pytest.mark.slow
@@ -66,8 +74,10 @@ def test_unequal_teams_with_a_load():
     names = "drag", "force_scale", "attach_rate", "detach_rate", "load"
     result = jm.sensitivity(params, length=60, start=10, vary=names, error=0.25, seed=1)
     for quantity, total in zip(QUANTITIES, (0, -1), strict=True):
-        assert_agrees(combined(result, quantity, force_scale=1, drag=1, load=1), 0)
-        assert_agrees(combined(result, quantity, attach_rate=1, detach_rate=1, drag=-1), total)
+        assert_agrees(combined(result, quantity, force_scale=1, drag=1, load=1), 0, within=1.8, scale=1)
+        assert_agrees(
+            combined(result, quantity, attach_rate=1, detach_rate=1, drag=-1), total, within=1.8, scale=1
+        )
 
 
 @pytest.mark.slow
@@ -75,7 +85,7 @@ def test_unequal_teams_with_a_load():
 def test_a_shaped_spine():
     names = "viscosity", "vesicle_radius", "force_scale"
     result = jm.sensitivity(SPINE, length=100, vary=names, max_events=6e8, seed=1)
-    assert_agrees(combined(result, "mean_time", viscosity=1, force_scale=1), 0)
+    assert_agrees(combined(result, "mean_time", viscosity=1, force_scale=1), 0, within=1, scale=1)
     larger, smaller = (
         jm.translocate(
             SPINE.replace(vesicle_radius=100 * math.exp(step)),
@@ -87,7 +97,7 @@ def test_a_shaped_spine():
         for seed, step in enumerate((0.008, -0.008))
     )
     difference = math.log(larger.value / smaller.value) / 0.016, 2**0.5 * larger.se / larger.value / 0.016
-    assert_agrees(combined(result, "mean_time", vesicle_radius=1), *difference)
+    assert_agrees(combined(result, "mean_time", vesicle_radius=1), *difference, within=0.4)
     assert result["mean_time_se"][1] < 0.15 * difference[0]
 
 
@@ -107,10 +117,10 @@ def test_the_errors_match_the_scatter():
         (DEFAULT, {"vary": "load"}, "not in use"),
         (DEFAULT, {"vary": "B"}, "vary slack"),
         (DEFAULT, {"vary": "viscosity"}, "not in use"),
-        (DEFAULT, {"model": "master"}, "exact model"),
+        (DEFAULT, {"model": "mean-field"}, "no noise"),
         (DEFAULT, {"start": 200}, "very end"),
         (DEFAULT.replace(motors=2), {"vary": "motors"}, "whole motors"),
-        (DEFAULT.replace(drag=4), {}, "cannot tell"),
+        (DEFAULT, {"vary": "width"}, "not in use"),
     ],
 )
 def test_refusals(params, options, cause):

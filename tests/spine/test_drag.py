@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.optimize import brentq
 from support import SPINE
 
@@ -24,6 +25,27 @@ def test_shaped_spine():
     np.testing.assert_allclose(drag_at(SPINE, np.array([0, 50, 100, 150, 200])), expected, atol=6e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_pinches_against_adaptive_quadrature(seed):
+    rng = np.random.default_rng(seed)
+    half_width, gap = (10 ** rng.uniform(-1.5, 0.5), 10 ** rng.uniform(-2, 0)) if seed else (1, 0.02)
+    z, radius = np.array([0, 10 - half_width, 10, 10 + half_width, 40]), [40, 40, 5 + gap, 40, 40]
+    params = jm.Parameters(vesicle_radius=5, profile=jm.Profile(z, radius))
+
+    def integral(centre):
+        def integrand(s):
+            h = np.interp(centre + s, z, radius) - np.sqrt(25 - s * s)
+            return 5 / h**2 + np.interp(centre, z, radius) ** 2 / h**3
+
+        corners = [corner for corner in z - centre if abs(corner) < 5]
+        return quad(integrand, -5, 5, points=corners, limit=500)[0]
+
+    centres = np.arange(9.3, 10.2, 0.05)
+    expected = [6 * np.pi * 1.2e-6 * 5 * integral(centre) for centre in centres]
+    np.testing.assert_allclose(drag_at(params, centres), expected, rtol=1e-4)
+
+
+@pytest.mark.slow
 def test_gradient():
     expected = (drag_at(cylinder(1501)) - drag_at(cylinder(1499))) / 2
     assert jax.grad(lambda radius: drag_at(cylinder(radius)))(1500.0) == pytest.approx(expected, rel=1e-3)
@@ -44,7 +66,7 @@ def test_table_follows_the_drag_and_the_steady_velocities():
     landscape, z = Plan(SPINE).landscape, np.array([-1e4, 3.3, 77.7, 141.1, 1e4], np.float32)
     with usual_settings():
         drags, thresholds = (
-            landscape.drag(jax.numpy.asarray(z)),
+            landscape.at(jax.numpy.asarray(z))["drag"],
             landscape.switch_thresholds(jax.numpy.float32(100.1)),
         )
     np.testing.assert_allclose(drags, drag_at(SPINE, z.astype(float)), rtol=1e-4)
@@ -54,9 +76,19 @@ def test_table_follows_the_drag_and_the_steady_velocities():
 
 def test_only_the_part_that_is_travelled_must_fit():
     closed = jm.Parameters(vesicle_radius=100, profile=jm.Profile([0, 400, 450], [130, 130, 0]))
-    assert np.isfinite(Plan(closed, 200).landscape.drags).all()
+    assert np.isfinite(Plan(closed, 200).landscape.fields["drag"]).all()
     with pytest.raises(jm.InputError, match=r"does not fit.* z = 4"):
         Plan(closed, 400)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("temperature", [0, 310])
+def test_a_trajectory_stops_at_a_closed_tip(temperature):
+    closed = jm.Profile([0, 100, 150], [70, 70, 0])
+    params = jm.Parameters(vesicle_radius=50, profile=closed, motors=0, load=-50, temperature=temperature)
+    touches = 150 - 50 * np.hypot(70, 50) / 70
+    positions = jm.trajectory(params, duration=10, trials=4, seed=1).position
+    assert np.all(positions[:, -1] > touches - 1) and positions.max() < touches + 2
 
 
 def test_a_wide_gap_is_warned_of():
@@ -77,6 +109,7 @@ def test_the_wall_law_has_bungay_and_brenners_factors(ratio, factor):
         assert drag_at(params, 450) / (6 * np.pi * 1.2e-6 * 1000) == pytest.approx(factor, rel=5e-5)
 
 
+@pytest.mark.slow
 def test_in_a_shape_the_wall_law_is_that_of_the_cylinder_with_the_same_integral():
     def same_size(radius, law):
         return drag_at(jm.Parameters(vesicle_radius=100, neck_radius=radius, drag_law=law))

@@ -1,5 +1,6 @@
 """The mesh readers: round trips, respellings and damage, with trimesh as a second opinion."""
 
+import io
 import re
 import struct
 import tracemalloc
@@ -107,6 +108,100 @@ RESPELLINGS = {
 def test_respellings(read, name):
     for respell in RESPELLINGS.values():
         assert_same_triangles(read(name, respell(TEXT[name](*MESH).decode())), BALL.triangles)
+
+
+def swap(old, new, count=0):
+    return lambda raw: re.sub(old, new, raw, count=count)
+
+
+ABSENT = swap(b"end_header", b"element edge 7\nproperty list uchar int ends\nend_header")
+RENAMED = swap(b"vertex_indices", b"corners")
+THREE_NUMBERS = rb"(?m)^((?:v )?-?\d+\.\S+ \S+ \S+)"
+QUIRKS = {
+    "a.obj": {
+        "nan in a colour": swap(rb"(?m)0.5 0.5 0.5$", b"-nan(ind) 1.#QNAN nan"),
+        "nan in a normal": swap(b"vn 0 0 1", b"vn -nan(ind) -nan(ind) -nan(ind)"),
+    },
+    "c.off": {
+        "text first": swap(b"OFF", b"2 spines, cut off at the shaft\nOFF"),
+        "braces": lambda raw: b"{ = " + raw + b"}\n",
+        "edges unknown": swap(b"80 0", b"80 -1", 1),
+        "a fourth count": swap(rb"(42 80.*)", rb"\1 0", 1),
+        "nan in a normal": swap(THREE_NUMBERS, rb"\1 -nan(ind) -1.#IND00 0"),
+        "a colour's name": swap(b"255 0 0", b"red"),
+    },
+    "d.ply": {
+        "more values": swap(rb"(?m)^([93] .*)", rb"\1 0.5 1"),
+        "more values in some rows": swap(rb"(?m)^(9 -.*)", rb"\1 255"),
+        "fewer values": swap(b"double z\n", b"double z\nproperty float quality\n"),
+        "nan in a colour": swap(rb"(?m)^9 ", b"-nan(ind) "),
+        "another name": RENAMED,
+        "absent element": ABSENT,
+        "text last": lambda raw: raw + b"end of file\n",
+    },
+    "e.stl": {
+        "outerloop": swap(b"outer loop", b"outerloop"),
+        "no loops": swap(rb"outer ?loop\n|endloop\n", b""),
+        "no facets": swap(rb"facet normal.*\n|endfacet\n", b""),
+        "a comment last": lambda raw: raw + b"This solid has one vertex list.\n",
+        "nan in a normal": swap(b"normal 0 0 0", b"normal -nan(ind) 0 0"),
+    },
+    "f.ply": {
+        "only the last line in CRLF": swap(b"end_header\n", b"end_header\r\n"),
+        "another name": RENAMED,
+        "absent element": ABSENT,
+        "no byte order": swap(b"_little_endian", b""),
+    },
+}
+
+
+@pytest.mark.parametrize("name", QUIRKS)
+@given(st.data())
+def test_the_quirks_of_other_programs_together(read, name, data):
+    raw = WRITERS[name](*MESH)
+    for quirk in QUIRKS[name].values():
+        raw = quirk(raw) if data.draw(st.booleans()) else raw
+    assert_same_triangles(read(name, raw), BALL.triangles)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:trimesh")
+@pytest.mark.parametrize("name", QUIRKS)
+def test_each_quirk_reads_as_in_trimesh(read, name):
+    clean, compared = WRITERS[name](*MESH).replace(b"solid vertex 1 2 3", b"solid"), 0
+    for quirk in QUIRKS[name].values():
+        raw = quirk(clean)
+        assert raw != clean
+        ours = read(name, raw)
+        try:
+            theirs = trimesh.load(io.BytesIO(raw), name[2:], force="mesh", process=False).triangles
+        except Exception:
+            theirs = BALL.triangles  # It cannot read them all.
+        else:
+            compared += 1
+        assert_same_triangles(ours, theirs)
+    assert compared >= len(QUIRKS[name]) / 2
+
+
+@pytest.mark.parametrize("name", TEXT)
+@pytest.mark.parametrize("word", [b"-nan(ind)", b"1.#QNAN", b"1.5x"])
+def test_a_coordinate_that_is_no_number(read, name, word):
+    with pytest.raises(jm.InputError, match="not a finite number"):
+        read(name, TEXT[name](*MESH).replace(b" 1.0", b" " + word, 2))
+
+
+def test_a_text_ply_whose_lines_are_not_its_rows(read):
+    header, body = ply(*MESH).split(b"end_header\n")
+    for gap in b" ", b"\n":
+        assert_same_triangles(
+            read("a.ply", header + b"end_header\n" + gap.join(body.split())), BALL.triangles
+        )
+    with pytest.raises(jm.InputError, match="more faces than its header"):
+        read("a.ply", ply(*MESH).replace(b"face 80", b"face 70"))
+
+
+def test_a_second_solid_that_was_cut_short(read):
+    with pytest.raises(jm.InputError, match="cut short"):
+        read("a.stl", stl(*MESH) + stl(*MESH)[:2000])
 
 
 @pytest.mark.parametrize("kind", ["ply", "obj", "stl", "off"])

@@ -95,6 +95,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.slow
 def test_meshes_as_they_come(change):
     clean = sizes(saved("clean.ply", *mesh()))
     np.testing.assert_allclose(sizes(saved("spine.obj", *CHANGES[change](*mesh()))), clean, rtol=0.01)
@@ -153,6 +154,7 @@ def test_quads_among_triangles_with_comments_and_groups(suffix):
     assert_known(sizes(f"spine.{suffix}"))
 
 
+@pytest.mark.slow
 def test_units():
     vertices, faces = mesh()
     for scale, unit in (1, "µm"), (1e3, "nm"), (1e-6, "m"):
@@ -177,6 +179,16 @@ def test_the_base_of_a_closed_mesh(holes):
     assert (spine.base_from, spine.doubts) == ("cap", [])
     assert_known([spine.to_dict()[name] for name in SIZES])
     np.testing.assert_allclose(spine.to_dict()["base"], 5, atol=0.05)
+
+
+def test_the_smooth_head_of_a_fine_mesh_is_no_cap():
+    """From one face of the head to the next, the surface bends by under 1.5°."""
+    polar = np.linspace(np.arcsin(1 / 3), np.pi, 130)
+    head = np.column_stack([0.3 * np.sin(polar), 0.8 - 0.3 * np.cos(polar)])
+    fine = trimesh.creation.revolve(np.vstack([[0, 0], [0.05, 0], [0.1, 0], [0.1, 0.25], head]), sections=250)
+    spine = jm.measure_spine(saved("fine.ply", fine.vertices, fine.faces))
+    assert (spine.base_from, spine.doubts) == ("cap", [])
+    assert_known([spine.to_dict()[name] for name in SIZES], Design(100, 300, 1100))
 
 
 def test_a_rounded_base_is_no_neck():
@@ -215,6 +227,7 @@ def test_the_roomy_parts_of_a_neck_must_line_up():
     assert spine["largest_ball"][30] > 55 and spine.largest_vesicle == pytest.approx(0.12 * 300, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_seam_an_organelle_and_a_dropped_piece():
     vertices, faces = Design(60, 300, 1300).mesh(80, AROUND)
     beyond = vertices[faces].mean(1)[:, 2] > 400
@@ -297,6 +310,7 @@ def test_the_command(cli):
     assert jm.load("p.nc").to_dict() == printed
 
 
+@pytest.mark.slow
 def test_a_mesh_is_run_to_its_head_and_a_csv_to_200(cli):
     saved("spine.ply", *mesh())
     cli("profile", "spine.ply", "--out=spine.csv")

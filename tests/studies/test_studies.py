@@ -64,19 +64,20 @@ def test_stopping_at_a_precision():
 
 def test_residence_time_has_its_closed_form():
     # From the base, the telegraph's time in dz is (1 + 2λ(L − z)/V)/(V + λL) dz.
-    result = jm.translocate(trials=50_000, residence=True, **TELEGRAPH)
+    result = jm.translocate(trials=300_000, residence=True, **TELEGRAPH)
     exact = 5 * (1 + 10 * (200 - result["bin_centre"][0]) / V_STAR) / (V_STAR + 1000)
     assert_agrees(jm.Estimate(result["residence_time"][0, 0], result["residence_time_se"][0, 0], None), exact)
     assert result["translocated_residence_time"].sum() == pytest.approx(result.mean_time.value, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_constant_profile_is_a_constant_drag():
     cylinder = jm.Parameters(vesicle_radius=100, neck_radius=118)
     flat = jm.Parameters(vesicle_radius=100, profile=jm.Profile([0, 50], [118, 118]))
     settings = {"length": 30, "trials": 200, "seed": 1}
     plain = jm.translocate(jm.Parameters(drag=float(jm.theory.drag_at(cylinder))), **settings)
     assert_same_trials(plain, jm.translocate(cylinder, **settings))
-    shaped = jm.translocate(flat, **settings | {"trials": 500})
+    plain, shaped = (jm.translocate(each, **settings | {"trials": 10_000}) for each in (cylinder, flat))
     assert_agrees(shaped.probability, *plain.probability[:2])
     assert_agrees(shaped.mean_time, *plain.mean_time[:2])
 

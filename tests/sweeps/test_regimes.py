@@ -1,5 +1,6 @@
 """Sweeps of the theory alone."""
 
+import jax
 import numpy as np
 import pytest
 from support import DEFAULT, SPINE, V_STAR
@@ -27,3 +28,11 @@ def test_in_a_shape_the_tightest_place_decides():
     with pytest.warns(jm.SimulationWarning, match="undefined"):
         result = jm.sweep({"vesicle_radius": [100, 112, 120]}, SPINE, measure="theory", length=200)
     assert result["regime"].tolist() == ["both directions", "stalled", ""] and "does not fit" in repr(result)
+
+
+def test_without_a_cpu_back_end(monkeypatch):
+    """As with JAX_PLATFORMS=cuda."""
+    grid, devices = {"drag": np.geomspace(0.05, 9, 130)}, jax.local_devices
+    expected = jm.sweep(grid, measure="theory")["velocity_up"]
+    monkeypatch.setattr(jax, "local_devices", lambda backend=None: devices(backend=backend and "absent"))
+    np.testing.assert_allclose(jm.sweep(grid, measure="theory")["velocity_up"], expected)

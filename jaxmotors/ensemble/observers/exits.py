@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last, column, fold, only_if_any
-from jaxmotors.ensemble.observers.base import BINS, Observer
+from jaxmotors.ensemble.observers.observer import BINS, Observer
 from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
-from jaxmotors.models.kernel import UNBOUNDED
+from jaxmotors.kernel.interface import UNBOUNDED
 from jaxmotors.models.registry import AnyKernel
-from jaxmotors.numerics import Real, choose, pytree, static
+from jaxmotors.numerics import Real, Total, choose, pytree, static
 from jaxmotors.outcomes import OPEN, RETURNED, TRANSLOCATED, UNFINISHED
 
 
@@ -69,13 +69,15 @@ class ExitObserver(Observer[Exit]):
         new = outcome, path.clock.value + (path.clock.remainder + time), switch_count(path.side_in(last))
         return Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)
 
-    def room(self, position: Array) -> tuple[Array, Array]:
+    def room(self, place: Total, moved: Array) -> tuple[Array, Array]:
         """To just beyond each end, by more than float32 can lose."""
-        above = jnp.float32(UNBOUNDED)
+        position = place.value + moved
+        above, margin = jnp.float32(UNBOUNDED), jnp.float32(2e-5)
         for length in jnp.asarray(self.lengths):
+            margin = jnp.minimum(margin, 2e-6 * length)
             gap = length - position
             above = jnp.minimum(above, jnp.where(gap > -1e-6 * length, gap + 2e-6 * length, UNBOUNDED))
-        return jnp.where(position > -1e-5, position + 2e-5, UNBOUNDED), above
+        return jnp.maximum(position, 0) + margin, above
 
     def completed(self, record: Exit, time: Array) -> Array:
         return time / self.max_time

@@ -1,37 +1,61 @@
-"""Follow a vesicle through its run-up to a milestone, and then until it reaches a neighbouring one."""
+"""Follow a vesicle through its run-up to a milestone, and then from one milestone to the next."""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last
-from jaxmotors.ensemble.observers.base import Observer
+from jaxmotors.ensemble.observers.observer import Observer
 from jaxmotors.ensemble.path import Bounds, Path, first_outside
+from jaxmotors.kernel.interface import UNBOUNDED
 from jaxmotors.models.registry import AnyKernel
-from jaxmotors.numerics import Real, pytree
-
-RUNNING_UP, UNDER_WAY, ENDED_ABOVE, ENDED_BELOW, FELL_BACK, STALLED = range(6)
+from jaxmotors.numerics import Real, Total, choose, pytree
 
 
-class Leg(NamedTuple):
-    """How far a leg has come, the time since it reached its milestone, and the steps that it has cost."""
+class Legs(NamedTuple):
+    """Some legs in a row.
 
-    stage: Array
-    duration: Array
+    Attributes:
+        left: how many have yet to end.
+        heading: the direction that counts as onward for the present one, or 0 during the run-up.
+        shift, elapsed: how far its milestone is from the first one, and the time since it was reached.
+        number, time, square: of those that have ended, onward and back: how many, and the sums of their
+            durations and of the squares.
+    """
+
+    left: Array
+    heading: Array
+    shift: Array
+    elapsed: Array
+    number: tuple[Array, ...]
+    time: tuple[Array, ...]
+    square: tuple[Array, ...]
     steps: Array
 
 
+class _Search(NamedTuple):
+    """Within a block: the step and the time of the last crossing, and whether another may follow."""
+
+    legs: Legs
+    step: Array
+    time: Array
+    goes_on: Array
+
+
 @pytree
-class LegObserver(Observer[Leg]):
+class LegObserver(Observer[Legs]):
     """Each pair of positions is (lower, upper), in nm.
 
     Attributes:
         run_up: one of them is the milestone, and the other is where the run-up has failed.
         direction: +1 if the milestone is the upper one, −1 if it is the lower, and 0 for a leg with no
-            run-up.
+            run-up. That has its ends in `run_up` too.
         ends: the neighbouring milestones.
-        max_time: in s. A leg that lasts longer has stalled.
+        max_time: in s. A leg that lasts longer has stalled, and is still `left` when the trial is over.
+        count: the legs in a row. Each begins where the last ended, so all milestones and both directions must
+            be alike. A rough path can have only one.
     """
 
     equal_trials = False
@@ -41,37 +65,65 @@ class LegObserver(Observer[Leg]):
     direction: Real
     ends: tuple[Real, Real]
     max_time: Real
+    count: Real
 
-    def init(self) -> Leg:
-        zero = jnp.float32(0)
-        return Leg(jnp.where(self.direction == 0, UNDER_WAY, RUNNING_UP).astype(jnp.int32), zero, zero)
+    def init(self) -> Legs:
+        zero, heading = jnp.float32(0), jnp.asarray(self.direction == 0, jnp.float32)
+        none = zero, zero
+        return Legs(jnp.asarray(self.count), heading, zero, zero, none, none, none, zero)
 
     @batch_last
-    def observe(self, record: Leg, path: Path, kernel: AnyKernel) -> tuple[Leg, Array]:
-        running_up = record.stage == RUNNING_UP
-        step, time, side = _crossing(path, self.run_up, None)
-        arrives, fails = running_up & (side * self.direction > 0), running_up & (side * self.direction < 0)
-        step, began = jnp.where(running_up, step, 0), jnp.where(running_up, time, 0)
+    def observe(self, record: Legs, path: Path, kernel: AnyKernel) -> tuple[Legs, Array]:
+        start = _Search(record, jnp.zeros_like(record.left, jnp.int32), 0 * record.left, record.left > 0)
+        legs = jax.lax.while_loop(
+            lambda search: jnp.any(search.goes_on), lambda search: self._next_crossing(search, path), start
+        ).legs
+        return legs._replace(steps=legs.steps + path.size), (legs.left == 0) | (legs.elapsed > self.max_time)
 
-        under_way = arrives | (record.stage == UNDER_WAY)
-        _, time, side = _crossing(path, self.ends, step)
-        stage = jnp.where(side == 0, UNDER_WAY, jnp.where(side > 0, ENDED_ABOVE, ENDED_BELOW))
-        stage = jnp.where(under_way, stage, jnp.where(fails, FELL_BACK, RUNNING_UP))
-        stage = jnp.where((stage <= UNDER_WAY) & (path.clock.value > self.max_time), STALLED, stage).astype(
-            jnp.int32
+    def _next_crossing(self, search: _Search, path: Path) -> _Search:
+        legs, running_up = search.legs, search.legs.heading == 0
+        ends = self.ends[0] + legs.shift, self.ends[1] + legs.shift
+        step, time, side = _crossing(path, choose(running_up, self.run_up, ends), search.step)
+        elapsed, falls_back = legs.elapsed + (time - search.time), running_up & (side * self.direction < 0)
+        outcomes = side * legs.heading > 0, side * legs.heading < 0
+
+        def added(sums: tuple[Array, ...], value: Array) -> tuple[Array, ...]:
+            return tuple(own + jnp.where(came, value, 0) for own, came in zip(sums, outcomes, strict=True))
+
+        ended = outcomes[0] | outcomes[1]
+        after = Legs(
+            left=jnp.where(falls_back, 0, jnp.where(ended, legs.left - 1, legs.left)),
+            heading=jnp.where(side == 0, legs.heading, side),
+            shift=legs.shift + jnp.where(ended, side * (self.ends[1] - self.ends[0]) / 2, 0),
+            elapsed=jnp.where(side == 0, elapsed, 0),
+            number=added(legs.number, jnp.ones_like(elapsed)),
+            time=added(legs.time, elapsed),
+            square=added(legs.square, elapsed**2),
+            steps=legs.steps,
         )
-        duration = record.duration + jnp.where(under_way, time - began, 0)
-        return Leg(stage, duration, record.steps + path.size), stage > UNDER_WAY
+        return choose(search.goes_on, _Search(after, step, time, (side != 0) & (after.left > 0)), search)
+
+    def room(self, place: Total, moved: Array) -> tuple[Array, Array]:
+        """To just beyond the next of the lower positions, and of the upper ones."""
+        margin = 2e-6 * (self.ends[1] - self.ends[0] + self.run_up[1] - self.run_up[0])
+
+        def nearest(*gaps: Array) -> Array:
+            first, second = (jnp.where(gap > -margin / 2, gap + margin, UNBOUNDED) for gap in gaps)
+            return jnp.minimum(first, second)
+
+        below = nearest(moved - place.until(self.run_up[0]), moved - place.until(self.ends[0]))
+        above = nearest(place.until(self.run_up[1]) - moved, place.until(self.ends[1]) - moved)
+        return below, above
 
 
-def _crossing(path: Path, positions: tuple[Real, Real], earliest: Array | None) -> tuple[Array, Array, Array]:
+def _crossing(path: Path, positions: tuple[Real, Real], earliest: Array) -> tuple[Array, Array, Array]:
     """The step, time and side (±1) of the first exit from between two positions.
 
     With none: the block's end, and 0.
     """
     lower, upper = (path.place.until(position)[None] for position in positions)
     bounds = Bounds(path.steps.position, lower, upper)
-    step = first_outside(bounds, earliest=None if earliest is None else earliest[None])
+    step = first_outside(bounds, earliest=earliest[None])
     last = jnp.minimum(step, path.size - 1)
     reached = path.position_after(last)
     side = jnp.where(step < path.size, jnp.where(reached > upper, 1, -1), 0).astype(jnp.float32)

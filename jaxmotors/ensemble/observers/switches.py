@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last, column, once
-from jaxmotors.ensemble.observers.base import BINS, Observer
+from jaxmotors.ensemble.observers.observer import BINS, Observer
 from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
 from jaxmotors.models.registry import AnyKernel
 from jaxmotors.numerics import Real, Total, choose, namespace, pytree

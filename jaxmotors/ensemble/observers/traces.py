@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxmotors.ensemble.observers.base import Observer
+from jaxmotors.ensemble.observers.observer import Observer
 from jaxmotors.ensemble.path import Path
 from jaxmotors.models.registry import AnyKernel
 from jaxmotors.numerics import Real, pytree

@@ -6,12 +6,12 @@ The first is sharp in a narrow neck. The second sees a flat neck whose roomy par
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from jaxmotors.numerics import Flags, Floats, Integers
 from jaxmotors.spine.mesh.sections import Section
+from jaxmotors.spine.mesh.topology import graph
 
 _COMPASS = np.column_stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)])
 
@@ -97,9 +97,7 @@ def _gates(
 def _bottlenecks(first: Integers, second: Integers, gates: Floats) -> Floats:
     """The narrowest gate on the widest way to each node, from the last."""
     count = int(second.max()) + 1
-    tree = minimum_spanning_tree(
-        coo_array((1 / np.clip(gates, 1e-9, 1e9), (first, second)), (count, count)).tocsr()
-    )
+    tree = minimum_spanning_tree(graph(count, first, second, 1 / np.clip(gates, 1e-9, 1e9)))
     order, before = breadth_first_order(tree, count - 1, directed=False)
     edges, reached = tree.tocoo(), np.zeros(count)
     reached[np.where(before[edges.row] == edges.col, edges.row, edges.col)] = 1 / edges.data

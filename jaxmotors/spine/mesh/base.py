@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmotors.numerics import Flags, Floats, Integers
 from jaxmotors.spine.mesh.surface import Cap, Surface
-from jaxmotors.spine.mesh.topology import edges_of, groups, normals_of, sharing
+from jaxmotors.spine.mesh.topology import edges_of, groups, normals_of, sharing, sums
 
 _MOST_RIMS = 10
 
@@ -104,7 +104,7 @@ def _caps(surface: Surface) -> list[Cap]:
 
     caps: list[Cap] = []
     taken = np.arange(len(surface.faces)) >= surface.own_faces
-    for members, is_fan, least_bend in [*_fans(surface), *_flat_faces(surface, neighbours)]:
+    for members, is_fan, least_bend in [*_fans(surface), *_flat_faces(surface, neighbours, normals)]:
         border = members[neighbours.first] != members[neighbours.second]
         if (members & taken).any() or not border.any():
             continue
@@ -161,7 +161,7 @@ def _fans(surface: Surface) -> list[_Patch]:
     return fans
 
 
-def _flat_faces(surface: Surface, neighbours: _Neighbours) -> list[_Patch]:
+def _flat_faces(surface: Surface, neighbours: _Neighbours, normals: Floats) -> list[_Patch]:
     """The one or two planes that stand out. A mesh of voxels, or a coarse one, has many and so has none."""
     level = (neighbours.bend < 1.5) | (neighbours.bend > 178.5)  # The fan of a concave polygon folds over.
     plane = groups(len(surface.faces), neighbours.first[level], neighbours.second[level])
@@ -171,8 +171,12 @@ def _flat_faces(surface: Surface, neighbours: _Neighbours) -> list[_Patch]:
     sides = np.concatenate([plane[neighbours.first[border]], plane[neighbours.second[border]]])
     girth = np.bincount(sides, np.tile(lengths, 2), len(areas))
     crease = np.bincount(sides, np.tile(lengths * neighbours.bend[border], 2), len(areas))
+    # In a fine mesh, a whole head bends little from one face to the next. But it does not face one way.
+    facing = sums(plane, surface.areas[:, None] * normals)
+    shadow = np.bincount(plane, surface.areas * np.abs((normals * facing[plane]).sum(1)))
+    is_flat = shadow > 0.98 * areas * np.linalg.norm(facing, axis=1)
     # The strips along a lathed neck are flat too, but meet their neighbours gently.
-    creased = np.flatnonzero((crease > 35 * girth) & (np.bincount(plane) >= 4))
+    creased = np.flatnonzero((crease > 35 * girth) & (np.bincount(plane) >= 4) & is_flat)
     ranked = creased[np.argsort(-areas[creased])]
     others = areas[ranked[2]] if len(ranked) > 2 else 0.0
     return [_Patch(plane == each, False, 35) for each in ranked[:2] if areas[each] > 3 * others]

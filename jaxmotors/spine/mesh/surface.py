@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.spine.mesh.topology import areas_of, edges_of, groups, numbered, sharing, sums
+from jaxmotors.spine.mesh.topology import areas_of, edges_of, graph, groups, numbered, sharing, sums
 
 
 class Cap(NamedTuple):
@@ -137,7 +137,7 @@ class Surface:
             for i in np.argsort(-length).tolist()
         ]
 
-    def _short_paths(self) -> object:
+    def _short_paths(self) -> csr_array:
         """The edges, and the diagonal of each two faces that share one.
 
         Along edges alone, distances zigzag.
@@ -156,4 +156,4 @@ class Surface:
         distinct, number = numbered(pairs)
         least = np.full(len(distinct), np.inf)
         np.minimum.at(least, number, lengths + 1e-12 * self.size)
-        return coo_array((least, distinct.T.astype(np.int32)), (len(self.vertices),) * 2).tocsr()
+        return graph(len(self.vertices), distinct[:, 0], distinct[:, 1], least)

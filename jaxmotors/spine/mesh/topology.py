@@ -1,17 +1,20 @@
 """Edges, pieces and areas of triangles."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from jaxmotors.numerics import Floats, Integers
 
 
+def graph(count: int, first: Integers, second: Integers, weights: Floats) -> csr_array:
+    """As SciPy's searches take it. Its older releases take only indices of 32 bits."""
+    return csr_array((weights, (first.astype(np.int32), second.astype(np.int32))), (count, count))
+
+
 def groups(count: int, first: Integers, second: Integers) -> Integers:
     """A label for each of `count` things, which is the same for any two that a chain of pairs joins."""
-    return connected_components(
-        coo_array((np.ones(len(first)), (first, second)), (count, count)), directed=False
-    )[1]
+    return connected_components(graph(count, first, second, np.ones(len(first))), directed=False)[1]
 
 
 def sums(labels: Integers, vectors: Floats) -> Floats:

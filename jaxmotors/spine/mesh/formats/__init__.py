@@ -36,6 +36,9 @@ def read_triangles(path: PathLike) -> tuple[Floats, Integers]:
         )
     if faces.min() < 0 or faces.max() >= len(vertices):
         raise InputError("has a face whose vertex does not exist; export the mesh again")
-    if not (np.abs(vertices[np.unique(faces)]) < 1e30).all():
-        raise InputError("has a vertex that is not a finite number; export the mesh again")
+    used = np.unique(faces)
+    if len(bad := used[~(np.abs(vertices[used]) < 1e30).all(1)]):
+        raise InputError(
+            f"has a coordinate of vertex {bad[0] + 1} that is not a finite number; export the mesh again"
+        )
     return vertices, faces

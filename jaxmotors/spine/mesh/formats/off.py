@@ -22,18 +22,18 @@ from jaxmotors.spine.mesh.formats.parts import (
     whole,
 )
 
-_HEADER = re.compile(
-    rb"\s*(?:(?:ST)?C?N?C?(?P<w>4)?(?:nOFF\s+3\s|OFF))?"
-    rb"\s*(?P<vertices>\d{1,15})\s+(?P<faces>\d{1,15})(?:[ \t]+\d+)?",
-    re.I,
-)
+_COUNTS = rb"\s*\+?(?P<vertices>\d{1,15})\s+\+?(?P<faces>\d{1,15})(?:[ \t]+[-+]?\d+)?"
+_HEADER = re.compile(rb"(?:(?P<w>4)?(?:nOFF\s+3\s|OFF)|\A)" + _COUNTS, re.I)
+"""Anything may come before the keyword, which may be left out."""
 
 
 def read(raw: bytes) -> Triangles:
     if re.match(rb"\s*\w*OFF\s+BINARY", raw[:100]):
         raise InputError("is a binary OFF file, which is not read; export the mesh as text, or as PLY")
-    text = re.sub(rb"#.*", b"", plain(raw))
-    header = _HEADER.match(text)
+    text = re.sub(rb"#.*", b"", plain(raw)).rstrip().rstrip(b"} \t\n")
+    beginning = text[:65536]
+    headers = _HEADER.finditer(beginning)
+    header = next((each for each in headers if b"OFF" in each[0].upper()), _HEADER.match(beginning))
     if header is None:
         if re.fullmatch(rb"\s*\w*OFF\s*\d*\s*", text[:100]):
             raise cut_short("within its header")
@@ -43,7 +43,10 @@ def read(raw: bytes) -> Triangles:
     vertex_count, face_count, axes = int(header["vertices"]), int(header["faces"]), 4 if header["w"] else 3
     check_size(face_count, vertex_count)
     body = text[header.end() :]
-    lines = [line for line in body.split(b"\n") if line.strip()]
+    beside_the_counts, *lines = body.split(b"\n")
+    lines = [line for line in lines if line.strip()]
+    if len(beside_the_counts.split()) >= axes and len(lines) < vertex_count + face_count:
+        lines.insert(0, beside_the_counts)
 
     found = None
     if len(lines) >= vertex_count + face_count:
@@ -61,7 +64,7 @@ def read(raw: bytes) -> Triangles:
 def _by_line(lines: list[bytes], vertex_count: int, axes: int) -> Triangles | None:
     values, starts, counts = rows(lines)
     first, on_line = starts[vertex_count:], counts[vertex_count:]
-    if (counts[:vertex_count] < axes).any() or ((values[first] >= on_line) | (values[first] < 0)).any():
+    if (counts[:vertex_count] < axes).any() or not ((values[first] < on_line) & (values[first] >= 0)).all():
         return None
     corners = whole(values[first])
     vertices = values[starts[:vertex_count, None] + np.arange(axes)]

@@ -31,13 +31,19 @@ def check_size(faces: int, vertices: int = 0) -> None:
 
 def plain(raw: bytes) -> bytes:
     """A text file in ASCII with plain newlines, whatever it was saved in."""
-    return decoded(raw).replace("\xa0", " ").replace("\u2212", "-").encode("ascii", "replace").rstrip(b"\0")
+    text = decoded(raw).replace("\xa0", " ").replace("\u2212", "-").encode("ascii", "replace").rstrip(b"\0")
+    return re.sub(rb"1\.#(?:IN[DF]|[QS]NAN)\w*", b"nan", text)  # as old Windows programs print it
 
 
 def numbers(text: bytes) -> Floats:
-    """Every number in the text. Spaces separate them, so a comma can only be a decimal mark."""
+    """Every word of the text as a number. Spaces separate them, so a comma can only be a decimal mark.
+
+    Any other word is NaN, which does no harm in a normal or a colour.
+    """
     if b"." not in text:
         text = text.replace(b",", b".")
+    if re.search(rb"(?i)(?:\s[-+.]+|\de[-+]?)\Z", text[-20:]):
+        raise cut_short("within a number")
     pieces, start = [np.empty(0)], 0
     while start < len(text):  # In pieces, since a list of all the words would take ten times the file's size.
         gap = re.compile(rb"\s").search(text, start + _PIECE)
@@ -46,11 +52,7 @@ def numbers(text: bytes) -> Floats:
         try:
             pieces.append(np.fromiter(map(float, words), float, len(words)))
         except ValueError:
-            word = next(word for word in words if not _is_number(word))
-            if stop == len(text) and text.endswith(word) and re.fullmatch(rb"[-+\d.]*(e[-+]?)?", word, re.I):
-                raise cut_short("within a number") from None
-            shown = word[:20].decode("ascii", "replace")
-            raise InputError(f"has {shown!r} where a number should be; export the mesh again") from None
+            pieces.append(np.fromiter(map(_number, words), float, len(words)))
         start = stop
     return np.concatenate(pieces)
 
@@ -80,9 +82,8 @@ def fans(corners: Integers, counts: Integers) -> Integers:
     return corners[np.column_stack([np.repeat(first, triangles), second, second + 1])]
 
 
-def _is_number(word: bytes) -> bool:
+def _number(word: bytes) -> float:
     try:
-        float(word)
+        return float(word)
     except ValueError:
-        return False
-    return True
+        return np.nan

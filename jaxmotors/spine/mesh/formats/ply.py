@@ -2,6 +2,7 @@
 bytes.
 """
 
+import contextlib
 import re
 import struct
 from typing import NamedTuple
@@ -15,8 +16,8 @@ from jaxmotors.spine.mesh.formats.parts import (
     check_size,
     cut_short,
     fans,
-    numbers,
     plain,
+    rows,
     runs,
     whole,
 )
@@ -34,8 +35,13 @@ _CODES = {
     ),
     **{"float16": "e", "float32": "f", "float64": "d"},
 }
-_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
-_END = re.compile(rb"(?i)[\r\n][ \t]*end_header[ \t]*[\r\n]")
+_ORDERS = {"ascii": "", "binary": "<", "binary_little_endian": "<", "binary_big_endian": ">"}
+_END = re.compile(rb"(?i)[\r\n][ \t]*end_header\b[^\r\n]*[\r\n]")
+_POLYGONS = ("face", "tristrips")
+_LISTS = ("vertex_indices", "vertex_index", "vertex_ids", "indices", "vertices")
+
+_Columns = dict[str, tuple[Floats, Integers]]
+"""For each property that is used, its values and how many each row has."""
 
 
 class _Property(NamedTuple):
@@ -44,6 +50,7 @@ class _Property(NamedTuple):
     name: str
     code: str
     length_code: str
+    is_whole: bool = False
 
 
 class _Element(NamedTuple):
@@ -51,33 +58,46 @@ class _Element(NamedTuple):
     rows: int
     properties: list[_Property]
 
+    @property
+    def used(self) -> tuple[str, ...]:
+        """The properties that make the surface."""
+        if not self.rows or self.name not in ("vertex", *_POLYGONS):
+            return ()
+        if self.name == "vertex":
+            if not {each.name for each in self.properties if not each.length_code} >= set("xyz"):
+                raise InputError("has vertices without x, y and z; export the mesh again")
+            return tuple("xyz")
+        lists = {each.name: each.is_whole for each in self.properties if each.length_code}
+        if names := [name for name in _LISTS if name in lists] + [name for name in lists if lists[name]]:
+            return (names[0],)
+        raise InputError(f"has no list of vertices in its element {self.name!r}; export the mesh again")
+
+    def cut_short(self) -> InputError:
+        return cut_short(f"before the last of the {self.rows:,} rows of its element {self.name!r}")
+
 
 def read(raw: bytes) -> Triangles:
     is_binary = re.search(rb"(?im)(?:^|\r)[ \t]*format\s+binary", raw[:65536])
     raw = raw if is_binary else plain(raw) + b"\n"
     end = _END.search(raw)
-    if not re.match(rb"(?i)\W*ply\s", raw[:100]):
+    if not re.match(rb"(?i)[^\r\n]*?\W*ply\b", raw[:100]):
         raise InputError("does not begin with the word ply; export the mesh again")
     if end is None:
         raise cut_short("within its header")
     elements, data = _elements(plain(raw[: end.start()]).decode().lower()), raw[end.end() :]
-    if end[0].endswith(b"\r") and raw[end.start() - 1 : end.start() + 1] == b"\r\n":
-        data = data.removeprefix(b"\n")
-    if not is_binary:  # Its numbers are then read like bytes.
-        data = numbers(re.sub(rb"(?im)(?:#|^[ \t]*comment).*", b"", data).rstrip()).astype("<f8").tobytes()
+    if end[0].endswith(b"\r") and b"\n" in raw[: end.end()]:
+        data = re.sub(rb"\A\r*\n", b"", data[:4]) + data[4:]
+    # What follows the surface is not needed, and may be absent.
+    needed = elements[: max((i + 1 for i, each in enumerate(elements) if each.used), default=0)]
+    tables = _packed(needed, data)[0] if is_binary else _text(elements, needed, data)
 
-    place, vertices, faces = 0, np.empty((0, 3)), [np.empty((0, 3), int)]
-    for element in elements:
-        columns, place = _columns(element, data, place)
-        if element.name == "vertex":
-            if not all(axis in columns and len(columns[axis][0]) == element.rows for axis in "xyz"):
-                raise InputError("has vertices without x, y and z; export the mesh again")
+    vertices, faces = np.empty((0, 3)), [np.empty((0, 3), int)]
+    for element, columns in zip(needed, tables, strict=False):
+        if element.name == "vertex" and columns:
             vertices = np.column_stack([columns[axis][0] for axis in "xyz"])
-        elif element.name in ("face", "tristrips") and element.rows:
-            indices, counts = _corners(element, columns)
-            faces.append(fans(indices, counts) if element.name == "face" else _strips(indices, counts))
-    if place < len(data) and not is_binary:
-        raise InputError("holds more numbers than its header describes; export the mesh again")
+        elif columns:
+            indices, counts = columns[element.used[0]]
+            faces.append((fans if element.name == "face" else _strips)(whole(indices), counts))
     return vertices, np.concatenate(faces)
 
 
@@ -92,10 +112,11 @@ def _elements(header: str) -> list[_Element]:
             match line.split():
                 case ["format", form, *_]:
                     order = _ORDERS[form]
-                case ["element", name, rows]:
-                    elements.append(_Element(name, range(int(rows) + 1)[-1], []))
+                case ["element", name, count]:
+                    elements.append(_Element(name, range(int(count) + 1)[-1], []))
                 case ["property", "list", length_kind, kind, name, *_]:
-                    elements[-1].properties.append(_Property(name, code(kind), code(length_kind)))
+                    is_whole = not kind.startswith(("float", "double"))
+                    elements[-1].properties.append(_Property(name, code(kind), code(length_kind), is_whole))
                 case ["property", kind, name, *_]:
                     elements[-1].properties.append(_Property(name, code(kind), ""))
                 case ["format" | "element" | "property", *_]:
@@ -109,12 +130,67 @@ def _elements(header: str) -> list[_Element]:
     return elements
 
 
-def _columns(element: _Element, data: bytes, place: int) -> tuple[dict[str, tuple[Floats, Integers]], int]:
-    """Each property's values and how many each row has, and the place at which the element ends."""
+def _text(elements: list[_Element], needed: list[_Element], text: bytes) -> list[_Columns]:
+    """A row is a line. But lines may break anywhere, if the file holds just the numbers that it declares."""
+    text = re.sub(rb"(?im)(?:#|^[ \t]*(?:comment|obj_info)).*", b"", text)
+    values, starts, counts = rows([line for line in text.split(b"\n") if line.strip()])
+    if len(starts) not in (sum(each.rows for each in listed) for listed in (elements, needed)):
+        data = values.astype("<f8").tobytes()  # They are then read like bytes.
+        for listed in elements, needed:
+            with contextlib.suppress(InputError):
+                tables, place = _packed(listed, data)
+                if place == len(data):
+                    return tables
+
+    tables, line = [], 0
+    for element in needed:
+        own = slice(line, line := line + element.rows * bool(element.properties))
+        if line > len(starts):
+            raise element.cut_short()
+        tables.append(_lines(element, values, starts[own], starts[own] + counts[own]) if element.used else {})
+    # A line beyond the header's count that reads as one more face.
+    if needed == elements and line < len(starts) and 3 <= values[starts[line]] < counts[line]:
+        raise InputError("holds more faces than its header describes; export the mesh again")
+    return tables
+
+
+def _lines(element: _Element, values: Floats, places: Integers, ends: Integers) -> _Columns:
+    """A line may hold more values than the header declares, or lack those after the last that is used."""
+    columns: _Columns = {}
+    for each in element.properties:
+        counts = np.ones(element.rows, int)
+        if each.length_code:
+            counts, places = whole(values[np.minimum(places, ends - 1)]), places + 1
+        is_short = (places + counts > ends) | (counts < 0)
+        if is_short[-1] and ends[-1] == len(values) and not is_short[:-1].any():
+            raise element.cut_short()
+        if is_short.any() and len(columns) < len(element.used):
+            raise InputError(
+                f"has too few numbers in row {is_short.argmax() + 1} of its element {element.name!r}; "
+                "export the mesh again"
+            )
+        if each.name in element.used:
+            columns[each.name] = values[runs(places, counts)], counts
+        places = places + counts
+        if is_short.any():
+            break
+    return columns
+
+
+def _packed(elements: list[_Element], data: bytes) -> tuple[list[_Columns], int]:
+    """Each element's columns, and the place at which the last ends."""
+    tables, place = [], 0
+    for element in elements:
+        columns, place = _columns(element, data, place)
+        tables.append(columns)
+    return tables, place
+
+
+def _columns(element: _Element, data: bytes, place: int) -> tuple[_Columns, int]:
     properties = element.properties
     least = sum(struct.calcsize(each.length_code or each.code) for each in properties)
     if place + least * element.rows > len(data):
-        raise cut_short(f"before the last of the {element.rows:,} rows of its element {element.name!r}")
+        raise element.cut_short()
     if not element.rows or not properties:
         return {}, place
     # Most files give every row the same layout. Otherwise they are walked one by one.
@@ -129,7 +205,7 @@ def _columns(element: _Element, data: bytes, place: int) -> tuple[dict[str, tupl
         starts, counts, stop = _walk(element, data, place, element.rows)
     columns = {}
     for i, each in enumerate(properties):
-        if each.name in ("x", "y", "z") or (each.length_code and element.name in ("face", "tristrips")):
+        if each.name in element.used:
             check_size(int(counts[:, i].sum()) // 12)
             within = runs(np.zeros(element.rows, int), counts[:, i]) * struct.calcsize(each.code)
             columns[each.name] = (
@@ -139,11 +215,11 @@ def _columns(element: _Element, data: bytes, place: int) -> tuple[dict[str, tupl
     return columns, stop
 
 
-def _walk(element: _Element, data: bytes, place: int, rows: int) -> tuple[Integers, Integers, int]:
+def _walk(element: _Element, data: bytes, place: int, count_of_rows: int) -> tuple[Integers, Integers, int]:
     """By row and property, where its values begin and how many there are. Then where the rows end."""
     layout = [(struct.calcsize(each.code), each.length_code) for each in element.properties]
     starts, counts = [], []
-    for _ in range(rows):
+    for _ in range(count_of_rows):
         for size, length_code in layout:
             count = 1
             if length_code and place + struct.calcsize(length_code) <= len(data):
@@ -155,21 +231,14 @@ def _walk(element: _Element, data: bytes, place: int, rows: int) -> tuple[Intege
             counts.append(int(count))
             place += size * int(count)
         if place > len(data):
-            raise cut_short(f"before the last of the {element.rows:,} rows of its element {element.name!r}")
-    return np.reshape(starts, (rows, -1)), np.reshape(counts, (rows, -1)), place
+            raise element.cut_short()
+    return np.reshape(starts, (count_of_rows, -1)), np.reshape(counts, (count_of_rows, -1)), place
 
 
 def _values(data: bytes, places: Integers, code: str) -> Floats:
     size = struct.calcsize(code)
     at_every_byte = np.ndarray((max(len(data) - size + 1, 0),), code, data, strides=(1,))
     return at_every_byte[places].astype(float)
-
-
-def _corners(element: _Element, columns: dict[str, tuple[Floats, Integers]]) -> tuple[Integers, Integers]:
-    for name in "vertex_indices", "vertex_index", "vertex_ids", "indices", "vertices":
-        if name in columns:
-            return whole(columns[name][0]), columns[name][1]
-    raise InputError(f"has no list vertex_indices in its element {element.name!r}; export the mesh again")
 
 
 def _strips(indices: Integers, counts: Integers) -> Integers:

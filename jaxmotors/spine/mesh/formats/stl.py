@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from jaxmotors.errors import InputError
-from jaxmotors.spine.mesh.formats.parts import Triangles, check_size, cut_short, fans, numbers, plain
+from jaxmotors.spine.mesh.formats.parts import Triangles, check_size, cut_short, fans, plain, rows
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _HEADER = 84
+_VERTEX = rb"vertex((?:\s*+(?:[-+.,\d]|nan|inf)\S*+)++)"
 
 
 def read(raw: bytes) -> Triangles:
@@ -39,17 +40,20 @@ def _binary(raw: bytes, declared: int) -> Triangles:
 def _text(text: bytes) -> Triangles:
     # A solid's name may be any word. Only in a file of one line does more follow it.
     text = re.sub(rb"(?m)^([ \t]*(?:end[ \t]*)?solid)[^\n]{0,300}$", rb"\1", text)
-    check_size(text.count(b"outer"))
-    before, *facets = re.split(rb"outer\s+loop", text)
-    ending = facets[-1] if facets else before
-    if (facets or b"solid" in before) and not re.search(
-        rb"end\s*solid", ending[: ending.rfind(b"solid") + 5][-20:]
-    ):
+    text = re.sub(rb"(?:#|//).*", b"", text)
+    check_size(text.count(b"outer"), text.count(b"vertex"))
+    *solids, tail = re.split(rb"end\s*solid", text)
+    if re.search(rb"facet\s+normal|" + _VERTEX, tail) or (not solids and b"solid" in tail):
         raise cut_short("without its last endsolid")
-    loops = [facet.partition(b"end")[0] for facet in facets]
-    counts = np.array([loop.count(b"vertex") for loop in loops], int)
-    coordinates = numbers(b" ".join(loops).replace(b"vertex", b" "))
-    if len(coordinates) != 3 * counts.sum() or (counts < 3).any():
+
+    statements = re.findall(_VERTEX + rb"|facet|loop", text)
+    is_vertex = np.fromiter(map(bool, statements), bool, len(statements))
+    coordinates, _, on_line = rows(list(filter(None, statements)))
+    counts = np.bincount(np.cumsum(~is_vertex)[is_vertex])
+    counts = counts[counts > 0]
+    if is_vertex.all():  # Nothing divides the facets, so they are triangles.
+        counts = np.bincount(np.arange(len(statements)) // 3)
+    if (on_line != 3).any() or (counts < 3).any():
         raise InputError(
             "has a facet without three vertices of three coordinates each; export the mesh again"
         )

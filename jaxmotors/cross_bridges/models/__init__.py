@@ -1,0 +1,1 @@
+"""The models of cross-bridges, each in a file that bears its name."""

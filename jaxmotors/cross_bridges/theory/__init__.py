@@ -1,0 +1,1 @@
+"""What can be said of cross-bridges without randomness."""

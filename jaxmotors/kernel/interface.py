@@ -1,0 +1,201 @@
+"""What a model is: two pure functions for one vesicle, and the constants that they need."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxmotors.errors import InputError
+from jaxmotors.family import Memory
+from jaxmotors.kernel.flight import Flight
+from jaxmotors.kernel.stream import Stream
+from jaxmotors.numerics import Real, is_traced
+from jaxmotors.parameters import Parameters
+from jaxmotors.plan import Plan
+from jaxmotors.spine.landscape import DRAG, Landscape
+
+UNBOUNDED = 1e9
+State = TypeVar("State")
+Options: TypeAlias = dict[str, float | list[float] | None]
+"""A model's options by name."""
+
+
+class Conditions(NamedTuple):
+    """What a model is built for.
+
+    Attributes:
+        velocity: the initial velocity, in nm/s.
+        imposed: a velocity that the vesicle keeps whatever the motors do, or None.
+        recoverable: whether the caller repeats a trial that overflows, so that arrays may be tight.
+    """
+
+    plan: Plan
+    velocity: float
+    imposed: float | None = None
+    recoverable: bool = False
+
+    @property
+    def params(self) -> Parameters:
+        """The parameters without the geometry, which reaches a kernel only as the drag of each step."""
+        return self.plan.motors
+
+    @property
+    def drags(self) -> tuple[Real, Real]:
+        """The least and the greatest drag that the vesicle can meet."""
+        return self.plan.drags
+
+    @property
+    def traced(self) -> bool:
+        return self.plan.traced or is_traced(self.velocity, self.imposed)
+
+    def require_known(self, option: str, *values: object) -> None:
+        """Refuse to choose a default for `option` from values that JAX is tracing; by default, from any."""
+        if is_traced(values) if values else self.traced:
+            raise InputError(f"{option} cannot be chosen from traced parameters; give it explicitly")
+
+
+class Surroundings(NamedTuple):
+    """What a vesicle meets where it is.
+
+    Attributes:
+        fields: the spine's own, by name.
+        steepness: d ln ζ/dz, in 1/nm.
+        reach: how far the drag and its steepness hold, in nm.
+        below, above: the distances, in nm, to just beyond the nearest ends of the spine that are being
+            watched.
+    """
+
+    fields: Mapping[str, Array]
+    steepness: Array | float = 0.0
+    reach: Array | float = UNBOUNDED
+    below: Array | float = UNBOUNDED
+    above: Array | float = UNBOUNDED
+
+    @classmethod
+    def at(cls, position: Array, landscape: Landscape | None, drag: Real) -> "Surroundings":
+        """On an unbounded line. Without a landscape, `drag` holds everywhere."""
+        if landscape is None:
+            return cls.uniform(jnp.asarray(drag, jnp.float32))
+        return cls(landscape.at(position), landscape.steepness(position), landscape.reach(position))
+
+    @classmethod
+    def uniform(cls, drag: Array) -> "Surroundings":
+        return cls({DRAG: drag})
+
+    @property
+    def drag(self) -> Array:
+        return self.fields[DRAG]
+
+    @property
+    def varies(self) -> bool:
+        """Whether the drag depends on the position."""
+        return not isinstance(self.reach, float)
+
+    @property
+    def stride(self) -> Array | float:
+        """How far the drag holds to about 1%, for a flight that leaves out its steepness."""
+        return self.reach / 4
+
+
+class Kernel(abc.ABC, Generic[State]):
+    """A model. Subclasses are `pytree` dataclasses: new constants reuse a compilation, new array sizes do
+    not.
+
+    States are pytrees of 32-bit arrays. Time and position are not part of them: whoever steps the model
+    adds up its flights, and supplies the drag at the position reached.
+    """
+
+    block: ClassVar[int] = 64
+    """Steps between two observations."""
+    unroll: ClassVar[int] = 1
+    """Steps between two calls of `settle`. Two spare a copy of the state, and compile more slowly."""
+    one_kernel: ClassVar[bool] = False
+    """Whether the step is cheap enough to gain from being compiled with its loop. It then may not sort."""
+    patience: ClassVar[float] = 300.0
+    """The default time limit for collecting a trial's waits, in s."""
+
+    # What the model follows. A setting that it does not follow is refused.
+    force_laws: ClassVar[tuple[str, ...]] = ("linear",)
+    takes_load: ClassVar[bool] = False
+    takes_strain: ClassVar[bool] = False
+    """Whether the detachment rate may depend on the extension."""
+    takes_shape: ClassVar[bool] = True
+    takes_temperature: ClassVar[bool] = False
+    takes_imposed: ClassVar[bool] = True
+    """If it has motors."""
+    has_motors: ClassVar[bool] = False
+    """Whether `attached` and `count_below` exist."""
+    redraws: ClassVar[bool] = False
+    """Whether each step draws the motors' extensions afresh from their density."""
+    random: ClassVar[bool] = True
+    keeps_steady_speeds: ClassVar[bool] = False
+    """Whether the vesicle moves only at the theory's steady velocities."""
+    misleads: ClassVar[bool] = False
+    """Whether it is so far from the exact model that every run must warn of it."""
+    forgets: ClassVar[bool] = False
+    """Whether its memory lasts no longer than a few motors' lifetimes. If not, whole trials serve as legs."""
+
+    @classmethod
+    @abc.abstractmethod
+    def build(cls, conditions: Conditions) -> tuple[Self, Options]:
+        """The kernel, and the value of each option that was used. Options are keyword-only arguments."""
+
+    @classmethod
+    def memory(cls, plan: Plan) -> Memory | None:
+        """The scales on which it forgets its past, if it is known to."""
+        return plan.theory.memory(plan.temperature) if cls.forgets else None
+
+    @abc.abstractmethod
+    def init(self, stream: Stream, drag: Array) -> State:
+        """A state drawn for the initial velocity."""
+
+    @abc.abstractmethod
+    def step(self, stream: Stream, state: State, drag: Array) -> tuple[State, Flight]:
+        """One flight, and the state after the change that ends it."""
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether this kernel has thermal motion compiled in."""
+        return self.takes_temperature
+
+    def step_in(self, stream: Stream, state: State, around: Surroundings) -> tuple[State, Flight]:
+        """The same, for a model that needs to know more than the drag."""
+        return self.step(stream, state, around.drag)
+
+    def velocity(self, state: State, drag: Array) -> Array:
+        """The velocity with which the next flight starts."""
+        return state.velocity  # type: ignore[attr-defined]
+
+    def settle(self, state: State) -> State:
+        """The state in the layout that `init` gives, for a model whose steps may put off some work."""
+        return state
+
+    def refresh(self, state: State) -> State:
+        """Recompute whatever `step` updates by differences, so that rounding cannot build up."""
+        return state
+
+    def overflowed(self, state: State) -> Array | bool:
+        """Whether the state has ever outgrown its arrays."""
+        return False
+
+    def enlarged(self) -> Self:
+        """The same model with larger arrays. It must give the same bits up to the overflow."""
+        raise NotImplementedError
+
+    @classmethod
+    def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
+        """Kernels that run together, enlarged where that spares a compilation at little cost.
+
+        No bit may change.
+        """
+        return kernels
+
+    def attached(self, state: State) -> tuple[Array, Array]:
+        """The numbers of attached motors (up, down)."""
+        return state.up, state.down  # type: ignore[attr-defined]
+
+    def count_below(self, state: State, offsets: Array, moved: Array) -> Array:
+        """For each team's row of `offsets`, the motors with x − A below each, after a further move."""
+        raise NotImplementedError

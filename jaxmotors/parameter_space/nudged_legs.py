@@ -1,0 +1,92 @@
+"""The legs that each nudged set runs, and how their slopes reach the elasticities."""
+
+import abc
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmotors.errors import InputError
+from jaxmotors.family import Memory
+from jaxmotors.milestoning.chain import DOWN, UP
+from jaxmotors.milestoning.legs import is_symmetric
+from jaxmotors.milestoning.milestones import Milestones
+from jaxmotors.milestoning.sampler import LegSampler
+from jaxmotors.numerics import Floats, Real
+from jaxmotors.parameter_space.nudges import Nudges
+from jaxmotors.plan import Plan
+from jaxmotors.spine.landscape import Landscape
+from jaxmotors.trials.simulation import Simulation
+
+LARGEST_EFFECT = 0.6
+"""The nudges together may move a leg's numbers, or the logarithm of V*, by about this much."""
+
+
+class NudgedLegs(abc.ABC):
+    """Every set runs the same kinds of leg.
+
+    Attributes:
+        needed: the kinds that every translocation must take onward.
+        nudges: those of the last `samplers`.
+    """
+
+    simulation: Simulation
+    memory: Memory | None
+    method: str
+    spacing: float
+    needed: list[int]
+    nudges: Nudges
+
+    @abc.abstractmethod
+    def samplers(self, share: float, seeds: Sequence[int]) -> list[LegSampler] | None:
+        """One for each set, at that share of the usual nudges. None if a set is too unlike the others."""
+
+    @abc.abstractmethod
+    def gradients(self, numbers: Floats, variances: Floats) -> Floats:
+        """Of each elasticity by each slope: by length, quantity, name, number, kind and nudge."""
+
+    def _begin_alike(self, plans: Sequence[Plan], drags: Sequence[Real], usual_drag: Real) -> bool:
+        """Past a stall the trials would begin in another state, and the answer would jump."""
+        asked, memory, tolerance = self.simulation.initial_velocity, self.memory, LARGEST_EFFECT / 2
+        velocities = [plan.velocity(asked, drag) for plan, drag in zip(plans, drags, strict=True)]
+        jitter = float(memory.length(usual_drag) / memory.time) if memory else 0.0
+        usual = self.simulation.plan.velocity(asked, usual_drag)
+        return np.allclose(velocities, usual, rtol=tolerance, atol=tolerance * jitter)
+
+
+class OwnLegs(NudgedLegs):
+    """Those of milestoning, in each set's own spine."""
+
+    def __init__(
+        self, simulation: Simulation, lengths: Sequence[float], start: float, names: Sequence[str]
+    ) -> None:
+        self.simulation, self._names = simulation, names
+        self._milestones = milestones = Milestones(simulation, lengths, [start])
+        self.memory, self.method, self.spacing = milestones.memory, milestones.method, milestones.spacing
+        self.needed = [kind for states in milestones.states for kind in states.needed(states.firsts[0])]
+        self._is_mirrored = is_symmetric(simulation) and not simulation.plan.shaped
+
+    def samplers(self, share: float, seeds: Sequence[int]) -> list[LegSampler] | None:
+        plan = self.simulation.plan
+        self.nudges = Nudges(plan, self._names, share)
+        try:
+            plans = [Plan(params, plan.length, warns=False) for params in self.nudges.sets(plan.params)]
+        except InputError:  # The vesicle no longer fits.
+            return None
+        if not self._begin_alike(plans, [own.drags[1] for own in plans], plan.drags[1]):
+            return None
+        samplers = []
+        landscapes: dict[object, Landscape | None] = {}  # Sets with the same drags can share their lanes.
+        for own, seed in zip(plans, seeds, strict=False):
+            sizes = own.geometry
+            shape = (sizes.vesicle_radius, sizes.viscosity, *sizes.z, *sizes.radius) if sizes else None
+            if shape not in landscapes:
+                landscapes[shape] = own.landscape
+            nudged = self.simulation._replace(plan=own, seed=seed)
+            samplers.append(LegSampler.of(self._milestones.kinds, nudged, self.memory, landscapes[shape]))
+        return samplers
+
+    def gradients(self, numbers: Floats, variances: Floats) -> Floats:
+        chain = np.array([states.solve(numbers)[1] for states in self._milestones.states])
+        up, down = (chain[:, :, None, :, direction, :, None] for direction in (UP, DOWN))
+        from_above = self.nudges.mirrored if self._is_mirrored else self.nudges.weights
+        return up * self.nudges.weights[:, None, None] + down * from_above[:, None, None]

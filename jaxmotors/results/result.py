@@ -1,0 +1,202 @@
+"""What all results share: their description, and the ways to show and save them."""
+
+import abc
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+
+from jaxmotors.io.files import PathLike, check_writable, inert, write_csv
+from jaxmotors.io.netcdf import Contents, Json, Values, Variable
+from jaxmotors.parameters import Parameters
+from jaxmotors.quantities import value_text
+from jaxmotors.results.records import Cell, strict
+from jaxmotors.results.run import Run, changed
+from jaxmotors.results.text import Table, as_html, as_text, assignments
+
+if TYPE_CHECKING:
+    import xarray
+
+    from jaxmotors.plot import SomeAxes
+
+SUFFIXES = (".nc", ".csv")
+
+ABOUT_MODELS = {
+    "langevin": (
+        "langevin replaces the motors with white noise, so its vesicle reverses far too seldom, and its "
+        "probabilities and times are not those of real motors. For results, use agents."
+    ),
+    "mean-field": (
+        "mean-field has no noise, so its vesicle never reverses, and its probability is always 0 or 1. "
+        "For results, use agents."
+    ),
+    "master": "master follows densities of motors, which is an approximation. For results, use agents.",
+    "master-upwind": "master-upwind is the approximation master, in fixed steps. For results, use agents.",
+    "telegraph": "telegraph follows the direction alone, which is an approximation. For results, use agents.",
+    "master-published": "This scheme is here to reproduce the paper. For results of your own, use agents.",
+}
+
+T = TypeVar("T")
+OwnRun = TypeVar("OwnRun", bound=Run, covariant=True)
+Csv = tuple[Sequence[str], Iterable[Sequence[object]]]
+"""A header and rows."""
+
+
+class Result(abc.ABC, Generic[OwnRun]):
+    """The outcome of a study. It prints as a table, in a terminal and in a notebook."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, run: OwnRun) -> None:
+        # By way of JSON, so that a new result is exactly what loading it would give.
+        self._run = type(run).from_json(json.loads(json.dumps(run.to_json())))
+
+    @property
+    def model(self) -> str | None:
+        return self._run.model
+
+    @property
+    def seed(self) -> int | None:
+        """Passing it as `seed` repeats the run."""
+        return self._run.seed
+
+    @property
+    def options(self) -> dict[str, float | list[float] | None]:
+        """The model's options as used, defaults included."""
+        return dict(self._run.options or {})
+
+    @property
+    def device(self) -> str | None:
+        """Where it ran: "cpu" or "gpu". Version 0.1.0 did not record it."""
+        return self._run.device
+
+    @property
+    def simulated_seconds(self) -> float | None:
+        return self._run.simulated_seconds
+
+    @property
+    def wall_seconds(self) -> float | None:
+        return self._run.wall_seconds
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._run.parameters
+
+    def to_dict(self) -> dict[str, Json]:
+        """The summary that `--json` prints."""
+        return strict(
+            {name: value for name, value in self._run.to_json().items() if name[0] != "_"} | self._summary()
+        )
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The whole result as an `xarray.Dataset`, with units."""
+        return self._contents().to_dataset()
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole result to a .nc file, or its rows to a .csv file."""
+        path = check_writable(path, SUFFIXES)
+        if path.suffix.lower() == ".nc":
+            self._contents().write(path)
+        else:
+            write_csv(path, *self._csv(), mark=self._has_foreign_names())
+
+    def plot(self, ax: "SomeAxes | None" = None) -> Any:
+        """Draw the result and return the axes.
+
+        `ax` is one axes for each panel; None, or too few, skips some.
+        """
+        from jaxmotors import plot
+
+        return plot.draw(self, ax)
+
+    def __repr__(self) -> str:
+        return as_text(self._head(), self._tables(), self._footer())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._head(), self._tables(), self._footer())
+
+    def __getitem__(self, name: str) -> Values:
+        """A variable of `to_xarray()`, as a plain array."""
+        return (self._stored().get(name) or self._derived()[name]).values
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._stored() or name in self._derived()
+
+    def _contents(self) -> Contents:
+        return Contents.of(self.kind, self._run.to_json(), self._stored(), self._derived())
+
+    def _head(self) -> list[str]:
+        values = changed(self.parameters) | {
+            name: value for name, value in self._settings().items() if value is not None
+        }
+        shown = {name: value for name, value in values.items() if not self._varies(name)}
+        lines = [self._title(), *(ABOUT_MODELS[model] for model in self._models() if model in ABOUT_MODELS)]
+        return [*lines, f"Changed from the defaults: {assignments(shown)}."] if shown else lines
+
+    def _models(self) -> Sequence[str | None]:
+        return [self.model]
+
+    def _title(self) -> str:
+        parts = [
+            f"{name} {value}"
+            for name, value in (("model", self.model), ("seed", self.seed))
+            if value is not None
+        ]
+        for name, value in self.options.items():
+            parts.append(
+                f"{name} {' and '.join(value_text(each, 4) for each in np.ravel(np.asarray(value)).tolist())}"
+            )
+        return ", ".join([type(self).__name__, *parts])
+
+    def _settings(self) -> Mapping[str, object]:
+        """The study's own settings that no table shows, with None for any that is at its default."""
+        return {}
+
+    def _varies(self, name: str) -> bool:
+        """Whether a parameter has a column of its own."""
+        return False
+
+    def _has_foreign_names(self) -> bool:
+        """Whether its CSV file holds users' names beyond ASCII, which a spreadsheet must be told are
+        UTF-8.
+        """
+        return False
+
+    def _footer(self) -> list[str]:
+        seconds = self.simulated_seconds
+        if seconds is None:
+            return []
+        simulated = f"{seconds:,.0f}" if seconds >= 100 else f"{seconds:.3g}"
+        place = f" on the {self.device.upper()}" if self.device else ""
+        return [f"Simulated {simulated} s in {self.wall_seconds:.1f} s{place}."]
+
+    def _derived(self) -> dict[str, Variable]:
+        """Variables that follow from the stored ones."""
+        return {}
+
+    @classmethod
+    @abc.abstractmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        """The result that stored these."""
+
+    @abc.abstractmethod
+    def _stored(self) -> dict[str, Variable]: ...
+
+    @abc.abstractmethod
+    def _summary(self) -> dict[str, Json]: ...
+
+    @abc.abstractmethod
+    def _tables(self) -> list[Table]: ...
+
+    @abc.abstractmethod
+    def _csv(self) -> Csv: ...
+
+
+def unless_default(value: T, default: object) -> T | None:
+    return None if value == default else value
+
+
+def csv_of(rows: Sequence[Mapping[str, Cell]]) -> Csv:
+    """Rows of summaries, in which text stays text."""
+    return list(rows[0]), ([inert(strict(cell)) for cell in row.values()] for row in rows)

@@ -1,0 +1,50 @@
+"""Load a saved result."""
+
+from jaxmotors.errors import InputError
+from jaxmotors.io import netcdf, store
+from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.results.check import Check
+from jaxmotors.results.milestoning import Milestoning
+from jaxmotors.results.prediction import Prediction
+from jaxmotors.results.result import Result
+from jaxmotors.results.run import Run
+from jaxmotors.results.sensitivity import Sensitivity
+from jaxmotors.results.spine import Spine
+from jaxmotors.results.survey import Survey
+from jaxmotors.results.sweep import Sweep
+from jaxmotors.results.switching import Switching
+from jaxmotors.results.trajectory import Trajectory
+from jaxmotors.results.translocation import Translocation
+from jaxmotors.studies.emulator import Emulator
+
+_KINDS: dict[str, type[Result[Run]]] = {
+    cls.kind: cls
+    for cls in (
+        Translocation,
+        Milestoning,
+        Switching,
+        Trajectory,
+        Prediction,
+        Sweep,
+        Check,
+        Spine,
+        Survey,
+        Sensitivity,
+        Emulator,
+    )
+}
+
+
+def load(path: PathLike) -> Result[Run]:
+    """The result in a .nc file, or in a sweep's folder."""
+    path = user_path(path)
+    if path.is_dir():
+        folder, path = path, path / f"{store.RESULT}.nc"
+        if not path.exists():
+            if (folder / store.MANIFEST).exists():
+                raise InputError(f"the study in {folder} is not finished; run its sweep again to resume it")
+            raise InputError(f"{folder} holds no study; give a sweep's folder or a .nc file")
+    kind, run, data = netcdf.read(path)
+    if kind not in _KINDS:
+        raise InputError(f"{path} holds a result of the unknown kind {kind!r}; upgrade jaxmotors to read it")
+    return _KINDS[kind]._restore(run, data)  # noqa: SLF001  Only this package restores results.

@@ -1,0 +1,108 @@
+"""The two axes on which legs vary smoothly: one for the drag, and one for distance."""
+
+import copy
+
+import numpy as np
+
+from jaxmotors.errors import InputError, RegimeError
+from jaxmotors.family import Memory
+from jaxmotors.milestoning.legs import RUN_UP, is_symmetric, memory_for_legs, patience
+from jaxmotors.numerics import Floats, Real
+from jaxmotors.parameters import Parameters
+from jaxmotors.plan import Plan
+from jaxmotors.trials.simulation import Simulation
+
+_LEAST_SPACING, _LEAST_JITTERS = 2, 6
+"""In memory lengths. A vesicle that makes no runs needs more of them to outlast the memory."""
+_ROUGH_DRAGS = 1e-5, 10.0
+"""The range at a temperature, in pN·s/nm. There the vesicle feels any drag, and diffuses at any."""
+_CREEPING = 50
+"""The range for motors that make no runs, in multiples of their own friction."""
+
+
+class Ruler:
+    """For a simulation's model, motors and temperature, at every drag that an atlas covers.
+
+    Attributes:
+        arrivals: the directions that need legs of their own.
+        simulation: whose plan has that range of drags.
+        holds_below: whether a lower drag than the least acts just as that does.
+        patience: the seconds after which a leg counts as stalled.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
+        params = simulation.plan.motors.replace(temperature=simulation.plan.temperature)
+        plain = _memory_of(simulation._replace(plan=Plan(params)))
+        self.arrivals = (1,) if is_symmetric(simulation) else (1, -1)
+        self.is_rough, self._friction = simulation.plan.warm, plain.friction
+        if self.is_rough:
+            self._least_felt, self._friction = 0.0, max(plain.friction, 0.01)
+            lowest, highest, runs = Plan(params.replace(drag=_ROUGH_DRAGS[0])), _ROUGH_DRAGS[1], False
+        else:
+            # Below this drag the vesicle comes to rest between two events, so a lower one changes little.
+            self._least_felt = max(plain.friction / plain.time / max(plain.event_rate, 1e-9), 1e-9)
+            lowest = Plan(params.replace(drag=1e-3 * self._least_felt))
+            slowest = _memory_of(simulation._replace(plan=lowest))
+            down, up = slowest.velocities(lowest.drags[0])
+            if bool(down) != bool(up):
+                raise RegimeError(
+                    "these motors move the vesicle only one way, so no leg arrives the other way"
+                )
+            runs = bool(up)
+            highest = 0.98 * slowest.running_drag if runs else _CREEPING * plain.friction
+        self.holds_below = not self.is_rough
+        # A fixed step is stable only above some drag.
+        while not _builds(simulation._replace(plan=lowest)) and 30 * lowest.drags[0] < highest:
+            lowest, self.holds_below = Plan(params.replace(drag=2 * lowest.drags[0])), False
+        self.simulation = simulation._replace(plan=lowest.up_to(highest))
+        if not _builds(self.simulation):
+            raise RegimeError(f"with these options, {simulation.model} cannot run at the atlas's drags")
+        self.plan, self.memory, self._widest = self.simulation.plan, _memory_of(self.simulation), 1.0
+        drags = np.geomspace(*self.plan.drags, 100)
+        least = np.maximum(
+            _LEAST_SPACING * self.memory.length(drags),
+            0 if runs else _LEAST_JITTERS * self.memory.jitter(drags),
+        )
+        self._widest = float(np.max(least / self.spacing(drags)))
+        distance = float(self.spacing(highest)) * (10 if self.is_rough else 1)  # A rough leg always ends.
+        self.patience = patience(self.memory, distance, highest)
+
+    def for_motors(self, params: Parameters) -> "Ruler":
+        """The same axes, for legs of slightly different motors."""
+        other = copy.copy(self)
+        other.plan = Plan(params, warns=False).up_to(float(self.plan.drags[1]))
+        other.simulation = self.simulation._replace(plan=other.plan)
+        other.memory = _memory_of(other.simulation)
+        return other
+
+    def level(self, drag: Real) -> Floats:
+        """ln(ζ + ζ0), where ζ0 is the least drag that the vesicle feels."""
+        return np.log(np.asarray(drag) + self._least_felt)
+
+    def drag(self, level: Real) -> Floats:
+        return np.clip(np.exp(level) - self._least_felt, *self.plan.drags)
+
+    def spacing(self, drag: Real) -> Floats:
+        """Between milestones, in nm.
+
+        Where the drag is high the memory is short and a shape changes it fastest.
+        """
+        return self._widest / np.sqrt(1 + np.asarray(drag) / self._friction)
+
+    def run_up(self, drag: float) -> float:
+        return float(min(RUN_UP * self.memory.length(drag), 1.5 * self.spacing(drag)))
+
+
+def _builds(simulation: Simulation) -> bool:
+    try:
+        simulation.build()
+    except InputError:
+        return False
+    return True
+
+
+def _memory_of(simulation: Simulation) -> Memory:
+    memory = memory_for_legs(simulation)
+    if memory is None:
+        raise RegimeError(f"{simulation.model} is not known to forget its past, as short legs need")
+    return memory
