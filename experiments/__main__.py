@@ -8,6 +8,7 @@ from experiments.report import Report, add_arguments
 
 NAMES = (
     "reference",
+    "studies_by_model",
     "scheme",
     "trajectory",
     "langevin",
@@ -22,6 +23,7 @@ NAMES = (
     "drag_motor_map",
     "long_spines",
     "milestone_accuracy",
+    "seed_scatter",
     "survey_accuracy",
     "table_shapes",
     "motor_laws",

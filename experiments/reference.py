@@ -44,7 +44,6 @@ def _capabilities() -> Table:
             "shaped spine": kind.takes_shape,
             "`temperature`": kind.takes_temperature,
             "imposed velocity": kind.has_motors and kind.takes_imposed,
-            "milestoning": kind.forgets,
         }
         options = ", ".join(map(_code, options_of(name)))
         rows.append([_code(name), *("yes" if does else "no" for does in follows.values()), options])

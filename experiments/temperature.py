@@ -11,8 +11,15 @@ PASSAGE: dict[str, Any] = {"length": 30, "start": 5, "seed": SEED}
 TEMPERATURES = [0, 0.3, 1, 3, 10, 30, 100, 310]
 SLACKS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5]
 QUANTITIES = {"probability": "translocation probability", "mean_time": "mean time (s)"}
-# Where the drift relaxes fastest, and where flights are longest.
-HARD_CASES = {"the defaults": {}, "drag 0.01": {"drag": 0.01}, "B = 5.5 nm": {"yield_extension": 5.5}}
+ABRUPT_NECK = {"neck_radius": 60, "neck_length": 10, "head_radius": 300, "flare_length": 1}
+VESICLE = {"vesicle_radius": 50, "motors": 5, "drag_law": "wall", "viscosity": 0.12}
+# Where the drift relaxes fastest, where flights are longest, and where the drag is steepest.
+HARD_CASES: dict[str, dict[str, Any]] = {
+    "the defaults": {},
+    "drag 0.01": {"drag": 0.01},
+    "B = 5.5 nm": {"yield_extension": 5.5},
+    "an abrupt neck": ABRUPT_NECK | VESICLE,
+}
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # A quick run delivers nothing.
@@ -52,13 +59,16 @@ def accuracy(report: Report) -> None:
             trials: int, seed: int, params: jm.Parameters = params, **options: Any
         ) -> jm.Translocation:
             settings: dict[str, Any] = PASSAGE | {"seed": seed, "length": report.size(30, 8)}
+            if params.shaped:
+                settings |= {"length": 20, "start": 8, "residence": False}
+                trials = max(trials // 5, 5000)  # The drag in the head is low, so each takes many steps.
             return jm.translocate(params, trials=report.size(trials, 32), **settings, **options)
 
         finest, others = (
             measured(50_000, SEED, idle_events=320),
             {"the default": measured(100_000, SEED + 1)},
         )
-        if not changes:
+        if not changes or params.shaped:
             others["`agents-euler`, dt = 1e-4 s"] = measured(5000, SEED + 2, model="agents-euler", dt=1e-4)
         for name, own in others.items():
             rows.append(

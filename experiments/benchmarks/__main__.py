@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 
 from experiments.benchmarks.cases import GRID, LAWS
-from experiments.benchmarks.methods import milestones, survey
+from experiments.benchmarks.methods import laboratory, milestones, survey
 from experiments.benchmarks.processes import Figures, Yardsticks, case, command
-from experiments.benchmarks.waiting import earlier, waiting
+from experiments.benchmarks.waiting import earlier, earlier_legs, emulator, waiting
 from experiments.report import Report, add_arguments
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
@@ -173,7 +173,21 @@ def thermal(report: Report, yardsticks: Yardsticks) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (commands, waiting, earlier, engines, laws, thermal, motors, overheads, milestones, survey)
+    for part in (
+        commands,
+        waiting,
+        emulator,
+        earlier,
+        earlier_legs,
+        engines,
+        laws,
+        thermal,
+        motors,
+        overheads,
+        milestones,
+        survey,
+        laboratory,
+    )
 }
 
 
@@ -199,6 +213,7 @@ def main() -> None:
     parser.add_argument(
         "--earlier", metavar="PYTHON", help="an interpreter that has an earlier release installed"
     )
+    parser.add_argument("--spines", metavar="FOLDER", help="real meshes, in place of the examples")
     add_arguments(parser)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -213,7 +228,7 @@ def main() -> None:
     ]
     report.table("machine", ["JAX device", "processor", "cores", "JAX", "Python"], [machine])
     for name in options.parts or PARTS:
-        PARTS[name](report, Yardsticks(options.baseline, options.vector, options.earlier))
+        PARTS[name](report, Yardsticks(options.baseline, options.vector, options.earlier, options.spines))
 
 
 if __name__ == "__main__":

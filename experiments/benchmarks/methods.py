@@ -61,6 +61,35 @@ def survey(report: Report, yardsticks: Yardsticks) -> None:
     report.table("survey", ["", "wall (s)", "peak MB", "with an answer", "with legs of their own"], rows)
 
 
+def laboratory(report: Report, yardsticks: Yardsticks) -> None:
+    """On two cores, each after a short run that stores its programs. The spines are those of `--spines`."""
+    folder = Path(yardsticks.spines or Path(__file__).parents[2] / "examples/spines")
+    meshes = sorted([*folder.glob("*.ply"), *folder.glob("*.off")])
+    mesh = next((path for path in meshes if path.stem == "dxplorer_2"), meshes[0])
+    vesicle, warm = [f"--set=vesicle_radius={_VESICLE}", "--set=drag_law=wall"], "--set=temperature=310"
+    passage = "--method=milestones", "--start=10", "--length=1um", "--rel-error=0.02"
+    surveyed = ["survey", str(folder), *vesicle, warm]
+    jobs = {
+        "milestoning at 310 K, from 10 nm to 1 µm, to 2%": ["translocate", warm, *passage],
+        "a survey at 310 K, with its atlas": surveyed,
+        "the same again": surveyed,
+        f"the elasticities in {mesh.stem}, to ± 0.15 or 5%": [
+            "sensitivity",
+            f"--profile={mesh}",
+            *vesicle,
+            "--error=0.15",
+        ],
+    }
+    rows, limit = [], report.size([], ["--max-events=5e7"])
+    with tempfile.TemporaryDirectory() as cache:
+        for name, arguments in jobs.items():
+            if name != "the same again":
+                command(2, *arguments, "--max-events=2e7", JAXMOTORS_CACHE_DIR=cache)
+            done = command(2, *arguments, *limit, JAXMOTORS_CACHE_DIR=cache)
+            rows.append([name, f"{done['wall']:.1f}", f"{done['memory']:.0f}"])
+    report.table("laboratory", ["", "wall (s)", "peak MB"], rows)
+
+
 def _random_profiles(folder: Path, count: int) -> list[Path]:
     """Spines of 0.8 to 2.5 µm, with necks from barely passable to wide, which open abruptly into their
     heads.

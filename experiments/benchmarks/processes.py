@@ -18,11 +18,12 @@ Figures = dict[str, Json]
 
 
 class Yardsticks(NamedTuple):
-    """Outside programs, called and read as docs/performance.md describes."""
+    """Outside programs and spines, called and read as docs/performance.md describes."""
 
     scalar: str | None = None
     vector: str | None = None
     earlier: str | None = None
+    spines: str | None = None
 
     @property
     def name(self) -> str:

@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -21,6 +22,24 @@ def event_cost(motors: int, trials: int, max_time: float) -> dict[str, float]:
     jm.translocate(params, max_time=1e-6, **settings)  # This compiles.
     seconds = min(jm.translocate(params, max_time=max_time, **settings).wall_seconds or 0 for _ in range(3))
     return {"ns": seconds / (trials * max_time * EVENTS_PER_MOTOR_SECOND * motors) * 1e9}
+
+
+USES: dict[str, Callable[..., Callable[[float], object]]] = {
+    "call": lambda function: function,
+    "`jit`": jax.jit,
+    "`jit(grad)`": lambda function: jax.jit(jax.grad(function)),
+}
+
+
+def first_use(path: str, use: str) -> dict[str, float]:
+    """Of a stored emulator, once it is loaded."""
+    emulator = jm.load(path)
+    assert isinstance(emulator, jm.Emulator)
+    middle = {name: sum(ends) / 2 for name, ends in emulator.ranges.items()}
+    function = USES[use](lambda drag: emulator(middle | {"drag": drag}).mean_time)
+    wall, processor = time.perf_counter(), time.process_time()
+    jax.block_until_ready(function(0.4))
+    return {"seconds": time.perf_counter() - wall, "processor": time.process_time() - processor}
 
 
 def ordinary_calls(trials: int) -> dict[str, Callable[[], object]]:

@@ -1,12 +1,16 @@
 """The parts of the benchmark about waiting for the compiler, and about an earlier release."""
 
+import itertools
+import shutil
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 
 from experiments.benchmarks.processes import Yardsticks, command, process, public_case
+from experiments.benchmarks.public_cases import USES
 from experiments.report import Report
 
 
@@ -27,6 +31,20 @@ def waiting(report: Report, yardsticks: Yardsticks) -> None:
     report.table("repeated", ["ratio", "median", "least", "greatest"], [[name, *_spread(ratios)]])
 
 
+def emulator(report: Report, yardsticks: Yardsticks) -> None:
+    """Each first use in a new process, with an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, ranges = f"{folder}/e.nc", ["drag=0.3,0.6", "up.motors=95,105", "detach_rate=110,140"]
+        arguments = [f"--range={each}" for each in ranges[: report.size(3, 1)]]
+        command(2, "emulate", *arguments, f"--max-events={report.size(1e9, 1e7)}", f"--out={path}")
+        runs = {use: public_case("first_use", 2, {"path": path, "use": use}) for use in USES}
+    rows = [
+        [use, *(f"{run[name]:.3f}" for name in ("seconds", "processor")), f"{run['memory']:.0f}"]
+        for use, run in runs.items()
+    ]
+    report.table("emulator", ["an emulator's first", "wall (s)", "processor (s)", "peak MB"], rows)
+
+
 def earlier(report: Report, yardsticks: Yardsticks) -> None:
     """This version over the one that `--earlier` names, in pairs of runs.
 
@@ -41,22 +59,54 @@ def earlier(report: Report, yardsticks: Yardsticks) -> None:
             "wall"
         ]
 
-    def event(motors: int, trials: int, max_time: float, python: str) -> float:
+    def event(motors: int, trials: int, max_time: float, flags: str, python: str) -> float:
         settings = {"motors": motors, "trials": trials, "max_time": report.size(max_time, 0.001)}
-        return public_case("event_cost", 1, settings, python=python)["ns"]
+        return public_case("event_cost", 1, settings, python=python, XLA_FLAGS=flags)["ns"]
 
     measures: dict[str, Callable[[str], float]] = {
         "50,000 trials at L = 800, one core": partial(cold, 800, 1),
         "the same on two cores": partial(cold, 800, 2),
         "50,000 trials at L = 200, one core": partial(cold, 200, 1),
-        "an event at 1,000 motors a team": partial(event, 1000, 512, 0.6),
-        "an event at 10,000 motors a team": partial(event, 10_000, 64, 0.1),
+        "an event at 1,000 motors a team": partial(event, 1000, 512, 0.6, ""),
+        "an event at 10,000 motors a team": partial(event, 10_000, 64, 0.1, ""),
+        "an event at 100 motors a team": partial(event, 100, 2048, 2, ""),
+        "the same with 256-bit vectors": partial(event, 100, 2048, 2, "--xla_cpu_max_isa=AVX2"),
     }
+    _in_pairs(report, "earlier", measures, yardsticks.earlier)
+
+
+def earlier_legs(report: Report, yardsticks: Yardsticks) -> None:
+    """As `earlier`, for whole commands that run legs, on two cores with their programs stored."""
+    if yardsticks.earlier is None:
+        return
+    with tempfile.TemporaryDirectory() as cache:
+
+        def stored(arguments: str, python: str) -> float:
+            shutil.rmtree(Path(cache, "atlases"), ignore_errors=True)
+            return command(2, *arguments.split(), python=python, JAXMOTORS_CACHE_DIR=cache)["wall"]
+
+        profile = Path(cache, "spine.csv")
+        profile.write_text("z,radius\n0,70\n600,70\n700,250\n1000,250\n")
+        chained, budget = "translocate --method=milestones", "--max-events=5e8"
+        jobs = {
+            "milestoning, 2 µm to 1%": f"{chained} --length=2um",
+            "95 motors against 100": f"{chained} --length=400 --set=up.motors=95 --rel-error=0.1",
+            "an atlas of 5e8 events": f"survey {profile} --length=1um --set=vesicle_radius=50 {budget}",
+        }
+        for arguments, python in itertools.product(jobs.values(), (sys.executable, yardsticks.earlier)):
+            stored(f"{arguments} --max-events=2e7", python)
+        measures = {name: partial(stored, arguments) for name, arguments in jobs.items()}
+        _in_pairs(report, "earlier_legs", measures, yardsticks.earlier)
+
+
+def _in_pairs(
+    report: Report, table: str, measures: Mapping[str, Callable[[str], float]], earlier: str
+) -> None:
     rows = []
     for name, measure in measures.items():
-        ratios = [measure(sys.executable) / measure(yardsticks.earlier) for _ in range(report.size(3, 1))]
+        ratios = [measure(sys.executable) / measure(earlier) for _ in range(report.size(3, 1))]
         rows.append([name, *_spread(ratios)])
-    report.table("earlier", ["over the earlier release", "median", "least", "greatest"], rows)
+    report.table(table, ["over the earlier release", "median", "least", "greatest"], rows)
 
 
 def _spread(values: list[float]) -> list[str]:
