@@ -17,7 +17,7 @@ try:
     from jaxmotors.analysis.estimates import Estimate
     from jaxmotors.ensemble import devices, observers, programs  # noqa: F401  They watch from now on.
     from jaxmotors.errors import InputError, SimulationError, SimulationWarning
-    from jaxmotors.parameters import Parameters, Team
+    from jaxmotors.parameters import Parameters, Team, Walkers
     from jaxmotors.spine.profile import Profile
 finally:
     if gc.get_freeze_count() < 1000:  # Count them as old at once, unless the user has frozen objects too.
@@ -29,7 +29,7 @@ finally:
 # All that is traced into a program. A notebook that replaces part of it must not be given a stored program.
 versions.watch(
     *(f"jaxmotors.{part}" for part in ("models", "kernel", "cross_bridges", "theory", "parameters")),
-    *(f"jaxmotors.{part}" for part in ("family", "numerics", "spine.landscape")),
+    *(f"jaxmotors.{part}" for part in ("walkers", "teams", "family", "numerics", "spine.landscape")),
     *(f"jaxmotors.compiler.{part}" for part in ("arrays", "loops", "portable")),
     *(f"jaxmotors.ensemble.{part}" for part in ("observers", "lanes", "path", "chunk", "packing")),
 )
@@ -38,6 +38,7 @@ versions.watch(
 if TYPE_CHECKING:
     from jaxmotors.results.check import Check
     from jaxmotors.results.milestoning import Milestoning
+    from jaxmotors.results.motility import Motility
     from jaxmotors.results.prediction import Prediction
     from jaxmotors.results.sensitivity import Sensitivity
     from jaxmotors.results.spine import Spine
@@ -84,6 +85,7 @@ __all__ = [
     "Estimate",
     "InputError",
     "Milestoning",
+    "Motility",
     "Parameters",
     "Prediction",
     "Profile",
@@ -97,6 +99,7 @@ __all__ = [
     "Team",
     "Trajectory",
     "Translocation",
+    "Walkers",
     "__version__",
     "cache",
     "check",

@@ -10,12 +10,19 @@ from typing import ClassVar, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from jaxmotors.numerics import Flags, Floats, Real, namespace
+from jaxmotors.numerics import Flags, Floats, Integers, Real, namespace
 from jaxmotors.parameters import Parameters
 
 BOLTZMANN = 0.01380649
 """In pN·nm/K."""
 REGIMES = ("both directions", "up only", "down only", "stalled")
+MOTILITY_STATES = ("up", "down", "stalled")
+
+
+def motility_name(peaks: Sequence[bool]) -> str:
+    """Those of the `MOTILITY_STATES` that are peaks, as in "up and down"."""
+    *others, last = (name for name, is_peak in zip(MOTILITY_STATES, peaks, strict=True) if is_peak)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 class Outer(NamedTuple):
@@ -92,11 +99,31 @@ class Memory(Protocol):
         """The verdict that the vesicle stalls in a spine, if that is sure. The positions are even."""
 
 
+class Stationary(NamedTuple):
+    """Arrays by the numbers of attached motors, up and then down.
+
+    Attributes:
+        probability: the share of the time.
+        state: an index into `MOTILITY_STATES`.
+        diffusion: of the vesicle over long times, in nm²/s.
+    """
+
+    probability: Floats
+    velocity: Floats
+    state: Integers
+    is_peak: Flags
+    diffusion: float
+
+
 class Theory(abc.ABC):
     """For two teams and their load, at any drag from `least_drag` up."""
 
     exact_models: ClassVar[tuple[str, str]]
     """The default model without a temperature, and with one."""
+    usual_names: ClassVar[tuple[str, ...]]
+    """The parameters whose elasticities are found by default."""
+    flights_per_square_nm: ClassVar[float]
+    """Thermal motion adds about this many flights in the time 1 nm²/D."""
 
     def __init__(self, motors: Parameters, least_drag: Real) -> None:
         self.motors, self.least_drag = motors, least_drag
@@ -104,6 +131,47 @@ class Theory(abc.ABC):
     @abc.abstractmethod
     def check_range(self) -> None:
         """Refuse parameters whose velocities or rates could overflow float32."""
+
+    @abc.abstractmethod
+    def outer(self, drag: Real) -> Outer: ...
+
+    def initial_velocity(self, asked: str | float, drag: Real) -> float:
+        """What "up", "down" or a number in nm/s stands for."""
+        return self.outer(drag).toward(asked) if isinstance(asked, str) else asked
+
+    def switch_velocities(self, drag: float) -> tuple[float, float]:
+        """The velocities (down, up) that count as a switch."""
+        return self.outer(drag).thresholds
+
+    @abc.abstractmethod
+    def thresholds(self, drags: Floats) -> Floats:
+        """The same, for each of many drags."""
+
+    @abc.abstractmethod
+    def velocity_spread(self, drag: float) -> float:
+        """The standard deviation of the velocity about a steady one, roughly."""
+
+    @abc.abstractmethod
+    def event_rate(self, velocity: float = 0.0) -> float:
+        """In each second."""
+
+    @property
+    @abc.abstractmethod
+    def greatest_pull(self) -> float:
+        """The stronger team's mean force on a vesicle held still, in pN."""
+
+    @property
+    @abc.abstractmethod
+    def counts_whole_motors(self) -> bool:
+        """Whether a team's size has no meaning between two whole numbers."""
+
+    @abc.abstractmethod
+    def switches_to_forget(self, drag: float, thresholds: tuple[float, float], redraw_rate: float) -> int:
+        """An even number of switches that outlasts the motors' memory of their start."""
+
+
+class MeanField(Theory):
+    """Of a family whose many brief motors add up to a force for each velocity."""
 
     @abc.abstractmethod
     def roots(self, drag: Real) -> Roots:
@@ -119,44 +187,30 @@ class Theory(abc.ABC):
         """For other motors of the same laws, each with its drag. `host` gives a device to compute on."""
 
     @abc.abstractmethod
-    def thresholds(self, drags: Floats) -> Floats:
-        """The velocities (down, up) that count as a switch at each drag."""
-
-    @abc.abstractmethod
     def force_curve(self) -> tuple[Floats, Floats]:
         """Velocities that span the steady ones, and the motors' mean force at each."""
-
-    @abc.abstractmethod
-    def event_rate(self, velocity: float = 0.0) -> float:
-        """In each second."""
 
     @property
     @abc.abstractmethod
     def force_spread(self) -> float:
         """The standard deviation of the net force on a vesicle held still, in pN."""
 
-    @property
-    @abc.abstractmethod
-    def greatest_pull(self) -> float:
-        """The stronger team's mean force on a vesicle held still, in pN."""
-
-    @property
-    @abc.abstractmethod
-    def chance_of_a_full_team(self) -> float:
-        """That nine in ten of some team's motors are attached at once, roughly."""
-
-    @property
-    @abc.abstractmethod
-    def is_thinned(self) -> bool:
-        """Whether the exact models propose events that they then reject."""
+    def velocity_spread(self, drag: float) -> float:
+        return self.force_spread / drag
 
     @abc.abstractmethod
     def memory(self, temperature: Real) -> Memory: ...
 
     @abc.abstractmethod
-    def switches_to_forget(self, drag: float, thresholds: tuple[float, float], redraw_rate: float) -> int:
-        """An even number of switches that outlasts the motors' memory of their start."""
-
-    @abc.abstractmethod
     def extension_bins(self, velocity: float, count: int) -> Floats:
         """For each team, the edges of even bins that hold nearly all its motors at an imposed velocity."""
+
+
+class SmallChain(Theory):
+    """Of a family whose few motors have so few states that each one's chance can be found."""
+
+    solved_model: ClassVar[str]
+    """The model that it is exact for."""
+
+    @abc.abstractmethod
+    def stationary(self, drag: float, temperature: float) -> Stationary: ...

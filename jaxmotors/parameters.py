@@ -9,7 +9,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -17,12 +17,33 @@ from jaxmotors.cross_bridges.team import Team as Team
 from jaxmotors.declared import checked_pytree, checked_value, declared_in
 from jaxmotors.errors import InputError, located, unknown
 from jaxmotors.numerics import Real, is_traced, namespace
-from jaxmotors.quantities import KINDS, LENGTH, Kind, choice, number, quantity, spelled
+from jaxmotors.quantities import KINDS, LENGTH, Kind, choice, number, spelled
 from jaxmotors.spine.drag import Geometry
 from jaxmotors.spine.profile import Profile
+from jaxmotors.teams import (
+    FAMILIES,
+    AnyTeam,
+    as_kind,
+    check_names,
+    kind_for,
+    kind_of,
+    own_values,
+    remember,
+    team_with,
+    without_slack,
+)
+from jaxmotors.teams import OF_A_TEAM as OF_A_TEAM
 from jaxmotors.units import plain_text, takes_units
+from jaxmotors.walkers.team import Walkers as Walkers
 
 T = TypeVar("T")
+if TYPE_CHECKING:
+    import typing_extensions
+
+    # A family's own code names its kind of team. The rest serves every kind, and reads little of any.
+    OwnTeam = typing_extensions.TypeVar("OwnTeam", bound=AnyTeam, default=Any, covariant=True)
+else:
+    OwnTeam = TypeVar("OwnTeam")
 
 FORCE_LAWS = ("linear", "exponential")
 DRAG_LAWS = ("lubrication", "wall")
@@ -34,7 +55,7 @@ SIDES = ("up", "down")
 
 @checked_pytree
 @dataclass(frozen=True)
-class Parameters:
+class Parameters(Generic[OwnTeam]):
     """The two teams and the vesicle.
 
     The drag is given directly (0.4 pN·s/nm by default), or follows from `vesicle_radius` and a channel: a
@@ -42,11 +63,12 @@ class Parameters:
     then None.
 
     Any name of `replace` is a keyword too. `Parameters(motors=80)` sets both teams, except one that is given
-    with a value of its own.
+    with a value of its own. The teams are cross-bridges (`Team`), unless one is given as `Walkers`, or there
+    is a preset or another name that only walkers have.
     """
 
-    up: Team = field(default_factory=Team)
-    down: Team = field(default_factory=Team)
+    up: OwnTeam = field(default_factory=Team)  # type: ignore[assignment]
+    down: OwnTeam = field(default_factory=Team)  # type: ignore[assignment]
     drag: Real | None = number(
         None, Kind("pN*s/nm"), "the drag on the vesicle, unless a geometry sets it", "zeta"
     )
@@ -72,8 +94,14 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name in SIDES:
-            if not isinstance(getattr(self, name), Team):
-                raise InputError(f"{name} = {getattr(self, name)!r} is not a Team; use Team(...)")
+            _check_team(name, getattr(self, name))
+        if isinstance(self.up, Walkers) or isinstance(self.down, Walkers):
+            vars(self).update({side: as_kind(Walkers, getattr(self, side), side) for side in SIDES})
+            if spelled(self.force_law) == "exponential":
+                raise InputError(
+                    "force_law = exponential belongs to cross-bridges, but these motors are walkers, whose "
+                    "springs are linear; remove it"
+                )
         if self.profile is not None and not isinstance(self.profile, Profile):
             raise InputError("profile is not a Profile; use Profile(z, radius) or read_profile(path)")
         vars(self).update({name: checked_parameter(name, getattr(self, name)) for name in _VESICLE})
@@ -116,13 +144,15 @@ class Parameters:
         """A copy with other values, named as on the command line.
 
         `replace(motors=50)` changes both teams, and `replace({"up.N": 105})` one. A geometry
-        replaces the drag, and a drag the geometry.
+        replaces the drag, and a drag the geometry. A preset keeps any values that its team was given.
         """
         values: dict[str, Any] = expand({**(changes or {}), **more})
+        kind = kind_for(values, kind_of(self.up))
+        check_names(kind, long_names({**(changes or {}), **more}))
         for name in SIDES:
             own = {key: values.pop(f"{name}.{key}") for key in OF_A_TEAM if f"{name}.{key}" in values}
             with located(f"{name} team"):
-                values[name] = _team_with(getattr(self, name), own)
+                values[name] = team_with(as_kind(kind, getattr(self, name), name), own)
         geometry = dict.fromkeys((*GEOMETRY, "profile"))
         dropped: dict[str, Any] = {"drag": None} if values.keys() & geometry else {}
         if "drag" in values:
@@ -130,21 +160,17 @@ class Parameters:
         return dataclasses.replace(self, **{**dropped, **values})
 
 
-def _without_slack(values: Mapping[str, object], attach_extension: object) -> dict[str, object]:
-    """A team's values, with any slack turned into B. `attach_extension` is A unless they give it."""
-    values = dict(values)
-    if "slack" in values:
-        if "yield_extension" in values:
-            raise InputError(
-                "both slack and yield_extension (B) are given, but the slack is B − A; remove one"
-            )
-        attached_at = quantity("attach_extension", values.get("attach_extension", attach_extension))
-        values["yield_extension"] = attached_at + quantity("slack", values.pop("slack"))
-    return values
+def _check_team(side: str, team: object) -> None:
+    if not isinstance(team, AnyTeam):
+        raise InputError(f"{side} = {team!r} is not a Team; use Team(...) or Walkers(...)")
 
 
-def _team_with(team: Team, values: Mapping[str, object]) -> Team:
-    return dataclasses.replace(team, **_without_slack(values, team.attach_extension))  # type: ignore[arg-type]
+def with_family(params: Parameters, kind: type[AnyTeam], cause: str = "") -> Parameters:
+    """With that kind of team, which keeps the values that were given. `cause` says what asks for it."""
+    if isinstance(params.up, kind):
+        return params
+    teams = {side: as_kind(kind, getattr(params, side), side, cause) for side in SIDES}
+    return dataclasses.replace(params, **teams)  # type: ignore[arg-type]
 
 
 def geometry_of(params: Parameters) -> Geometry | None:
@@ -187,11 +213,9 @@ def motors_of(params: Parameters) -> Parameters:
     return Parameters(params.up, params.down, force_law=params.force_law, load=params.load)
 
 
-_TEAM, _VESICLE = declared_in(Team), declared_in(Parameters)
-DECLARED = _TEAM | _VESICLE
-TEAM_NAMES = tuple(_TEAM)
-OF_A_TEAM = (*TEAM_NAMES, "slack")
-"""All that can be set for a team. The slack is B − A, and sets B."""
+_VESICLE = declared_in(Parameters)
+DECLARED = declared_in(Walkers) | declared_in(Team) | _VESICLE
+"""A name that two families share has one unit and range. Its default here is that of cross-bridges."""
 
 _SPELLINGS = {
     spelling: name for name, declared in DECLARED.items() for spelling in (name, declared.symbol) if spelling
@@ -219,7 +243,17 @@ def checked_parameter(name: str, value: object, label: str | None = None) -> Rea
     return checked_value(name, DECLARED[name], value, label)
 
 
-def check_no_temperature(what: str, params: Parameters) -> None:
+def check_cross_bridges(what: str, *given: Parameters | AnyTeam) -> None:
+    if any(isinstance(getattr(each, "up", each), Walkers) for each in given):
+        raise InputError(
+            f"{what} is of cross-bridges, and these motors are walkers; `jaxmotors theory` (predict in "
+            "Python) gives their own theory"
+        )
+
+
+def check_theory_applies(what: str, params: Parameters) -> None:
+    """For the theories of cross-bridges."""
+    check_cross_bridges(what, params)
     if not is_traced(params.temperature) and np.any(params.temperature):
         raise InputError(
             f"{what} leaves out thermal motion, and cannot take a temperature; simulate with agents-thermal "
@@ -249,11 +283,6 @@ def _loosely(spelling: object, known: Mapping[str, str]) -> str:
             is_letter and plain_text(str(spelling))[-1] != option[-1]
         ):
             return name
-    if "stall" in str(spelling).lower():
-        raise InputError(
-            f"unknown name {spelling!r}; these motors do not step, so they have no stall force. One pulls "
-            "with force_scale·force_steepness·extension until it yields, so set force_scale"
-        )
     raise unknown("name", spelling, known)
 
 
@@ -267,39 +296,54 @@ def expand(changes: Mapping[str, T], known: Mapping[str, str] = PARAMETER_NAMES)
 def _with_every_spelling(cls: type[T], resolve: Callable[[dict[str, object]], dict[str, object]]) -> None:
     """Have a dataclass pass its arguments through `resolve`, if any of them is not the name of a field."""
     plain_init = cls.__init__
-    signature = inspect.signature(plain_init)
+    names = [own.name for own in dataclasses.fields(cls)]  # type: ignore[arg-type]
 
     @functools.wraps(plain_init)
     def init(self: T, *fields: object, **values: object) -> None:
-        others = {name: values.pop(name) for name in list(values) if name not in signature.parameters}
-        if not others:
-            return plain_init(self, *fields, **values)
-        _, *given = signature.bind(self, *fields, **values).arguments.items()
-        plain_init(self, **resolve(dict(given) | others))
+        placed = dict(zip(names, fields, strict=False))
+        if len(fields) > len(names) or placed.keys() & values.keys():
+            return plain_init(self, *fields, **values)  # It raises Python's own error.
+        values = placed | values
+        if values.keys() - set(names):
+            values = resolve(values)
+        plain_init(self, **values)
+        if isinstance(self, AnyTeam):
+            remember(self, values)
 
     cls.__init__ = init  # type: ignore[method-assign,assignment]
 
 
-def _team_fields(values: dict[str, object]) -> dict[str, object]:
+def _team_fields(kind: type[AnyTeam], values: dict[str, object]) -> dict[str, object]:
     known = {spelling: name for spelling, name in _SPELLINGS.items() if name in OF_A_TEAM}
     named = {name: values[spelling] for name, spelling in long_names(values, known).items()}
-    return _without_slack(named, DECLARED["attach_extension"].default)
+    check_names(kind, named)
+    return without_slack(named, DECLARED["attach_extension"].default)
 
 
 def _parameter_fields(values: dict[str, object]) -> dict[str, object]:
-    teams = {side: values.pop(side, Team()) for side in SIDES}
+    teams: dict[str, Any] = {side: values.pop(side, Team()) for side in SIDES}
     fields, named = expand(values), long_names(values)
+    kind = kind_for(named, Walkers if any(isinstance(team, Walkers) for team in teams.values()) else Team)
+    check_names(kind, named)
     for side, team in teams.items():
+        _check_team(side, team)
         changes = {name: fields.pop(f"{side}.{name}") for name in OF_A_TEAM if f"{side}.{name}" in fields}
-        if isinstance(team, Team):
-            for name in list(changes):
-                has_its_own = getattr(team, name) != getattr(Team(), name)
-                if has_its_own and f"{side}.{name}" not in named:
-                    del changes[name]
-            team = _team_with(team, changes)
-        fields[side] = team
+        kept = {name for name in own_values(team) if f"{side}.{name}" not in named}
+        fields[side] = team_with(
+            as_kind(kind, team, side), {name: value for name, value in changes.items() if name not in kept}
+        )
     return fields
 
 
-_with_every_spelling(Team, _team_fields)
+def _new_team(cls: type[Team], *fields: object, **values: object) -> AnyTeam:
+    """`Team(preset="dynein")` is a team of walkers."""
+    if not fields and kind_for((_SPELLINGS.get(name, name) for name in values), Team) is Walkers:
+        return Walkers(**values)  # type: ignore[arg-type]
+    return object.__new__(cls)
+
+
+for _kind in FAMILIES:
+    _with_every_spelling(_kind, functools.partial(_team_fields, _kind))
 _with_every_spelling(Parameters, _parameter_fields)
+Team.__new__ = _new_team  # type: ignore[assignment,method-assign]
+Team.__signature__ = inspect.signature(functools.partial(Team.__init__, None))  # type: ignore[attr-defined,arg-type]

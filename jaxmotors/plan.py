@@ -8,13 +8,15 @@ import numpy as np
 from jaxmotors.cross_bridges.team import Team
 from jaxmotors.cross_bridges.theory.summary import CrossBridges
 from jaxmotors.errors import InputError
-from jaxmotors.family import Theory
+from jaxmotors.family import MeanField, Theory
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import Parameters, drag_at, geometry_of, motors_of
+from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of
 from jaxmotors.quantities import scalar, spelled
 from jaxmotors.spine.landscape import Landscape, drags_along
+from jaxmotors.walkers.team import Walkers
+from jaxmotors.walkers.theory import TugOfWar
 
-FAMILIES: dict[type, type[Theory]] = {Team: CrossBridges}
+FAMILIES: dict[type, type[Theory]] = {Team: CrossBridges, Walkers: TugOfWar}
 """Each kind of team, and the theory of its family."""
 
 
@@ -66,6 +68,13 @@ class Plan:
             self.geometry.warn_of_wide_gap(low, high)
 
     @property
+    def mean_field(self) -> MeanField:
+        """The theory, for what only a mean field can say."""
+        check_cross_bridges("the mean-field theory", self.params)
+        assert isinstance(self.theory, MeanField)
+        return self.theory
+
+    @property
     def warm(self) -> bool:
         """Whether a temperature is known to be set."""
         return not is_traced(self.temperature) and bool(np.any(self.temperature))
@@ -101,8 +110,7 @@ class Plan:
 
     def velocity(self, asked: object, drag: Real) -> float:
         """The velocity that "up", "down" or a quantity stands for."""
-        asked = checked_velocity(asked)
-        return self.theory.outer(drag).toward(asked) if isinstance(asked, str) else asked
+        return self.theory.initial_velocity(checked_velocity(asked), drag)
 
 
 def checked_velocity(asked: object) -> str | float:

@@ -65,6 +65,7 @@ KINDS = {
     "mesh_edge": _POSITION._replace(meaning="the least extension on the grid of cells"),
     "cells_below": Kind(whole=True, limit=10_000, meaning="cells below A"),
     "cells_above": Kind(whole=True, limit=10_000, meaning="cells from A to B"),
+    "reversal_distance": LENGTH._replace(meaning="how far the vesicle must come back for a run to end"),
     "slots": Kind(whole=True, limit=262_144, meaning="room for attached motors"),
 }
 SWITCHES = {"conserve": "whether the node at A conserves mass"}

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxmotors as jm
+from jaxmotors.models.registry import in_family_of
 from jaxmotors.plan import Plan
 from jaxmotors.trials.direct import DirectTrials
 from jaxmotors.trials.simulation import Simulation
@@ -30,6 +31,7 @@ COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 
 def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False, **options):
+    params = in_family_of(model, params)
     return DirectTrials(
         Simulation(Plan(params, length), 1, model, options), np.ravel(length).tolist(), residence=residence
     )

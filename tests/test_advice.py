@@ -36,10 +36,10 @@ def test_every_model_that_is_suggested_takes_the_settings(model):
     assert all(build(each, plan, {}).kernel for each in suggested)
 
 
-def test_a_stall_force_is_no_slip_for_another_name(cli):
-    status, _, err = cli("theory", "--set=stall_force=2")
-    assert status == 2 and "detach_force" not in err
-    assert cli("theory", "--set", re.search(r"so set (\w+)", err)[1] + "=2")[0] == 0
+def test_a_parameter_of_the_other_family(cli):
+    status, _, err = cli("theory", "--set=stall_force=2", "--set=yield_extension=5.1")
+    assert status == 2 and "remove it" in err
+    assert cli("theory", "--set=stall_force=2")[0] == 0
 
 
 @pytest.mark.parametrize(("given", "values"), [("motors=80,100", [80, 100]), ("drag=0.3, 0.4", [0.3, 0.4])])

@@ -59,8 +59,10 @@ def translocate(**given: Flag) -> None:
 
 @cli.command()
 @flag("--waits", "N", "How many waits to measure. [default: 10000]")
-@flag("--threshold", "V", "The speed that counts as a switch, in nm/s. [default: the steady velocities]")
-@flag("--max-time", "S", "Simulated seconds for each trial of ten waits. [default: 300; langevin: 50000]")
+@flag("--threshold", "V", "The speed that counts as a switch, in nm/s. [default: from the theory]")
+@flag(
+    "--max-time", "S", "Simulated seconds for each trial of ten waits. [default: 300, or more by the model]"
+)
 @flag("--fit", "FAMILY", "A scipy.stats family to fit besides expon and genexpon; repeatable.", multiple=True)
 @together(*_SIMULATION, flags.out, flags.show)
 def switching(fit: Sequence[str], **given: Flag) -> None:
@@ -84,9 +86,14 @@ def trajectory(**given: Flag) -> None:
 @flag("--length", "NM", "The spine's length, or head. [default: 200; for a mesh, head]", multiple=True)
 @flag("--start", "NM", "The starting position. [default: 0]", multiple=True)
 @switch("--calibrate", "Measure the telegraph rates from short exact runs.")
+@flag(
+    "--model",
+    "NAME",
+    "It chooses the family of motors: load-sharing for walkers. [default: by the parameters]",
+)
 @together(flags.motion, flags.parameters, flags.machine, flags.out, flags.show)
 def theory(**given: Flag) -> None:
-    """The drag, the steady velocities and the telegraph theory."""
+    """The drag, the steady velocities and the telegraph theory; for walkers, the motility states."""
     for name in "length", "start":
         if len(given[name]) > 1:
             raise InputError(f"--{name} is given {len(given[name])} times, but theory takes one; keep one")

@@ -49,7 +49,8 @@ def model(function: Command) -> Command:
         flag(
             "--model",
             "NAME",
-            f"One of {', '.join(MODELS)}. [default: agents, or agents-thermal with a temperature]",
+            f"One of {', '.join(MODELS)}. [default: agents; agents-thermal with a temperature; "
+            "stepping for walkers]",
         ),
         flag("--dt", "S", "The time step, for the models that have one."),
     )(function)

@@ -20,6 +20,7 @@ from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.progress import FEWER, Bar
 from jaxmotors.ensemble.runner import Finished, Machine
 from jaxmotors.errors import InputError
+from jaxmotors.models.registry import assumed_in
 from jaxmotors.quantities import whole
 from jaxmotors.units import Quantity
 
@@ -72,7 +73,10 @@ class Context:
             yield from finished
 
     def stamped(self, run: OwnRun, earlier_devices: Sequence[str] = ()) -> OwnRun:
-        """`run` with the seed, the time taken so far, and where the work was done."""
+        """`run` with the seed, the time taken so far, where the work was done, and what it assumed."""
+        model, params = getattr(run, "model", None), getattr(run, "parameters", None)
+        if model and params and getattr(run, "assumed", ()) is None:
+            run = dataclasses.replace(run, assumed=assumed_in(model, params))
         usage = self.engine.usage
         devices = sorted({*usage.devices, *earlier_devices})
         return dataclasses.replace(

@@ -133,16 +133,22 @@ def _step(
     progress: _Progress,
 ) -> tuple[_Progress, Steps]:
     kernel, (state, time, position, side) = setup.kernel, progress
-    attached = kernel.attached(state) if kernel.has_motors and setup.observer.streams else ()
     around = Surroundings.at(origin.value + position, landscape, setup.drag)
     if kernel.diffuses:
         below, above = setup.observer.room(origin, position)
         around = around._replace(below=below, above=above)
     state, flight = kernel.step_in(Stream(*counter, number), state, around)
     time, position = time + flight.duration, position + flight.displacement
-    if not kernel.diffuses:  # A rough path has no velocity to switch.
-        side = next_side(side, flight.motion.velocity, thresholds)
-    return _Progress(state, time, position, side), Steps(time, position, flight.motion, side, attached)
+    if kernel.has_heading:
+        side = next_side(side, *kernel.heading(state, flight, thresholds))
+    steps = Steps(time, position, flight.motion, side)
+    if setup.observer.streams:
+        steps = steps._replace(
+            attached=kernel.attached(progress.state) if kernel.has_motors else (),
+            fingerprint=kernel.fingerprint(progress.state),
+            roughness=flight.roughness,
+        )
+    return _Progress(state, time, position, side), steps
 
 
 def _close(setup: Setup, lane: Lane, end: _Progress, steps: Steps) -> Lane:

@@ -68,7 +68,15 @@ class Sampler:
             np.where(step > 0, ends[block, step - 1, lane], 0) for ends in (steps.time, steps.position)
         )
         flight = jax.tree.map(lambda values: values[block, step, lane], steps)
-        self.samples.position[at] = place + origin + flight.motion.displacement_after(time - began)
+        moved = np.array(flight.motion.displacement_after(time - began))
+        if flight.roughness is not None:
+            is_rough = flight.roughness.diffusion > 0
+            roughness, *course = jax.tree.map(
+                lambda values: values[is_rough],
+                (flight.roughness, time - began, flight.time - began, flight.position - origin),
+            )
+            moved[is_rough] = roughness.displacement_after(*course)
+        self.samples.position[at] = place + origin + moved
         self.samples.velocity[at] = flight.motion.velocity_after(time - began)
         for counts, values in zip(self.samples.attached, flight.attached, strict=True):
             counts[at] = values
@@ -105,7 +113,9 @@ class EventList:
         _, step, lane = kept = np.nonzero(time <= self._duration)
         # A finished lane's count of blocks stands still, so the blocks are numbered from the first.
         event = (np.asarray(streamed.block)[0, lanes][lane].astype(int) + kept[0]) * time.shape[1] + step
+        fingerprint = np.full(time.shape, np.nan) if steps.fingerprint is None else steps.fingerprint
         columns = [values[kept] for values in (time, position, steps.motion.velocity, *steps.attached)]
+        columns.append(np.asarray(fingerprint[kept], np.float32))
         with self._lock:
             self._longest = max(self._longest, int(event.max(initial=0)) + 1)
             self._check_size(self._longest)
@@ -123,7 +133,24 @@ class EventList:
             np.full(shape, np.nan, np.float32),
         )
         attached: list[Integers] = [np.full(shape, -1, np.int32) for _ in range(counts)]
+        fingerprint = np.full(shape, np.nan, np.float32)
         for trial, event, columns in self._pieces:
-            for array, values in zip((time, position, velocity, *attached), columns, strict=True):
+            for array, values in zip(
+                (time, position, velocity, *attached, fingerprint), columns, strict=True
+            ):
                 array[trial, event] = values
-        return time, Samples(position, velocity, attached)
+        return _without_null_events(time, Samples(position, velocity, attached), fingerprint)
+
+
+def _without_null_events(times: Floats, samples: Samples, fingerprint: Floats) -> tuple[Floats, Samples]:
+    """Leave out the events that thinning proposed and rejected, and the pauses that end a flight."""
+    is_null = np.diff(fingerprint, prepend=np.nan) == 0
+    if not is_null.any():
+        return times, samples
+    real = np.isfinite(times) & ~is_null
+    places, shape = (np.nonzero(real)[0], np.cumsum(real, 1)[real] - 1), (len(real), real.sum(1).max())
+    kept = []
+    for values in (times, samples.position, samples.velocity, *samples.attached):
+        kept.append(np.full(shape, np.nan if values.dtype.kind == "f" else -1, values.dtype))
+        kept[-1][places] = values[real]
+    return kept[0], Samples(kept[1], kept[2], kept[3:])

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import fold, once, pick
+from jaxmotors.kernel.bridge import Roughness
 from jaxmotors.kernel.flight import Motion
 from jaxmotors.kernel.stream import Stream
-from jaxmotors.numerics import Real, Total
+from jaxmotors.numerics import Total
 
 
 class Steps(NamedTuple):
@@ -19,13 +20,16 @@ class Steps(NamedTuple):
         time, position: at the flight's end, measured from the start of the block.
         side: ±(1 + the switches so far), with the sign of the last threshold reached; 0 before any.
         attached: the counts (up, down) during the flight, if the model has them.
+        fingerprint, roughness: the model's own, if it has them. Like `attached`, they are only streamed.
     """
 
     time: Array
     position: Array
     motion: Motion
     side: Array
-    attached: tuple[Array, ...]
+    attached: tuple[Array, ...] = ()
+    fingerprint: Array | None = None
+    roughness: Roughness | None = None
 
 
 class Bounds(NamedTuple):
@@ -36,8 +40,8 @@ class Bounds(NamedTuple):
     greatest: Array | None
 
 
-def next_side(side: Array, velocity: Array, thresholds: tuple[Real, Real]) -> Array:
-    rises, falls = (velocity >= thresholds[1]) & (side <= 0), (velocity <= thresholds[0]) & (side >= 0)
+def next_side(side: Array, runs_down: Array, runs_up: Array) -> Array:
+    rises, falls = runs_up & (side <= 0), runs_down & (side >= 0)
     return jnp.where(rises, 1 - side, jnp.where(falls, -1 - side, side))
 
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import once
+from jaxmotors.kernel.bridge import Roughness
 from jaxmotors.kernel.elementary import exp_and_expm1, expm1, log1p
 
 NEGLIGIBLE_RATE = 1e-12
@@ -59,11 +60,15 @@ class Steady(NamedTuple):
 
 
 class Flight(NamedTuple):
-    """One step's motion, which lasts `duration` seconds and covers `displacement` nm."""
+    """One step's motion, which lasts `duration` seconds and covers `displacement` nm.
+
+    A rough path may give its `roughness`. A trajectory then shows it within the flight too.
+    """
 
     duration: Array
     displacement: Array
     motion: Motion
+    roughness: Roughness | None = None
 
     @classmethod
     def lasting(cls, duration: Array, motion: Motion) -> "Flight":

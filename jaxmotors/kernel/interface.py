@@ -8,13 +8,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.errors import InputError
-from jaxmotors.family import Memory
+from jaxmotors.family import BOLTZMANN, Memory
 from jaxmotors.kernel.flight import Flight
 from jaxmotors.kernel.stream import Stream
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, Team
 from jaxmotors.plan import Plan
 from jaxmotors.spine.landscape import DRAG, Landscape
+from jaxmotors.teams import AnyTeam
 
 UNBOUNDED = 1e9
 State = TypeVar("State")
@@ -45,6 +46,12 @@ class Conditions(NamedTuple):
     def drags(self) -> tuple[Real, Real]:
         """The least and the greatest drag that the vesicle can meet."""
         return self.plan.drags
+
+    @property
+    def thermal_energy(self) -> Real | None:
+        """kB·T in pN·nm, or None if there is known to be no temperature."""
+        temperature = self.plan.temperature
+        return BOLTZMANN * temperature if self.plan.warm or is_traced(temperature) else None
 
     @property
     def traced(self) -> bool:
@@ -117,6 +124,10 @@ class Kernel(abc.ABC, Generic[State]):
     """The default time limit for collecting a trial's waits, in s."""
 
     # What the model follows. A setting that it does not follow is refused.
+    team_kind: ClassVar[type[AnyTeam]] = Team
+    """Its family of motors."""
+    unused: ClassVar[tuple[str, ...]] = ()
+    """The parameters of that family that play no part in it."""
     force_laws: ClassVar[tuple[str, ...]] = ("linear",)
     takes_load: ClassVar[bool] = False
     takes_strain: ClassVar[bool] = False
@@ -129,6 +140,8 @@ class Kernel(abc.ABC, Generic[State]):
     """Whether `attached` and `count_below` exist."""
     redraws: ClassVar[bool] = False
     """Whether each step draws the motors' extensions afresh from their density."""
+    switches_by_velocity: ClassVar[bool] = True
+    """Whether `heading` goes by the thresholds of velocity."""
     random: ClassVar[bool] = True
     keeps_steady_speeds: ClassVar[bool] = False
     """Whether the vesicle moves only at the theory's steady velocities."""
@@ -145,7 +158,7 @@ class Kernel(abc.ABC, Generic[State]):
     @classmethod
     def memory(cls, plan: Plan) -> Memory | None:
         """The scales on which it forgets its past, if it is known to."""
-        return plan.theory.memory(plan.temperature) if cls.forgets else None
+        return plan.mean_field.memory(plan.temperature) if cls.forgets else None
 
     @abc.abstractmethod
     def init(self, stream: Stream, drag: Array) -> State:
@@ -160,6 +173,11 @@ class Kernel(abc.ABC, Generic[State]):
         """Whether this kernel has thermal motion compiled in."""
         return self.takes_temperature
 
+    @property
+    def tolerance(self) -> float:
+        """A vesicle has left the spine only once it is this far beyond an end, in nm."""
+        return 0.0
+
     def step_in(self, stream: Stream, state: State, around: Surroundings) -> tuple[State, Flight]:
         """The same, for a model that needs to know more than the drag."""
         return self.step(stream, state, around.drag)
@@ -167,6 +185,19 @@ class Kernel(abc.ABC, Generic[State]):
     def velocity(self, state: State, drag: Array) -> Array:
         """The velocity with which the next flight starts."""
         return state.velocity  # type: ignore[attr-defined]
+
+    @property
+    def has_heading(self) -> bool:
+        """A rough path has no velocity, so it has switches only if the model has a `heading` of its own."""
+        return not self.diffuses or type(self).heading is not Kernel.heading
+
+    def heading(self, state: State, flight: Flight, thresholds: tuple[Real, Real]) -> tuple[Array, Array]:
+        """Whether a flight, which led to `state`, shows that the vesicle runs (down, up)."""
+        return flight.motion.velocity <= thresholds[0], flight.motion.velocity >= thresholds[1]
+
+    def fingerprint(self, state: State) -> Array | None:
+        """A number that each event changes, for a model in which a flight may end with none."""
+        return None
 
     def settle(self, state: State) -> State:
         """The state in the layout that `init` gives, for a model whose steps may put off some work."""

@@ -35,6 +35,11 @@ def threefry(key: tuple[Array, Array], first: Word, second: Word) -> tuple[Array
     return a, b
 
 
+def normal_at(level: Array) -> Array:
+    """The standard normal number that a uniform one stands for."""
+    return 2**0.5 * jax.lax.erf_inv(jnp.maximum(2 * level - 1, -_BELOW_ONE))
+
+
 class Stream(NamedTuple):
     """The random numbers of one step, addressed by an index. Different indices are independent.
 
@@ -79,9 +84,7 @@ class Stream(NamedTuple):
 
     def normal(self, index: Word = 0) -> tuple[Array, Array]:
         """Two standard normal numbers for each index."""
-        first, second = (
-            2**0.5 * jax.lax.erf_inv(jnp.maximum(2 * level - 1, -_BELOW_ONE)) for level in self.uniform(index)
-        )
+        first, second = map(normal_at, self.uniform(index))
         return once((first, second))
 
     def branch(self, index: Word) -> "Stream":

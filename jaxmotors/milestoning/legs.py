@@ -104,7 +104,8 @@ def model_for(
 
 def leg_setup(kind: LegKind, built: registry.Built, seed: int, max_time: float) -> Setup:
     """Each kind gets random numbers of its own."""
-    ends = kind.position - kind.below, kind.position + kind.above
+    tolerance = built.kernel.tolerance
+    ends = kind.position - kind.below - tolerance, kind.position + kind.above + tolerance
     low, high = sorted((kind.position, kind.position - 2 * kind.direction * kind.run_up))
     observer = LegObserver((low, high) if kind.direction else ends, kind.direction, ends, max_time, 1.0)
     own_seed = int.from_bytes(hashlib.sha256(np.array(kind).tobytes() + seed.to_bytes(8)).digest()[:8])

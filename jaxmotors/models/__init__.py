@@ -13,6 +13,8 @@ master_published = partial(build, "master-published")
 langevin = partial(build, "langevin")
 mean_field = partial(build, "mean-field")
 telegraph = partial(build, "telegraph")
+stepping = partial(build, "stepping")
+load_sharing = partial(build, "load-sharing")
 
 __all__ = [
     "Model",
@@ -22,9 +24,11 @@ __all__ = [
     "agents_thermal",
     "build",
     "langevin",
+    "load_sharing",
     "master",
     "master_published",
     "master_upwind",
     "mean_field",
+    "stepping",
     "telegraph",
 ]

@@ -1,10 +1,9 @@
 """The models by name, and the checks that they all share."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from jaxmotors.cross_bridges.laws import feels_strain
 from jaxmotors.cross_bridges.models.agents import Agents
 from jaxmotors.cross_bridges.models.agents_euler import EulerAgents
 from jaxmotors.cross_bridges.models.agents_thermal import ThermalAgents
@@ -14,10 +13,10 @@ from jaxmotors.cross_bridges.models.master_published import PublishedMaster
 from jaxmotors.cross_bridges.models.master_upwind import UpwindMaster
 from jaxmotors.cross_bridges.models.mean_field import MeanField
 from jaxmotors.cross_bridges.models.telegraph import Telegraph
-from jaxmotors.errors import InputError
+from jaxmotors.errors import InputError, warn
 from jaxmotors.kernel.interface import Conditions, Kernel, Options
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import SIDES, Parameters, with_family
 from jaxmotors.plan import Plan, theory_of
 from jaxmotors.quantities import (
     KINDS,
@@ -30,6 +29,9 @@ from jaxmotors.quantities import (
     true_or_false,
     word,
 )
+from jaxmotors.teams import assumed_names, check_names, kind_for, kind_of, own_values
+from jaxmotors.walkers.models.load_sharing import LoadSharing
+from jaxmotors.walkers.models.stepping import Stepping
 
 AnyKernel = Kernel[Any]
 """A kernel whose state is any pytree."""
@@ -44,6 +46,8 @@ MODELS: dict[str, type[AnyKernel]] = {
     "langevin": Langevin,
     "mean-field": MeanField,
     "telegraph": Telegraph,
+    "stepping": Stepping,
+    "load-sharing": LoadSharing,
 }
 
 
@@ -53,9 +57,49 @@ def exact_model(params: Parameters, warm: bool) -> str:
     return with_a_temperature if warm else without
 
 
-def model_for(model: object, params: Parameters) -> str:
-    """If none is named, the exact model that suits the temperature."""
-    return exact_model(params, bool(params.temperature)) if model is None else model_name(model)
+def chosen(model: object, params: Parameters, varied: Collection[str] = ()) -> tuple[str, Parameters]:
+    """The model, and the parameters with its family of motors. `varied` are those that a study will set.
+
+    If none is named, it is the exact model that suits the motors and the temperature.
+    """
+    if model is None:
+        params = with_family(params, kind_for(varied, kind_of(params.up)))
+        name, cause = exact_model(params, bool(params.temperature)), ""
+    else:
+        name = model_name(model)
+        cause = f"{name} is a model of"
+    kind = MODELS[name]
+    params = in_family_of(name, params)
+    check_names(kind.team_kind, varied, cause)
+    for unused in kind.unused:
+        if any(each.rpartition(".")[2] == unused for each in varied):
+            raise InputError(
+                f"{unused} plays no part in {name}, so it cannot be varied; remove it, or change the model"
+            )
+        if unused in own_values(params.up) or unused in own_values(params.down):
+            warn(f"{unused} plays no part in {name}; remove it, or change the model")
+    return name, params
+
+
+def in_family_of(model: object, params: Parameters) -> Parameters:
+    """With the model's family of motors, if one is named."""
+    if model is None:
+        return params
+    return with_family(params, MODELS[model_name(model)].team_kind, f"{model_name(model)} is a model of")
+
+
+def assumed_in(model: str, params: Parameters, varied: Collection[str] = ()) -> list[str] | None:
+    """The assumed values that play a part, unless they are `varied`. None if the motors have no presets."""
+    if not hasattr(params.up, "preset"):
+        return None
+    others = {*MODELS[model].unused, *varied}
+    return [
+        f"{side}.{name}"
+        for side in SIDES
+        if getattr(params, side).motors
+        for name in assumed_names(getattr(params, side))
+        if not others & {name, f"{side}.{name}"}
+    ]
 
 
 def model_name(model: object) -> str:
@@ -119,18 +163,20 @@ def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
 
 def _objection(kind: type[AnyKernel], plan: Plan, imposed: bool) -> str | None:
     params = plan.motors
+    if not isinstance(params.up, kind.team_kind):
+        return "is a model of another family of motors"
     if plan.warm and not kind.takes_temperature:
         return "leaves out thermal motion, and cannot take a temperature"
     if params.force_law not in kind.force_laws:
         return f"rests on a linear force and cannot take force_law = {params.force_law}"
-    if not kind.takes_strain and (feels_strain(params.up) or feels_strain(params.down)):
+    if not kind.takes_strain and any(team.detach_force is not None for team in (params.up, params.down)):
         return "rests on a constant detachment rate and cannot take detach_force"
     if not kind.takes_load and not is_traced(params.load) and params.load != 0:
         return "cannot take a load"
     if imposed and not kind.has_motors:
         return "has no motors to impose a velocity on"
     if imposed and not kind.takes_imposed:
-        return "follows a rough path and cannot take an imposed velocity"
+        return "cannot take an imposed velocity"
     if plan.shaped and not kind.takes_shape:
         return "runs at a constant drag and cannot take a shaped spine"
     return None

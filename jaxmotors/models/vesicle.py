@@ -100,7 +100,8 @@ def build(
     `slots`, `dt` or the cells.
     """
     with usual_settings():
-        model, start, plan = registry.model_name(model), scalar("start", start), Plan(params or Parameters())
+        model, params = registry.chosen(registry.model_name(model), params or Parameters())
+        start, plan = scalar("start", start), Plan(params)
         built = registry.build(
             model,
             plan,

@@ -13,16 +13,6 @@ from jaxmotors.parameter_space.values import SIZES, parts_of, value_of, with_val
 from jaxmotors.parameters import SHAPE, Parameters
 from jaxmotors.plan import Plan
 
-DEFAULT_NAMES = (
-    "drag",
-    "motors",
-    "attach_rate",
-    "detach_rate",
-    "attach_extension",
-    "slack",
-    "force_scale",
-    "force_steepness",
-)
 TOGETHER, APART = 0.05, 0.01
 """The nudges in ln θ. An imbalance between the teams acts as a drift, and so has a far larger effect."""
 _LEAST_ALIASED = (0, 1, 2, 4, 8, 15, 7, 11, 13, 14, 3, 5, 6, 9, 10, 12)
@@ -114,10 +104,10 @@ def step_of(plan: Plan, nudge: Nudge) -> float:
     return APART if nudge.apart else TOGETHER
 
 
-def varied_names(plan: Plan, asked: Sequence[str] | None) -> list[str]:
+def varied_names(plan: Plan, asked: Sequence[str] | None, unused: Sequence[str] = ()) -> list[str]:
     """Those that were asked for, or else the default ones that can be varied."""
     names = []
-    for name in asked or DEFAULT_NAMES:
+    for name in asked or [name for name in plan.theory.usual_names if name not in unused]:
         cause = _obstacle(plan, name)
         if cause is None:
             names.append(name)
@@ -139,7 +129,6 @@ def _obstacle(plan: Plan, name: str) -> str | None:
         return "it is zero or not in use, so it has no elasticity; set it first"
     if side and own == "force_steepness" and params.force_law == "exponential":
         return "the exponential law needs the same value in both teams; vary both"
-    # A nudge makes N a fraction, which is sound only while some motor is always free.
-    if own == "motors" and plan.theory.chance_of_a_full_team > 1e-3:
+    if own == "motors" and plan.theory.counts_whole_motors:  # A nudge makes N a fraction.
         return "teams this small change only by whole motors; compare them in a sweep"
     return None

@@ -17,6 +17,7 @@ from jaxmotors.parameters import (
 )
 from jaxmotors.quantities import as_list
 from jaxmotors.settings.inputs import start_in
+from jaxmotors.teams import AnyTeam, team_with
 
 SIZES = ("vesicle_radius", "width", *SHAPE)
 THROUGH_DRAG = ("drag", "viscosity", *SIZES)
@@ -73,7 +74,9 @@ def _widened(params: Parameters, factor: float) -> Parameters:
     return dataclasses.replace(params, neck_radius=factor * params.neck_radius, head_radius=head)
 
 
-def _team_with(team: Team, values: dict[str, float]) -> Team:
+def _team_with(team: AnyTeam, values: dict[str, float]) -> AnyTeam:
+    if not isinstance(team, Team):
+        return team_with(team, values)
     motors, slack = values.pop("motors", team.motors), values.pop("slack", float(team.slack))
     values.setdefault("yield_extension", values.get("attach_extension", float(team.attach_extension)) + slack)
     changed = dataclasses.replace(team, **values)

@@ -23,6 +23,7 @@ _PANELS: dict[str, Callable[[Any], list[Panel]]] = {
     "switching": dynamics.switching_panels,
     "trajectory": dynamics.trajectory_panels,
     "theory": dynamics.theory_panels,
+    "motility": dynamics.motility_panels,
     "check": dynamics.check_panels,
     "sweep": sweeps.panels,
     "spine": spines.spine_panels,

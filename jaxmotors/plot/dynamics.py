@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from jaxmotors.analysis.agreement import KNOWN_CASE_ERRORS
 from jaxmotors.cross_bridges.theory.mean_field import extension_density
 from jaxmotors.cross_bridges.theory.steady import outer_velocities
+from jaxmotors.family import MOTILITY_STATES
+from jaxmotors.parameters import Team
 from jaxmotors.plot.shown import Shown, ShownSwitching
 from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, with_intervals
 
@@ -29,6 +31,27 @@ def theory_panels(result: Shown) -> list[Panel]:
     return [partial(_force, result, zoom) for zoom in (False, True)]
 
 
+def motility_panels(result: Shown) -> list[Panel]:
+    def distribution(ax: Axes) -> None:
+        image = ax.imshow(result["probability"].T, origin="lower", interpolation="nearest", aspect="auto")
+        ax.figure.colorbar(image, ax=ax, label="probability")
+        for index, (name, marker) in enumerate(zip(MOTILITY_STATES, "^vs", strict=True)):
+            ups, downs = np.nonzero((result["is_peak"] > 0) & (result["motility_state"] == index))
+            if ups.size:
+                ax.plot(ups, downs, marker, color="white", markeredgecolor="black", label=f"peak: {name}")
+        ax.set(xlabel="attached up motors", ylabel="attached down motors")
+        ax.locator_params(integer=True, min_n_ticks=1)
+        legend(ax)
+
+    def velocities(ax: Axes) -> None:
+        ax.hist(result["velocity"].ravel(), 41, weights=result["probability"].ravel(), color=COLOURS[5])
+        ax.axvline(float(result["mean_velocity"]), color="black", linestyle="--", label="mean")
+        ax.set(xlabel=_VELOCITY, ylabel="share of the time")
+        legend(ax)
+
+    return [distribution, velocities]
+
+
 def check_panels(result: Shown) -> list[Panel]:
     def deviations(ax: Axes) -> None:
         ax.axvspan(-KNOWN_CASE_ERRORS, KNOWN_CASE_ERRORS, color=COLOURS[2], alpha=0.15)
@@ -42,8 +65,9 @@ def _trace(result: Shown, name: str, ax: Axes) -> None:
     times = np.broadcast_to(result["time"], result["position"].shape)
     for time, values, colour in zip(times, result[name][:_TRIALS_DRAWN], COLOURS, strict=False):
         ax.plot(time, values, color=colour, linewidth=0.6 if name == "velocity" else 1.2)
-    if name == "velocity" and not (result.parameters.shaped or result.parameters.temperature):
-        for index, velocity in enumerate(outer_velocities(result.parameters)):
+    params = result.parameters
+    if name == "velocity" and isinstance(params.up, Team) and not (params.shaped or params.temperature):
+        for index, velocity in enumerate(outer_velocities(params)):
             ax.axhline(
                 velocity,
                 color="black",
@@ -99,7 +123,9 @@ def _waits(result: ShownSwitching, ax: Axes) -> None:
 def _histogram(result: ShownSwitching, ax: Axes) -> None:
     ax.set(xlabel=_VELOCITY, ylabel="density (s/nm)")
     if np.isnan(result["velocity_density"]).any():
-        return note(ax, "no trial switched")
+        return note(
+            ax, "a rough path has no velocity" if result.parameters.temperature else "no trial switched"
+        )
     ax.stairs(result["velocity_density"], result["velocity_edges"], fill=True, color=COLOURS[5])
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from jaxmotors.cross_bridges.theory.steady import solve
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED
-from jaxmotors.parameters import Parameters, drag_at
+from jaxmotors.parameters import Parameters, Team, drag_at
 from jaxmotors.plot.shown import Shown
 from jaxmotors.plot.style import (
     COLOURS,
@@ -31,7 +31,7 @@ def panels(result: Shown) -> list[Panel]:
     if "residence_time" in result:
         z = np.linspace(0, result["length"].max(), 201)
         along = [_shape, _drag, _velocities] if result.parameters.channel else [_velocities]
-        if result.parameters.temperature:  # The steady velocities do not hold.
+        if result.parameters.temperature or not isinstance(result.parameters.up, Team):  # None are steady.
             along.remove(_velocities)
         return [*(partial(panel, result.parameters, z) for panel in along), partial(_residence, result)]
     if result["probability"].size == 1:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxmotors.numerics import Floats
 
-Panel = Callable[[Axes], None]
+Panel = Callable[[Axes], object]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.patches import Patch
 
-from jaxmotors.family import REGIMES
+from jaxmotors.family import REGIMES, motility_name
 from jaxmotors.io.netcdf import Values
 from jaxmotors.plot.shown import ShownSweep
 from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, note, scale_of, with_intervals
@@ -17,12 +17,19 @@ from jaxmotors.quantities import heading, value_text
 
 Cell = float | str
 
+_MOTILITY = {
+    "mean_velocity": "mean velocity (nm/s)",
+    "diffusion_coefficient": "diffusion coefficient (nm²/s)",
+}
+_PEAKS = [motility_name(peaks) for peaks in itertools.product((True, False), repeat=3) if any(peaks)]
 _MOST_CURVES = 4
 _MOST_TICKS = 12
 _LETTERS_ACROSS = 44
 
 
 def panels(result: ShownSweep) -> list[Panel]:
+    if "mean_velocity" in result:
+        return [partial(_regimes, result), *(partial(_exact, result, *each) for each in _MOTILITY.items())]
     if "regime" in result:
         return [partial(_regimes, result), partial(_velocities, result)]
     names = ("probability", "mean_time") if "probability" in result else ("mean_wait",)
@@ -96,6 +103,10 @@ def _regimes(result: ShownSweep, ax: Axes) -> None:
     """A phase diagram."""
     regimes = _arranged(result, "regime")[3]
     colours = dict(zip((*REGIMES, ""), (COLOURS[2], COLOURS[0], COLOURS[4], "0.35", "0.85"), strict=True))
+    if "mean_velocity" in result:
+        colours = dict(
+            zip((*_PEAKS, ""), (*(COLOURS[i] for i in (3, 2, 5, 0, 1, 4)), "0.35", "0.85"), strict=True)
+        )
     image = np.array([[to_rgb(colours[name]) for name in row] for row in regimes.tolist()])
     ax.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
     keys = [
@@ -108,27 +119,29 @@ def _regimes(result: ShownSweep, ax: Axes) -> None:
 
 
 def _velocities(result: ShownSweep, ax: Axes) -> None:
-    across, others, combinations, up = _arranged(result, "velocity_up")
+    if _exact(result, "velocity_up", "steady velocity up (nm/s)", ax):
+        _exact(result, "velocity_down", "steady velocities (nm/s)", ax, labelled=False)
+
+
+def _exact(result: ShownSweep, name: str, title: str, ax: Axes, labelled: bool = True) -> bool:
+    """Values with no error. It returns whether they were few enough to be drawn as curves."""
+    across, others, combinations, values = _arranged(result, name)
     x = result.axes[across]
     if len(combinations) > _MOST_CURVES or x.dtype.kind == "U":
-        image = ax.imshow(
-            up,
-            colormaps["viridis"].with_extremes(bad="0.85"),
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-        )
-        ax.figure.colorbar(image, ax=ax, label="steady velocity up (nm/s)")
-        return _label_grid(result, ax)
-    down, order = _arranged(result, "velocity_down")[3], np.argsort(x)
+        colours = colormaps["viridis"].with_extremes(bad="0.85")
+        image = ax.imshow(values, colours, origin="lower", aspect="auto", interpolation="nearest")
+        ax.figure.colorbar(image, ax=ax, label=title)
+        _label_grid(result, ax)
+        return False
+    order = np.argsort(x)
     for i, combination in enumerate(combinations):
         label = ", ".join(
             f"{heading(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True)
         )
-        ax.plot(x[order], up[i, order], ".-", color=COLOURS[i], label=label or None)
-        ax.plot(x[order], down[i, order], ".-", color=COLOURS[i])
-    ax.set(xlabel=heading(across), ylabel="steady velocities (nm/s)")
+        ax.plot(x[order], values[i, order], ".-", color=COLOURS[i], label=(labelled and label) or None)
+    ax.set(xlabel=heading(across), ylabel=title)
     legend(ax)
+    return True
 
 
 def _label_grid(result: ShownSweep, ax: Axes) -> None:

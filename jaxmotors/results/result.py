@@ -67,6 +67,11 @@ class Result(abc.ABC, Generic[OwnRun]):
         return dict(self._run.options or {})
 
     @property
+    def assumed(self) -> list[str]:
+        """The values from presets that it rests on, and for which no measurement was found."""
+        return list(self._run.assumed or ())
+
+    @property
     def device(self) -> str | None:
         """Where it ran: "cpu" or "gpu". Version 0.1.0 did not record it."""
         return self._run.device
@@ -132,7 +137,13 @@ class Result(abc.ABC, Generic[OwnRun]):
         }
         shown = {name: value for name, value in values.items() if not self._varies(name)}
         lines = [self._title(), *(ABOUT_MODELS[model] for model in self._models() if model in ABOUT_MODELS)]
-        return [*lines, f"Changed from the defaults: {assignments(shown)}."] if shown else lines
+        if shown:
+            lines.append(f"Changed from the defaults: {assignments(shown)}.")
+        if self.assumed:
+            lines.append(
+                f"It rests on assumed values, for which no measurement was found: {_both(self.assumed)}."
+            )
+        return lines
 
     def _models(self) -> Sequence[str | None]:
         return [self.model]
@@ -191,6 +202,14 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     @abc.abstractmethod
     def _csv(self) -> Csv: ...
+
+
+def _both(names: Sequence[str]) -> str:
+    """A name without its team stands for both teams."""
+    own = [name.rpartition(".")[2] for name in names]
+    return ", ".join(
+        dict.fromkeys(short if own.count(short) > 1 else name for short, name in zip(own, names, strict=True))
+    )
 
 
 def unless_default(value: T, default: object) -> T | None:

@@ -1,6 +1,6 @@
 """What every result says about how it was made."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,17 +11,19 @@ from jaxmotors.parameters import (
     DECLARED,
     DEFAULT_DRAG,
     DEFAULT_VISCOSITY,
+    OF_A_TEAM,
     SIDES,
-    TEAM_NAMES,
     Parameters,
     Team,
+    Walkers,
     geometry_of,
 )
 from jaxmotors.results.records import Settings, setting
 from jaxmotors.spine.profile import Profile
+from jaxmotors.teams import own_values, values_of
 from jaxmotors.versions import Versions
 
-_VESICLE_NAMES = [name for name in DECLARED if name not in TEAM_NAMES]
+_VESICLE_NAMES = [name for name in DECLARED if name not in OF_A_TEAM]
 _ALWAYS_STORED = (
     *("motors", "attach_rate", "detach_rate", "attach_extension", "yield_extension"),
     *("force_scale", "force_steepness", "drag", "force_law"),
@@ -34,17 +36,17 @@ study.
 def describe(params: Parameters) -> dict[str, Json]:
     """The parameters as plain values. The drag is that of a cylinder, or None in a shaped spine."""
 
-    def values_of(owner: Team | Parameters, names: Collection[str]) -> dict[str, Json]:
-        values = {name: getattr(owner, name) for name in names}
+    def those_set(values: Mapping[str, Json]) -> dict[str, Json]:
+        if "preset" in values:  # A preset's numbers may change between releases.
+            return dict(values)
         return {
             name: value
             for name, value in values.items()
             if name in _ALWAYS_STORED or value != DECLARED[name].default
         }
 
-    stored: dict[str, Json] = {
-        side: values_of(getattr(params, side), TEAM_NAMES) for side in SIDES
-    } | values_of(params, _VESICLE_NAMES)
+    stored: dict[str, Json] = {side: those_set(values_of(getattr(params, side))) for side in SIDES}
+    stored |= those_set({name: getattr(params, name) for name in _VESICLE_NAMES})
     geometry = geometry_of(params)
     if geometry and not geometry.shaped:
         stored["drag"] = float(geometry.drag(0.0))
@@ -70,27 +72,31 @@ def restore(stored: Mapping[str, Json]) -> Parameters:
 
 def changed(params: Parameters) -> dict[str, object]:
     """Every parameter that differs from its default, under its name for `--set`."""
+    up, down = _changed_in(params.up), _changed_in(params.down)
     values: dict[str, object] = {}
-    for name in TEAM_NAMES:
-        up, down = getattr(params.up, name), getattr(params.down, name)
-        values |= {name: up} if up == down else {f"up.{name}": up, f"down.{name}": down}
-    values |= {name: getattr(params, name) for name in _VESICLE_NAMES}
-    defaults = {name: own.default for name, own in DECLARED.items()} | {
-        "drag": DEFAULT_DRAG,
-        "viscosity": DEFAULT_VISCOSITY,
-    }
-    values = {
-        name: value
-        for name, value in values.items()
-        if value not in (None, defaults[name.rpartition(".")[2]])
-    }
+    for name in sorted(up | down, key=list(values_of(params.up)).index):
+        own = {
+            f"{side}.{name}": team[name] for side, team in zip(SIDES, (up, down), strict=True) if name in team
+        }
+        values |= {name: up[name]} if len(own) == 2 and up[name] == down[name] else own
+    implied = {"drag": DEFAULT_DRAG, "viscosity": DEFAULT_VISCOSITY}
+    for name in _VESICLE_NAMES:
+        if (value := getattr(params, name)) not in (None, implied.get(name, DECLARED[name].default)):
+            values[name] = value
     return values | ({} if params.profile is None else {"profile": params.profile})
+
+
+def _changed_in(team: Team | Walkers) -> dict[str, object]:
+    if isinstance(team, Walkers):
+        own = {name: "none" if value is None else value for name, value in own_values(team).items()}
+        return {"preset": team.preset} | own
+    return {name: value for name, value in values_of(team).items() if value != DECLARED[name].default}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Settings):
     """`device` is "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the
-    tuned path.
+    tuned path. `assumed` names the values from presets that it rests on, for which no measurement was found.
     """
 
     jaxmotors_version: str = setting(Versions().jaxmotors_version)
@@ -98,6 +104,7 @@ class Run(Settings):
     model: str | None = setting()
     seed: int | None = setting()
     parameters: Parameters = setting(Parameters(), store=describe, load=restore)
+    assumed: list[str] | None = setting()
     options: Mapping[str, float | list[float] | None] | None = setting()
     simulated_seconds: float | None = setting()
     wall_seconds: float | None = setting()

@@ -11,9 +11,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.parameters import Walkers
 from jaxmotors.quantities import KINDS, heading, value_text
-from jaxmotors.results import passage, regime, switching
+from jaxmotors.results import motility, passage, regime, switching
 from jaxmotors.results.milestoning import about_max_time
+from jaxmotors.results.motility import MotilitySummary
 from jaxmotors.results.passage import ChainedPassage, Passage
 from jaxmotors.results.records import Cell, setting
 from jaxmotors.results.regime import Regime
@@ -23,7 +25,12 @@ from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.text import Table
 from jaxmotors.versions import Versions
 
-Summary = Passage | WaitSummary | Regime
+Summary = Passage | WaitSummary | Regime | MotilitySummary
+_HEADINGS: dict[type, list[str]] = {
+    WaitSummary: switching.HEADINGS,
+    Regime: regime.HEADINGS,
+    MotilitySummary: motility.HEADINGS,
+}
 _MOST_REGIMES_SHOWN = 60
 _USUAL = {"length": 200, "start": 0, "initial_velocity": "up", "method": "direct"}
 
@@ -34,6 +41,7 @@ class SweepRun(Run):
 
     Attributes:
         block_versions: every pair of versions that computed some of the saved work.
+        presets: the numbers of each preset that is swept.
         fixed: the study's own settings and options. They are stored beside the other fields, not inside one.
     """
 
@@ -42,6 +50,7 @@ class SweepRun(Run):
     block_versions: Sequence[Versions] | None = setting(
         load=lambda stored: [Versions(**each) for each in stored]
     )
+    presets: Mapping[str, Json] | None = setting()
     fixed: Mapping[str, Json] | None = setting()
 
     def to_json(self) -> dict[str, Json]:
@@ -60,7 +69,7 @@ class SweepRun(Run):
         if self.measure == "switching":
             return WaitSummary
         if self.measure == "theory":
-            return Regime
+            return MotilitySummary if isinstance(self.parameters.up, Walkers) else Regime
         return ChainedPassage if (self.fixed or {}).get("method") == "milestones" else Passage
 
 
@@ -156,14 +165,12 @@ class Sweep(Result[SweepRun]):
         if self._run.measure == "theory" and len(self._points) > _MOST_REGIMES_SHOWN:
             counts = Counter(name or "undefined" for name in self["regime"].ravel().tolist())
             return [[["regime", "points"], *([name, f"{count:,}"] for name, count in counts.most_common())]]
-        headings = {"switching": switching.HEADINGS, "theory": regime.HEADINGS}.get(
-            self._run.measure, passage.HEADINGS
-        )
+        headings = _HEADINGS.get(self._run.summary_type, passage.HEADINGS)
         names = [*self._axes, "length"] if self._has_lengths else list(self._axes)
         table = [[*map(heading, names), *headings, "note"]]
         for place, (summary, reason, _) in zip(self._places(), self._points, strict=True):
             cells = ["undefined", *[""] * (len(headings) - 1)] if reason else summary.cells()
-            unfinished = 0 if isinstance(summary, Regime) else summary.unfinished
+            unfinished = 0 if isinstance(summary, Regime | MotilitySummary) else summary.unfinished
             note = reason or (f"{unfinished:,} unfinished" if unfinished else "")
             table.append([*(value_text(place[name]) for name in names), *cells, note])
         return [table]

@@ -12,6 +12,7 @@ from jaxmotors.analysis.fits import Fit, fit_sigma
 from jaxmotors.errors import RegimeError
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
+from jaxmotors.parameters import check_cross_bridges
 from jaxmotors.quantities import scalar
 from jaxmotors.results.records import Data, Row, array, entry, estimate, setting
 from jaxmotors.results.result import Csv, Result
@@ -122,6 +123,7 @@ class Switching(Result[SwitchingRun]):
 
     def fit_sigma(self, mass: Quantity = 1.0) -> float:
         """The Langevin noise σ′ = σ/√N, in nm/s^1.5, that best matches the velocity histogram."""
+        check_cross_bridges("the Langevin model", self.parameters)
         if not np.isfinite(self._data.velocity_density).all():
             raise RegimeError("no trial switched, so there is no velocity histogram to fit; raise max_time")
         return fit_sigma(

@@ -16,7 +16,7 @@ from jaxmotors.models import registry
 from jaxmotors.parameter_space.surfaces import train_surface
 from jaxmotors.parameter_space.training import MOST_PARAMETERS, train
 from jaxmotors.parameter_space.values import case_at, parts_of
-from jaxmotors.parameters import RANGE_NAMES, Parameters, geometry_of, long_names
+from jaxmotors.parameters import RANGE_NAMES, Parameters, Walkers, geometry_of, long_names
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, scalar
 from jaxmotors.results.emulator import EmulatorRun
@@ -57,6 +57,13 @@ def emulate(
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
     names, box = _checked_box(ranges)
+    asked_for = model
+    model, params = registry.chosen(model, params, names)
+    if isinstance(params.up, Walkers) and any(name.endswith("motors") for name in names):
+        raise InputError(
+            "walkers come in whole motors, so a team's size cannot have a range; make an emulator for each "
+            "size"
+        )
     if length is not None and "length" in names:
         raise InputError("length is given and has a range too; remove one")
     end = float(box.high[names.index("length")]) if "length" in names else _one_length(params, length)
@@ -67,9 +74,9 @@ def emulate(
     ]
     _check_room(corners)
     own = corners[-1].params
-    simulation = Simulation(
-        Plan(own, end, warns=False), context.seed, registry.model_for(model, own), options
-    )
+    if asked_for is None:  # The temperature may have a range.
+        model = registry.exact_model(own, bool(own.temperature))
+    simulation = Simulation(Plan(own, end, warns=False), context.seed, model, options)
     built = simulation.build()
     is_chained = memory_for_legs(simulation) is not None and not own.shaped
     if is_chained:
@@ -94,6 +101,7 @@ def emulate(
         method=trained.method,
         base=trained.base or None,
         parameters=params,
+        assumed=registry.assumed_in(model, params, names),
         simulated_seconds=seconds,
         names=names,
         length=None if "length" in names or (is_chained and length is None) else end,

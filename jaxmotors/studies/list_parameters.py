@@ -4,19 +4,25 @@ from typing import NamedTuple
 
 from jaxmotors.io.netcdf import Json
 from jaxmotors.models import registry
-from jaxmotors.parameters import DECLARED, DEFAULT_DRAG, DEFAULT_VISCOSITY, TEAM_NAMES
+from jaxmotors.parameters import DECLARED, DEFAULT_DRAG, DEFAULT_VISCOSITY, OF_A_TEAM
 from jaxmotors.quantities import KINDS, SWITCHES, unit_text
 from jaxmotors.results.records import strict
 from jaxmotors.results.text import Table, as_html, as_text
+from jaxmotors.teams import FAMILIES
+from jaxmotors.walkers.presets import DEFAULT_PRESETS, PRESETS
 
 _NOTES = [
     "A team's value is set for both teams, or for one as in up.motors=105.",
     "A value may carry a unit. An option with no default is chosen from the parameters.",
+    "The defaults of a name that both families share are those of cross-bridges. Walkers take theirs from a",
+    f"preset: by default three of {DEFAULT_PRESETS['up']} up, and three of {DEFAULT_PRESETS['down']} down.",
+    "An assumed value is one for which no measurement was found. Second-hand ones were read in programs that",
+    "credit the paper.",
 ]
 
 
 class Name(NamedTuple):
-    """`applies_to` is "each team", "the vesicle", or the models that have this option."""
+    """`applies_to` is "each team", one family's teams, "the vesicle", or the models that have this option."""
 
     name: str
     symbol: str | None
@@ -30,7 +36,31 @@ class Listing(list[Name]):
     """A list that prints as a table."""
 
     def to_dict(self) -> dict[str, Json]:
-        return {"parameters": strict(self)}
+        return {"parameters": strict(self), "presets": self.presets}
+
+    @property
+    def presets(self) -> dict[str, dict[str, Json]]:
+        """Each preset's values, with their units and sources."""
+        return {
+            preset: {
+                name: {
+                    "value": float(number),
+                    "unit": unit_text(name),
+                    "assumed": not source,
+                    "source": source,
+                }
+                for name, (number, source) in values.items()
+            }
+            for preset, values in PRESETS.items()
+        }
+
+    def _tables(self) -> list[Table]:
+        rows = (
+            [preset, name, f"{own['value']:g}", own["unit"], own["source"] or "ASSUMED"]
+            for preset, values in self.presets.items()
+            for name, own in values.items()
+        )
+        return [self._table(), [["preset", "name", "value", "unit", "source"], *rows]]
 
     def _table(self) -> Table:
         def default(value: object) -> str:
@@ -45,22 +75,29 @@ class Listing(list[Name]):
         return [["name", "symbol", "default", "unit", "meaning"], *rows]
 
     def __repr__(self) -> str:
-        return as_text([], [self._table()], _NOTES)
+        return as_text([], self._tables(), _NOTES)
 
     def _repr_html_(self) -> str:
-        return as_html(["Parameters"], [self._table()], _NOTES)
+        return as_html(["Parameters"], self._tables(), _NOTES)
+
+
+def _owner(name: str) -> str:
+    families = [family.title for family in FAMILIES.values() if name in family.names]
+    if len(families) == 1:
+        return f"each team of {families[0]}"
+    return "each team" if families else "the vesicle"
 
 
 def list_parameters() -> Listing:
-    """Each parameter and model option, with its symbol, default, unit and meaning."""
+    """Each parameter and model option, with its symbol, default, unit and meaning, and each preset."""
     names, implied = Listing(), {"drag": DEFAULT_DRAG, "viscosity": DEFAULT_VISCOSITY}
-    for name, own in DECLARED.items():
+    for name, own in sorted(DECLARED.items(), key=lambda item: [*OF_A_TEAM, item[0]].index(item[0])):
         meaning = f"{' or '.join(own.words)}: {own.meaning}" if own.words else own.meaning
-        owner = "each team" if name in TEAM_NAMES else "the vesicle"
+        owner = _owner(name)
         names.append(
             Name(name, own.symbol or None, implied.get(name, own.default), unit_text(name), meaning, owner)
         )
-    names.append(Name("slack", None, 0.05, "nm", "B minus A, which sets B", "each team"))
+    names.append(Name("slack", None, 0.05, "nm", "B minus A, which sets B", _owner("slack")))
     names.append(
         Name("profile", None, None, "", "a CSV file or a mesh with the channel's shape", "the vesicle")
     )

@@ -5,6 +5,7 @@ from jaxmotors.io import netcdf, store
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.results.check import Check
 from jaxmotors.results.milestoning import Milestoning
+from jaxmotors.results.motility import Motility
 from jaxmotors.results.prediction import Prediction
 from jaxmotors.results.result import Result
 from jaxmotors.results.run import Run
@@ -25,6 +26,7 @@ _KINDS: dict[str, type[Result[Run]]] = {
         Switching,
         Trajectory,
         Prediction,
+        Motility,
         Sweep,
         Check,
         Spine,

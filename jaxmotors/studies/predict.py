@@ -8,9 +8,12 @@ from jax import Array
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError
-from jaxmotors.parameters import Parameters, drag_at, geometry_of
+from jaxmotors.family import MeanField, SmallChain
+from jaxmotors.models import registry
+from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of
 from jaxmotors.plan import Plan, checked_velocity, theory_of
 from jaxmotors.quantities import scalar
+from jaxmotors.results.motility import Motility, MotilityRun, States
 from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
 from jaxmotors.settings.inputs import check_starts, checked_parameters, given, lengths_in
 from jaxmotors.trials.calibration import telegraph_passages
@@ -25,16 +28,20 @@ def predict(
     switch_rate: Quantities | None = None,
     calibrate: bool = False,
     initial_velocity: Quantity = "up",
+    model: str | None = None,
     key: Array | None = None,
     seed: Quantity | None = None,
     workers: Quantity | None = None,
     device: DeviceChoice = None,
     progress: bool = True,
-) -> Prediction:
+) -> Prediction | Motility:
     """The drag, the force curve and the steady velocities at `start`.
 
     With `switch_rate` (λ in 1/s, or the pair up to down, down to up), it adds the telegraph theory's
     probability and mean time. With `calibrate`, the rates are measured from short exact runs instead.
+
+    For walkers it gives the stationary distribution of load sharing, with its mean velocity, its diffusion
+    coefficient and its peaks. `model` serves only to choose the family of motors.
     """
     context = Context(seed, key, workers, device, progress, lazy=not calibrate)
     params, start, asked = (
@@ -42,6 +49,7 @@ def predict(
         scalar("start", start),
         checked_velocity(initial_velocity),
     )
+    params = registry.in_family_of(model, params)
     lengths = lengths_in(params, length, says_so=False)
     if len(lengths) > 1:
         raise InputError(f"length has {len(lengths)} values; give one")
@@ -52,6 +60,17 @@ def predict(
     if geometry := geometry_of(params):
         geometry.warn_of_wide_gap(0, lengths[0])
     theory = theory_of(params, drag)
+    if calibrate or switch_rate is not None:
+        check_cross_bridges("the telegraph theory", params)
+    if isinstance(theory, SmallChain):
+        theory.check_range()
+        solved, _ = registry.chosen(theory.solved_model, params)
+        assumed = registry.assumed_in(solved, params)
+        about = MotilityRun(
+            model=solved, parameters=params, assumed=assumed, drag=drag, start=start, device="cpu"
+        )
+        return Motility(about, States.of(theory.stationary(drag, float(params.temperature))))
+    assert isinstance(theory, MeanField)
     (grid, force), roots = theory.force_curve(), theory.roots(drag)
     run = PredictionRun(
         parameters=params,

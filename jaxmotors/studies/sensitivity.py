@@ -78,9 +78,11 @@ def sensitivity(
             f"start = {origin:g} nm is at the very end, where there is no passage to vary; lower it"
         )
     wanted, limit = scalar("error", error), optional("max_events", max_events) or DEFAULT_MAX_EVENTS
+    asked = None if vary is None else checked_names(vary)
+    model, params = registry.chosen(model, params, asked or ())
     plan, velocity = Plan(params, max(lengths)), checked_velocity(initial_velocity)
-    names = varied_names(plan, None if vary is None else checked_names(vary))
-    simulation = Simulation(plan, context.seed, registry.model_for(model, params), options, velocity)
+    names = varied_names(plan, asked, registry.MODELS[model].unused)
+    simulation = Simulation(plan, context.seed, model, options, velocity)
     built, legs = simulation.build(origin), legs_for(simulation, lengths, origin, names)
     found = run_alone(elasticities(legs, wanted, limit), context)
     if excess := overrun(found.work, limit):

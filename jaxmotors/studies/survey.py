@@ -106,7 +106,8 @@ def survey(
     drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
     fluid = Fluid(float(viscosity), str(drag_law))
     motors = motors_of(params).replace({"temperature": params.temperature} | changes)
-    simulation = Simulation(Plan(motors), context.seed, registry.model_for(model, motors), options)
+    model, motors = registry.chosen(model, motors)
+    simulation = Simulation(Plan(motors), context.seed, model, options)
     if not registry.MODELS[simulation.model].takes_shape:
         raise InputError(
             f"{simulation.model} runs at a constant drag and cannot take a shaped spine; "

@@ -70,6 +70,8 @@ def sweep(
             measure=asked.measure,
             fixed=asked.fixed,
             parameters=points.parameters,
+            assumed=points.assumed,
+            presets=asked.presets or None,
             computed_trials=points.computed,
             simulated_seconds=points.simulated_seconds,
             block_versions=shards.manifest.versions,
@@ -97,7 +99,7 @@ def sweep(
         )
     if asked.measure == "translocate":
         advice.warn_of_few_successes(
-            result.model or registry.model_for(None, result.parameters),
+            result.model or registry.exact_model(result.parameters, bool(result.parameters.temperature)),
             result["trials"],
             result["translocated"],
             result["unfinished"],

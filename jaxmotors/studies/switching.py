@@ -42,15 +42,17 @@ def switching(
 
     Args:
         threshold: a switch is the velocity reaching ±threshold, in nm/s; by default, the opposite outer
-            stable velocity.
-        max_time: simulated seconds for each trial; by default 300, and 50,000 for langevin.
+            stable velocity. For load-sharing it is half the velocity of a team that pulls alone. Stepping
+            motors take the option `reversal_distance` instead.
+        max_time: simulated seconds for each trial; by default 300, 20,000 for walkers, and 50,000 for
+            langevin.
         fit: names of continuous `scipy.stats` families to fit to the waits; () for none.
 
     The other arguments are those of `translocate`.
     """
     context = Context(seed, key, workers, device, progress)
     params, waits, families = checked_parameters(params), whole("waits", waits), checked_families(fit)
-    model = registry.model_for(model, params)
+    model, params = registry.chosen(model, params)
     simulation = Simulation(Plan(params), context.seed, model, options, initial_velocity)
     trials = with_rates(lambda own: SwitchingTrials(own, threshold, max_time), simulation, context)
     ((_, records),) = context.run([trials.job(range(trials_for(waits)))])

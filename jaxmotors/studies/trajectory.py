@@ -54,11 +54,8 @@ def trajectory(
     The other arguments are those of `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    model, plan, imposed = (
-        registry.model_for(model, params),
-        Plan(params),
-        optional("imposed_velocity", imposed_velocity),
-    )
+    model, params = registry.chosen(model, params)
+    plan, imposed = Plan(params), optional("imposed_velocity", imposed_velocity)
     duration, trials, start = (
         scalar("duration", duration),
         whole("trials", trials),
@@ -81,15 +78,13 @@ def trajectory(
         listener = EventList(duration, trials, has_motors, partial(paths.check_events, trials))
     else:
         listener = Sampler(np.append(times, duration), trials, has_motors)
-    offsets = None if imposed is None else plan.theory.extension_bins(imposed, BINS)
+    offsets = None if imposed is None else plan.mean_field.extension_bins(imposed, BINS)
     setup = make_setup(built, TraceObserver(duration, offsets), context.seed, start)
     ((_, census),) = context.run([Job(setup, plan.landscape, range(trials), listener)])
 
     if isinstance(listener, EventList):
         times, samples = listener.events()
         final = listener.end.samples.position[:, 0]
-        if has_motors and "dt" not in built.options and (built.kernel.diffuses or plan.theory.is_thinned):
-            times, samples = paths.without_null_events(times, samples)
     else:
         position, velocity, attached = listener.samples
         samples = Samples(position[:, :-1], velocity[:, :-1], [counts[:, :-1] for counts in attached])

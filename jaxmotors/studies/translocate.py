@@ -15,7 +15,7 @@ from jaxmotors.milestoning.method import Method, checked_method
 from jaxmotors.milestoning.rounds import run_legs
 from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.models import registry
-from jaxmotors.parameters import Parameters, check_no_temperature
+from jaxmotors.parameters import Parameters, check_theory_applies
 from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import is_sequence, optional, several, whole
 from jaxmotors.results.milestoning import Milestoning
@@ -81,22 +81,20 @@ def translocate(
         spacing, run_up: for milestones, in nm; by default they follow from the motors.
         max_events: for milestones, the limit of work; 5e10 by default.
         check: for milestones, repeat the run with the spacing and the run-up doubled, and compare.
-        model: by default "agents", or "agents-thermal" if there is a temperature.
+        model: by default "agents", "agents-thermal" if there is a temperature, or "stepping" for walkers.
         initial_velocity: "up", "down" or a velocity in nm/s, whose steady state the motors start in.
+            Walkers start with one motor of the team that it names.
         key, seed: a JAX key or a whole number. With neither, a seed is drawn and stored in the result.
         workers: threads; by default one for each core or accelerator. It does not affect the result.
         device: "cpu", "gpu", or particular devices such as "gpu:1"; by default JAX's own choice.
         options: the model's own, such as `dt`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    model, lengths, starts = (
-        registry.model_for(model, params),
-        lengths_in(params, length),
-        several("start", start_in(params, start)),
-    )
+    model, params = registry.chosen(model, params)
+    lengths, starts = lengths_in(params, length), several("start", start_in(params, start))
     check_starts(lengths, starts)
     if compare:
-        check_no_temperature("the telegraph theory", params)
+        check_theory_applies("the telegraph theory", params)
     limit = optional("max_time", max_time)
     milestoning = checked_method(
         method,

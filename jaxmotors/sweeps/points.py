@@ -46,12 +46,13 @@ class Points:
 
     Attributes:
         parameters: those of the first point that could be run.
+        assumed: the assumed values that any point rests on.
         computed: the trials or legs that this call has simulated.
     """
 
     def __init__(self, study: Study, context: Context) -> None:
         self._study, self._context = study, context
-        self.parameters, self.computed = study.params, 0
+        self.computed = 0
         self._axes = {name: values for name, values in study.axes.items() if name != "length"}
         self._length_count = len(study.axes.get("length", [0]))
         self._simulations: dict[int, Work] = {}
@@ -59,20 +60,20 @@ class Points:
         self._simulated: dict[int, float] = {}
         self._reachable: dict[int, Sequence[int]] = {}
         self._own_lengths: dict[int, float] = {}
-        errors = []
+        errors, places = [], []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             for point, values in enumerate(itertools.product(*self._axes.values())):
                 try:
                     place = study.place(dict(zip(self._axes, values, strict=True)))
                     self._simulations[point] = self._simulation(point, place)
-                    if len(self._simulations) == 1:
-                        self.parameters = place.params
+                    places.append(place)
                 except InputError as error:
                     errors.append(error)
                     self._undefined(point, range(self._length_count), str(error))
         if not self._simulations and not any(isinstance(error, RegimeError) for error in errors):
             raise errors[0]
+        self.parameters, self.assumed = places[0].params if places else study.params, study.assumed(places)
         warn_of_some([str(warning.message) for warning in caught])
 
     def run(self, shards: Shards) -> None:

@@ -1,7 +1,7 @@
 """A study as it was asked for: what to measure, what is fixed, and what is swept."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -12,13 +12,24 @@ from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.io.netcdf import Json
 from jaxmotors.milestoning.method import checked_method
 from jaxmotors.models import registry
-from jaxmotors.parameters import OF_A_TEAM, PARAMETER_NAMES, SIDES, Parameters, expand, long_names
+from jaxmotors.parameters import (
+    OF_A_TEAM,
+    PARAMETER_NAMES,
+    SIDES,
+    Parameters,
+    Walkers,
+    expand,
+    long_names,
+    with_family,
+)
 from jaxmotors.quantities import as_list, is_sequence, optional, whole, word
 from jaxmotors.results.run import describe, describe_profile
 from jaxmotors.settings import config, inputs
 from jaxmotors.settings.config import Setting
 from jaxmotors.spine.profile import Profile
+from jaxmotors.teams import kind_for, kind_of, own_values
 from jaxmotors.trials.waits import trials_for
+from jaxmotors.walkers.presets import PRESETS
 
 MAX_POINTS = 10_000
 MAX_TRIALS = 500_000_000
@@ -31,7 +42,7 @@ _SWEEPABLE = {
 _FIXED = {
     "translocate": ("trials", "seed", "device", "method", "rel_error", "max_events"),
     "switching": ("trials", "waits", "seed", "device"),
-    "theory": ("seed", "device"),
+    "theory": ("seed", "device", "model"),
 }
 _EFFORT = ("rel_error", "max_events")
 """Like the number of trials, these say how far to go, and not what the study is."""
@@ -85,12 +96,37 @@ class Study:
             self.changes.get("temperature", self.params.temperature)
         ]
         defaults: dict[str, Setting] = {}
+        usual = registry.exact_model(self._usual_motors(values), any(temperatures))
         if self.measure != "theory":
-            defaults["model"] = registry.exact_model(self.params, any(temperatures))
+            defaults["model"] = usual
+        self._models = [str(model) for model in self.axes.get("model", [values.get("model", usual)])]
+        if self._has_walkers:  # Their presets have bonds, so that none is a change.
+            self.changes = (
+                expand({name: None for name in given if _is_bond(name) and given[name] is None})
+                | self.changes
+            )
         self._picks_models = "model" in defaults and "model" not in values | self.axes and any(temperatures)
         if self.measure == "translocate":
             defaults |= {"length": 200.0} | self._default_start(temperatures, "start" in values | self.axes)
         self.fixed = {name: value for name, value in (defaults | values).items() if name not in self.axes}
+
+    def _usual_motors(self, values: Mapping[str, Setting]) -> Parameters:
+        """Those of the family that the names and the model ask for."""
+        names = [name for name in (*self.changes, *self.axes) if name in PARAMETER_NAMES]
+        if "model" in self.axes:
+            return self.params
+        params = with_family(self.params, kind_for(names, kind_of(self.params.up)))
+        return registry.in_family_of(values.get("model"), params)
+
+    @property
+    def _has_walkers(self) -> bool:
+        return any(registry.MODELS[model].team_kind is Walkers for model in self._models)
+
+    @property
+    def presets(self) -> dict[str, Json]:
+        """The numbers of each swept preset."""
+        swept = [value for name, values in self.axes.items() if name.endswith("preset") for value in values]
+        return {str(name): {key: value.number for key, value in PRESETS[str(name)].items()} for name in swept}
 
     def _default_start(self, temperatures: Sequence[Setting], is_given: bool) -> dict[str, Setting]:
         """At a temperature it is the vesicle's radius, and so may differ between the points."""
@@ -141,7 +177,9 @@ class Study:
             if isinstance(grid, dict):
                 grid = toml.flatten(grid)
             values, folder = toml.flatten(top), user_path(path).parent
-            overrides = {name: value for name, value in overrides.items() if value is not None}
+            overrides = {
+                name: value for name, value in overrides.items() if value is not None or _is_bond(name)
+            }
             if "method" in overrides:  # It decides which of the file's settings are valid.
                 values["method"] = overrides["method"]
             study = cls(grid, params, values, folder)
@@ -165,9 +203,17 @@ class Study:
         options = {name: values.pop(name) for name in registry.all_options() if name in values}
         params = self.params.replace(self.changes | changes)
         if self._picks_models and not params.temperature:  # It then equals the single call.
-            values["model"] = registry.model_for(None, params)
+            values["model"] = registry.exact_model(params, warm=False)
             options.pop("idle_events", None)
+        if "model" in values:
+            _, params = registry.chosen(values["model"], params)
         return Place(params, options, values)
+
+    def assumed(self, places: Iterable[Place], model: str | None = None) -> list[str] | None:
+        """The assumed values that any of these points rests on."""
+        each = [registry.assumed_in(model or str(place.settings["model"]), place.params) for place in places]
+        found = [names for names in each if names is not None]
+        return list(dict.fromkeys(name for names in found for name in names)) if found else None
 
     def identity(self) -> dict[str, Json]:
         """All that a trial depends on besides the seed, as plain values."""
@@ -190,7 +236,17 @@ class Study:
             "sweep": [[name, [plain(value) for value in values]] for name, values in self.axes.items()],
             **{name: value for name, value in self.fixed.items() if name not in _EFFORT},
             **({"length": inputs.HEAD} if own_mesh else {}),
+            **({"walkers": self._walkers()} if self._has_walkers else {}),
         }
+
+    def _walkers(self) -> Json:
+        """Every number that a preset may give, and the values that outlast one."""
+        numbers = {name: [value.number for value in own.values()] for name, own in PRESETS.items()}
+        return [numbers, [own_values(getattr(self.params, side)) for side in SIDES]]
+
+
+def _is_bond(name: str) -> bool:
+    return PARAMETER_NAMES.get(name, "").endswith("detach_force")
 
 
 def _axes(grid: Mapping[str, object], known: Mapping[str, str], folder: Path) -> dict[str, list[Setting]]:

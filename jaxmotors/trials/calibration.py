@@ -33,7 +33,7 @@ def measure_rates(plan: Plan, drags: Sequence[float], waits: int, context: Conte
         own = Plan(plan.motors.replace(drag=drag))
         if not own.theory.outer(drag).bistable:
             raise nothing_to_switch_between(drag, "the telegraph theory needs a lower drag or balanced teams")
-        model = registry.model_for(None, own.params)
+        model = registry.exact_model(own.params, warm=False)
         trials.append(SwitchingTrials(Simulation(own, context.seed ^ 0x9E3779B97F4A7C15, model)))
     rates, jobs = np.empty((2, len(drags))), [each.job(range(trials_for(waits))) for each in trials]
     for index, records in context.run(jobs, "trials for the switching rate"):
@@ -112,7 +112,7 @@ def _speeds_along(plan: Plan, length: float) -> tuple[Floats, Floats, Floats]:
         down, up = plan.theory.thresholds(drags).T
     else:
         z, drags = np.array([0, length]), np.full(2, plan.drags[0])
-        down, up = np.array([plan.theory.outer(plan.drags[0]).thresholds] * 2).T
+        down, up = np.array([plan.theory.switch_velocities(float(plan.drags[0]))] * 2).T
     if np.isinf(up).any():
         where = np.isinf(up).argmax()
         place = f" all along the spine, and fails at z = {z[where]:.4g} nm" if plan.shaped else ""

@@ -44,9 +44,13 @@ class DirectTrials:
         # too much.
         self._lengths = len(lengths)
         room = len(lengths) if residence else max(4, 1 << (len(lengths) - 1).bit_length())
-        observer = ExitObserver(np.pad(lengths, (0, room - len(lengths)), "edge"), max_time, residence)
-        thresholds = plan.theory.outer(self.built.drag).thresholds
-        self.setup = make_setup(self.built, observer, simulation.seed, start, thresholds)
+        tolerance = self.built.kernel.tolerance  # The base stays at 0, so all else moves up by it.
+        ends = np.pad(lengths, (0, room - len(lengths)), "edge") + 2 * tolerance
+        observer, thresholds = (
+            ExitObserver(ends, max_time, residence),
+            plan.theory.switch_velocities(float(self.built.drag)),
+        )
+        self.setup = make_setup(self.built, observer, simulation.seed, start + tolerance, thresholds)
 
     def job(self, trials: range) -> Job:
         return Job(self.setup, self._landscape, trials, entries=self._lengths)

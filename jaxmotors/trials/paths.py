@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from jaxmotors.ensemble.listeners import Samples
 from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.traces import Census
 from jaxmotors.errors import InputError
@@ -54,18 +53,6 @@ def steps_per_second(plan: Plan, built: registry.Built) -> float:
     if built.kernel.has_motors:
         return plan.theory.event_rate(built.velocity)
     return float(np.min(built.options.get("switch_rate") or 0))
-
-
-def without_null_events(times: Floats, samples: Samples) -> tuple[Floats, Samples]:
-    """Leave out the detachments that thinning proposed and rejected, and idle events."""
-    real = np.isfinite(times)
-    real[:, 1:] &= np.diff(samples.attached[0] + samples.attached[1]) != 0
-    places, shape = (np.nonzero(real)[0], np.cumsum(real, 1)[real] - 1), (len(real), real.sum(1).max())
-    kept = []
-    for values in (times, samples.position, samples.velocity, *samples.attached):
-        kept.append(np.full(shape, np.nan if values.dtype.kind == "f" else -1, values.dtype))
-        kept[-1][places] = values[real]
-    return kept[0], Samples(kept[1], kept[2], kept[3:])
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -8,8 +8,6 @@ from jaxmotors.family import BOLTZMANN, Memory
 from jaxmotors.models import registry
 from jaxmotors.plan import Plan
 
-_FLIGHTS_PER_SQUARE_NM = 30
-"""Thermal motion adds about this many steps in the time 1 nm²/D."""
 _SHORTEST_ROUGH_PATH = 1e-6
 """In nm."""
 _FASTEST_SPREAD = 1e15
@@ -39,7 +37,8 @@ class Simulation(NamedTuple):
         if isinstance(dt, float):
             return 1 / dt
         diffusion = float(BOLTZMANN * self.plan.temperature / self.plan.drags[0])
-        return self.plan.theory.event_rate(built.velocity) + _FLIGHTS_PER_SQUARE_NM * diffusion
+        theory = self.plan.theory
+        return theory.event_rate(built.velocity) + theory.flights_per_square_nm * diffusion
 
     def check_passage(self, length: float, start: float) -> None:
         """Refuse what a rough path makes meaningless, or single precision cannot follow."""

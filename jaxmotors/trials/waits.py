@@ -17,6 +17,11 @@ from jaxmotors.results.switching import SwitchingRun, Waits
 from jaxmotors.settings.inputs import given
 from jaxmotors.trials.simulation import Simulation
 
+_NO_VELOCITY = (
+    "with thermal motion the vesicle has no velocity at an instant, so it has no switches; use translocate "
+    "or trajectory with agents-thermal or agents-euler, or agents without a temperature"
+)
+
 
 class SwitchingTrials:
     """The trials of one switching measurement, checked and ready to run."""
@@ -27,12 +32,8 @@ class SwitchingTrials:
         plan, model = simulation.plan, simulation.model
         kind, speed = registry.MODELS[model], optional("threshold", threshold)
         self.max_time = optional("max_time", max_time) or kind.patience
-        if plan.temperature or (kind.takes_temperature and not kind.takes_imposed):
-            raise InputError(
-                "with thermal motion the vesicle has no velocity at an instant, so it has no switches; use "
-                "translocate or trajectory with agents-thermal or agents-euler, or agents without a "
-                "temperature"
-            )
+        if plan.warm and not kind.takes_temperature:
+            raise InputError(_NO_VELOCITY)
         if not kind.random:
             raise RegimeError(f"{model} has no noise, so it never switches; use another model")
         if plan.shaped:
@@ -40,14 +41,22 @@ class SwitchingTrials:
                 "switching needs a constant drag, and a shaped spine has none; give drag or neck_radius"
             )
         built = simulation.build()
+        if not built.kernel.has_heading:
+            raise InputError(_NO_VELOCITY)
+        if speed is not None and not kind.switches_by_velocity:
+            raise InputError(
+                f"{model} moves in jerks, so no threshold of velocity marks its runs; a run ends once the "
+                "vesicle has come back by reversal_distance, so set that instead"
+            )
         outer, drag = plan.theory.outer(built.drag), float(built.drag)
-        thresholds = outer.thresholds if speed is None else (-speed, speed)
+        thresholds = plan.theory.switch_velocities(drag) if speed is None else (-speed, speed)
         if np.isinf(thresholds[1]):
-            raise nothing_to_switch_between(drag, "lower the drag, balance the teams, or give a threshold")
+            or_else = ", or give a threshold" if kind.switches_by_velocity else ""
+            raise nothing_to_switch_between(drag, f"lower the drag, balance the teams{or_else}")
         if kind.keeps_steady_speeds and speed is not None and speed > min(-outer.down, outer.up):
             raise RegimeError(f"{model} never reaches threshold = {speed:g} nm/s; lower it or leave it unset")
         fastest = max(outer.fastest, thresholds[1])
-        self.span = float(np.float32(fastest + max(4 * plan.theory.force_spread / drag, fastest)))
+        self.span = float(np.float32(fastest + max(4 * plan.theory.velocity_spread(drag), fastest)))
         self.discarded = _switches_to_discard(plan, built, thresholds)
         observer = SwitchObserver(self.max_time, self.span, self.discarded)
         self.setup = make_setup(built, observer, simulation.seed, 0.0, thresholds)
@@ -56,7 +65,7 @@ class SwitchingTrials:
             parameters=plan.params,
             options=built.options,
             initial_velocity=built.velocity,
-            thresholds=thresholds,
+            thresholds=thresholds if kind.switches_by_velocity else None,
             max_time=self.max_time,
             discarded_switches=self.discarded,
             given=given(
@@ -86,7 +95,8 @@ class SwitchingTrials:
         )
         came, trial = ~np.isnan(values), np.arange(len(values), dtype=np.int32) // WAITS_PER_TRIAL
         histogram = arrays["histogram"].sum(-1, dtype=float)
-        share = histogram / histogram.sum() if histogram.sum() else histogram * np.nan
+        has_velocity = histogram.sum() and not self.setup.kernel.diffuses
+        share = histogram / histogram.sum() if has_velocity else histogram * np.nan
         edges = np.linspace(-self.span, self.span, BINS + 1)
         data = Waits(
             wait=values[came],

@@ -21,7 +21,7 @@ from jaxmotors.kernel.flight import NEGLIGIBLE_RATE, Flight, Motion, Steady
 from jaxmotors.kernel.interface import Conditions, Kernel, Options, Surroundings
 from jaxmotors.kernel.stream import Stream
 from jaxmotors.numerics import Real, is_traced, pytree, single, static
-from jaxmotors.parameters import FORCE_LAWS, Parameters
+from jaxmotors.parameters import FORCE_LAWS, Parameters, Team
 
 _MOST_PROPOSALS = 300
 """How many times the ordinary rate of events thinning may cost."""
@@ -58,7 +58,7 @@ class Agents(Kernel[Motors]):
     one_kernel = True
     unroll = 2
 
-    params: Parameters
+    params: Parameters[Team]
     slack: tuple[Real, Real]
     proposal_rates: tuple[Real, Real]
     fractions: tuple[Real, Real]
@@ -190,6 +190,9 @@ class Agents(Kernel[Motors]):
     def attached(self, motors: Motors) -> tuple[Array, Array]:
         return motors.slots.up, motors.slots.down
 
+    def fingerprint(self, motors: Motors) -> Array:
+        return motors.slots.up + motors.slots.down
+
     def count_below(self, motors: Motors, offsets: Array, moved: Array) -> Array:
         stops = motors.slots.stops - moved
         stretch = jnp.stack([self.slack[0] + stops, self.slack[1] - stops])
@@ -212,7 +215,7 @@ class Agents(Kernel[Motors]):
         return [dataclasses.replace(kernel, slots=sizes[kernel.slots]) for kernel in kernels]
 
 
-def _check_laws(params: Parameters, bounds: tuple[Real, Real], fractions: tuple[Real, Real]) -> None:
+def _check_laws(params: Parameters[Team], bounds: tuple[Real, Real], fractions: tuple[Real, Real]) -> None:
     gammas = params.up.force_steepness, params.down.force_steepness
     if (
         params.force_law == "exponential"

@@ -38,7 +38,7 @@ class EulerAgents(Kernel[Motors]):
     takes_load = takes_strain = takes_temperature = has_motors = forgets = True
     one_kernel = True
 
-    params: Parameters
+    params: Parameters[Team]
     dt: Real
     fractions: tuple[Real, Real]
     initial_velocity: Real

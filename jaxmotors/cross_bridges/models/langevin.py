@@ -13,7 +13,7 @@ from jaxmotors.kernel.flight import Flight, steady_flight
 from jaxmotors.kernel.interface import Conditions, Kernel, Options
 from jaxmotors.kernel.stream import Stream
 from jaxmotors.numerics import Real, is_traced, pytree, single
-from jaxmotors.parameters import FORCE_LAWS, Parameters
+from jaxmotors.parameters import FORCE_LAWS, Parameters, Team
 
 
 class Moving(NamedTuple):
@@ -28,7 +28,7 @@ class Langevin(Kernel[Moving]):
     takes_load = one_kernel = misleads = True
     patience = 50_000.0
 
-    params: Parameters
+    params: Parameters[Team]
     mass: Real
     sigma: Real
     dt: Real

@@ -39,7 +39,7 @@ class Master(Kernel[Teams]):
 
     takes_load = has_motors = redraws = forgets = True
 
-    params: Parameters
+    params: Parameters[Team]
     cells: tuple[Cells, Cells]
     initial_velocity: Real
     imposed: Real | None

@@ -44,7 +44,7 @@ class PublishedMaster(Kernel[Teams]):
     has_motors = redraws = one_kernel = True
     takes_shape = False
 
-    params: Parameters
+    params: Parameters[Team]
     cells: tuple[Cells, Cells]
     widths_at_a: tuple[Real, Real]
     dt: Real

@@ -6,7 +6,7 @@ from jaxmotors.cross_bridges.theory.mean_field import driving_force
 from jaxmotors.cross_bridges.theory.steady import outer_velocities
 from jaxmotors.errors import RegimeError
 from jaxmotors.numerics import Floats, Real
-from jaxmotors.parameters import Parameters, drag_at
+from jaxmotors.parameters import Parameters, Team, drag_at
 from jaxmotors.quantities import scalar, spelled
 from jaxmotors.units import takes_units
 
@@ -19,7 +19,7 @@ def log_integral(log_values: Floats, grid: Floats) -> Floats:
     return np.concatenate([[-np.inf], np.logaddexp.accumulate(pieces)])
 
 
-def _potential(params: Parameters, sigma: float, mass: float) -> tuple[Floats, Floats]:
+def _potential(params: Parameters[Team], sigma: float, mass: float) -> tuple[Floats, Floats]:
     """A grid that holds all the probability, and log p_s on it up to a constant."""
     sigma, mass = scalar("noise", sigma, "sigma"), scalar("mass", mass)
     if params.shaped:
@@ -34,14 +34,14 @@ def _potential(params: Parameters, sigma: float, mass: float) -> tuple[Floats, F
 
 
 @takes_units(velocity="nm/s", sigma="nm/s^1.5", mass="pN*s^2/nm")
-def langevin_density(params: Parameters, velocity: Real, sigma: float, mass: float = 1.0) -> Floats:
+def langevin_density(params: Parameters[Team], velocity: Real, sigma: float, mass: float = 1.0) -> Floats:
     """The stationary density p_s(V) in s/nm. `sigma` is σ′ = σ/√N, in nm/s^1.5."""
     grid, potential = _potential(params, sigma, mass)
     return np.exp(np.interp(velocity, grid, potential - log_integral(potential, grid)[-1], -np.inf, -np.inf))
 
 
 @takes_units(sigma="nm/s^1.5", mass="pN*s^2/nm")
-def langevin_switch_time(params: Parameters, sigma: float, mass: float = 1.0, to: str = "up") -> float:
+def langevin_switch_time(params: Parameters[Team], sigma: float, mass: float = 1.0, to: str = "up") -> float:
     """The mean time in s to reach the outer stable velocity in direction `to`, from the other one.
 
     Upward, T = 2/σ′² ∫ dy / p_s(y) ∫_{−∞}^{y} p_s(v) dv, with y between the two velocities.

@@ -7,7 +7,7 @@ and any other goes to the quadratures of `survival`.
 from jaxmotors.cross_bridges.laws import feels_strain, motor_force
 from jaxmotors.cross_bridges.theory import survival
 from jaxmotors.numerics import Real, namespace
-from jaxmotors.parameters import FORCE_LAWS, Parameters, Team, check_no_temperature
+from jaxmotors.parameters import FORCE_LAWS, Parameters, Team, check_cross_bridges, check_theory_applies
 from jaxmotors.quantities import word
 from jaxmotors.units import takes_units
 
@@ -36,6 +36,7 @@ def lifetime(team: Team, stretch_rate: Real, force_law: str) -> Real:
 @takes_units(stretch_rate="nm/s")
 def attached_fraction(team: Team, stretch_rate: Real, force_law: str = "linear") -> Real:
     """θ = ατ/(1 + ατ) at a stretch rate in nm/s. The force law matters only to a slip or catch bond."""
+    check_cross_bridges("the mean-field theory", team)
     gain = team.attach_rate * lifetime(team, stretch_rate, word("force_law", force_law, FORCE_LAWS))
     return gain / (1 + gain)
 
@@ -43,6 +44,7 @@ def attached_fraction(team: Team, stretch_rate: Real, force_law: str = "linear")
 @takes_units(stretch_rate="nm/s", extension="nm")
 def extension_density(team: Team, stretch_rate: Real, extension: Real, force_law: str = "linear") -> Real:
     """φ(x) in 1/nm; its integral is θ. At zero stretch rate it is a point mass at A, returned as 0."""
+    check_cross_bridges("the mean-field theory", team)
     xp, force_law = namespace(team, stretch_rate, extension), word("force_law", force_law, FORCE_LAWS)
     moved = extension - team.attach_extension
     inside = xp.where(
@@ -67,6 +69,7 @@ def extension_quantile(team: Team, stretch_rate: Real, level: Real, force_law: s
 @takes_units(stretch_rate="nm/s")
 def team_force(team: Team, stretch_rate: Real, force_law: str = "linear") -> Real:
     """G(w), the team's mean pull in its own direction, in pN."""
+    check_cross_bridges("the mean-field theory", team)
     return _team_force(team, stretch_rate, word("force_law", force_law, FORCE_LAWS))
 
 
@@ -106,36 +109,36 @@ def _impulse(team: Team, w: Real, force_law: str, time: Real) -> Real:
 
 
 @takes_units(velocity="nm/s")
-def net_force(params: Parameters, velocity: Real) -> Real:
+def net_force(params: Parameters[Team], velocity: Real) -> Real:
     """F(V) = G_up(−V) − G_down(V) in pN, for a velocity in nm/s.
 
     It is the motors' force, without the load.
     """
-    check_no_temperature("the mean-field theory", params)
+    check_theory_applies("the mean-field theory", params)
     velocity = namespace(params, velocity).asarray(velocity) * 1.0
     return _team_force(params.up, -velocity, params.force_law) - _team_force(
         params.down, velocity, params.force_law
     )
 
 
-def driving_force(params: Parameters, velocity: Real) -> Real:
+def driving_force(params: Parameters[Team], velocity: Real) -> Real:
     """F(V) − load, which the drag must balance."""
     return net_force(params, velocity) - params.load
 
 
-def attached_fractions(params: Parameters, velocity: Real) -> tuple[Real, Real]:
+def attached_fractions(params: Parameters[Team], velocity: Real) -> tuple[Real, Real]:
     """θ for the up team and the down team."""
     law = params.force_law
     return attached_fraction(params.up, -velocity, law), attached_fraction(params.down, velocity, law)
 
 
-def event_rate(params: Parameters, velocity: float) -> float:
+def event_rate(params: Parameters[Team], velocity: float) -> float:
     """Attachments and detachments in each second."""
     teams = zip((params.up, params.down), attached_fractions(params, velocity), strict=True)
     return float(sum(2 * team.motors * team.attach_rate * (1 - theta) for team, theta in teams))
 
 
-def force_spread(params: Parameters) -> float:
+def force_spread(params: Parameters[Team]) -> float:
     """The standard deviation of the net force on a vesicle held still, in pN."""
     teams = zip((params.up, params.down), attached_fractions(params, 0.0), strict=True)
     law = params.force_law
@@ -145,7 +148,7 @@ def force_spread(params: Parameters) -> float:
     )
 
 
-def motor_friction(params: Parameters) -> float:
+def motor_friction(params: Parameters[Team]) -> float:
     """The drag that the motors add to a vesicle held still, in pN·s/nm: their stiffness times their
     lifetime.
     """

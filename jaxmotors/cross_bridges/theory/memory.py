@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxmotors.cross_bridges.theory.mean_field import attached_fractions, lifetime
 from jaxmotors.cross_bridges.theory.steady import ForceCurve
-from jaxmotors.family import BOLTZMANN, Theory
+from jaxmotors.family import BOLTZMANN, MeanField
 from jaxmotors.numerics import Floats, Real
 
 _STALL_SECONDS = 86_400.0
@@ -17,7 +17,7 @@ _FAR_FROM_RUNNING = 3
 class Turnover:
     """Their `Memory` lasts as long as a motor stays attached."""
 
-    def __init__(self, theory: Theory, curve: ForceCurve, temperature: Real) -> None:
+    def __init__(self, theory: MeanField, curve: ForceCurve, temperature: Real) -> None:
         self._theory, self._curve, self._energy = theory, curve, BOLTZMANN * temperature
         params, fastest = theory.motors, theory.outer(theory.least_drag).fastest
         teams = params.up, params.down
@@ -37,7 +37,8 @@ class Turnover:
         resistance = np.asarray(drag) + self.friction
         diffusion = self._energy / resistance
         return np.maximum(
-            self._theory.force_spread / resistance * self.time, np.sqrt(2 * diffusion * 10 * self.time) / 10
+            self._theory.force_spread / resistance * self.time,
+            np.sqrt(2 * diffusion * 10 * self.time) / 10,
         )
 
     def velocities(self, drag: Real) -> Floats:

@@ -12,7 +12,7 @@ from jaxmotors.cross_bridges.laws import detach_rate, feels_strain, motor_force
 from jaxmotors.cross_bridges.theory.mean_field import driving_force, team_force
 from jaxmotors.family import Outer, Roots
 from jaxmotors.numerics import Flags, Floats, Real, namespace
-from jaxmotors.parameters import Parameters, drag_at
+from jaxmotors.parameters import Parameters, Team, check_cross_bridges, drag_at
 from jaxmotors.units import takes_units
 
 MAX_ROOTS = 7
@@ -30,18 +30,20 @@ class SteadyVelocities(NamedTuple):
 
 
 @takes_units(position="nm")
-def steady_velocities(params: Parameters, position: Real = 0.0) -> SteadyVelocities:
+def steady_velocities(params: Parameters[Team], position: Real = 0.0) -> SteadyVelocities:
     """Every solution of F(V) − load = ζV, with the drag at `position`.
 
     Works under `jit`, `vmap` and `grad`.
     """
+    check_cross_bridges("the mean-field theory", params)
     roots = solve(params, drag_at(params, position))
     return SteadyVelocities(namespace(roots).where(roots.found, roots.velocity, np.nan), roots.stable)
 
 
 @takes_units(position="nm")
-def outer_velocities(params: Parameters, position: Real = 0.0) -> tuple[float, float]:
+def outer_velocities(params: Parameters[Team], position: Real = 0.0) -> tuple[float, float]:
     """The fastest stable velocities (downward, upward) in nm/s; 0 for a direction that has none."""
+    check_cross_bridges("the mean-field theory", params)
     down, up = solve(params, drag_at(params, position)).outer
     return down, up
 
@@ -51,7 +53,7 @@ class ForceCurve:
     ζ.
     """
 
-    def __init__(self, params: Parameters, least_drag: float) -> None:
+    def __init__(self, params: Parameters[Team], least_drag: float) -> None:
         grid = velocity_grid(params, least_drag)
         self._steepest = float(np.max(np.diff(driving_force(params, grid)) / np.diff(grid), initial=0))
         self._inward = grid[grid < 0], grid[grid > 0][::-1]
@@ -81,7 +83,7 @@ class ForceCurve:
         return np.where((both == 0).any(-1, keepdims=True), [-np.inf, np.inf], both)
 
 
-def velocity_grid(params: Parameters, drag: Real) -> Floats:
+def velocity_grid(params: Parameters[Team], drag: Real) -> Floats:
     """Velocities that span every root, crowded near 0 where the stalled state is narrow."""
     xp, teams, law = namespace(params, drag), (params.up, params.down), params.force_law
     # At a constant rate, a team pulls hardest when held still. Otherwise nothing beats every motor at B.
@@ -98,7 +100,7 @@ def velocity_grid(params: Parameters, drag: Real) -> Floats:
     return fine * xp.sinh(span * xp.arange(-_HALF_GRID, _HALF_GRID + 1) / _HALF_GRID)
 
 
-def solve(params: Parameters, drag: Real) -> Roots:
+def solve(params: Parameters[Team], drag: Real) -> Roots:
     xp = namespace(params, drag)
     fixed = jax.lax.stop_gradient((params, drag)) if xp is jnp else (params, drag)
     roots, stable, found = _search(lambda v: driving_force(fixed[0], v) - fixed[1] * v, velocity_grid(*fixed))
@@ -114,7 +116,7 @@ def solve(params: Parameters, drag: Real) -> Roots:
 
 
 def outer_of_many(
-    cases: Sequence[tuple[Parameters, float]], host: Callable[[], jax.Device | None]
+    cases: Sequence[tuple[Parameters[Team], float]], host: Callable[[], jax.Device | None]
 ) -> list[Outer]:
     device = host() if len(cases) >= 2 * _BATCH else None
     if device is None:

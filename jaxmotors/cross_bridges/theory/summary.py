@@ -12,15 +12,20 @@ from jaxmotors.cross_bridges.team import Team
 from jaxmotors.cross_bridges.theory import mean_field, steady, switches
 from jaxmotors.cross_bridges.theory.memory import Turnover
 from jaxmotors.errors import InputError
-from jaxmotors.family import Memory, Outer, Roots, Theory
+from jaxmotors.family import MeanField, Memory, Outer, Roots
 from jaxmotors.numerics import Floats, Real, is_traced
 from jaxmotors.parameters import Parameters
 
 
-class CrossBridges(Theory):
+class CrossBridges(MeanField):
     exact_models = "agents", "agents-thermal"
+    usual_names = (
+        *("drag", "motors", "attach_rate", "detach_rate"),
+        *("attach_extension", "slack", "force_scale", "force_steepness"),
+    )
+    flights_per_square_nm = 30.0
 
-    def __init__(self, motors: Parameters, least_drag: Real) -> None:
+    def __init__(self, motors: Parameters[Team], least_drag: Real) -> None:
         super().__init__(motors, least_drag)
         self._roots: dict[float, Roots] = {}
 
@@ -54,7 +59,7 @@ class CrossBridges(Theory):
         return self._roots[drag]
 
     def outer_of_many(
-        self, cases: Sequence[tuple[Parameters, float]], host: Callable[[], jax.Device | None]
+        self, cases: Sequence[tuple[Parameters[Team], float]], host: Callable[[], jax.Device | None]
     ) -> list[Outer]:
         return steady.outer_of_many(cases, host)
 
@@ -84,15 +89,12 @@ class CrossBridges(Theory):
         )
 
     @property
-    def chance_of_a_full_team(self) -> float:
+    def counts_whole_motors(self) -> bool:
+        """A fraction of a motor is sound only while nine in ten of a team are seldom attached at once."""
         each = zip(
             (self.motors.up, self.motors.down), mean_field.attached_fractions(self.motors, 0.0), strict=True
         )
-        return max((float(share ** (0.9 * team.motors)) for team, share in each if team.motors), default=0.0)
-
-    @property
-    def is_thinned(self) -> bool:
-        return feels_strain(self.motors.up) or feels_strain(self.motors.down)
+        return any(share ** (0.9 * team.motors) > 1e-3 for team, share in each if team.motors)
 
     def memory(self, temperature: Real) -> Memory:
         return Turnover(self, self._curve, temperature)

@@ -4,7 +4,7 @@ import math
 
 from jaxmotors.cross_bridges.laws import motor_force
 from jaxmotors.cross_bridges.theory.mean_field import attached_fractions, event_rate, lifetime
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, Team
 
 _LIFETIMES = 10
 """The start is forgotten after so many of the motors' lifetimes."""
@@ -13,7 +13,7 @@ _STEPS_FOR_A_SWITCH = 3
 
 
 def switches_to_forget(
-    params: Parameters, drag: float, speed: float, thresholds: tuple[float, float], redraw_rate: float
+    params: Parameters[Team], drag: float, speed: float, thresholds: tuple[float, float], redraw_rate: float
 ) -> int:
     """An even number of switches that outlasts the motors' memory of their start.
 

@@ -55,4 +55,4 @@ def _may_stall(conditions: Conditions) -> bool:
     plan, drag = conditions.plan, conditions.drags[1]
     outer = plan.theory.outer(drag)
     slowest = min(abs(conditions.velocity), -outer.down, outer.up)
-    return bool(slowest < 6 * plan.theory.force_spread / (drag + motor_friction(plan.motors)))
+    return bool(slowest < 6 * plan.mean_field.force_spread / (drag + motor_friction(plan.motors)))

@@ -18,7 +18,7 @@ def steady_speed(conditions: Conditions, drag: Real) -> float:
 
 def typical_speed(conditions: Conditions, drag: Real) -> float:
     """V*, or the size of the velocity's fluctuations where those are larger."""
-    spread = conditions.plan.theory.force_spread / float(drag) if conditions.imposed is None else 0
+    spread = conditions.plan.mean_field.force_spread / float(drag) if conditions.imposed is None else 0
     return max(steady_speed(conditions, drag), spread) or 1.0
 
 

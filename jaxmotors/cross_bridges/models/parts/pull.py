@@ -12,7 +12,7 @@ from jaxmotors.cross_bridges.models.parts.slots import Slots
 from jaxmotors.kernel.elementary import exp_and_expm1, expm1, log1p
 from jaxmotors.kernel.flight import NEGLIGIBLE_RATE, Relaxation
 from jaxmotors.numerics import namespace
-from jaxmotors.parameters import Parameters
+from jaxmotors.parameters import Parameters, Team
 
 _FAR = 60.0
 """An exponent beyond which a flight that nothing opposes is a straight line."""
@@ -24,24 +24,24 @@ class LinearPull(NamedTuple):
     net: Array
 
     @classmethod
-    def of(cls, params: Parameters, slots: Slots) -> "LinearPull":
+    def of(cls, params: Parameters[Team], slots: Slots) -> "LinearPull":
         up_stops, down_stops = slots.totals(slots.stops, slots.stops)
         up = params.up.stiffness * (slots.up * params.up.yield_extension + up_stops)
         down = params.down.stiffness * (slots.down * params.down.yield_extension - down_stops)
         return cls(jnp.asarray(up - down - params.load))
 
-    def force(self, params: Parameters) -> Array:
+    def force(self, params: Parameters[Team]) -> Array:
         return self.net
 
-    def stiffness(self, params: Parameters, slots: Slots) -> Array:
+    def stiffness(self, params: Parameters[Team], slots: Slots) -> Array:
         return jnp.asarray(params.up.stiffness * slots.up + params.down.stiffness * slots.down)
 
-    def motion(self, params: Parameters, slots: Slots, drag: Array) -> Relaxation:
+    def motion(self, params: Parameters[Team], slots: Slots, drag: Array) -> Relaxation:
         """The velocity decays at the rate r = (k_up·U + k_down·D)/ζ."""
         return Relaxation(self.net / drag, self.stiffness(params, slots) / drag + NEGLIGIBLE_RATE)
 
     def after(
-        self, params: Parameters, before: Slots, after: Slots, move: Array, is_up: Array, x: Array
+        self, params: Parameters[Team], before: Slots, after: Slots, move: Array, is_up: Array, x: Array
     ) -> "LinearPull":
         """After a move, at whose end a motor of extension x joined or left."""
         own = jnp.where(is_up, params.up.stiffness, -params.down.stiffness) * x
@@ -98,21 +98,21 @@ class ExponentialPull(NamedTuple):
     down: Array
 
     @classmethod
-    def of(cls, params: Parameters, slots: Slots) -> "ExponentialPull":
+    def of(cls, params: Parameters[Team], slots: Slots) -> "ExponentialPull":
         up = motor_force(params.up, params.up.yield_extension + jnp.minimum(slots.stops, 0), "exponential")
         down = motor_force(
             params.down, params.down.yield_extension - jnp.maximum(slots.stops, 0), "exponential"
         )
         return cls(*slots.totals(jnp.asarray(up), jnp.asarray(down)))
 
-    def force(self, params: Parameters) -> Array:
+    def force(self, params: Parameters[Team]) -> Array:
         return self.up - self.down - params.load
 
-    def stiffness(self, params: Parameters, slots: Slots) -> Array:
+    def stiffness(self, params: Parameters[Team], slots: Slots) -> Array:
         a, b = self._weights(params, slots)
         return jnp.asarray(params.up.force_steepness * (a + b))
 
-    def motion(self, params: Parameters, slots: Slots, drag: Array) -> ExponentialMotion:
+    def motion(self, params: Parameters[Team], slots: Slots, drag: Array) -> ExponentialMotion:
         """With a and b each team's Σ p1·exp(γx): c = F0 − a + b, g = a + b − |F0| and Δ = √(c² + 4ab)."""
         gamma, force = jnp.maximum(params.up.force_steepness, 1e-12), self.force(params)
         a, b = self._weights(params, slots)
@@ -124,7 +124,7 @@ class ExponentialPull(NamedTuple):
         return ExponentialMotion(force / drag, decay + NEGLIGIBLE_RATE, damping, gamma + jnp.zeros_like(drag))
 
     def after(
-        self, params: Parameters, before: Slots, after: Slots, move: Array, is_up: Array, x: Array
+        self, params: Parameters[Team], before: Slots, after: Slots, move: Array, is_up: Array, x: Array
     ) -> "ExponentialPull":
         """After a move, which scales a by exp(−γ·move) and b by exp(γ·move), and a motor's joining or
         leaving at x.
@@ -135,7 +135,7 @@ class ExponentialPull(NamedTuple):
         down = self.down + b * expm1(exponent) + (after.down - before.down) * params.down.force_scale * own
         return ExponentialPull(jnp.where(after.up > 0, up, 0), jnp.where(after.down > 0, down, 0))
 
-    def _weights(self, params: Parameters, slots: Slots) -> tuple[Array, Array]:
+    def _weights(self, params: Parameters[Team], slots: Slots) -> tuple[Array, Array]:
         a, b = self.up + params.up.force_scale * slots.up, self.down + params.down.force_scale * slots.down
         return jnp.maximum(a, 0), jnp.maximum(b, 0)
 

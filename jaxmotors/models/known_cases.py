@@ -1,0 +1,35 @@
+"""Answers that the exact models must give on any machine."""
+
+from typing import NamedTuple
+
+
+class Case(NamedTuple):
+    """The references are a value and its standard error, from an independent scalar program in double
+    precision.
+    """
+
+    name: str
+    changes: dict[str, float]
+    length: float
+    start: float
+    trials: int
+    probability: tuple[float, float]
+    mean_time: tuple[float, float]
+    model: str = "agents"
+    options: tuple[tuple[str, float], ...] = (("slots", 48),)  # Enough for all, so that they share a program.
+
+
+_STRONG = {"motors": 10, "force_scale": 40.0}
+TIMED = (
+    Case("defaults", {}, 200, 0, 12_000, (0.09471, 0.00053), (6.6185, 0.0241)),
+    Case("from the middle", {}, 200, 100, 3000, (0.54395, 0.00352), (4.6437, 0.0378)),
+    Case("105 up motors", {"up.motors": 105}, 200, 0, 5000, (0.3876, 0.00244), (4.6744, 0.0198)),
+    Case("10 strong motors", _STRONG, 100, 0, 30_000, (0.01992, 0.00031), (9.8295, 0.0978)),
+)
+"""They run together, and give the machine's speed."""
+
+_COLD, _WARM = {"drag": 0.002}, {"drag": 0.002, "temperature": 310}
+OTHERS = (
+    Case("stepping at 310 K", _WARM, 500, 50, 20_000, (0.86322, 0.001), (6.5036, 0.012), "stepping", ()),
+    Case("load-sharing", _COLD, 500, 50, 20_000, (0.89359, 0.00075), (14.599, 0.016), "load-sharing", ()),
+)

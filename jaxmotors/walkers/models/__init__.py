@@ -1,0 +1,1 @@
+"""The models of walkers, each in a file that bears its name."""

@@ -1,0 +1,216 @@
+"""Motors that walk on springs: from one attachment, step or detachment to the next, with no time step.
+
+The rates follow the vesicle's position, so events are proposed at a bound on each motor's rates and then
+thinned. The laws of one motor are in `../laws.py`, and the closed forms of a flight in `kernel/well.py`.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmotors.compiler.arrays import batch_last, once, ordered_sum, running_sum
+from jaxmotors.errors import InputError
+from jaxmotors.kernel.elementary import exp_and_expm1
+from jaxmotors.kernel.flight import NEGLIGIBLE_RATE, Flight
+from jaxmotors.kernel.interface import UNBOUNDED, Conditions, Kernel, Options, Surroundings
+from jaxmotors.kernel.stream import Stream
+from jaxmotors.kernel.well import USUAL_SPREADS, Well
+from jaxmotors.numerics import Real, is_traced, namespace, pytree, single
+from jaxmotors.walkers import laws, scales
+from jaxmotors.walkers.laws import Motor
+from jaxmotors.walkers.team import Walkers
+
+_SIZES = (6, 8, 12, 16, 24, 32, 48, 64, 80, 104, 128, 160, 200, 256, 320, 400)
+"""Of the arrays of motors, so that teams of similar sizes share a compilation."""
+_PROMPT = 50
+"""A vesicle follows its springs at once if it relaxes so many times between two events."""
+
+
+class Motors(NamedTuple):
+    """Every motor of both teams, and how far the vesicle is from reversing.
+
+    Attributes:
+        lead: from the vesicle to each motor's head, upward, in nm. It is 0 for a free motor.
+        footfalls: 1 as a motor attaches, and one more with each step. It is 0 for a free motor.
+        retreat: 0 at the top of a run up, and the reversal distance at the bottom of a run down.
+    """
+
+    lead: Array
+    footfalls: Array
+    retreat: Array
+
+    @property
+    def is_attached(self) -> Array:
+        return self.footfalls > 0
+
+
+@pytree
+class Stepping(Kernel[Motors]):
+    """Arrays have an entry for each motor: first the up team, then the down team, then spare ones.
+
+    Attributes:
+        direction: +1 for an up motor, and −1 for a down motor.
+        first: 1 for the motor that is attached at the start.
+        energy: kB·T in pN·nm, or None without a temperature.
+        slip: the least stretch that makes a motor's rates e times greater, in nm.
+        detach_rate: the greater of the teams' unstrained ones.
+        prompt_stiffness: from this up, the vesicle follows its springs at once anywhere in the spine.
+    """
+
+    team_kind = Walkers
+    takes_load = takes_strain = takes_temperature = has_motors = True
+    takes_imposed = switches_by_velocity = False
+    one_kernel = True
+    patience = scales.PATIENCE
+
+    motor: Motor
+    direction: Array
+    first: Array
+    load: Real
+    energy: Real | None
+    slip: Real
+    detach_rate: Real
+    prompt_stiffness: Real
+    reversal_distance: Real
+    initial_velocity: Real
+
+    @classmethod
+    def build(
+        cls, conditions: Conditions, *, reversal_distance: float | None = None, slots: int | None = None
+    ) -> tuple[Self, Options]:
+        params = conditions.params
+        up, down, xp = params.up, params.down, namespace(params)
+        index = np.arange(_array_size(conditions, slots))
+        is_up, is_real = index < up.motors, index < up.motors + down.motors
+        exponents = up.force_exponent, down.force_exponent
+        is_linear = not is_traced(exponents) and exponents == (1, 1)
+        motor = jax.tree.map(
+            lambda ups, downs: xp.where(is_up, ups, downs), Motor.of(up, is_linear), Motor.of(down, is_linear)
+        )
+        is_first = xp.where(conditions.velocity > 0, is_up & (index == 0), is_real & (index == up.motors))
+        kernel = cls(
+            motor=motor._replace(attach_rate=xp.where(is_real, motor.attach_rate, 0)),
+            direction=xp.where(is_up, 1, -1),
+            first=is_first,
+            load=params.load,
+            energy=conditions.thermal_energy,
+            slip=xp.min(xp.where(is_real, scales.slip_length(motor), UNBOUNDED)),
+            detach_rate=xp.maximum(up.detach_rate, down.detach_rate),
+            prompt_stiffness=_PROMPT * conditions.drags[1] * scales.event_rate(params),
+            reversal_distance=reversal_distance or scales.reversal_distance(params),
+            initial_velocity=conditions.velocity,
+        )
+        distance = kernel.reversal_distance
+        return single(kernel), {"reversal_distance": None if is_traced(distance) else float(distance)}
+
+    @property
+    def diffuses(self) -> bool:
+        return self.energy is not None
+
+    @property
+    def tolerance(self) -> float:
+        """Without a temperature, the vesicle often comes to rest exactly where it has been before."""
+        return 0.0 if self.diffuses else 1e-4 * float(np.max(self.motor.step_size))
+
+    def init(self, stream: Stream, drag: Array) -> Motors:
+        retreat = jnp.where(self.initial_velocity > 0, 0, self.reversal_distance)
+        return Motors(jnp.zeros_like(self.first), jnp.asarray(self.first), retreat)
+
+    def step(self, stream: Stream, motors: Motors, drag: Array) -> tuple[Motors, Flight]:
+        return self.step_in(stream, motors, Surroundings.uniform(drag))
+
+    def step_in(self, stream: Stream, motors: Motors, around: Surroundings) -> tuple[Motors, Flight]:
+        well, longest = self.course(motors, around)
+        bounds, ends, total = self.proposal_rates(motors, *well.span(longest, self.margin(well, longest)))
+        wait, point = stream.race(total + NEGLIGIBLE_RATE)
+        flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around)
+        point = jnp.where(is_whole & (wait < longest), point, -1)
+        return self.after(motors, flight.displacement, point, bounds, ends), flight
+
+    def course(self, motors: Motors, around: Surroundings) -> tuple[Well, Array]:
+        """The springs' well, and how long a flight may last before a bound on the rates grows too loose."""
+        force, stiffness = self.pull(motors)
+        diffusion = None if self.energy is None else self.energy / around.drag
+        well = Well.of(force / around.drag, stiffness / around.drag, diffusion)
+        drift, spread = jnp.where(stiffness > 0, self.slip, UNBOUNDED), jnp.float32(UNBOUNDED)
+        if diffusion is not None:
+            # Where the jitter alone strains a bond greatly, short flights cost less than a loose bound.
+            strain = jnp.minimum(well.width / self.slip, 6)
+            proposals = self.detach_rate * exp_and_expm1((USUAL_SPREADS + strain) * strain)[0]
+            spread = jnp.where(proposals * self.slip**2 > 8 * diffusion, drift / 2, spread)
+        return once(well.limited(around, drift, spread, lags=stiffness < self.prompt_stiffness))
+
+    def margin(self, well: Well, time: Array) -> Array | float:
+        """How far the jitter goes, in all but 0.1% of the detachments."""
+        if not well.is_rough:
+            return 0.0
+        spread = well.greatest_spread(time)
+        return (USUAL_SPREADS + spread / self.slip) * spread
+
+    @batch_last
+    def pull(self, motors: Motors) -> tuple[Array, Array]:
+        """The net force on the vesicle in pN, and the springs' total stiffness in pN/nm."""
+        stiffness = jnp.where(motors.is_attached, self.motor.stiffness, 0)
+        return once((ordered_sum(stiffness * motors.lead) - self.load, ordered_sum(stiffness)))
+
+    def forces(self, motors: Motors, move: Array) -> Array:
+        """f = k·x on each attached motor, once the vesicle has moved."""
+        return self.direction * self.motor.stiffness * (motors.lead - move)
+
+    @batch_last
+    def proposal_rates(self, motors: Motors, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """Each motor's bound while the move is between two, those bounds laid end to end, and their total."""
+        low, high = once((low, high))
+        one, other = self.forces(motors, low), self.forces(motors, high)
+        strained = laws.greatest_rate(self.motor, jnp.minimum(one, other), jnp.maximum(one, other))
+        bounds = once(jnp.where(motors.is_attached, strained, self.motor.attach_rate))
+        ends = running_sum(bounds)
+        return bounds, ends, ends[-1]
+
+    @batch_last
+    def after(self, motors: Motors, move: Array, point: Array, bounds: Array, ends: Array) -> Motors:
+        """A point among the bounds picks a motor. Its true rates then decide what it does, if anything."""
+        point, force = once(point) - (ends - bounds), self.forces(motors, move)
+        is_picked = (point >= 0) & (point < bounds)
+        detach, steps = laws.detach_rate(self.motor, force), laws.step_rate(self.motor, force)
+        attaches = is_picked & ~motors.is_attached
+        stays = motors.is_attached & ~(is_picked & (point < detach))
+        walks = is_picked & (point < detach + steps)
+        footfalls = once(jnp.where(stays, motors.footfalls + walks, attaches))
+
+        stride = jnp.where(force > self.motor.stall_force, -1, 1) * self.direction * self.motor.step_size
+        lead = motors.lead - move + jnp.where(footfalls > motors.footfalls, stride, 0)
+        lead = jnp.where(motors.is_attached & (footfalls > 0), lead, 0)
+        return Motors(lead, footfalls, jnp.clip(motors.retreat - move, 0, self.reversal_distance))
+
+    def heading(self, motors: Motors, flight: Flight, thresholds: tuple[Real, Real]) -> tuple[Array, Array]:
+        """A run ends once the vesicle has come back by the reversal distance. Its velocity is only jerks."""
+        return motors.retreat >= self.reversal_distance, motors.retreat <= 0
+
+    def velocity(self, motors: Motors, drag: Array) -> Array:
+        return self.pull(motors)[0] / drag
+
+    @batch_last
+    def attached(self, motors: Motors) -> tuple[Array, Array]:
+        sides = jnp.where(motors.is_attached, self.direction, 0)
+        return ordered_sum(jnp.maximum(sides, 0)), ordered_sum(jnp.maximum(-sides, 0))
+
+    def fingerprint(self, motors: Motors) -> Array:
+        return ordered_sum(motors.footfalls)
+
+    def refresh(self, motors: Motors) -> Motors:
+        """The count of footfalls starts again long before float32 could lose one."""
+        return motors._replace(footfalls=jnp.where(motors.footfalls > 2**15, 1, motors.footfalls))
+
+
+def _array_size(conditions: Conditions, slots: int | None) -> int:
+    motors = conditions.params.up.motors + conditions.params.down.motors
+    if slots is None:
+        conditions.require_known("slots", motors)
+        return next(size for size in _SIZES if size >= motors)
+    if not is_traced(motors) and slots < motors:
+        raise InputError(f"slots = {slots} is too few for the {motors:g} motors of both teams; raise it")
+    return slots
