@@ -1,11 +1,12 @@
 """One passage among many, such as a row of a survey or a point of an emulator's box, and its answer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.answers import Answer
 from jaxmotors.milestoning.method import Method
@@ -17,6 +18,8 @@ from jaxmotors.parameters import Parameters, geometry_of
 from jaxmotors.plan import Plan
 from jaxmotors.spine.drag import Geometry
 from jaxmotors.trials.simulation import Simulation
+
+_AT_ONCE = 32
 
 
 class Case(NamedTuple):
@@ -47,15 +50,31 @@ class Solved(NamedTuple):
     own_variance: Floats
     steepest: float = 0.0
 
+    @classmethod
+    def of(cls, run: MilestoneRun) -> "Solved":
+        ((answer,),) = run.answers
+        if answer.bound:
+            raise RegimeError(run.shortfall())
+        variance = np.square([answer.log_probability_se, answer.log_time_se])
+        return cls(answer, run.milestones.method, run.sampler.tally, variance)
+
 
 def by_milestoning(simulation: Simulation, case: Case, method: Method) -> Rounds[Solved]:
     run = MilestoneRun(case.with_model_of(simulation), [case.length], [case.start], method)
     yield from run.rounds()
-    ((answer,),) = run.answers
-    if answer.bound:
-        raise RegimeError(run.shortfall())
-    variance = np.square([answer.log_probability_se, answer.log_time_se])
-    return Solved(answer, run.milestones.method, run.sampler.tally, variance)
+    return Solved.of(run)
+
+
+def in_batches(
+    cases: Mapping[Key, Case], study: Callable[[Case], Rounds[Solved]], context: Context
+) -> Iterator[tuple[Key, Solved | InputError]]:
+    """Each spine's answer, or why there is none. Only a few are in memory at a time."""
+    keys = list(cases)
+    with Bar(len(cases), "spines solved", context.progress) as bar:
+        for first in range(0, len(keys), _AT_ONCE):
+            some = keys[first : first + _AT_ONCE]
+            yield from run_legs({key: study(cases[key]) for key in some}, context).items()
+            bar.advance(len(some))
 
 
 def milestoned(

@@ -241,7 +241,9 @@ class Survey(Result[SurveyRun]):
             True: "Milestoning in the spines themselves agrees.",
             False: "Milestoning in the spines themselves DISAGREES: use translocate for these spines.",
         }
-        if direct := sum(row.method == "direct" for row in rows):
+        if {row.method for row in rows} - {None} == {"direct"}:
+            verdicts[None] = "Every answer is from direct trials, so its only error is that of sampling."
+        elif direct := sum(row.method == "direct" for row in rows):
             lines.append(f"{direct:,} of the answers are from direct trials, where the atlas does not reach.")
         verdict = (
             f"The check CANNOT TELL: {escaped(self.check_reason)}."

@@ -70,7 +70,8 @@ def survey(
     """The probability and mean time of translocation, for each spine and vesicle radius.
 
     The first survey with a set of motors simulates an atlas of short legs, and keeps it on disk. Each spine
-    is then a chain of those legs. It is an approximation, good to a few percent.
+    is then a chain of those legs. It is an approximation, good to a few percent. Walkers remember
+    too long for that, so they run whole trials in each spine, to 3%.
 
     Args:
         spines: meshes, CSV profiles, folders of them, and `Profile` or `Spine` objects.
@@ -88,7 +89,8 @@ def survey(
             optionally `neck_length`. Any others are carried into the result.
         columns: your own headings for those, such as `{"neck_diameter": "nMin"}`.
         check: run a few of the spines by milestoning in their own shapes, and compare.
-        max_events: the work for the atlas. Four times as much halves the sampling error.
+        max_events: the work for the atlas, or for each row of whole trials. Four times as much halves the
+            sampling error.
         key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
         model: as for `translocate`.
         settings: parameters and the model's options by name, such as `temperature=310` or `drag_law="wall"`.

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.answers import Answer
-from jaxmotors.milestoning.cases import Case, Solved, by_milestoning
+from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches
 from jaxmotors.milestoning.method import Method
-from jaxmotors.milestoning.rounds import Round, Rounds, run_legs
+from jaxmotors.milestoning.rounds import Round, Rounds
 from jaxmotors.numerics import Floats
 from jaxmotors.surveys.atlas import Atlas
 from jaxmotors.surveys.leg_drags import sampler_for
@@ -19,7 +18,6 @@ from jaxmotors.surveys.spine_chain import SpineChain
 _FEWEST_FIRST_LEGS, _MOST_FIRST_LEGS = 256, 32_000
 _FIRST_LEG_ERROR = 0.012
 """What a first leg from within the spine may add to the relative errors: well below the atlas's bias."""
-_SPINES_AT_ONCE = 32
 
 
 def from_atlas(
@@ -29,12 +27,7 @@ def from_atlas(
 
     `method` is for passages that are too short for the atlas. `effort` scales the legs in the other spines.
     """
-    numbers = list(cases)
-    with Bar(len(cases), "spines solved", context.progress) as bar:
-        for first in range(0, len(numbers), _SPINES_AT_ONCE):
-            some = numbers[first : first + _SPINES_AT_ONCE]
-            yield from run_legs({i: _solved(atlas, cases[i], method, effort) for i in some}, context).items()
-            bar.advance(len(some))
+    return in_batches(cases, lambda case: _solved(atlas, case, method, effort), context)
 
 
 def _solved(atlas: Atlas, case: Case, method: Method, effort: float) -> Rounds[Solved]:

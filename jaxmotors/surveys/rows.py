@@ -1,6 +1,7 @@
 """The rows of a survey, from what is known of each spine to its answer."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import math
@@ -13,7 +14,7 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError, warn
 from jaxmotors.milestoning.answers import NO_ESTIMATES, estimates_of
-from jaxmotors.milestoning.cases import Case, Solved, milestoned
+from jaxmotors.milestoning.cases import Case, Solved, in_batches, milestoned
 from jaxmotors.milestoning.method import Method
 from jaxmotors.parameters import geometry_of
 from jaxmotors.results.records import Names
@@ -25,6 +26,7 @@ from jaxmotors.spine.specimen import Specimen
 from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
 from jaxmotors.surveys.from_atlas import from_atlas
 from jaxmotors.surveys.spine_chain import PANELS
+from jaxmotors.surveys.whole_trials import ERROR, EVENTS, by_whole_trials
 from jaxmotors.trials.budget import within_budget
 from jaxmotors.trials.simulation import Simulation
 
@@ -127,6 +129,24 @@ class SurveyRows:
             warn(f"there are doubts about {doubted}; each row names its own, and --sheet draws the spines")
 
     def solve(self) -> None:
+        if self._simulation.memory() is None:
+            self._solve_by_whole_trials()
+        else:
+            self._solve_by_atlas()
+
+    def _solve_by_whole_trials(self) -> None:
+        study = functools.partial(by_whole_trials, self._simulation, max_events=self._max_events)
+        errors = []
+        for row, found in in_batches(self.cases, study, self.context):
+            self.rows[row] = self._answered(row, found)
+            errors += [math.sqrt(found.own_variance.max())] if isinstance(found, Solved) else []
+        if large := [error for error in errors if error > ERROR]:
+            warn(
+                f"{len(large):,} of the rows stopped at their limit of work with an error above {ERROR:.0%}, "
+                f"up to {max(large):.1%}; max_events = {4 * (self._max_events or EVENTS):.2g} would halve it"
+            )
+
+    def _solve_by_atlas(self) -> None:
         beyond = {}  # The rows that legs cannot answer, and why.
         try:
             self.atlas = Atlas(self._simulation, self._max_events, self.context) if self.cases else None
