@@ -12,6 +12,7 @@ from experiments.benchmarks.cases import GRID, LAWS
 from experiments.benchmarks.methods import laboratory, milestones, survey
 from experiments.benchmarks.processes import Figures, Yardsticks, case, command
 from experiments.benchmarks.waiting import earlier, earlier_legs, emulator, waiting
+from experiments.benchmarks.walkers import walkers
 from experiments.report import Report, add_arguments
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
@@ -187,6 +188,7 @@ PARTS = {
         milestones,
         survey,
         laboratory,
+        walkers,
     )
 }
 
@@ -214,6 +216,7 @@ def main() -> None:
         "--earlier", metavar="PYTHON", help="an interpreter that has an earlier release installed"
     )
     parser.add_argument("--spines", metavar="FOLDER", help="real meshes, in place of the examples")
+    parser.add_argument("--stepping", metavar="PROGRAM", help="a scalar program for stepping motors")
     add_arguments(parser)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -227,8 +230,11 @@ def main() -> None:
         platform.python_version(),
     ]
     report.table("machine", ["JAX device", "processor", "cores", "JAX", "Python"], [machine])
+    yardsticks = Yardsticks(
+        options.baseline, options.vector, options.earlier, options.spines, options.stepping
+    )
     for name in options.parts or PARTS:
-        PARTS[name](report, Yardsticks(options.baseline, options.vector, options.earlier, options.spines))
+        PARTS[name](report, yardsticks)
 
 
 if __name__ == "__main__":

@@ -34,16 +34,20 @@ A100 = f"""platform_name: "CUDA" device_description_str: "A100" gpu_device_info 
 }}"""
 """NVIDIA's published figures, as XLA describes a device."""
 
+_NECK: dict[str, object] = {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160}
+_WARM_MYOSINS: dict[str, object] = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "temperature": 310}
+
 # For each case: the model and the changes to its parameters.
 CASES: dict[str, tuple[str, dict[str, object]]] = {
     "agents": ("agents", {}),
     "agents-exponential": ("agents", {"force_law": "exponential"}),
     "agents-slip": ("agents", {"detach_force": 20}),
     "agents-thermal": ("agents-thermal", {}),
-    "agents-shaped": (
-        "agents",
-        {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160},
-    ),
+    "agents-shaped": ("agents", _NECK),
+    "stepping": ("stepping", _WARM_MYOSINS | {"temperature": 0, "drag": 0.002}),
+    "stepping-thermal": ("stepping", _WARM_MYOSINS | {"drag": 0.002}),
+    "stepping-thermal-shaped": ("stepping", _WARM_MYOSINS | _NECK),
+    "load-sharing": ("load-sharing", _WARM_MYOSINS | {"drag": 0.002}),
     **{
         model: (model, {})
         for model in (
@@ -94,7 +98,10 @@ def count(name: str, device: "Device", dump: Path) -> Count:
     (model, changes), began = CASES[name], time.perf_counter()
     params, options = jm.Parameters().replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
     job = DirectTrials(
-        Simulation(Plan(params, 200), 1, model, options), [200.0], residence=params.shaped
+        Simulation(Plan(params, 200), 1, model, options),
+        [200.0],
+        20.0 * bool(params.temperature),
+        residence=params.shaped,
     ).job(range(TRIALS))
     with mock.patch(
         "jaxmotors.ensemble.sizes.free_memory", return_value=A100_BYTES * 3 // 4

@@ -24,6 +24,7 @@ class Yardsticks(NamedTuple):
     vector: str | None = None
     earlier: str | None = None
     spines: str | None = None
+    stepping: str | None = None
 
     @property
     def name(self) -> str:
@@ -43,11 +44,12 @@ class Yardsticks(NamedTuple):
         return float(found[1]) * 1e-9 if found else None
 
 
-def process(arguments: list[str], cores: int, **variables: str) -> Figures:
-    """With empty caches, unless `variables` name others."""
+def process(arguments: list[str], cores: int, text: str = "", /, **variables: str) -> Figures:
+    """With empty caches, unless `variables` name others. `text` is its input."""
     allowed = sorted(os.sched_getaffinity(0))[:cores] if hasattr(os, "sched_getaffinity") else None
     with (
         tempfile.TemporaryDirectory() as cache,
+        tempfile.TemporaryFile("w+") as given,
         tempfile.TemporaryFile("w+") as out,
         tempfile.TemporaryFile("w+") as err,
     ):
@@ -56,8 +58,11 @@ def process(arguments: list[str], cores: int, **variables: str) -> Figures:
         }
         environment |= {"JAXMOTORS_CACHE_DIR": cache, **variables}
         pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
+        given.write(text), given.seek(0)
         began = time.perf_counter()
-        child = subprocess.Popen(arguments, stdout=out, stderr=err, env=environment, preexec_fn=pin)
+        child = subprocess.Popen(
+            arguments, stdin=given, stdout=out, stderr=err, env=environment, preexec_fn=pin
+        )
         _, status, usage = os.wait4(child.pid, 0)
         wall, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
         out.seek(0), err.seek(0)
