@@ -47,6 +47,7 @@ CASES: dict[str, tuple[str, dict[str, object]]] = {
     "stepping": ("stepping", _WARM_MYOSINS | {"temperature": 0, "drag": 0.002}),
     "stepping-thermal": ("stepping", _WARM_MYOSINS | {"drag": 0.002}),
     "stepping-thermal-shaped": ("stepping", _WARM_MYOSINS | _NECK),
+    "stepping-thermal-20": ("stepping", _WARM_MYOSINS | {"drag": 0.002, "motors": 10}),
     "load-sharing": ("load-sharing", _WARM_MYOSINS | {"drag": 0.002}),
     **{
         model: (model, {})
@@ -89,7 +90,7 @@ def launches_by_depth(thunks: str) -> Iterator[int]:
 
 def count(name: str, device: "Device", dump: Path) -> Count:
     import jaxmotors as jm
-    from jaxmotors.compiler import forms, loops
+    from jaxmotors.compiler import forms
     from jaxmotors.ensemble.programs import Programs, Signature
     from jaxmotors.plan import Plan
     from jaxmotors.trials.direct import DirectTrials
@@ -115,7 +116,7 @@ def count(name: str, device: "Device", dump: Path) -> Count:
     # once.
     depths, turns = (
         list(launches_by_depth(thunks.read_text())),
-        kernel.block // loops.steps_per_turn(kernel.block, kernel.unroll, kernel.one_kernel),
+        kernel.block // kernel.accelerator_turn,
     )
     per_block = depths.count(1) + turns * sum(depth > 1 for depth in depths)
     assert memory is not None

@@ -1,6 +1,7 @@
 """Array operations in the shapes that compile to fast code. Data structures use them; physics should not."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
@@ -15,6 +16,7 @@ from jaxmotors.compiler.forms import Form
 
 T = TypeVar("T")
 P = ParamSpec("P")
+_MOST_ROWS = 8
 
 
 def once(values: T) -> T:
@@ -53,6 +55,28 @@ def batch_last(function: Callable[P, T]) -> Callable[P, T]:
         return wrapped(*arguments)
 
     return cast(Callable[P, T], functools.wraps(function)(call))
+
+
+def is_short(values: Array) -> bool:
+    """Whether an accelerator takes its rows one by one. Work on arrays of one shape makes one kernel."""
+    return forms.current() is Form.ACCELERATOR and len(values) <= _MOST_ROWS
+
+
+def by_row(function: Callable[P, T]) -> Callable[P, T]:
+    """For a function that treats every row of a vesicle's arrays alike, and mixes none. See `batch_last`."""
+
+    def call(*arguments: Any) -> Any:
+        array = max(jax.tree.leaves(arguments), key=jnp.ndim)
+        if not is_short(array):
+            return function(*arguments)  # type: ignore[call-arg]
+
+        def row(index: int) -> Any:
+            return jax.tree.map(lambda own: own[index] if own.ndim == array.ndim else own, arguments)
+
+        results = [function(*row(index)) for index in range(len(array))]  # type: ignore[call-arg]
+        return jax.tree.map(lambda *rows: jnp.stack(rows), *results)
+
+    return cast(Callable[P, T], batch_last(functools.wraps(function)(call)))
 
 
 def only_if_any(needed: Array, update: Callable[[T], T], values: T) -> T:
@@ -105,6 +129,12 @@ def ordered_sum(values: Array) -> Array:
     if len(values) == 1:
         return values[0]
     half = 1 << (len(values) - 1).bit_length() >> 1
+    if is_short(values):
+        rows = list(values)
+        while half:
+            rows = [*map(jnp.add, rows, rows[half:]), *rows[len(rows) - half : half]]
+            half //= 2
+        return rows[0]
     rest = len(values) - half
     return fold(jnp.add, jnp.concatenate([values[:rest] + values[half:], values[rest:half]]))
 
@@ -118,3 +148,17 @@ def running_sum(values: Array) -> Array:
         first, second, third, fourth = (padded[turn * reach :][: len(values)] for turn in range(4))
         values, reach = once((first + second) + (third + fourth)), 4 * reach
     return values
+
+
+@batch_last
+def end_to_end(lengths: Array) -> tuple[Array, Array]:
+    """Where each length begins if they are laid in a row, and their total."""
+    if len(lengths) > 2 * _MOST_ROWS:
+        ends = running_sum(lengths)
+        return ends - lengths, ends[-1]
+    *starts, total = itertools.accumulate(lengths, initial=jnp.zeros_like(lengths[0]))
+    if is_short(lengths):
+        return jnp.stack(starts), total
+    row = column(len(lengths), total)  # Masks vectorise on a CPU, where joined or shifted rows do not.
+    earlier = (jnp.where(row > index, own, 0) for index, own in enumerate(lengths[:-1]))
+    return once((sum(earlier, jnp.zeros_like(lengths)), total))

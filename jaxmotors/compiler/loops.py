@@ -8,22 +8,19 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler import forms
-from jaxmotors.compiler.arrays import once
+from jaxmotors.compiler.arrays import is_short, once
 from jaxmotors.compiler.forms import Form
 
 Carry = TypeVar("Carry")
 Taken = TypeVar("Taken")
 
-ACCELERATOR_TURN = 16
-"""Cheap steps in one turn of an accelerator's loop.
 
-Each turn costs launches of its own; each step, compiling.
-"""
-
-
-def steps_per_turn(size: int, group: int, cheap: bool) -> int:
-    """On an accelerator."""
-    return min(size, ACCELERATOR_TURN) if cheap else group
+def _barrier(values: Carry) -> Carry:
+    """A short array crosses it row by row, so that no kernel has to join the rows."""
+    rows = jax.tree.map(lambda own: list(own) if own.ndim == 2 and is_short(own) else own, values)
+    held = jax.lax.optimization_barrier(rows)
+    joined: Carry = jax.tree.map(lambda _, own: jnp.asarray(own), values, held)
+    return joined
 
 
 def scan_steps(
@@ -32,7 +29,7 @@ def scan_steps(
     carry: Carry,
     size: int,
     group: int,
-    cheap: bool,
+    accelerator_turn: int,
 ) -> tuple[Carry, Taken]:
     """Like `lax.scan` over the step numbers below `size`, where each step gives one float32 for each lane and
     field.
@@ -41,9 +38,9 @@ def scan_steps(
     between two buffers and is never copied.
     """
     accelerator = forms.current() is Form.ACCELERATOR
-    per_turn = steps_per_turn(size, group, cheap) if accelerator else group
+    per_turn = min(size, accelerator_turn) if accelerator else group
     # Between two barriers, a GPU's compiler makes one kernel of all that a step does for each lane.
-    barrier: Callable[..., Any] = jax.lax.optimization_barrier
+    barrier: Callable[..., Any] = _barrier
     if not accelerator:
         barrier = once if group > 1 else lambda values: values
     one_step = jax.jit(

@@ -111,7 +111,7 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
     zeros, kernel = jnp.zeros_like(lanes.place.value), setups.kernel
     progress = _Progress(lanes.state, zeros, zeros, jnp.sign(lanes.side).astype(jnp.float32))
     progress, steps = scan_steps(
-        step, settle, progress, setups.observer.block(kernel), kernel.unroll, kernel.one_kernel
+        step, settle, progress, setups.observer.block(kernel), kernel.unroll, kernel.accelerator_turn
     )
     earlier = switch_count(lanes.side)
     last, each = (

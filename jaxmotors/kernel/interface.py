@@ -169,6 +169,11 @@ class Kernel(abc.ABC, Generic[State]):
         """One flight, and the state after the change that ends it."""
 
     @property
+    def accelerator_turn(self) -> int:
+        """Steps in one turn of a GPU's loop. Each turn costs launches of its own; each step, compiling."""
+        return 16 if self.one_kernel else self.unroll
+
+    @property
     def diffuses(self) -> bool:
         """Whether this kernel has thermal motion compiled in."""
         return self.takes_temperature

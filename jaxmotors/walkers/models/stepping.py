@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.compiler.arrays import batch_last, once, ordered_sum, running_sum
+from jaxmotors.compiler.arrays import batch_last, by_row, end_to_end, once, ordered_sum
 from jaxmotors.errors import InputError
 from jaxmotors.kernel.elementary import exp_and_expm1
 from jaxmotors.kernel.flight import NEGLIGIBLE_RATE, Flight
@@ -64,6 +64,7 @@ class Stepping(Kernel[Motors]):
     takes_load = takes_strain = takes_temperature = has_motors = True
     takes_imposed = switches_by_velocity = False
     one_kernel = True
+    accelerator_turn = 8
     patience = scales.PATIENCE
 
     motor: Motor
@@ -124,11 +125,13 @@ class Stepping(Kernel[Motors]):
 
     def step_in(self, stream: Stream, motors: Motors, around: Surroundings) -> tuple[Motors, Flight]:
         well, longest = self.course(motors, around)
-        bounds, ends, total = self.proposal_rates(motors, *well.span(longest, self.margin(well, longest)))
+        bounds = self.bounds(motors, *well.span(longest, self.margin(well, longest)))
+        starts, total = end_to_end(bounds)
         wait, point = stream.race(total + NEGLIGIBLE_RATE)
         flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around)
         point = jnp.where(is_whole & (wait < longest), point, -1)
-        return self.after(motors, flight.displacement, point, bounds, ends), flight
+        retreat = jnp.clip(motors.retreat - flight.displacement, 0, self.reversal_distance)
+        return Motors(*self.after(motors, flight.displacement, point, starts, bounds), retreat), flight
 
     def course(self, motors: Motors, around: Surroundings) -> tuple[Well, Array]:
         """The springs' well, and how long a flight may last before a bound on the rates grows too loose."""
@@ -150,30 +153,35 @@ class Stepping(Kernel[Motors]):
         spread = well.greatest_spread(time)
         return (USUAL_SPREADS + spread / self.slip) * spread
 
-    @batch_last
     def pull(self, motors: Motors) -> tuple[Array, Array]:
         """The net force on the vesicle in pN, and the springs' total stiffness in pN/nm."""
+        force, stiffness = map(ordered_sum, self.springs(motors))
+        return once((force - self.load, stiffness))
+
+    @by_row
+    def springs(self, motors: Motors) -> tuple[Array, Array]:
+        """Each motor's upward force, and its stiffness."""
         stiffness = jnp.where(motors.is_attached, self.motor.stiffness, 0)
-        return once((ordered_sum(stiffness * motors.lead) - self.load, ordered_sum(stiffness)))
+        return stiffness * motors.lead, stiffness
 
     def forces(self, motors: Motors, move: Array) -> Array:
         """f = k·x on each attached motor, once the vesicle has moved."""
         return self.direction * self.motor.stiffness * (motors.lead - move)
 
-    @batch_last
-    def proposal_rates(self, motors: Motors, low: Array, high: Array) -> tuple[Array, Array, Array]:
-        """Each motor's bound while the move is between two, those bounds laid end to end, and their total."""
+    @by_row
+    def bounds(self, motors: Motors, low: Array, high: Array) -> Array:
+        """On each motor's total rate, while the move is between two."""
         low, high = once((low, high))
         one, other = self.forces(motors, low), self.forces(motors, high)
         strained = laws.greatest_rate(self.motor, jnp.minimum(one, other), jnp.maximum(one, other))
-        bounds = once(jnp.where(motors.is_attached, strained, self.motor.attach_rate))
-        ends = running_sum(bounds)
-        return bounds, ends, ends[-1]
+        return once(jnp.where(motors.is_attached, strained, self.motor.attach_rate))
 
-    @batch_last
-    def after(self, motors: Motors, move: Array, point: Array, bounds: Array, ends: Array) -> Motors:
+    @by_row
+    def after(
+        self, motors: Motors, move: Array, point: Array, starts: Array, bounds: Array
+    ) -> tuple[Array, Array]:
         """A point among the bounds picks a motor. Its true rates then decide what it does, if anything."""
-        point, force = once(point) - (ends - bounds), self.forces(motors, move)
+        point, force = once(point) - starts, self.forces(motors, move)
         is_picked = (point >= 0) & (point < bounds)
         detach, steps = laws.detach_rate(self.motor, force), laws.step_rate(self.motor, force)
         attaches = is_picked & ~motors.is_attached
@@ -183,8 +191,7 @@ class Stepping(Kernel[Motors]):
 
         stride = jnp.where(force > self.motor.stall_force, -1, 1) * self.direction * self.motor.step_size
         lead = motors.lead - move + jnp.where(footfalls > motors.footfalls, stride, 0)
-        lead = jnp.where(motors.is_attached & (footfalls > 0), lead, 0)
-        return Motors(lead, footfalls, jnp.clip(motors.retreat - move, 0, self.reversal_distance))
+        return jnp.where(motors.is_attached & (footfalls > 0), lead, 0), footfalls
 
     def heading(self, motors: Motors, flight: Flight, thresholds: tuple[Real, Real]) -> tuple[Array, Array]:
         """A run ends once the vesicle has come back by the reversal distance. Its velocity is only jerks."""
