@@ -134,6 +134,8 @@ class Kernel(abc.ABC, Generic[State]):
     """Whether the detachment rate may depend on the extension."""
     takes_shape: ClassVar[bool] = True
     takes_temperature: ClassVar[bool] = False
+    takes_fractions: ClassVar[bool] = True
+    """Whether a team's size may lie between two whole numbers."""
     takes_imposed: ClassVar[bool] = True
     """If it has motors."""
     has_motors: ClassVar[bool] = False

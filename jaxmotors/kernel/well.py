@@ -97,8 +97,10 @@ class Well:
         if not around.varies:
             return self, time
 
+        # The drag on the way decides which end the jitter meets first, however prompt the vesicle is.
+        low, high = self.span(time, USUAL_SPREADS * self.width)
+        feels_drag, reach = lags | (low < -around.below) | (high > around.above), around.reach
         # The drift gains dD/dz. Without it, a free vesicle would gather where the drag is high.
-        feels_drag, reach = is_near | lags, around.reach
         well = dataclasses.replace(
             self, velocity=self.velocity - jnp.where(feels_drag, self.diffusion * around.steepness, 0)
         )

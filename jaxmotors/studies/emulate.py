@@ -16,7 +16,7 @@ from jaxmotors.models import registry
 from jaxmotors.parameter_space.surfaces import train_surface
 from jaxmotors.parameter_space.training import MOST_PARAMETERS, train
 from jaxmotors.parameter_space.values import case_at, parts_of
-from jaxmotors.parameters import RANGE_NAMES, Parameters, Walkers, geometry_of, long_names
+from jaxmotors.parameters import RANGE_NAMES, Parameters, geometry_of, long_names
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, scalar
 from jaxmotors.results.emulator import EmulatorRun
@@ -59,10 +59,10 @@ def emulate(
     names, box = _checked_box(ranges)
     asked_for = model
     model, params = registry.chosen(model, params, names)
-    if isinstance(params.up, Walkers) and any(name.endswith("motors") for name in names):
+    if not registry.MODELS[model].takes_fractions and any(name.endswith("motors") for name in names):
         raise InputError(
-            "walkers come in whole motors, so a team's size cannot have a range; make an emulator for each "
-            "size"
+            f"{model} has only whole motors, so a team's size cannot have a range; make an emulator for "
+            "each size"
         )
     if length is not None and "length" in names:
         raise InputError("length is given and has a range too; remove one")

@@ -164,3 +164,12 @@ def test_the_workers_of_one_machine_take_different_devices():
     settings = {"n_workers": 2, "threads_per_worker": 1, "env": {"JAX_NUM_CPU_DEVICES": "2"}}
     with LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as two:
         assert jm.sweep(**STUDY, scheduler=two.scheduler_address).to_dict()["devices"] == ["cpu:0", "cpu:1"]
+
+
+def test_walkers_give_the_same_trials(cluster):
+    study = {"study": {"up.preset": ["myosin-v", "kinesin-1"]}, "length": 100, "trials": 1000, "seed": 1}
+    params = jm.Parameters(drag=0.002)
+    assert_same_numbers(
+        jm.sweep(**study, params=params, scheduler=cluster.scheduler_address),
+        jm.sweep(**study, params=params),
+    )

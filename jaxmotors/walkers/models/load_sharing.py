@@ -31,7 +31,7 @@ class LoadSharing(Kernel[Attached]):
     team_kind = Walkers
     unused = ("step_size", "stiffness", "force_exponent")
     takes_load = takes_strain = takes_temperature = has_motors = True
-    takes_imposed = False
+    takes_fractions = takes_imposed = False
     one_kernel = True
     patience = scales.PATIENCE
 

@@ -62,7 +62,7 @@ class Stepping(Kernel[Motors]):
 
     team_kind = Walkers
     takes_load = takes_strain = takes_temperature = has_motors = True
-    takes_imposed = switches_by_velocity = False
+    takes_fractions = takes_imposed = switches_by_velocity = False
     one_kernel = True
     accelerator_turn = 8
     patience = scales.PATIENCE
