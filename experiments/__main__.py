@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import time
+from pathlib import Path
 
 from experiments.report import Report, add_arguments
 
@@ -29,17 +30,19 @@ NAMES = (
     "motor_laws",
     "temperature",
     "emulator_accuracy",
+    "families",
 )
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; by default all")
+    parser.add_argument("--spine", type=Path, metavar="MESH", help="a real spine, for families")
     add_arguments(parser)
     options = parser.parse_args(arguments)
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"unknown experiment {unknown.pop()!r}; choose from {', '.join(NAMES)}")
-    report = Report(options.out, options.quick, options.publish)
+    report = Report(options.out, options.quick, options.publish, options.spine)
     for name in options.names or NAMES:
         began = time.perf_counter()
         importlib.import_module(f"experiments.{name}").run(report)

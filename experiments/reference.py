@@ -6,6 +6,7 @@ import jaxmotors as jm
 from experiments.report import Report
 from jaxmotors.cli.commands import cli
 from jaxmotors.models.registry import MODELS, options_of
+from jaxmotors.walkers.presets import PRESETS
 
 Table = tuple[list[str], list[list[str]]]
 _SHARED_BY = 4
@@ -18,7 +19,12 @@ def run(report: Report) -> None:
 
 
 def tables() -> dict[str, Table]:
-    return {"parameters": _parameters(), "capabilities": _capabilities(), **_commands()}
+    return {
+        "parameters": _parameters(),
+        "presets": _presets(),
+        "capabilities": _capabilities(),
+        **_commands(),
+    }
 
 
 def _code(text: object) -> str:
@@ -32,6 +38,16 @@ def _parameters() -> Table:
         meaning = own.meaning.replace("*", "·")
         rows.append([_code(own.name), _code(own.symbol), default.lower(), own.unit, meaning, own.applies_to])
     return ["Name", "Symbol", "Default", "Unit", "Meaning", "Belongs to"], rows
+
+
+def _presets() -> Table:
+    units = {own.name: own.unit for own in jm.list_parameters()}
+    rows = []
+    for name in PRESETS["myosin-v"]:
+        values = [preset[name] for preset in PRESETS.values()]
+        cells = [f"{value.number:g}" + ("" if value.source else r"\*") for value in values]
+        rows.append([_code(name), units[name], *cells])
+    return ["Name", "Unit", *map(_code, PRESETS)], rows
 
 
 def _capabilities() -> Table:

@@ -34,6 +34,7 @@ class Report:
     folder: Path
     quick: bool = False
     publish: bool = False
+    spine: Path | None = None
 
     def __post_init__(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)

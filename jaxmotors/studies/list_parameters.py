@@ -92,7 +92,8 @@ def list_parameters() -> Listing:
     """Each parameter and model option, with its symbol, default, unit and meaning, and each preset."""
     names, implied = Listing(), {"drag": DEFAULT_DRAG, "viscosity": DEFAULT_VISCOSITY}
     for name, own in sorted(DECLARED.items(), key=lambda item: [*OF_A_TEAM, item[0]].index(item[0])):
-        meaning = f"{' or '.join(own.words)}: {own.meaning}" if own.words else own.meaning
+        words = f"{', '.join(own.words[:-1])} or {own.words[-1]}: " if own.words else ""
+        meaning = words + own.meaning
         owner = _owner(name)
         names.append(
             Name(name, own.symbol or None, implied.get(name, own.default), unit_text(name), meaning, owner)

@@ -88,11 +88,12 @@ def test_only_one_module_touches_what_jax_does_not_document():
 
 
 @pytest.mark.slow
-def test_the_exact_model_needs_at_most_three_launches_an_event_on_a_gpu():
+@pytest.mark.parametrize("case", ["agents", pytest.param("stepping-thermal", marks=pytest.mark.long)])
+def test_the_exact_models_need_at_most_three_launches_an_event_on_a_gpu(case):
     plugin = os.environ.get("JAXMOTORS_CUDA_PLUGIN")
     if not plugin:
         pytest.skip("JAXMOTORS_CUDA_PLUGIN names no folder with JAX's CUDA plugin")
-    command = [sys.executable, "-m", "experiments.benchmarks.gpu", "agents", "--json"]
+    command = [sys.executable, "-m", "experiments.benchmarks.gpu", case, "--json"]
     done = subprocess.run(
         command, cwd=ROOT, env=os.environ | {"PYTHONPATH": plugin}, capture_output=True, check=True
     )
