@@ -71,9 +71,11 @@ class MotilitySummary(Row):
         members = [states.motility_state == index for index in range(len(MOTILITY_STATES))]
         up, down, stalled = peaks = [bool(states.is_peak[own].any()) for own in members]
         shares = [float(states.probability[own].sum()) for own in members]
+        flows = states.probability * states.velocity
+        is_balanced = abs(flows.sum()) < 1e-12 * np.abs(flows).sum()  # What is left is rounding.
         return cls(
             regime=motility_name(peaks),
-            mean_velocity=float(np.sum(states.probability * states.velocity)),
+            mean_velocity=0.0 if is_balanced else float(flows.sum()),
             diffusion_coefficient=float(states.diffusion_coefficient),
             peak_up=up,
             peak_down=down,

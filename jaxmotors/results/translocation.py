@@ -184,7 +184,9 @@ class Translocation(Result[TranslocationRun]):
         elif self.model not in ABOUT_MODELS and any(
             (row.translocated or 0) < FEW_SUCCESSES for row in self._rows if row.trials
         ):
-            notes.append("Few trials translocated. For a rare passage, use --method milestones.")
+            # Motors with presets walk, and milestoning has only whole trials for those.
+            fix = "use --method milestones" if self._run.assumed is None else "raise --trials"
+            notes.append(f"Few trials translocated. For a rare passage, {fix}.")
         return notes + super()._footer()
 
     def _csv(self) -> Csv:

@@ -33,7 +33,7 @@ def test_a_sweep_maps_the_motility_states_of_mueller_klumpp_and_lipowsky(tmp_pat
     swept = jm.sweep({"stall_force": [2, 4.75, 6]}, kinesins(), measure="theory", out=tmp_path / "map")
     peaks = np.array([swept[f"peak_{state}"] for state in ("up", "down", "stalled")], int).T
     assert peaks.tolist() == [[0, 0, 1], [1, 1, 1], [1, 1, 0]]
-    assert swept["mean_velocity"] == pytest.approx(0, abs=1e-9)
+    assert swept["mean_velocity"].tolist() == [0, 0, 0]
     assert repr(jm.load(tmp_path / "map")) == repr(swept)
 
 
