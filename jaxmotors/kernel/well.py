@@ -62,6 +62,10 @@ class Well:
         drift = self.greatest_drift(time)
         return jnp.minimum(drift, 0) - margin, jnp.maximum(drift, 0) + margin
 
+    def may_meet_an_end(self, time: Array, spread: Array, around: Surroundings) -> Array:
+        low, high = self.span(time, USUAL_SPREADS * spread)
+        return (low < -around.below) | (high > around.above)
+
     def time_to_drift(self, distance: Real) -> Array:
         speed = jnp.abs(self.velocity)
         return jnp.where(speed > distance * self.decay, distance / jnp.maximum(speed, _TINY), _LONGEST_FLIGHT)
@@ -91,15 +95,13 @@ class Well:
         room = around.below + around.above
         time = jnp.minimum(self.time_to_drift(jnp.minimum(drift, room / 4)), _LONGEST_FLIGHT)
         time = jnp.minimum(time, self.time_to_spread(jnp.minimum(spread, room / 8)))
-        low, high = self.span(time, USUAL_SPREADS * self.greatest_spread(time))
-        is_near = (low < -around.below) | (high > around.above)
+        is_near = self.may_meet_an_end(time, self.greatest_spread(time), around)
         time = jnp.where(is_near, jnp.minimum(time, _BRIEF / self.decay), time)
         if not around.varies:
             return self, time
 
         # The drag on the way decides which end the jitter meets first, however prompt the vesicle is.
-        low, high = self.span(time, USUAL_SPREADS * self.width)
-        feels_drag, reach = lags | (low < -around.below) | (high > around.above), around.reach
+        feels_drag, reach = lags | self.may_meet_an_end(time, self.width, around), around.reach
         # The drift gains dD/dz. Without it, a free vesicle would gather where the drag is high.
         well = dataclasses.replace(
             self, velocity=self.velocity - jnp.where(feels_drag, self.diffusion * around.steepness, 0)

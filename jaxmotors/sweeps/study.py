@@ -29,7 +29,7 @@ from jaxmotors.settings.config import Setting
 from jaxmotors.spine.profile import Profile
 from jaxmotors.teams import kind_for, kind_of, own_values
 from jaxmotors.trials.waits import trials_for
-from jaxmotors.walkers.presets import PRESETS
+from jaxmotors.walkers.presets import PRESETS, numbers_of
 
 MAX_POINTS = 10_000
 MAX_TRIALS = 500_000_000
@@ -126,7 +126,7 @@ class Study:
     def presets(self) -> dict[str, Json]:
         """The numbers of each swept preset."""
         swept = [value for name, values in self.axes.items() if name.endswith("preset") for value in values]
-        return {str(name): {key: value.number for key, value in PRESETS[str(name)].items()} for name in swept}
+        return {str(name): numbers_of(str(name)) for name in swept}
 
     def _default_start(self, temperatures: Sequence[Setting], is_given: bool) -> dict[str, Setting]:
         """At a temperature it is the vesicle's radius, and so may differ between the points."""
@@ -241,7 +241,7 @@ class Study:
 
     def _walkers(self) -> Json:
         """Every number that a preset may give, and the values that outlast one."""
-        numbers = {name: [value.number for value in own.values()] for name, own in PRESETS.items()}
+        numbers = {name: list(numbers_of(name).values()) for name in PRESETS}
         return [numbers, [own_values(getattr(self.params, side)) for side in SIDES]]
 
 

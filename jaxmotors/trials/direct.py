@@ -46,10 +46,8 @@ class DirectTrials:
         room = len(lengths) if residence else max(4, 1 << (len(lengths) - 1).bit_length())
         tolerance = self.built.kernel.tolerance  # The base stays at 0, so all else moves up by it.
         ends = np.pad(lengths, (0, room - len(lengths)), "edge") + 2 * tolerance
-        observer, thresholds = (
-            ExitObserver(ends, max_time, residence),
-            plan.theory.switch_velocities(float(self.built.drag)),
-        )
+        observer = ExitObserver(ends, max_time, residence)
+        thresholds = plan.theory.switch_velocities(float(self.built.drag))
         self.setup = make_setup(self.built, observer, simulation.seed, start + tolerance, thresholds)
 
     def job(self, trials: range) -> Job:

@@ -32,8 +32,8 @@ class Motor(NamedTuple):
 
     @classmethod
     def of(cls, team: Walkers, is_linear: bool = False) -> "Motor":
-        values = {name: getattr(team, name) for name in cls._fields}
-        motor = cls._make(NO_BOND if value is None else value for value in values.values())
+        values = (getattr(team, name) for name in cls._fields)
+        motor = cls._make(NO_BOND if value is None else value for value in values)
         return motor._replace(force_exponent=None) if is_linear else motor
 
 

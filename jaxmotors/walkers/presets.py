@@ -68,3 +68,7 @@ PRESETS = {
 }
 """The myosins' are mostly from room temperature, and myosin V's from Va, where spines use Vb."""
 DEFAULT_PRESETS = {"up": "myosin-v", "down": "myosin-vi"}
+
+
+def numbers_of(preset: str) -> dict[str, float]:
+    return {name: value.number for name, value in PRESETS[preset].items()}

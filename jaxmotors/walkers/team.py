@@ -8,7 +8,7 @@ from jaxmotors.declared import checked_pytree, checked_value, declared_in
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Real, is_traced
 from jaxmotors.quantities import LENGTH, Kind, choice, number, word
-from jaxmotors.walkers.presets import PRESETS
+from jaxmotors.walkers.presets import PRESETS, numbers_of
 
 MOST_WALKERS = 200
 _SPEED, _BOND = Kind("nm/s", zero=True), Kind("pN", negative=True)
@@ -42,7 +42,7 @@ class Walkers:
 
     def __init__(self, preset: str = "myosin-v", **given: object) -> None:
         preset = word("preset", preset, PRESETS)
-        values = {name: value.number for name, value in PRESETS[preset].items()} | given
+        values = numbers_of(preset) | given
         for name, declared in _DECLARED.items():
             vars(self)[name] = checked_value(name, declared, values.get(name, declared.default))
         vars(self).update(preset=preset, _checked=True)

@@ -11,7 +11,6 @@ from jaxmotors.cross_bridges.models.parts.array_sizes import array_size
 from jaxmotors.cross_bridges.models.parts.every_motor import FREE, Offsets
 from jaxmotors.cross_bridges.theory.mean_field import attached_fractions, extension_quantile
 from jaxmotors.errors import InputError
-from jaxmotors.family import BOLTZMANN
 from jaxmotors.kernel.diffusion import overshoot, travel_rate
 from jaxmotors.kernel.flight import Flight, Steady, steady_flight
 from jaxmotors.kernel.interface import Conditions, Kernel, Options, Surroundings
@@ -54,8 +53,7 @@ class EulerAgents(Kernel[Motors]):
             _check_step(conditions, dt)
         size = array_size(max(float(params.up.motors), float(params.down.motors)))
         fractions = attached_fractions(params, velocity)
-        temperature = conditions.plan.temperature
-        energy = BOLTZMANN * temperature if is_traced(temperature) or temperature else None
+        energy = conditions.thermal_energy
         return single(cls(params, dt, fractions, velocity, conditions.imposed, energy, size)), {"dt": dt}
 
     def init(self, stream: Stream, drag: Array) -> Motors:

@@ -37,8 +37,7 @@ class Turnover:
         resistance = np.asarray(drag) + self.friction
         diffusion = self._energy / resistance
         return np.maximum(
-            self._theory.force_spread / resistance * self.time,
-            np.sqrt(2 * diffusion * 10 * self.time) / 10,
+            self._theory.force_spread / resistance * self.time, np.sqrt(2 * diffusion * 10 * self.time) / 10
         )
 
     def velocities(self, drag: Real) -> Floats:
