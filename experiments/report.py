@@ -49,13 +49,21 @@ class Report:
         from matplotlib.figure import Figure
         from PIL import Image
 
+        from jaxmotors.plot.labels import part_ticks, touching
+
         with style.context(
             ["seaborn-v0_8-colorblind", {"legend.fontsize": "small", "axes.titlesize": "medium"}]
         ):
             figure = Figure(figsize=(1 + 4.2 * columns, 3.2 * rows), layout="constrained")
             yield figure.subplots(rows, columns)
-            figure.savefig(path := self.folder / f"{name}.png", dpi=100)
-        Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+            figure.draw_without_rendering()
+            part_ticks(figure)
+            figure.savefig(path := self.folder / f"{name}.png", dpi=300)
+            if (pairs := touching(figure)) and not self.quick:
+                raise ValueError(f"in {path}, these labels touch: {pairs}")
+        Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
+            path, optimize=True, dpi=(300, 300)
+        )
         if self.publish:
             shutil.copy(path, DOCS / "figures")
 

@@ -31,6 +31,7 @@ def run(report: Report) -> None:
         for left, right, (name, title) in zip(by_temperature, by_slack, QUANTITIES.items(), strict=True):
             left.errorbar(TEMPERATURES, warmth[name], 1.96 * warmth[f"{name}_se"], fmt="o-", markersize=4)
             left.set_xscale("symlog", linthresh=0.3, linscale=0.5)
+            left.set_xticks([0, 1, 10, 100], ["0", "1", "10", "100"])
             left.set(xlabel="temperature (K)", ylabel=title)
             for row, label in enumerate(("without thermal motion", "310 K")):
                 errors = 1.96 * slack[f"{name}_se"][row]

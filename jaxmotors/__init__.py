@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from jaxmotors.results.check import Check
     from jaxmotors.results.milestoning import Milestoning
     from jaxmotors.results.motility import Motility
+    from jaxmotors.results.population import Population
     from jaxmotors.results.prediction import Prediction
     from jaxmotors.results.sensitivity import Sensitivity
     from jaxmotors.results.spine import Spine
@@ -87,6 +88,7 @@ __all__ = [
     "Milestoning",
     "Motility",
     "Parameters",
+    "Population",
     "Prediction",
     "Profile",
     "Sensitivity",

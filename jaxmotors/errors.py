@@ -33,6 +33,15 @@ def warn(message: str) -> None:
         warnings.warn(message, SimulationWarning, stacklevel=level)
 
 
+def warn_of_some(messages: Iterable[str], others: str = "points") -> None:
+    """Pass on the first few of many warnings."""
+    distinct = list(dict.fromkeys(messages))
+    for message in distinct[:3]:
+        warn(message)
+    if len(distinct) > 3:
+        warn(f"{len(distinct) - 3} more warnings concern other {others}")
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the one that it may be a slip for."""
     by_case = {option.lower(): option for option in known}

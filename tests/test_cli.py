@@ -37,6 +37,11 @@ def test_translocate(cli):
         *("length", "start", "trials", "translocated", "returned", "unfinished"),
         *("probability", "probability_se", "probability_interval"),
         *("mean_time", "mean_time_se", "mean_time_interval", "mean_time_is_lower_bound", "method"),
+        *(
+            name + ending
+            for name in ("median_time", "time_10", "time_90", "mean_return_time")
+            for ending in ("", "_se", "_interval")
+        ),
     ]
     trials = rows("x.csv")
     assert (

@@ -209,7 +209,7 @@ def test_the_parameters_are_listed(cli):
 def test_no_success_prints_a_bound_and_suggests_milestones():
     with pytest.warns(jm.SimulationWarning, match="only 0 of 1,000.*milestones"):
         result = jm.translocate(DEFAULT.replace({"up.motors": 90}), length=300, trials=1000, seed=1)
-    assert "< 0.0038" in repr(result) and "± 0" not in repr(result) + repr(result.probability)
+    assert "< 0.0038" in repr(result) and not re.search(r"± 0\s", f"{result!r} {result.probability!r} ")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Means and proportions with their standard errors and 95% intervals."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from jaxmotors.numerics import Floats, Integers
 
 Z_95 = 1.959963984540054
 _LEAST_CLUSTERS = 10
+_RESAMPLES = 4000
+_ROUNDING = 1e-12
 _LEAST_DECIMAL = 1e-4
 """Smaller values are written in scientific notation."""
 
@@ -76,10 +79,10 @@ def from_logarithm(log_value: float, log_se: float, most: float = np.inf) -> Est
     return Estimate(value, value * log_se, (low, high))
 
 
-def wilson(successes: int, trials: int) -> tuple[float, float]:
+def wilson(successes: float, trials: float) -> tuple[float, float]:
     """Wilson's 95% score interval."""
     centre = (successes + Z_95**2 / 2) / (trials + Z_95**2)
-    half = Z_95 * np.sqrt(successes * (trials - successes) / trials + Z_95**2 / 4) / (trials + Z_95**2)
+    half = Z_95 * np.sqrt(successes * ((trials - successes) / trials) + Z_95**2 / 4) / (trials + Z_95**2)
     return float(centre - half) if successes else 0.0, float(centre + half) if successes < trials else 1.0
 
 
@@ -91,6 +94,20 @@ def proportion(successes: int, unfinished: int, trials: int) -> Estimate:
     if successes in (0, trials):  # The trials show no scatter, but the share is not known exactly.
         se = wilson(0, trials)[1] / Z_95
     return Estimate(value, se, interval)
+
+
+def share(value: float, se: float, slack: float = 0.0) -> Estimate:
+    """A chance, with the interval of so many trials as would have its error. It may be `slack` too low."""
+    if value > 1 - _ROUNDING and se < 1000 * _ROUNDING:
+        return Estimate(1.0, 0.0, (1.0, 1.0))
+    value, se = min(max(value, 0.0), 1.0), se if se > 1000 * _ROUNDING * value else 0.0
+    low = high = value
+    if 0 < value < 1 and se > 0:
+        trials = (value / se) * ((1 - value) / se)
+        low, high = wilson(value * trials, trials)
+    return Estimate(
+        value, math.hypot(se, slack / Z_95), (min(low, value), min(max(high, value) + slack, 1.0))
+    )
 
 
 def mean(values: Floats, clusters: Integers | None = None, random: bool = True) -> Estimate:
@@ -113,6 +130,24 @@ def mean(values: Floats, clusters: Integers | None = None, random: bool = True) 
     se = float(np.sqrt(np.sum(residuals**2) * count / (count - 1)) / len(values))
     half = _student(count - 1) * se
     return Estimate(value, se, (max(value - half, 0.0), value + half))
+
+
+def median(values: Floats) -> Estimate:
+    """With the percentile bootstrap's interval.
+
+    The middle of a resample is drawn directly, as order statistics of uniform numbers, so that the cost does
+    not grow with the count.
+    """
+    ordered, count = np.sort(values), len(values)
+    if count < 2:
+        return UNDEFINED._replace(value=float(ordered[0])) if count else UNDEFINED
+    random, rank = np.random.default_rng(0), (count + 1) // 2
+    lower = random.beta(rank, count - rank + 1, _RESAMPLES)
+    upper = lower if count % 2 else lower + (1 - lower) * random.beta(1, count - rank, _RESAMPLES)
+    medians = ordered[np.minimum(np.array([lower, upper]) * count, count - 1).astype(int)].mean(0)
+    low, high = np.quantile(medians, [0.025, 0.975]).tolist()
+    scale = np.abs(medians).max() or 1  # The squares of very small values would be lost.
+    return Estimate(float(np.median(ordered)), float(np.std(medians / scale) * scale), (low, high))
 
 
 def reciprocal(estimate: Estimate) -> Estimate:

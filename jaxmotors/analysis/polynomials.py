@@ -3,13 +3,15 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmotors.analysis.uniform_chain import LEAST_SPACINGS, passage
+from jaxmotors.analysis.retries import Retry, retried
+from jaxmotors.analysis.uniform_chain import LEAST_SPACINGS, passage, with_returns
 from jaxmotors.numerics import Flags, Floats, Integers, Real, namespace
 
 METHOD_ERROR = 0.015
@@ -83,7 +85,9 @@ class Polynomials(NamedTuple):
 
 
 class Surface(NamedTuple):
-    """ln P and ln T themselves as sums of terms, where the chain has no closed form.
+    """ln P, ln T and ln R themselves as sums of terms, where the chain has no closed form.
+
+    R is the mean time to return. It is left out if too few vesicles returned to fit it.
 
     Attributes:
         coefficients, root: by quantity and term. The covariance is root·rootᵀ.
@@ -123,20 +127,30 @@ def fitted(
     return solver @ values, axes * np.sqrt(np.maximum(variances, 0)), miss, misfit
 
 
-def on_surface(box: Box, fit: Surface, values: Floats) -> tuple[Floats, Floats]:
+def on_surface(box: Box, fit: Surface, values: Floats, retry: Retry | None = None) -> tuple[Floats, Floats]:
     """As `emulated`."""
     xp, kind = namespace(values), values.dtype
     coefficients, root, least_error = (xp.asarray(each, kind) for each in fit[1:4])
     coordinates = _coordinates(box, values)
     terms = terms_at(coordinates, fit.powers)
-    log_probability, log_time = _product("qt,xt->qx", coefficients, terms)
+    log_probability, *log_times = _product("qt,xt->qx", coefficients, terms)
+    logs = xp.stack([xp.minimum(log_probability, 0), *log_times])
     variance = (_product("qts,xt->qxs", root, terms) ** 2).sum(2) + least_error[:, None] ** 2
     undefined = _undefined(fit, coordinates, True)
-    return xp.stack([xp.minimum(log_probability, 0), log_time]) * undefined, xp.sqrt(variance) * undefined
+    if retry:  # The three were fitted apart, so their errors are taken as independent.
+        logs, derivatives = retried(logs, retry)
+        variance = (derivatives**2 * variance[None]).sum(1)
+    return logs[:2] * undefined, xp.sqrt(variance[:2]) * undefined
 
 
 def emulated(
-    box: Box, fit: Polynomials, values: Floats, length: Floats, start: Floats, base: float
+    box: Box,
+    fit: Polynomials,
+    values: Floats,
+    length: Floats,
+    start: Floats,
+    base: float,
+    retry: Retry | None = None,
 ) -> tuple[Floats, Floats]:
     """ln P and ln T at each of a row of points, and their standard errors. It takes JAX or NumPy arrays.
 
@@ -153,12 +167,17 @@ def emulated(
     numbers = _product("pnt,kxt->pknx", coefficients, both)
 
     legs = xp.reshape(numbers, (4, 3, -1)), length / spacing, start / spacing, base
-    logarithms, gradient = passage(*legs), _gradient(*legs)
+    solve, least_error = with_returns if retry else passage, METHOD_ERROR
+    logarithms, gradient = solve(*legs), _gradient(solve, *legs)
+    if retry:
+        logarithms, derivatives = retried(logarithms, retry)
+        gradient = (derivatives[:, :, None] * gradient[None]).sum(1)
+        least_error = METHOD_ERROR * xp.sqrt((derivatives**2).sum(1))
     by_term = _product("qpknx,kxt->pnqxt", gradient.reshape(2, *numbers.shape), both)
     variance = (_product("pnqxt,pnts->pnqxs", by_term, root) ** 2).sum((0, 1, 4))
     reaches = (length >= LEAST_SPACINGS * spacing) & (start >= base * spacing) & (start <= length)
     undefined = _undefined(fit, coordinates, reaches)
-    return logarithms * undefined, xp.sqrt(variance + METHOD_ERROR**2) * undefined
+    return logarithms * undefined, xp.sqrt(variance + least_error**2) * undefined
 
 
 def _coordinates(box: Box, values: Floats) -> Floats:
@@ -182,12 +201,14 @@ def _undefined(fit: Polynomials | Surface, coordinates: Floats, reaches: Flags |
     return xp.where(inside, 1, np.nan).astype(kind)[None]
 
 
-def _gradient(numbers: Floats, length: Floats, start: Floats, base: float) -> Floats:
-    """Of `passage`, by each of the twelve numbers. NumPy takes a tiny imaginary step, which is exact."""
+def _gradient(
+    solve: Callable[..., Floats], numbers: Floats, length: Floats, start: Floats, base: float
+) -> Floats:
+    """By each of the twelve numbers. NumPy takes a tiny imaginary step, which is exact."""
     xp = namespace(numbers)
     steps = np.eye(12, dtype=numbers.dtype).reshape(4, 3, 12, 1)
     numbers, steps = xp.broadcast_arrays(numbers[:, :, None], xp.asarray(steps))
-    at_the_points = functools.partial(passage, length=length[None], start=start[None], base=base)
+    at_the_points = functools.partial(solve, length=length[None], start=start[None], base=base)
     if xp is np:
         return at_the_points(numbers + 1e-30j * steps).imag / 1e-30
     return jax.jvp(at_the_points, (numbers,), (steps,))[1]

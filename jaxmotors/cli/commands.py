@@ -10,10 +10,10 @@ import jaxmotors as jm
 from jaxmotors.analysis.fits import DEFAULT_FAMILIES
 from jaxmotors.cli import flags
 from jaxmotors.cli.flags import Flag, flag, switch, together
-from jaxmotors.cli.output import PLOT_SUFFIXES, check_outputs, print_result, report
+from jaxmotors.cli.output import Picture, check_outputs, print_result, report
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
-from jaxmotors.results.result import Result
+from jaxmotors.results.result import PLOT_SUFFIXES, Result
 from jaxmotors.results.run import Run
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
@@ -51,7 +51,7 @@ def cli() -> None:
 @flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]")
 @flag("--max-events", "N", "The limit of work for milestones. [default: 5e10]")
 @switch("--check", "Repeat milestoning with the spacing and run-up doubled, and compare.")
-@together(*_SIMULATION, flags.out, flags.show)
+@together(flags.times, flags.population, *_SIMULATION, flags.out, flags.show)
 def translocate(**given: Flag) -> None:
     """The probability and mean time of translocation."""
     _study(jm.translocate, **given)
@@ -71,9 +71,19 @@ def switching(fit: Sequence[str], **given: Flag) -> None:
 
 
 @cli.command()
-@flag("--duration", "S", "The simulated time. [default: 1]")
+@flag("--duration", "S", "The simulated time. [default: 1; with --length, at most 3600]")
+@flag("--length", "NM", "The spine's length, or head. A track then stops at either end.")
+@flag("--only", "OUTCOME", "With --length, keep only the tracks that are delivered, returned or unfinished.")
+@flag("--exposure", "S", "Average each position over this part of its frame.")
+@click.option(
+    "--noise", "localisation_error", metavar="NM", help="The standard deviation of each position's error."
+)
 @flag("--trials", "N", "How many vesicles to follow. [default: 1]")
-@flag("--sample-every", "S", "Seconds, or event for every event. [default: a thousandth of the duration]")
+@flag(
+    "--sample-every",
+    "S",
+    "Seconds to a frame, or event for every event. [default: a thousandth of the longest track]",
+)
 @flags.start
 @flag("--imposed-velocity", "V", "Move the vesicle at this velocity, and record the motors' extensions.")
 @together(*_SIMULATION, flags.out, flags.show)
@@ -108,15 +118,15 @@ def theory(**given: Flag) -> None:
 @flag("--method", "NAME", "direct or milestones, in place of the study's.")
 @flag("--rel-error", "E", "For milestones, in place of the study's. [default: 0.01]")
 @flag("--max-events", "N", "For milestones, the limit of work at each point. [default: 5e10]")
-@together(*_SIMULATION, flags.show)
+@together(flags.times, flags.population, *_SIMULATION, flags.show)
 def sweep(
-    study: str, out: str, scheduler: str | None, plot: str | None, as_json: bool, **given: Flag
+    study: str, out: str, scheduler: str | None, plot: Picture | None, as_json: bool, **given: Flag
 ) -> None:
     """A grid of measurements that is saved as it goes."""
     values, folder = flags.gather(**given)[1], user_path(out).resolve()
     if plot:  # It may be meant for the folder, which may be new.
-        is_inside = user_path(plot).resolve().parent == folder and not folder.exists()
-        check_writable(folder.with_name(user_path(plot).name) if is_inside else plot, PLOT_SUFFIXES)
+        is_inside = user_path(plot.path).resolve().parent == folder and not folder.exists()
+        check_writable(folder.with_name(user_path(plot.path).name) if is_inside else plot.path, PLOT_SUFFIXES)
     try:
         result = jm.sweep(study, out=out, scheduler=scheduler, **values)
     except OSError as error:
@@ -143,7 +153,7 @@ def sweep(
 @flag("--error", "E", "Stop at this standard error, or at 5% of a large elasticity. [default: 0.05]")
 @flag("--max-events", "N", "The limit of work. [default: 5e10]")
 @switch("--check", "Compare one elasticity with a central difference of two ordinary runs.")
-@together(*_SIMULATION, flags.out, flags.show)
+@together(flags.retries, *_SIMULATION, flags.out, flags.show)
 def sensitivity(**given: Flag) -> None:
     """Which parameters matter: the elasticities of the probability and the mean time."""
     _study(jm.sensitivity, **given)
@@ -161,7 +171,7 @@ def sensitivity(**given: Flag) -> None:
 @switch("--check", "Compare it with fresh runs at random points, once it is saved.")
 @flag("--length", "NM", "In a shape, the one length that it holds for. [default: 200; for a mesh, head]")
 @together(flags.start, flags.profile, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
-def emulate(out: Sequence[str], plot: str | None, as_json: bool, check: bool, **given: Flag) -> None:
+def emulate(out: Sequence[str], plot: Picture | None, as_json: bool, check: bool, **given: Flag) -> None:
     """The probability and mean time as smooth functions of a few parameters, for jaxmotors.load."""
     check_outputs(out, plot)
     if not any(path.lower().endswith(".nc") for path in out):
@@ -183,7 +193,7 @@ def emulate(out: Sequence[str], plot: str | None, as_json: bool, check: bool, **
 @flag("--base", "X,Y,Z", "In the file's own coordinates. [default: the rim or cap, or else a guess]")
 @flag("--tip", "X,Y,Z", "In the file's own coordinates. [default: the farthest point from the base]")
 @together(flags.unit, flags.out, flags.show)
-def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
+def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, **given: Flag) -> None:
     """The radius along a spine, from its PLY, OBJ, STL or OFF mesh."""
     check_outputs(out, plot, [path])
     report(jm.measure_spine(path, **given), out, plot, as_json)
@@ -195,7 +205,7 @@ def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **gi
 @flag(
     "--column",
     "NAME=HEADING",
-    "Your heading for a column of --sizes, as in neck_diameter=nMin; repeatable.",
+    "Your heading for a size or any parameter in --sizes, as in neck_diameter=nMin; repeatable.",
     multiple=True,
 )
 @flag("--bases", "FILE.csv", "The bases of some meshes: name, x, y and z, in each file's own coordinates.")
@@ -212,7 +222,7 @@ def profile(path: str, out: Sequence[str], plot: str | None, as_json: bool, **gi
     "N",
     "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
 )
-@flags.start
+@together(flags.start, flags.by, flags.times, flags.population)
 @together(flags.unit, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def survey(
     spines: Sequence[str],
@@ -221,7 +231,7 @@ def survey(
     bases: str | None,
     sheet: str | None,
     out: Sequence[str],
-    plot: str | None,
+    plot: Picture | None,
     as_json: bool,
     **given: Flag,
 ) -> None:
@@ -231,10 +241,12 @@ def survey(
     """
     from jaxmotors.spine.sources import sources_in
 
-    sources = sources_in(spines).values() if spines else ()
-    check_outputs(out, plot, [sizes, bases, *(path for path in sources if isinstance(path, Path))])
-    if sheet and plot and user_path(sheet).resolve() == user_path(plot).resolve():
-        raise InputError(f"--sheet and --plot are both {plot}; give each a name of its own")
+    sources = sources_in(spines, subfolders=given["by"] is not None).values() if spines else ()
+    check_outputs(
+        out, plot, [sizes, bases, given["vesicles"], *(path for path in sources if isinstance(path, Path))]
+    )
+    if sheet and plot and user_path(sheet).resolve() == user_path(plot.path).resolve():
+        raise InputError(f"--sheet and --plot are both {plot.path}; give each a name of its own")
     result = jm.survey(
         spines or None,
         sizes=sizes,
@@ -248,11 +260,11 @@ def survey(
 
 @cli.command()
 @click.argument("path", metavar="FILE_OR_FOLDER")
-@together(flags.out, flags.show)
-def show(path: str, out: Sequence[str], plot: str | None, as_json: bool) -> None:
-    """Print, plot or convert a saved result."""
+@together(flags.times, flags.by, flags.out, flags.show)
+def show(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, **asked: Flag) -> None:
+    """Print, plot or convert a saved result, with any new deadlines, retries or groups."""
     check_outputs(out, plot)
-    report(jm.load(path), out, plot, as_json)
+    report(jm.load(path, **asked | {"within": asked["within"] or None}), out, plot, as_json)
 
 
 @cli.command()
@@ -264,7 +276,7 @@ def parameters(as_json: bool) -> None:
 
 @cli.command()
 @together(flags.machine, flags.out, flags.show)
-def check(out: Sequence[str], plot: str | None, as_json: bool, **given: Flag) -> None:
+def check(out: Sequence[str], plot: Picture | None, as_json: bool, **given: Flag) -> None:
     """Test that this machine and this JAX give the right answers, and how fast."""
     check_outputs(out, plot)
     report(result := jm.check(**given), out, plot, as_json)
@@ -281,9 +293,13 @@ def cache(clear: bool, as_json: bool) -> None:
 
 
 def _study(
-    function: Callable[..., Result[Run]], out: Sequence[str], plot: str | None, as_json: bool, **given: Flag
+    function: Callable[..., Result[Run]],
+    out: Sequence[str],
+    plot: Picture | None,
+    as_json: bool,
+    **given: Flag,
 ) -> None:
-    check_outputs(out, plot, [given["profile"]])
+    check_outputs(out, plot, [given["profile"], given.get("vesicles")])
     params, values = flags.arguments_for(function, **given)
     report(function(params, **values), out, plot, as_json)
 

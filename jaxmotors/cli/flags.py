@@ -1,16 +1,19 @@
 """The flags that commands share, and how they become a study's arguments."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
 
 import jaxmotors as jm
+from jaxmotors.cli.output import Picture
 from jaxmotors.errors import InputError
 from jaxmotors.models.registry import MODELS
-from jaxmotors.parameters import GEOMETRY, PARAMETER_NAMES, RANGE_NAMES, Parameters, long_names
+from jaxmotors.parameters import GEOMETRY, PARAMETER_NAMES, RANGE_NAMES, Parameters, expand, long_names
 from jaxmotors.quantities import spelled
+from jaxmotors.results.result import checked_dpi
 from jaxmotors.settings import config as settings
 from jaxmotors.units import plain_text
 
@@ -85,6 +88,40 @@ def machine(function: Command) -> Command:
     )(function)
 
 
+def retries(function: Command) -> Command:
+    return together(
+        flag("--retry", "CHANCE", "The chance that a vesicle which has returned tries again."),
+        flag("--pause", "S", "Its mean wait before it does. [default: 0]"),
+    )(function)
+
+
+def times(function: Command) -> Command:
+    text = "Add the chance of delivery within this time, such as 5min; repeatable."
+    return flag("--within", "T", text, multiple=True)(retries(function))
+
+
+def population(function: Command) -> Command:
+    return together(
+        flag(
+            "--draw",
+            "NAME=LAW",
+            "Vesicles that differ: normal(MEAN,SD), lognormal(MEAN,SD), uniform(LOW,HIGH) or poisson(MEAN); "
+            "repeatable.",
+            multiple=True,
+        ),
+        flag("--vesicles", "FILE.csv", "Measured vesicles, a row each, with parameters for headings."),
+        flag(
+            "--sample-size", "N", "How many vesicles stand for them. [default: 128 for one law, 256 for more]"
+        ),
+    )(function)
+
+
+def by(function: Command) -> Command:
+    return flag("--by", "COLUMN", "Summarise a survey's spines by this column; for files, by folder.")(
+        function
+    )
+
+
 def unit(function: Command) -> Command:
     return flag(
         "--unit",
@@ -104,7 +141,19 @@ def as_json(function: Command) -> Command:
 
 
 def show(function: Command) -> Command:
-    return flag("--plot", "FILE", "Save a picture, such as x.png or x.pdf.")(as_json(function))
+    """The command gets `plot` as one `Picture`, or None."""
+
+    @functools.wraps(function)
+    def with_picture(plot: str | None, dpi: str | None, **given: Flag) -> None:
+        if dpi is not None and plot is None:
+            raise InputError("--dpi is for a picture, and none is asked for; add --plot FILE")
+        function(plot=None if plot is None else Picture(plot, checked_dpi(dpi)), **given)
+
+    return together(
+        flag("--plot", "FILE", "Save a picture, such as x.png or x.pdf."),
+        flag("--dpi", "N", "The picture's dots to an inch. [default: 300]"),
+        as_json,
+    )(cast(Command, with_picture))
 
 
 def gather(
@@ -141,10 +190,18 @@ def emulator_arguments(
 def _arguments(
     study: Callable[..., object], from_file: set[str], values: dict[str, Flag]
 ) -> tuple[Parameters, dict[str, Flag]]:
+    accepted = inspect.signature(study).parameters
+    if study is jm.trajectory and "length" in from_file:  # It is there for the other commands.
+        del values["length"]
+    if "draw" in accepted and values.keys() & {"draw", "vesicles"}:
+        from jaxmotors.populations.vesicles import Vesicles
+
+        # A size that is drawn needs no value.
+        values["vesicles"] = population = Vesicles(values.pop("draw", None), values.get("vesicles"))
+        values |= expand(population.typical)
     params = Parameters().replace(
         {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
     )
-    accepted = inspect.signature(study).parameters
     for name in values.keys() - accepted.keys():
         if name in from_file and (name in settings.RUN_SETTINGS or "options" not in accepted):
             del values[name]

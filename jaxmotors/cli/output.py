@@ -4,29 +4,32 @@ import json
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, user_path
 from jaxmotors.io.netcdf import Json
-from jaxmotors.results.result import SUFFIXES, Result
+from jaxmotors.results.result import PLOT_SUFFIXES, SUFFIXES, Result
 from jaxmotors.results.run import Run
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+
+class Picture(NamedTuple):
+    path: str
+    dpi: int
 
 
 class Printable(Protocol):
     def to_dict(self) -> dict[str, Json]: ...
 
 
-def check_outputs(out: Sequence[str], plot: str | None, inputs: Sequence[PathLike | None] = ()) -> None:
+def check_outputs(out: Sequence[str], plot: Picture | None, inputs: Sequence[PathLike | None] = ()) -> None:
     """Refuse, before any work is done, a file that could not be written or that is an input."""
     sources = {user_path(name).resolve() for name in inputs if name}
     for path in out:
         if check_writable(path, SUFFIXES).resolve() in sources:
             raise InputError(f"--out {path} would replace an input file; choose another name")
     if plot is not None:
-        check_writable(plot, PLOT_SUFFIXES)
+        check_writable(plot.path, PLOT_SUFFIXES)
 
 
 def print_result(result: Printable, as_json: bool, check: Printable | None = None) -> None:
@@ -42,18 +45,17 @@ def print_result(result: Printable, as_json: bool, check: Printable | None = Non
 
 
 def report(
-    result: Result[Run], out: Sequence[str], plot: str | None, as_json: bool, check: Printable | None = None
+    result: Result[Run],
+    out: Sequence[str],
+    plot: Picture | None,
+    as_json: bool,
+    check: Printable | None = None,
 ) -> None:
-    def draw(path: str) -> None:
-        from jaxmotors.plot import save
-
-        save(result, user_path(path))
-
     # The files come first: a full pipe can block for ever.
     steps: list[Callable[[], None]] = [partial(result.save, path) for path in out]
     steps.append(partial(print_result, result, as_json, check))
     if plot:
-        steps.append(partial(draw, plot))
+        steps.append(partial(result.save_plot, *plot))
     failures = []
     for step in steps:
         try:

@@ -4,8 +4,8 @@ import dataclasses
 import functools
 import secrets
 import time
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
 import jax
@@ -71,6 +71,15 @@ class Context:
             closing(self.engine.run(jobs, bar.advance)) as finished,
         ):
             yield from finished
+
+    @contextmanager
+    def quiet(self) -> Iterator[None]:
+        """For many small runs under one progress bar."""
+        before, self.progress = self.progress, False
+        try:
+            yield
+        finally:
+            self.progress = before
 
     def stamped(self, run: OwnRun, earlier_devices: Sequence[str] = ()) -> OwnRun:
         """`run` with the seed, the time taken so far, where the work was done, and what it assumed."""

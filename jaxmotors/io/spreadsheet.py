@@ -5,12 +5,16 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PathLike, escaped, read_verbatim
+from jaxmotors.io.netcdf import Values
 from jaxmotors.units import plain_text, unit_factor
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 SPACES = " "
 DELIMITERS = ";\t,|" + SPACES
@@ -40,7 +44,9 @@ class Spreadsheet(NamedTuple):
     delimiter: str
 
 
-def read_spreadsheet(path: PathLike, known_headings: Callable[[Sequence[str]], int]) -> Spreadsheet:
+def read_spreadsheet(
+    path: PathLike, known_headings: Callable[[Sequence[str]], int], of: str = "spine"
+) -> Spreadsheet:
     """The header is the row with most known headings, so titles may stand above it.
 
     Blank rows and comments are left out. Errors leave naming the file to the caller.
@@ -52,7 +58,7 @@ def read_spreadsheet(path: PathLike, known_headings: Callable[[Sequence[str]], i
     layouts.append(_Layout.of(lined_up, "\t", known_headings)._replace(spaced=True))
     layout = max(layouts, key=lambda each: (each.known, not each.spaced, each.spaced and each.starts_full()))
     if not layout.header:
-        raise InputError("is empty; give a header row, and a row for each spine")
+        raise InputError(f"is empty; give a header row, and a row for each {of}")
     try:
         rows = list(itertools.islice(layout.below(), 2 * MAX_ROWS + 1))
     except csv.Error as error:
@@ -63,6 +69,25 @@ def read_spreadsheet(path: PathLike, known_headings: Callable[[Sequence[str]], i
     header = _header_for_spaces(layout.header, kept) if layout.spaced else layout.header
     filled = [(line, row + [""] * (len(header) - len(row))) for line, row in kept]
     return Spreadsheet(header, filled, layout.delimiter)
+
+
+def from_frame(frame: "DataFrame", name: str) -> tuple[Spreadsheet, dict[int, Values]]:
+    """Its cells as text, and its columns of numbers as they are."""
+    import pandas
+
+    if not isinstance(frame, pandas.DataFrame):
+        raise InputError(
+            f"{name} is a {type(frame).__name__}; give the path of a CSV file, or a pandas DataFrame"
+        )
+    if len(frame) > MAX_ROWS:
+        raise InputError(f"the table of {name} has more than the limit of {MAX_ROWS:,} rows; split it")
+    if any(each is not None and each not in frame.columns for each in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    rows = [(number + 1, [str(cell) for cell in row]) for number, row in enumerate(cells)]
+    columns = (frame.iloc[:, place].to_numpy() for place in range(frame.shape[1]))
+    numeric = {place: values for place, values in enumerate(columns) if values.dtype.kind in "biuf"}
+    return Spreadsheet([str(heading) for heading in frame.columns], rows, "\t"), numeric
 
 
 class _Layout(NamedTuple):

@@ -175,6 +175,7 @@ class Shards:
             write_arrays(self._path(f"{point}_round{number}"), arrays)
 
     def round(self, point: int, number: int, names: Collection[str]) -> Arrays | None:
+        """It has at least these arrays."""
         return read_arrays(self._path(f"{point}_round{number}"), names) if self._folder else None
 
     def _spans(self, series: Series) -> list[range]:
@@ -200,7 +201,7 @@ def read_arrays(path: Path, names: Collection[str], columns: int | None = None) 
     with suppress(Exception):  # A damaged archive fails with nearly any exception.
         arrays = _load(path)
         has_its_columns = columns is None or all(array.shape[-1] == columns for array in arrays.values())
-        if arrays.keys() == set(names) and has_its_columns:
+        if arrays.keys() >= set(names) and has_its_columns:
             return arrays
     warn(f"{path} is damaged; its work will be done again")
     return None

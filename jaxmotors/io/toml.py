@@ -7,15 +7,20 @@ from collections.abc import Mapping
 from jaxmotors.errors import InputError, unknown
 from jaxmotors.io.files import PathLike, read_text
 
-SECTIONS = ("up", "down", "parameters")
+SECTIONS = ("up", "down", "parameters", "draw")
 
 
 def flatten(section: Mapping[str, object]) -> dict[str, object]:
-    """A section with `[up]` and `[down]` as dotted names, and `[parameters]` merged in."""
+    """A section with `[up]` and `[down]` as dotted names, and `[parameters]` merged in.
+
+    `[draw]` stays a section.
+    """
     flat: dict[str, object] = {}
     for key, value in section.items():
         entries = {key: value}
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key == "draw":
+            entries = {key: flatten(value)}
+        elif isinstance(value, dict):
             if key not in SECTIONS:
                 raise unknown("section", key, SECTIONS)
             prefix = "" if key == "parameters" else f"{key}."

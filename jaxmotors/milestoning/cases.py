@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.attempts import Attempt
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError
@@ -48,6 +49,7 @@ class Solved(NamedTuple):
     method: str
     tally: Tally
     own_variance: Floats
+    attempt: Attempt | None
     steepest: float = 0.0
 
     @classmethod
@@ -56,7 +58,7 @@ class Solved(NamedTuple):
         if answer.bound:
             raise RegimeError(run.shortfall())
         variance = np.square([answer.log_probability_se, answer.log_time_se])
-        return cls(answer, run.milestones.method, run.sampler.tally, variance)
+        return cls(answer, run.milestones.method, run.sampler.tally, variance, run.attempts()[0])
 
 
 def by_milestoning(simulation: Simulation, case: Case, method: Method) -> Rounds[Solved]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.leg_transforms import LegChain
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.chain import UP, Chain, FirstPassage, Transitions
 from jaxmotors.milestoning.legs import RUN_UP, SPACING, LegKind, is_symmetric, memory_for_legs, round_length
@@ -69,9 +70,37 @@ class States(NamedTuple):
         logarithms = np.array([passage.log_probability, passage.log_time])
         return logarithms, self.gradient(self.firsts[0], passage, numbers.shape[1])
 
+    def solve_returns(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """As `solve`, for ln R alone, where R is the mean time to return.
+
+        That is ln T of the spine turned upside down, in which a first leg's outcomes change places.
+        """
+        (kind, below, above), top = self.firsts[0], len(self.positions) - 1
+        turned = np.column_stack([numbers, [-numbers[0, kind], numbers[2, kind], numbers[1, kind]]])
+        first = FirstLeg(numbers.shape[1], top - above, top - below)
+        logarithms, by_turned = States(self.positions, self.kinds[::-1, ::-1], [first]).solve(turned)
+        gradient = by_turned[1:, :, ::-1, :-1].copy()
+        by_logit, by_onward, by_back = by_turned[1, :, UP, -1]
+        gradient[0, :, UP, kind] += -by_logit, by_back, by_onward
+        return logarithms[1:], gradient
+
+    def leg_chain(self, numbers: Floats, shapes: Floats) -> LegChain:
+        """From the only start. `shapes` are as a `Tally` gives them."""
+        return LegChain.of(np.vstack([numbers, shapes]), self.kinds, *self.firsts[0])
+
+    def is_whole(self, first_leg: FirstLeg) -> bool:
+        """Whether it reaches from one end of the spine to the other, and so is a whole trial."""
+        return first_leg.below == 0 and first_leg.above == len(self.positions) - 1
+
     def needed(self, first_leg: FirstLeg) -> list[int]:
         """The kinds of leg that every translocation must take onward."""
         return self.kinds[UP, first_leg.above - 1 :].tolist() + [first_leg.kind] * (first_leg.below == 0)
+
+
+def together(*solved: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The logarithms and the gradients of `solve` and `solve_returns`, one after the other."""
+    logarithms, gradients = zip(*solved, strict=True)
+    return np.concatenate(logarithms), np.concatenate(gradients)
 
 
 class Milestones:

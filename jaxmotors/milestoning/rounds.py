@@ -91,7 +91,7 @@ def _finished(rounds: Mapping[Key, Round], context: Context, bar: Bar) -> Genera
             waiting[key] -= 1
             if not waiting[key]:
                 for each in shares[key]:
-                    each.sampler.tally.add(each.kind, each.tally)
+                    each.hand_in()
             if not waiting[key] or (share.sampler.stall and rounds[key].gives_up):
                 del waiting[key]
                 yield key

@@ -1,21 +1,25 @@
 """Milestoning of one spine: legs in rounds, where they cut the error most, until it is small enough."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from jaxmotors.analysis.attempts import Attempt, Chained, root_of
 from jaxmotors.analysis.estimates import Z_95, Estimate
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.errors import RegimeError, warn
 from jaxmotors.milestoning.answers import Answer
 from jaxmotors.milestoning.chain import ONWARD, FirstPassage
+from jaxmotors.milestoning.durations import NO_DURATIONS, counted
 from jaxmotors.milestoning.method import Method, overrun
-from jaxmotors.milestoning.milestones import FirstLeg, Milestones, States
+from jaxmotors.milestoning.milestones import FirstLeg, Milestones, States, together
 from jaxmotors.milestoning.rounds import Round, Rounds
 from jaxmotors.milestoning.sampler import LegSampler
 from jaxmotors.milestoning.stopping import more_legs
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.results.passage import ChainedPassage
+from jaxmotors.results.passage import ChainedPassage, times_of
 from jaxmotors.trials.simulation import Simulation
 
 _FIRST_LEGS = 256
@@ -55,6 +59,10 @@ class MilestoneRun:
             )
         own = simulation._replace(seed=simulation.seed ^ (stretch - 1))
         self.sampler = LegSampler.of(kinds, own, memory, plan.landscape, method.max_time)
+        for states in self.milestones.states:
+            self.sampler.durations |= {
+                first.kind: NO_DURATIONS for first in states.firsts if states.is_whole(first)
+            }
         self.answers: list[list[Answer]] = []
         self.error = math.inf
 
@@ -122,8 +130,33 @@ class MilestoneRun:
             variance[1] *= min(1.0, math.exp(answer.log_time) / memory.time) ** 2
         return answer, variance
 
-    def rows(self) -> list[ChainedPassage]:
-        """By length, then by start."""
+    def attempts(self) -> list[Attempt | None]:
+        """By length, then by start. It is None where the probability has only a bound."""
+        each = zip(self.milestones.states, self.answers, strict=True)
+        return [
+            self._attempt(states._replace(firsts=[first]), answer)
+            for states, answers in each
+            for first, answer in zip(states.firsts, answers, strict=True)
+        ]
+
+    def _attempt(self, states: States, answer: Answer) -> Attempt | None:
+        tally, first = self.sampler.tally, states.firsts[0]
+        if states.is_whole(first):
+            histogram = self.sampler.durations[first.kind]
+            if histogram.sum() == tally.ended[first.kind]:  # A folder from before 0.4.0 kept none.
+                return counted(histogram, tally.time[:, first.kind])
+        if answer.bound or states.is_whole(first):
+            return None
+        numbers, variances = tally.numbers()
+        logs, gradients = together(states.solve(numbers), states.solve_returns(numbers))
+        effects = (gradients.sum(2) * np.sqrt(variances)).reshape(3, -1)
+        return Chained(logs, root_of(effects @ effects.T), states.leg_chain(numbers, tally.shapes()))
+
+    def mixtures(self) -> list[Mixture | None]:
+        return [Mixture([attempt]) if attempt else None for attempt in self.attempts()]
+
+    def rows(self, mixtures: Sequence[Mixture | None] = ()) -> list[ChainedPassage]:
+        """By length, then by start. With the `mixtures`, they have the distribution of times too."""
         rows = []
         for states, answers in zip(self.milestones.states, self.answers, strict=True):
             for start, answer in enumerate(answers):
@@ -139,6 +172,9 @@ class MilestoneRun:
                     run_up=self.milestones.run_up,
                 )
                 rows.append(row)
+        for place, mixture in enumerate(mixtures):
+            if mixture:
+                rows[place] = dataclasses.replace(rows[place], **times_of(mixture))
         return rows
 
     def _upper_bound(self, states: States, start: int) -> Estimate:

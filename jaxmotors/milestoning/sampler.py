@@ -9,6 +9,7 @@ from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.lanes import Setup
 from jaxmotors.ensemble.observers.legs import Legs
 from jaxmotors.family import Memory
+from jaxmotors.milestoning.durations import histogram_of
 from jaxmotors.milestoning.legs import RUN_UP, LegKind, is_symmetric, leg_setup, model_for, patience
 from jaxmotors.milestoning.tally import Tally
 from jaxmotors.numerics import Integers
@@ -25,6 +26,7 @@ class LegSampler:
     Attributes:
         computed: the legs that it has simulated.
         stall: what became of the first leg that did not end.
+        durations: for the kinds whose legs are whole trials, which their owner enters here.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class LegSampler:
         self.kinds, self._setups, self.landscape, self._takes_rows = kinds, setups, landscape, takes_rows
         self.tally, self.computed = Tally.empty(len(kinds)), 0
         self.stall: str | None = None
+        self.durations: dict[int, Integers] = {}
 
     @classmethod
     def of(
@@ -90,10 +93,18 @@ class Share:
     legs: int
     job: Job
     tally: Tally = dataclasses.field(init=False)
+    durations: Integers | None = None
 
     def receive(self, records: Legs) -> None:
         sampler, self.tally = self.sampler, Tally.of(records, self.legs)
         sampler.computed += self.legs
+        if self.kind in sampler.durations:
+            self.durations = histogram_of(records)
         if self.tally.stalled and not sampler.stall:
             place = f" at z = {sampler.kinds[self.kind].position:g} nm" if sampler.landscape else ""
             sampler.stall = f"a leg{place} had not ended after {self.job.setup.observer.max_time:.3g} s"  # type: ignore[attr-defined]
+
+    def hand_in(self) -> None:
+        self.sampler.tally.add(self.kind, self.tally)
+        if self.durations is not None:
+            self.sampler.durations[self.kind] = self.sampler.durations[self.kind] + self.durations

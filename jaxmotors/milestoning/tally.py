@@ -12,38 +12,45 @@ from jaxmotors.numerics import Flags, Floats
 
 LEAST_DURATION = 1e-12
 """In s. It stands in for none, which has no logarithm."""
+_LEAST_FOR_SKEWNESS = 30
+_USUAL_DELAY = 1 / 6
+"""It gives the skewness of a diffusion's exit from an interval."""
 _START_STEPS = 200
 """Starting a leg costs about as much as this many steps."""
 
 
 class Tally(NamedTuple):
-    """The last axis is the kind of leg. `number`, `time` and `square` have the outcome before it.
+    """The last axis is the kind of leg. The first four have the outcome before it.
 
     Attributes:
-        time, square: the sums of the durations and of their squares.
+        time, square, cube: the sums of the durations and of their powers.
         launched: the legs begun, with those whose run-up failed.
     """
 
     number: Floats
     time: Floats
     square: Floats
+    cube: Floats
     launched: Floats
     stalled: Floats
     steps: Floats
 
     @classmethod
     def empty(cls, kinds: int) -> "Tally":
-        return cls(*np.zeros((3, 2, kinds)), *np.zeros((3, kinds)))
+        return cls(*np.zeros((4, 2, kinds)), *np.zeros((3, kinds)))
 
     @classmethod
     def of(cls, legs: Legs, launched: int) -> "Tally":
         """The sums for one kind, with no axis for it."""
-        sums = legs.number, legs.time, legs.square, [launched], np.asarray(legs.left) > 0, legs.steps
+        powers = legs.number, legs.time, legs.square, legs.cube
+        sums = *powers, [launched], np.asarray(legs.left) > 0, legs.steps
         return cls(*(np.sum(np.asarray(each), -1, dtype=float) for each in sums))
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Values] | None, kinds: int) -> "Tally | None":
-        """What `_asdict` gave, if it is that."""
+        """What `_asdict` gave, if it is that. Releases before 0.4.0 kept no cubes."""
+        if arrays and "square" in arrays:
+            arrays = {"cube": arrays["square"] * np.nan, **arrays}
         shapes = {name: array.shape for name, array in cls.empty(kinds)._asdict().items()}
         fits = arrays and {name: array.shape for name, array in arrays.items()} == shapes
         return cls(**arrays) if arrays and fits else None
@@ -90,6 +97,20 @@ class Tally(NamedTuple):
         mean = self.transitions().lifetime
         measured = np.maximum(self.square / np.maximum(self.number, 1) - mean**2, 0)
         return np.where(self.number > 1, measured, mean**2)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def shapes(self) -> Floats:
+        """Four numbers for each kind: by outcome variance/mean², and then by outcome the delay over the mean.
+
+        A duration is taken as a delay and then a gamma-distributed time. The delay matches the skewness.
+        """
+        mean, variance = np.maximum(self.transitions().lifetime, LEAST_DURATION), self.duration_variance()
+        third_moment = self.cube / self.number - 3 * mean * variance - mean**3
+        delay = np.where(third_moment > 0, np.clip(1 - 2 * variance**2 / (third_moment * mean), 0, 0.99), 0)
+        is_measured = (self.number >= _LEAST_FOR_SKEWNESS) & np.isfinite(self.cube)
+        return np.vstack(
+            [variance / mean**2, np.where(is_measured, delay, _USUAL_DELAY * (variance < mean**2))]
+        )
 
     def numbers(self) -> tuple[Floats, Floats]:
         """A leg's three numbers for each kind, and their variances."""

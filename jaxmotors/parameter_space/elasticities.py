@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.retries import Retry
 from jaxmotors.ensemble.context import seeds_from
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.chain import ONWARD
@@ -27,7 +28,7 @@ _FIRST_LEGS, _REDRAWS, _LEAST_ONWARD, _MOST_SETS = 16_000, 32, 10, 128
 
 
 class Elasticities(NamedTuple):
-    """By length, quantity (P, then T) and name.
+    """By length, quantity (P and T, and then both with retries) and name.
 
     Attributes:
         share: of the usual nudges. They shrink if they prove too large.
@@ -51,13 +52,13 @@ def legs_for(
     return OwnLegs(simulation, lengths, start, names)
 
 
-def elasticities(legs: NudgedLegs, error: float, max_events: float) -> Rounds[Elasticities]:
-    """Until each has that error, or the work is spent."""
+def elasticities(legs: NudgedLegs, error: float, max_events: float, retry: Retry) -> Rounds[Elasticities]:
+    """Until each of one attempt has that error, or the work is spent."""
     work = 0.0
     for attempt, share in enumerate(_SHARES):
         samplers = legs.samplers(share, seeds_from(legs.simulation.seed, _MOST_SETS, attempt))
         if samplers:
-            found = yield from _at_one_share(legs, samplers, error, max_events - work)
+            found = yield from _at_one_share(legs, samplers, error, max_events - work, retry)
             tally = Tally.stacked(each.tally for each in samplers)
             work += float(tally.work.sum())
             if found:
@@ -66,7 +67,7 @@ def elasticities(legs: NudgedLegs, error: float, max_events: float) -> Rounds[El
 
 
 def _at_one_share(
-    legs: NudgedLegs, samplers: Sequence[LegSampler], error: float, max_events: float
+    legs: NudgedLegs, samplers: Sequence[LegSampler], error: float, max_events: float, retry: Retry
 ) -> Rounds[tuple[Floats, Floats] | None]:
     """The elasticities and their errors, or None if the nudges are too large."""
     sets, kinds = len(samplers), len(samplers[0].kinds)
@@ -80,7 +81,7 @@ def _at_one_share(
         fit, tally = regress(terms, by_set), Tally(*(part.sum(-1) for part in by_set))
         if _effect(fit) > LARGEST_EFFECT:
             return None
-        value, variance = _through_the_chain(legs, fit)
+        value, variance = _through_the_chain(legs, fit, None)
         excess = (variance / allowed_error(value, error)[..., None] ** 2).reshape(-1, kinds)
         # Errors that come from a handful of legs are not to be trusted.
         scarce = [kind for kind in legs.needed if tally.number[ONWARD, kind] < _LEAST_ONWARD]
@@ -92,12 +93,13 @@ def _at_one_share(
                 f"made fewer than {_LEAST_ONWARD} times; raise max_events"
             )
         if wanted is None:
-            return value, np.sqrt(variance.sum(-1))
+            with_retries, own_variance = _through_the_chain(legs, fit, retry)
+            return np.hstack([value, with_retries]), np.sqrt(np.hstack([variance, own_variance]).sum(-1))
         more = np.ceil(wanted / sets).astype(int)
         left = tally.launched.sum() * (min(excess.sum(1).max(), max_events / tally.work.sum()) - 1)
 
 
-def _through_the_chain(legs: NudgedLegs, fit: Regression) -> tuple[Floats, Floats]:
+def _through_the_chain(legs: NudgedLegs, fit: Regression, retry: Retry | None) -> tuple[Floats, Floats]:
     """The elasticities, and what each kind of leg adds to their variance.
 
     The errors come from the slopes, and from the point at which the chain's derivatives are taken.
@@ -107,12 +109,12 @@ def _through_the_chain(legs: NudgedLegs, fit: Regression) -> tuple[Floats, Float
         fit.coefficients[..., 1:],
         fit.covariance[..., 0, 0],
     )
-    gradient = legs.gradients(numbers, variances)
+    gradient = legs.gradients(numbers, variances, retry)
     covaried = (fit.covariance[..., 1:, 1:] @ gradient[..., None])[..., 0]
     by_kind = (gradient * covaried).sum((3, 5))
     random, spread = np.random.default_rng(0), np.minimum(np.sqrt(variances), 3)
     redrawn = [
-        (legs.gradients(numbers + spread * noise, variances) * slopes).sum((-3, -2, -1))
+        (legs.gradients(numbers + spread * noise, variances, retry) * slopes).sum((-3, -2, -1))
         for noise in random.standard_normal((_REDRAWS, *numbers.shape))
     ]
     of_slopes = np.maximum(by_kind.sum(-1), 1e-300)

@@ -5,20 +5,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxmotors.analysis.retries import Retry, retried
 from jaxmotors.errors import InputError
 from jaxmotors.family import Memory
 from jaxmotors.milestoning.chain import DOWN, UP
 from jaxmotors.milestoning.legs import is_symmetric
-from jaxmotors.milestoning.milestones import Milestones
+from jaxmotors.milestoning.milestones import Milestones, States, together
 from jaxmotors.milestoning.sampler import LegSampler
 from jaxmotors.numerics import Floats, Real
 from jaxmotors.parameter_space.nudges import Nudges
 from jaxmotors.plan import Plan
 from jaxmotors.spine.landscape import Landscape
+from jaxmotors.surveys.spine_chain import SpineChain
 from jaxmotors.trials.simulation import Simulation
 
 LARGEST_EFFECT = 0.6
 """The nudges together may move a leg's numbers, or the logarithm of V*, by about this much."""
+
+
+def by_numbers(chain: States | SpineChain, numbers: Floats, retry: Retry | None) -> Floats:
+    """The gradients of ln P and ln T, at one attempt or with retries."""
+    if retry is None:
+        return chain.solve(numbers)[1]
+    logs, gradients = together(chain.solve(numbers), chain.solve_returns(numbers))
+    return np.tensordot(retried(logs, retry)[1], gradients, 1)
 
 
 class NudgedLegs(abc.ABC):
@@ -41,8 +51,11 @@ class NudgedLegs(abc.ABC):
         """One for each set, at that share of the usual nudges. None if a set is too unlike the others."""
 
     @abc.abstractmethod
-    def gradients(self, numbers: Floats, variances: Floats) -> Floats:
-        """Of each elasticity by each slope: by length, quantity, name, number, kind and nudge."""
+    def gradients(self, numbers: Floats, variances: Floats, retry: Retry | None) -> Floats:
+        """Of each elasticity by each slope: by length, quantity, name, number, kind and nudge.
+
+        The quantities are ln P and ln T, which are those with retries if there is a `retry`.
+        """
 
     def _begin_alike(self, plans: Sequence[Plan], drags: Sequence[Real], usual_drag: Real) -> bool:
         """Past a stall the trials would begin in another state, and the answer would jump."""
@@ -85,8 +98,8 @@ class OwnLegs(NudgedLegs):
             samplers.append(LegSampler.of(self._milestones.kinds, nudged, self.memory, landscapes[shape]))
         return samplers
 
-    def gradients(self, numbers: Floats, variances: Floats) -> Floats:
-        chain = np.array([states.solve(numbers)[1] for states in self._milestones.states])
+    def gradients(self, numbers: Floats, variances: Floats, retry: Retry | None) -> Floats:
+        chain = np.array([by_numbers(states, numbers, retry) for states in self._milestones.states])
         up, down = (chain[:, :, None, :, direction, :, None] for direction in (UP, DOWN))
         from_above = self.nudges.mirrored if self._is_mirrored else self.nudges.weights
         return up * self.nudges.weights[:, None, None] + down * from_above[:, None, None]

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 
+from jaxmotors.analysis.retries import Retry
 from jaxmotors.errors import RegimeError
 from jaxmotors.milestoning.sampler import LegSampler
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.parameter_space.nudged_legs import NudgedLegs
+from jaxmotors.parameter_space.nudged_legs import NudgedLegs, by_numbers
 from jaxmotors.parameter_space.nudges import Nudge, Nudges, scaled, step_of
 from jaxmotors.parameter_space.values import SIZES, THROUGH_DRAG
 from jaxmotors.parameters import geometry_of
@@ -109,7 +110,7 @@ class PooledLegs(NudgedLegs):
         change = legendre.legval((leg.direction or 1) * _across(leg.drags), moves)
         return leg._replace(drags=np.maximum(leg.drags * np.exp(change), self._ruler.plan.drags[0]))
 
-    def gradients(self, numbers: Floats, variances: Floats) -> Floats:
+    def gradients(self, numbers: Floats, variances: Floats, retry: Retry | None) -> Floats:
         design = block_diag(*(basis.design for basis in self._bases.values()))
         weighted = design.T / variances[:, None, : len(design)]
         to_weights = np.linalg.pinv(weighted @ design, hermitian=True) @ weighted  # by least squares
@@ -118,7 +119,7 @@ class PooledLegs(NudgedLegs):
             to_legs = np.zeros((3, len(legs.terms), len(self._kinds)))
             to_legs[..., : len(design)] = legs.terms @ to_weights
             to_legs[:, legs.outside, legs.own_kinds] = 1
-            _, by_leg = legs.chain.solve((to_legs @ numbers[..., None])[..., 0])
+            by_leg = by_numbers(legs.chain, (to_legs @ numbers[..., None])[..., 0], retry)
             by_slope = by_leg[:, None, :, :, None] * self._weights(legs)[:, None]
             found.append(to_legs.swapaxes(1, 2) @ by_slope)
         return np.array(found)

@@ -8,6 +8,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxmotors.analysis.arrivals import Arrivals
+from jaxmotors.analysis.attempts import Chained
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.analysis.polynomials import METHOD_ERROR, Box, Surface, fitted, powers_up_to, terms_at
 from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.ensemble.progress import Bar
@@ -26,6 +29,7 @@ _POINTS = {1: 32, 2: 128, 3: 256, 4: 512, 5: 512}
 _ATLASES = {0: 1, 1: 8, 2: 32, 3: 64, 4: 64, 5: 64}
 """For each number of parameters that do more than change the drag."""
 _ATLAS_ERROR, _POOR_MISS = 0.03, 0.1
+_LEAST_WITH_RETURNS = 0.9
 
 
 def train_surface(
@@ -57,12 +61,12 @@ def train_surface(
     poor_fit = None
     if not runs.all():
         poor_fit = f"it has no answer in {1 - runs.mean():.1%} of the box, and may be wrong nearby"
-    elif miss.max() > _POOR_MISS:
-        poor_fit = f"the polynomials miss ln P or ln T by {miss.max():.2g} on average, and more in places"
+    elif miss[:2].max() > _POOR_MISS:
+        poor_fit = f"the polynomials miss ln P or ln T by {miss[:2].max():.2g} on average, and more in places"
     least_error = np.hypot(miss, _ATLAS_ERROR if name == "atlas" else METHOD_ERROR)
     spent += sum(each.tally.spent for each in solved.values())
     surface = Surface(powers, coefficients, root, least_error, points, runs)
-    return Trained(surface, name, spent, float(misfit.max()), poor_fit)
+    return Trained(surface, name, spent, float(misfit[:2].max()), poor_fit)
 
 
 def _design(of_motors: Flags, seed: int) -> tuple[Floats, Integers]:
@@ -124,7 +128,7 @@ def _with_answers(found: Mapping[int, Solved | InputError], parameters: int) -> 
 
 
 def _fits(solved: Sequence[Solved], points: Floats, powers: Integers, atlas_of: Integers) -> list[Floats]:
-    """What `fitted` gives, with a first axis for ln P and ln T."""
+    """What `fitted` gives, with a first axis for ln P, ln T and ln R."""
     log_probability, probability_se, log_time, time_se, _ = np.array([each.answer for each in solved]).T
     own = np.array([each.own_variance for each in solved]).T
     shared = np.maximum(np.square([probability_se, time_se]) - own, 0)
@@ -132,7 +136,21 @@ def _fits(solved: Sequence[Solved], points: Floats, powers: Integers, atlas_of: 
         fitted(terms_at(points, powers), powers.sum(1), values, own[i], shared[i], atlas_of)
         for i, values in enumerate((log_probability, log_time))
     ]
+    returns = np.array([_log_return_time(each) for each in solved])
+    if (is_known := np.isfinite(returns).all(1)).mean() >= _LEAST_WITH_RETURNS:
+        terms, groups = terms_at(points[is_known], powers), atlas_of[is_known]
+        values, own_variance, shared_variance = returns[is_known].T
+        fits.append(fitted(terms, powers.sum(1), values, own_variance, shared_variance, groups))
     return [np.array(part) for part in zip(*fits, strict=True)]
+
+
+def _log_return_time(solved: Solved) -> tuple[float, float, float]:
+    """With its own variance, and the one that it shares through an atlas."""
+    attempt = solved.attempt
+    if isinstance(attempt, Chained):
+        return attempt.logs[2], np.sum(attempt.root[2] ** 2), np.sum(attempt.shared_root[2] ** 2)
+    time = Arrivals(Mixture([attempt])).mean_return_time
+    return (math.log(time.value), (time.se / time.value) ** 2, 0.0) if time.se > 0 else (math.nan,) * 3
 
 
 def _powers(of_motors: Flags, atlases: int) -> Integers:

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
 from jaxmotors.io.files import replacing
-from jaxmotors.plot import dynamics, parameter_space, passage, spines, sweeps
+from jaxmotors.plot import dynamics, parameter_space, passage, spines, sweeps, times
+from jaxmotors.plot.labels import part_ticks
 from jaxmotors.plot.shown import Shown
-from jaxmotors.plot.style import Panel
+from jaxmotors.plot.style import Panel, for_a_journal
 
 SomeAxes = Axes | np.ndarray[tuple[int, ...], np.dtype[np.object_]] | list[Axes | None]
 """One axes, or one for each panel."""
 
 _PANELS: dict[str, Callable[[Any], list[Panel]]] = {
-    "translocation": passage.panels,
-    "milestoning": passage.milestone_panels,
+    "translocation": lambda result: passage.panels(result) + times.deadline_panels(result),
+    "milestoning": lambda result: passage.milestone_panels(result) + times.deadline_panels(result),
+    "population": times.population_panels,
     "switching": dynamics.switching_panels,
     "trajectory": dynamics.trajectory_panels,
     "theory": dynamics.theory_panels,
@@ -45,20 +48,27 @@ def draw(result: Shown, ax: SomeAxes | None = None) -> SomeAxes:
     return ax
 
 
-def save(result: Shown, path: Path) -> None:
+def save(result: Shown, path: Path, dpi: int) -> None:
     """Draw to a file, with no window and no global state."""
+    figure = laid_out(result)
+    with replacing(path, or_beside=True) as file, for_a_journal():
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=dpi)
+
+
+def laid_out(result: Shown) -> Figure:
     figure = Figure()
+    FigureCanvasAgg(figure)  # Labels are measured on it.
     figure.set_layout_engine("none")
     draw(result, _axes(figure, len(_PANELS[result.kind](result))))
-    TightLayoutEngine(pad=0.5).execute(
-        figure
-    )  # Once: an engine left on the figure would have it drawn twice.
-    with replacing(path, or_beside=True) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+    layout = TightLayoutEngine(pad=0.5, w_pad=1.2, h_pad=1.2)  # Left on the figure, it would draw it twice.
+    layout.execute(figure)
+    if part_ticks(figure):
+        layout.execute(figure)
+    return figure
 
 
 def _axes(figure: Figure, panels: int) -> SomeAxes:
     rows, columns = (1, 3) if panels == 3 else ((panels + 1) // 2, min(panels, 2))
     figure.set_size_inches(0.6 + 4.6 * columns, 3.5 * rows)
-    axes = figure.subplots(rows, columns)
-    return axes if panels == 1 else axes.ravel()
+    axes = np.array([figure.add_subplot(rows, columns, place + 1) for place in range(panels)], object)
+    return axes[0] if panels == 1 else axes

@@ -15,12 +15,15 @@ from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, 
 
 _VELOCITY = "velocity (nm/s)"
 _TRIALS_DRAWN = 8
+_SPOTS_ACROSS, _MOST_FRAMES = 120, 1000
 
 
 def trajectory_panels(result: Shown) -> list[Panel]:
     if "density_up" in result:
         return [partial(_extensions, result, side) for side in ("up", "down")]
-    return [partial(_trace, result, "velocity"), partial(_trace, result, "position")]
+    traces: list[Panel] = [partial(_trace, result, "velocity"), partial(_trace, result, "position")]
+    is_filmed = "exposure" in result.to_dict() and result["time"].ndim == 1
+    return [*traces, partial(_kymograph, result)] if is_filmed else traces
 
 
 def switching_panels(result: ShownSwitching) -> list[Panel]:
@@ -77,6 +80,32 @@ def _trace(result: Shown, name: str, ax: Axes) -> None:
             )
     ax.set(xlabel="time (s)", ylabel=_VELOCITY if name == "velocity" else "position (nm)")
     legend(ax, loc="upper right")
+
+
+def _kymograph(result: Shown, ax: Axes) -> None:
+    """Each frame is a row of pixels, in which each of the first tracks is a spot. Time runs down."""
+    ax.set(xlabel="position (nm)", ylabel="time (s)")
+    tracks, times, run = result["position"][:_TRIALS_DRAWN], result["time"], result.to_dict()
+    track, frame = np.nonzero(np.isfinite(tracks))
+    if not len(frame):
+        return note(ax, "there is no track")
+    places, frames = tracks[track, frame], int(frame.max()) + 1
+    low, high = (
+        (min(places.min(), 0), max(places.max(), run["length"]))
+        if "length" in run
+        else (places.min(), places.max())
+    )
+    width = (high - low) / _SPOTS_ACROSS or 1.0
+    edges = np.linspace(low - 3 * width, high + 3 * width, 4 * _SPOTS_ACROSS)
+    rows = np.linspace(0, frames, min(frames, _MOST_FRAMES) + 1)
+    counts = np.histogram2d(frame.astype(float), places, [rows, edges])[0]
+    centres = (edges[1:] + edges[:-1]) / 2
+    image = (
+        counts @ np.exp(-(np.subtract.outer(centres, centres) ** 2) / (2 * width**2)) * len(counts) / frames
+    )
+    extent = edges[0], edges[-1], frames * (times[1] - times[0]), 0
+    ax.imshow(image, "gray", vmin=0, vmax=1, extent=extent, aspect="auto", interpolation="nearest")
+    ax.set_title("kymograph", size="medium")
 
 
 def _extensions(result: Shown, side: str, ax: Axes) -> None:

@@ -13,7 +13,10 @@ _SYMBOLS = {"probability": "P", "mean_time": "T"}
 
 
 def sensitivity_panels(result: Shown) -> list[Panel]:
-    return [partial(_bars, result, name) for name in _SYMBOLS]
+    has_retries = np.isfinite(result["with_retries_mean_time"]).any()
+    return [
+        partial(_bars, result, name) for name in (*_SYMBOLS, *["with_retries_mean_time"] * bool(has_retries))
+    ]
 
 
 def emulator_panels(result: ShownEmulator) -> list[Panel]:
@@ -33,7 +36,7 @@ def _bars(result: Shown, quantity: str, ax: Axes) -> None:
         ax.barh(places, values[own], height, xerr=bars, color=COLOURS[i % 8], label=f"{length:g} nm")
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(len(ranked)), ranked)
-    ax.set_xlabel(f"d ln {_SYMBOLS[quantity]}/d ln θ, 95% interval")
+    ax.set_xlabel(f"d ln {_SYMBOLS.get(quantity, '(T with retries)')}/d ln θ, 95% interval")
     legend(ax)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from jaxmotors.io.files import escaped, replacing
-from jaxmotors.plot.style import COLOURS
+from jaxmotors.plot.style import COLOURS, for_a_journal
 from jaxmotors.spine.profile import Profile
 from jaxmotors.spine.specimen import Specimen
 
@@ -27,7 +27,7 @@ def save_sheet(specimens: Mapping[str, Specimen], path: Path) -> None:
     """A4 pages of twenty."""
     names, per_page = list(specimens), _ROWS * _COLUMNS
     pages = [names[first : first + per_page] for first in range(0, len(names), per_page)]
-    with replacing(path, or_beside=True) as file, PdfPages(file) as pdf:
+    with replacing(path, or_beside=True) as file, for_a_journal(), PdfPages(file) as pdf:
         for number, page in enumerate(pages, 1):
             figure = Figure(figsize=(8.27, 11.69))
             figure.set_layout_engine("none")

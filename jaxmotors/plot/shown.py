@@ -5,8 +5,10 @@ from typing import ClassVar, Protocol
 
 from jax import Array
 
+from jaxmotors.analysis.estimates import Estimate
 from jaxmotors.analysis.fits import Fit
 from jaxmotors.io.netcdf import Json, Values
+from jaxmotors.numerics import Floats
 from jaxmotors.parameters import Parameters
 from jaxmotors.spine.profile import Profile
 
@@ -22,6 +24,18 @@ class Shown(Protocol):
     def __getitem__(self, name: str) -> Values: ...
 
     def __contains__(self, name: str) -> bool: ...
+
+
+class ShownTimes(Shown, Protocol):
+    def probability_within(self, times: Floats, retries: bool = False) -> Estimate: ...
+
+
+class ShownSurvey(Shown, Protocol):
+    @property
+    def groups(self) -> list[dict[str, Json]]: ...
+
+    @property
+    def group_labels(self) -> Values | None: ...
 
 
 class ShownSwitching(Shown, Protocol):

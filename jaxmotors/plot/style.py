@@ -1,14 +1,18 @@
 """What the panels share."""
 
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 from jaxmotors.numerics import Floats
 
 Panel = Callable[[Axes], object]
+Style = dict[str, Any]
+"""Keyword arguments for matplotlib."""
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -18,6 +22,11 @@ LABELS = {
     "mean_time": "mean time (s)",
     "mean_wait": "mean wait (s)",
 }
+
+
+def for_a_journal() -> AbstractContextManager[None]:
+    """While a file is written: TrueType fonts are embedded, and text in an SVG file stays text."""
+    return rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"})
 
 
 def with_intervals(ax: Axes, x: Floats, curves: Iterable[Floats], index: int = 0, **style: Any) -> None:

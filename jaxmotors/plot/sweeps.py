@@ -2,6 +2,7 @@
 
 import itertools
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -33,29 +34,62 @@ def panels(result: ShownSweep) -> list[Panel]:
     if "regime" in result:
         return [partial(_regimes, result), partial(_velocities, result)]
     names = ("probability", "mean_time") if "probability" in result else ("mean_wait",)
+    shown = [_Quantity(name, LABELS[name]) for name in names] + _further(result)
     if len(_arranged(result, "reason")[2]) <= _MOST_CURVES:
-        return [partial(_curves, result, name) for name in names]
-    return [partial(_map, result, name, error) for name in names for error in (False, True)]
+        return [partial(_curves, result, each) for each in shown]
+    return [partial(_map, result, each, error) for each in shown for error in (False, True)]
+
+
+class _Quantity(NamedTuple):
+    """`place` is along any last axis that its variables have beyond the grid's."""
+
+    name: str
+    label: str
+    place: int | None = None
+
+    def values(self, result: ShownSweep, ending: str = "") -> Values:
+        return _arranged(result, self.name + ending, self.place)[3]
+
+
+def _further(result: ShownSweep) -> list[_Quantity]:
+    """The first few deadlines, the time with retries, and what a population's delivered vesicles are like."""
+    shown, retries = [], "with_retries_mean_time" in result
+    if "within_time" in result:
+        name, how = (
+            ("with_retries_within_probability", ",\nwith retries") if retries else ("within_probability", "")
+        )
+        times = result["within_time"].reshape(-1, result["within_time"].shape[-1])[0, :_MOST_CURVES]
+        shown += [_Quantity(name, f"probability within {time:g} s{how}", i) for i, time in enumerate(times)]
+    if retries:
+        shown.append(_Quantity("with_retries_mean_time", "mean time with retries (s)"))
+    if "drawn_name" in result:
+        names = result["drawn_name"].reshape(-1, result["drawn_name"].shape[-1])[0].tolist()
+        shown += [
+            _Quantity("delivered_mean", f"{heading(name)},\nmean of the delivered", i)
+            for i, name in enumerate(names)
+        ]
+    return shown
 
 
 def _text(value: Cell) -> str:
     return value_text(value, digits=4)
 
 
-def _arranged(result: ShownSweep, variable: str) -> tuple[str, list[str], list[tuple[Cell, ...]], Values]:
+def _arranged(
+    result: ShownSweep, variable: str, place: int | None = None
+) -> tuple[str, list[str], list[tuple[Cell, ...]], Values]:
     """The longest axis, the others that vary, their combinations, and a row of `variable` for each."""
     axes = result.axes
     across = max(axes, key=lambda name: len(axes[name]))
     others = [name for name in axes if name != across and len(axes[name]) > 1]
-    values = np.moveaxis(result[variable], list(axes).index(across), -1).reshape(-1, len(axes[across]))
+    values = result[variable] if place is None else result[variable][..., place]
+    values = np.moveaxis(values, list(axes).index(across), -1).reshape(-1, len(axes[across]))
     return across, others, list(itertools.product(*(axes[name].tolist() for name in others))), values
 
 
-def _curves(result: ShownSweep, name: str, ax: Axes) -> None:
-    across, others, combinations, values = _arranged(result, name)
-    low, high, unfinished = (
-        _arranged(result, variable)[3] for variable in (f"{name}_low", f"{name}_high", "unfinished")
-    )
+def _curves(result: ShownSweep, shown: _Quantity, ax: Axes) -> None:
+    (across, others, combinations, unfinished), name = _arranged(result, "unfinished"), shown.name
+    values, low, high = (shown.values(result, ending) for ending in ("", "_low", "_high"))
     x = result.axes[across]
     named = x.dtype.kind == "U" or np.isnan(x).any()
     if named:
@@ -68,26 +102,26 @@ def _curves(result: ShownSweep, name: str, ax: Axes) -> None:
         )
         curves = (array[i, order] for array in (values, low, high))
         with_intervals(ax, x[order], curves, index=i, label=label or None, linestyle="" if named else "-")
-    if name != "probability" and (cut := unfinished > 0).any():
+    if name.endswith(("time", "wait")) and (cut := unfinished > 0).any():
         places = np.broadcast_to(x, cut.shape)[cut]
         ax.plot(places, values[cut], "^", color="black", fillstyle="none", markersize=10, label="lower bound")
     if name == "probability":
         ax.set_yscale(scale_of(values))
     if np.isnan(values).all():
         note(ax, "undefined at every point")
-    ax.set(xlabel=heading(across), ylabel=f"{LABELS[name]}, 95% interval")
+    ax.set(xlabel=heading(across), ylabel=f"{shown.label}, 95% interval")
     legend(ax)
 
 
-def _map(result: ShownSweep, name: str, error: bool, ax: Axes) -> None:
-    values = _arranged(result, f"{name}_se" if error else name)[3]
+def _map(result: ShownSweep, shown: _Quantity, error: bool, ax: Axes) -> None:
+    values = shown.values(result, "_se" if error else "")
     known = values[np.isfinite(values)]
     wide = known.size and known.min() > 0 and known.max() > 20 * known.min()
     colours = colormaps["cividis" if error else "viridis"].with_extremes(bad="0.85")
     image = ax.imshow(
         values, colours, LogNorm() if wide else None, origin="lower", aspect="auto", interpolation="nearest"
     )
-    ax.figure.colorbar(image, ax=ax, label=f"standard error of\n{LABELS[name]}" if error else LABELS[name])
+    ax.figure.colorbar(image, ax=ax, label=f"standard error of\n{shown.label}" if error else shown.label)
     rows, columns = np.nonzero(_arranged(result, "unfinished")[3] > 0)
     ax.plot(columns, rows, "^", color="white", markeredgecolor="black", markersize=5)
     keys = []

@@ -10,19 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmotors.analysis.polynomials import Box, Polynomials, Surface, emulated, on_surface, terms_at
+from jaxmotors.analysis.retries import Retry
 from jaxmotors.analysis.uniform_chain import LEAST_SPACINGS
 from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Real, is_traced, namespace
 from jaxmotors.parameters import RANGE_NAMES, long_names
-from jaxmotors.quantities import KINDS, heading, value_text
+from jaxmotors.quantities import KINDS, heading, scalar, value_text
 from jaxmotors.results.milestoning import WHOLE_TRIALS
 from jaxmotors.results.records import setting
 from jaxmotors.results.result import Csv, Result, csv_of
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
-from jaxmotors.units import Quantities, convert
+from jaxmotors.units import Quantities, Quantity, convert
 
 _POINTS_AT_ONCE = 512
 _DIMENSIONS = {
@@ -94,6 +95,32 @@ class EmulatorFit(Result[EmulatorRun]):
         and below `least_length` or `least_start`. If no argument is a JAX array, NumPy computes it in double
         precision. The length and the start default to those given to `emulate`, or else to the usual ones.
         """
+        return self._at(values, length, start, None)
+
+    def with_retries(
+        self,
+        values: Mapping[str, Quantities],
+        length: Quantities | None = None,
+        start: Quantities | None = None,
+        *,
+        retry: Quantity = 1.0,
+        pause: Quantity = 0.0,
+    ) -> Emulated:
+        """As a call, for a vesicle that tries again with the chance `retry`, after a mean `pause`."""
+        if isinstance(self._polynomials, Surface) and len(self._polynomials.coefficients) < 3:
+            raise InputError(
+                "this emulator holds no times of return, which retries need: it is from an earlier release, "
+                "or too few of its vesicles returned; emulate again, with a larger max_events"
+            )
+        return self._at(values, length, start, Retry(scalar("retry", retry), scalar("pause", pause)))
+
+    def _at(
+        self,
+        values: Mapping[str, Quantities],
+        length: Quantities | None,
+        start: Quantities | None,
+        retry: Retry | None,
+    ) -> Emulated:
         if not isinstance(values, Mapping):
             raise InputError(f"the values are not a mapping; give one for each of {', '.join(self.ranges)}")
         if "length" in self.ranges and length is not None and "length" not in values:
@@ -120,9 +147,9 @@ class EmulatorFit(Result[EmulatorRun]):
             numbers += [convert(length, "nm", "length"), convert(start, "nm", "start")]
         if is_traced(numbers):
             with usual_settings():
-                return self._compiled(*(jnp.asarray(number, float) for number in numbers))
+                return self._compiled(retry, *(jnp.asarray(number, float) for number in numbers))
         with np.errstate(all="ignore"):
-            answer = self._answer(*(np.asarray(number, float) for number in numbers))
+            answer = self._answer(retry, *(np.asarray(number, float) for number in numbers))
         return answer if namespace(numbers) is np else jax.tree.map(jnp.asarray, answer)
 
     def _check_passage(self, **given: Quantities | None) -> None:
@@ -176,9 +203,9 @@ class EmulatorFit(Result[EmulatorRun]):
 
     @functools.cached_property
     def _compiled(self) -> Callable[..., Emulated]:
-        return jax.jit(self._answer)
+        return jax.jit(self._answer, static_argnums=0)
 
-    def _answer(self, *numbers: Floats) -> Emulated:
+    def _answer(self, retry: Retry | None, *numbers: Floats) -> Emulated:
         """The numbers are the parameters, and then the length and the start unless those are fixed."""
         xp = namespace(numbers)
         numbers = tuple(xp.broadcast_arrays(*numbers))
@@ -186,9 +213,9 @@ class EmulatorFit(Result[EmulatorRun]):
         pieces = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE) if xp is np else [points]
         box, fit, base = self._box, self._polynomials, self._run.base or 0.0
         parts = [
-            on_surface(box, fit, each)
+            on_surface(box, fit, each, retry)
             if isinstance(fit, Surface)
-            else emulated(box, fit, each[:, :-2], each[:, -2], each[:, -1], base)
+            else emulated(box, fit, each[:, :-2], each[:, -2], each[:, -1], base, retry)
             for each in pieces
         ]
         value, se = (

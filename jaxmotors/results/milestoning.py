@@ -6,12 +6,15 @@ from typing import Self
 
 from jaxmotors.analysis.agreement import Verdict, as_stored_by, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats
+from jaxmotors.results import timing
 from jaxmotors.results.passage import HEADINGS, ChainedPassage
 from jaxmotors.results.records import Data, array
-from jaxmotors.results.result import Csv, Result, csv_of, unless_default
+from jaxmotors.results.result import Csv, Result, unless_default
 from jaxmotors.results.text import Table
+from jaxmotors.results.timing import Timing
 from jaxmotors.results.translocation import POINT, Points, Translocation, TranslocationRun
 
 DEFAULT_REL_ERROR = 0.01
@@ -51,10 +54,11 @@ class Milestoning(Translocation):
         rows: Sequence[ChainedPassage],
         milestones: FromMilestones,
         checks: Sequence[ChainedPassage] = (),
+        timings: Sequence[Timing] = (),
     ) -> None:
         Result.__init__(self, run)
         self._points, self._chained, self._milestones, self._checks = points, rows, milestones, checks
-        self._verdicts = list(map(compared, rows, checks))
+        self._verdicts, self._timings = list(map(compared, rows, checks)), timings or [Timing()] * len(rows)
 
     @property
     def log10_probability(self) -> Estimate:
@@ -96,11 +100,15 @@ class Milestoning(Translocation):
     def _rows(self) -> Sequence[ChainedPassage]:
         return self._chained
 
+    def _mixtures(self) -> Sequence[Mixture | None]:
+        return [each.mixture for each in self._timings]
+
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         rows, checks = (ChainedPassage.from_variables(variables, prefix) for prefix in ("", "check_"))
         points, milestones = Points.from_variables(variables), FromMilestones.from_variables(variables)
-        result = cls(TranslocationRun.from_json(run), points, rows, milestones, checks)
+        timings = timing.from_variables(variables, len(rows))
+        result = cls(TranslocationRun.from_json(run), points, rows, milestones, checks, timings)
         result._verdicts = as_stored_by(result._run.jaxmotors_version, result._verdicts)
         return result
 
@@ -108,7 +116,7 @@ class Milestoning(Translocation):
         stored = self._points.to_variables() | ChainedPassage.to_variables(self._chained, POINT, self._grid)
         if self._checks:
             stored |= ChainedPassage.to_variables(self._checks, POINT, self._grid, prefix="check_")
-        return stored | self._milestones.to_variables()
+        return stored | self._milestones.to_variables() | self._timing_variables(POINT, self._grid)
 
     def _derived(self) -> dict[str, Variable]:
         return {}
@@ -124,7 +132,7 @@ class Milestoning(Translocation):
             values = {
                 name: value
                 for name, value in check.to_json().items()
-                if name.startswith(("prob", "mean", "log"))
+                if name.startswith(("prob", "mean_time", "log"))
             }
             printed["check"] = {
                 **verdict._asdict(),
@@ -168,8 +176,7 @@ class Milestoning(Translocation):
         return [scales, *about_max_time(self._run.max_time), verdict, *super()._footer()]
 
     def _csv(self) -> Csv:
-        each = zip(self._places(), self._chained, strict=True)
-        return csv_of([{"length": length, "start": start, **row.columns()} for (length, start), row in each])
+        return self._csv_of_rows()
 
 
 def about_max_time(max_time: float | None) -> list[str]:

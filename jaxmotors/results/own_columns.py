@@ -6,6 +6,7 @@ from typing import Self
 
 from jaxmotors.io.netcdf import Values, Variable
 from jaxmotors.results.records import Cell
+from jaxmotors.results.timing import is_taken
 
 
 class OwnColumns:
@@ -16,9 +17,11 @@ class OwnColumns:
 
     @classmethod
     def beside(cls, taken: Collection[str], columns: Iterable[tuple[str, Values]]) -> Self:
-        """A heading that is already taken gets `_table` after it."""
+        """A heading that is already taken gets `_table` after it, or else `table_` before it."""
         named: dict[str, Values] = {}
         for heading, values in columns:
+            if is_taken(heading):
+                heading = f"table_{heading}"
             while heading in taken or heading in named:
                 heading += "_table"
             named[heading] = values

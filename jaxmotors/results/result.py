@@ -1,19 +1,23 @@
 """What all results share: their description, and the ways to show and save them."""
 
 import abc
+import copy
+import dataclasses
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
+from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, inert, write_csv
 from jaxmotors.io.netcdf import Contents, Json, Values, Variable
 from jaxmotors.parameters import Parameters
-from jaxmotors.quantities import value_text
+from jaxmotors.quantities import value_text, whole
 from jaxmotors.results.records import Cell, strict
 from jaxmotors.results.run import Run, changed
 from jaxmotors.results.text import Table, as_html, as_text, assignments
+from jaxmotors.units import Quantity
 
 if TYPE_CHECKING:
     import xarray
@@ -21,6 +25,8 @@ if TYPE_CHECKING:
     from jaxmotors.plot import SomeAxes
 
 SUFFIXES = (".nc", ".csv")
+PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+_DPI, _LEAST_DPI = 300, 30
 
 ABOUT_MODELS = {
     "langevin": (
@@ -115,6 +121,12 @@ class Result(abc.ABC, Generic[OwnRun]):
 
         return plot.draw(self, ax)
 
+    def save_plot(self, path: PathLike, dpi: Quantity | None = None) -> None:
+        """Draw it to a file that a journal takes: at 300 dpi by default, and with text that stays text."""
+        from jaxmotors import plot
+
+        plot.save(self, check_writable(path, PLOT_SUFFIXES), checked_dpi(dpi))
+
     def __repr__(self) -> str:
         return as_text(self._head(), self._tables(), self._footer())
 
@@ -127,6 +139,12 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     def __contains__(self, name: str) -> bool:
         return name in self._stored() or name in self._derived()
+
+    def _changed(self, **settings: object) -> Self:
+        """A copy with other settings."""
+        other = copy.copy(self)
+        vars(other)["_run"] = dataclasses.replace(self._run, **settings)  # type: ignore[arg-type]
+        return other
 
     def _contents(self) -> Contents:
         return Contents.of(self.kind, self._run.to_json(), self._stored(), self._derived())
@@ -175,6 +193,9 @@ class Result(abc.ABC, Generic[OwnRun]):
         return False
 
     def _footer(self) -> list[str]:
+        return self._about_work()
+
+    def _about_work(self) -> list[str]:
         seconds = self.simulated_seconds
         if seconds is None:
             return []
@@ -210,6 +231,13 @@ def _both(names: Sequence[str]) -> str:
     return ", ".join(
         dict.fromkeys(short if own.count(short) > 1 else name for short, name in zip(own, names, strict=True))
     )
+
+
+def checked_dpi(dpi: object) -> int:
+    dots = _DPI if dpi is None else whole("dpi", dpi)
+    if dots < _LEAST_DPI:
+        raise InputError(f"dpi = {dots} is too few to draw any text; give {_LEAST_DPI} or more")
+    return dots
 
 
 def unless_default(value: T, default: object) -> T | None:

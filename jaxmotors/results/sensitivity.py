@@ -29,6 +29,8 @@ class SensitivityRun(Run):
     legs: int = setting()
     spacing: float = setting()
     method: str | None = setting()
+    retry: float | None = setting()
+    pause: float | None = setting()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +44,16 @@ class Elasticity(Row):
     value: float = entry()
     probability: Estimate = estimate()
     mean_time: Estimate = estimate()
+    with_retries_probability: Estimate = estimate()
+    with_retries_mean_time: Estimate = estimate()
+
+    def to_json(self) -> dict[str, Json]:
+        """Those with retries are in an object of their own, as in a passage's row."""
+        printed, prefix = super().to_json(), "with_retries_"
+        own = {
+            name.removeprefix(prefix): printed.pop(name) for name in list(printed) if name.startswith(prefix)
+        }
+        return printed | ({} if own["mean_time"] is None else {"with_retries": own})
 
     def cells(self) -> list[str]:
         return [self.probability.text(), self.mean_time.text()]
@@ -113,12 +125,18 @@ class Sensitivity(Result[SensitivityRun]):
         return {
             "start": unless_default(run.start, 0),
             "initial_velocity": unless_default(run.initial_velocity, "up"),
+            "retry": unless_default(run.retry, 1),
+            "pause": unless_default(run.pause, 0),
         }
 
     def _tables(self) -> list[Table]:
         headings = ["d ln P/d ln θ", "d ln T/d ln θ"]
         rows = [[f"{row.length:g}", row.name, value_text(row.value, 4), *row.cells()] for row in self._rows]
         tables: list[Table] = [[["length (nm)", "θ", "value", *headings], *rows]]
+        if self._run.retry is not None:
+            again = [[row.with_retries_mean_time.text()] for row in self._rows]
+            columns = [["with retries: d ln T/d ln θ"], *again]
+            tables = [[[*cells, *more] for cells, more in zip(tables[0], columns, strict=True)]]
         if check := self._check:
             both = ["from the legs", *self._checked(check).cells()], ["central difference", *check.cells()]
             tables.append([[f"{check.name} at {check.length:g} nm", *headings], *both])

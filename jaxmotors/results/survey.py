@@ -1,21 +1,29 @@
 """The result of `survey`."""
 
+import dataclasses
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
+
+import numpy as np
 
 from jaxmotors.analysis.agreement import Verdict, as_stored_by, compared, overall
 from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.files import escaped
-from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
+from jaxmotors.quantities import value_text, word
+from jaxmotors.results import timing
+from jaxmotors.results.groups import ABOUT_GROUPS, Group, group_tables, groups_of, label_of
 from jaxmotors.results.own_columns import OwnColumns
 from jaxmotors.results.passage import HEADINGS, tiny_cells
 from jaxmotors.results.records import Names, Row, entry, estimate, setting
-from jaxmotors.results.result import Csv, Result, csv_of, unless_default
-from jaxmotors.results.run import Run, describe, restore
+from jaxmotors.results.result import Csv, csv_of, unless_default
+from jaxmotors.results.run import describe, restore
 from jaxmotors.results.text import Table
+from jaxmotors.results.timed import Timed, TimedRun
+from jaxmotors.results.timing import Timing
 from jaxmotors.spine.doubts import DOUBTS
 
 METHOD_ERROR = 0.03
@@ -28,10 +36,11 @@ def _motors_only(params: Parameters) -> dict[str, Json]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurveyRun(Run):
+class SurveyRun(TimedRun):
     """`atlas_computed` is whether this call simulated the atlas, and did not only read it.
 
-    `carried` are the headings of the user's own columns.
+    `carried` are the headings of the user's own columns, and `by` is the one that groups the spines.
+    `from_columns` has the heading of each parameter that every spine has its own value of.
     """
 
     parameters: Parameters = setting(Parameters(), store=_motors_only, load=restore)
@@ -43,6 +52,8 @@ class SurveyRun(Run):
     checked: bool | None = setting(key="_checked")
     unit_inferred: bool | None = setting()
     carried: list[str] | None = setting()
+    by: str | None = setting()
+    from_columns: Mapping[str, str] | None = setting()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +61,7 @@ class Delivery(Row):
     """One vesicle in one spine.
 
     Attributes:
+        vesicle_radius: for a population, its median.
         length: how far the vesicle must go. `spine_length` is the whole profile's.
         largest_vesicle: the greatest radius that fits all that way.
         simulated_legs: those that were run in the spine itself, where the atlas did not cover it.
@@ -80,9 +92,13 @@ class Delivery(Row):
     base_from: str | None = entry()
     doubts: Names | None = entry()
     start_position: float | None = entry("nm")
+    median_time: Estimate = estimate("s")
+    time_10: Estimate = estimate("s")
+    time_90: Estimate = estimate("s")
+    mean_return_time: Estimate = estimate("s")
 
     def label(self) -> list[str]:
-        return [escaped(self.name), f"{self.vesicle_radius:g}", _size(self.length)]
+        return [escaped(self.name), value_text(self.vesicle_radius), _size(self.length)]
 
     def cells(self) -> list[str]:
         return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
@@ -93,7 +109,7 @@ class Delivery(Row):
         return compared(self, check, METHOD_ERROR)
 
 
-class Survey(Result[SurveyRun]):
+class Survey(Timed[SurveyRun]):
     """A row for each spine, vesicle radius and length. `result["name"]` and the like give its columns."""
 
     kind = "survey"
@@ -104,10 +120,53 @@ class Survey(Result[SurveyRun]):
         rows: Sequence[Delivery],
         checks: Sequence[Delivery] = (),
         carried: OwnColumns | None = None,
+        timings: Sequence[Timing] = (),
     ) -> None:
         super().__init__(run)
         self._rows, self._checks, self._carried = rows, checks, carried or OwnColumns({})
         self._verdicts = [row.verdict_of(check) for row, check in self._checked()]
+        self._timings = timings or [Timing()] * len(rows)
+
+    def grouped(self, by: str) -> Self:
+        """A copy whose spines are grouped by this column."""
+        return self._changed(by=column_named(by, self._carried.columns))
+
+    @property
+    def groups(self) -> list[dict[str, Json]]:
+        """As in the JSON: one for each group, vesicle radius and length."""
+        return [group.to_json() for group in self._groups()]
+
+    @property
+    def group_labels(self) -> Values | None:
+        """Each row's group, if the spines are grouped."""
+        by = self._run.by
+        if by is None:
+            return None
+        own = self._carried.columns.get(by)
+        cells = [row.columns()[by] for row in self._rows] if own is None else own.tolist()
+        return np.array([label_of(cell) for cell in cells], object)
+
+    def _groups(self) -> list[Group]:
+        labels = self.group_labels
+        return (
+            [] if labels is None else groups_of(self._rows, self._timings, labels.tolist(), str(self._run.by))
+        )
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (len(self._rows),)
+
+    def _timed_rows(self) -> Sequence[Delivery]:
+        return self._rows
+
+    def _varies(self, name: str) -> bool:
+        return bool({name, name.rpartition(".")[2]} & set(self._run.from_columns or ())) or super()._varies(
+            name
+        )
+
+    def _head(self) -> list[str]:
+        own = [escaped(f"{name} from {heading}") for name, heading in (self._run.from_columns or {}).items()]
+        return [*super()._head(), *([f"Each spine has its own {', '.join(own)}."] if own else [])]
 
     @property
     def probability(self) -> Estimate:
@@ -154,12 +213,15 @@ class Survey(Result[SurveyRun]):
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         settings = SurveyRun.from_json(run)
         carried = OwnColumns.from_variables(settings.carried or (), variables)
-        result = cls(
-            settings,
+        # An earlier release may have carried a column under a name that a row has since gained.
+        variables = {name: own for name, own in variables.items() if name not in carried.columns}
+        carried = OwnColumns.beside(taken_names(), carried.columns.items())
+        settings, rows = (
+            dataclasses.replace(settings, carried=list(carried.columns) or None),
             Delivery.from_variables(variables),
-            Delivery.from_variables(variables, "check_"),
-            carried,
         )
+        timings = timing.from_variables(variables, len(rows))
+        result = cls(settings, rows, Delivery.from_variables(variables, "check_"), carried, timings)
         result._verdicts = as_stored_by(settings.jaxmotors_version, result._verdicts)
         return result
 
@@ -169,13 +231,18 @@ class Survey(Result[SurveyRun]):
         )
         if self._checks:
             stored |= Delivery.to_variables(self._checks, ("check",), (len(self._checks),), prefix="check_")
-        return stored
+        return stored | self._timing_variables(("row",), self._shape)
 
     def _summary(self) -> dict[str, Json]:
         summary: dict[str, Json] = {
-            "results": [row.to_json() | self._carried.of_row(i) for i, row in enumerate(self._rows)],
+            "results": [
+                row.to_json() | self._timings[i].to_json() | self._carried.of_row(i)
+                for i, row in enumerate(self._rows)
+            ],
             "doubts": self.doubts,
         }
+        if self._run.by is not None:
+            summary["groups"] = self.groups
         if self._checks or self._run.checked:
             checks = [
                 check.to_json() | verdict._asdict()
@@ -217,6 +284,8 @@ class Survey(Result[SurveyRun]):
         tables = (
             [[*label, "neck radius", "head radius", *HEADINGS[:3], *doubted], *solved],
             [[*label[:2], *doubted, "why there is no answer"], *refused],
+            *self._time_tables(label, {i: row.label() for i, row in enumerate(rows) if not row.reason}),
+            *group_tables(self._groups()),
             [[*label, *HEADINGS[:3:2], "check's probability", "check's time (s)", "agrees"], *checks],
         )
         return [table for table in tables if len(table) > 1]
@@ -241,6 +310,8 @@ class Survey(Result[SurveyRun]):
             True: "Milestoning in the spines themselves agrees.",
             False: "Milestoning in the spines themselves DISAGREES: use translocate for these spines.",
         }
+        if run.draw:
+            verdicts[None] = "A survey is an approximation, and its errors are those of sampling alone."
         if {row.method for row in rows} - {None} == {"direct"}:
             verdicts[None] = "Every answer is from direct trials, so its only error is that of sampling."
         elif direct := sum(row.method == "direct" for row in rows):
@@ -250,7 +321,14 @@ class Survey(Result[SurveyRun]):
             if self.check_reason
             else verdicts[self.agrees]
         )
-        return [*lines, verdict, f"It took {self.wall_seconds:.1f} s.", *self._count_of_doubts()]
+        return [
+            *lines,
+            *self._time_notes(),
+            *(ABOUT_GROUPS if run.by else ()),
+            verdict,
+            f"It took {self.wall_seconds:.1f} s.",
+            *self._count_of_doubts(),
+        ]
 
     def _count_of_doubts(self) -> list[str]:
         if not self.doubts:
@@ -264,11 +342,23 @@ class Survey(Result[SurveyRun]):
         return not all(str(cell).isascii() for row in (header, *rows) for cell in row)
 
     def _csv(self) -> Csv:
-        return csv_of([row.columns() | self._carried.of_row(i) for i, row in enumerate(self._rows)])
+        return csv_of(
+            [
+                row.columns() | self._carried.of_row(i) | self._timings[i].columns()
+                for i, row in enumerate(self._rows)
+            ]
+        )
 
 
 def _size(value: float | None) -> str:
     return "" if value is None else f"{value:.0f}"
+
+
+def column_named(by: str, carried: Collection[str]) -> str:
+    """The user's own column with that heading, or else one of a row's that holds words."""
+    names = [*carried, "name", "method", "unit", "base_from", "doubts"]
+    exact = [name for name in (f"{by}_table", f"table_{by}", by) if name in names]
+    return exact[0] if exact else word("column", by, names)
 
 
 def taken_names() -> set[str]:

@@ -10,19 +10,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.parameters import Walkers
 from jaxmotors.quantities import KINDS, heading, value_text
-from jaxmotors.results import motility, passage, regime, switching
+from jaxmotors.results import motility, passage, regime, switching, timing
 from jaxmotors.results.milestoning import about_max_time
 from jaxmotors.results.motility import MotilitySummary
 from jaxmotors.results.passage import ChainedPassage, Passage
 from jaxmotors.results.records import Cell, setting
 from jaxmotors.results.regime import Regime
-from jaxmotors.results.result import Csv, Result, csv_of
-from jaxmotors.results.run import Run
+from jaxmotors.results.result import Csv, csv_of
 from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.text import Table
+from jaxmotors.results.timed import Timed, TimedRun
+from jaxmotors.results.timing import Timing
 from jaxmotors.versions import Versions
 
 Summary = Passage | WaitSummary | Regime | MotilitySummary
@@ -36,7 +38,7 @@ _USUAL = {"length": 200, "start": 0, "initial_velocity": "up", "method": "direct
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepRun(Run):
+class SweepRun(TimedRun):
     """How a sweep was run.
 
     Attributes:
@@ -82,16 +84,17 @@ class Point(NamedTuple):
     summary: Summary
     reason: str | None = None
     length: float | None = None
+    timing: Timing = Timing()
 
 
-class Sweep(Result[SweepRun]):
+class Sweep(Timed[SweepRun]):
     """A summary for each point of a grid. An undefined point has NaN for its numbers, and a `reason`."""
 
     kind = "sweep"
 
     def __init__(self, run: SweepRun, axes: Mapping[str, Values], points: Sequence[Point]) -> None:
         super().__init__(run)
-        self._axes, self._points = axes, points
+        self._axes, self._points, self._timings = axes, points, [point.timing for point in points]
 
     @property
     def axes(self) -> dict[str, Values]:
@@ -104,21 +107,31 @@ class Sweep(Result[SweepRun]):
         summaries: Sequence[Summary] = settings.summary_type.from_variables(variables)  # type: ignore[assignment]
         has_lengths = "length" in variables and "length" not in reasons.dims
         lengths = variables["length"].values.ravel().tolist() if has_lengths else [None] * len(summaries)
-        each = zip(summaries, reasons.values.ravel().tolist(), lengths, strict=True)
-        points = [Point(summary, reason or None, length) for summary, reason, length in each]
+        timings = timing.from_variables(variables, len(summaries))
+        each = zip(summaries, reasons.values.ravel().tolist(), lengths, timings, strict=True)
+        points = [Point(summary, reason or None, length, own) for summary, reason, length, own in each]
         return cls(settings, {name: variables[name].values for name in reasons.dims}, points)
 
     def _stored(self) -> dict[str, Variable]:
-        return self._variables
+        return self._variables | self._timing_variables(tuple(self._axes), self._shape)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self._axes.values()))
+
+    def _timed_rows(self) -> Sequence[Passage]:
+        if self._run.measure != "translocate":
+            raise InputError(f"this sweep measures {self._run.measure}, and so has no times of delivery")
+        return [point.summary for point in self._points if isinstance(point.summary, Passage)]
 
     @functools.cached_property
     def _variables(self) -> dict[str, Variable]:
-        dims, shape = tuple(self._axes), tuple(map(len, self._axes.values()))
+        dims, shape = tuple(self._axes), self._shape
         variables = {}
         for name, values in self._axes.items():
             kind = KINDS.get(name.rpartition(".")[2])
             variables[name] = Variable((name,), values, kind.unit if kind and kind.unit else "1")
-        summaries, reasons, lengths = zip(*self._points, strict=True)
+        summaries, reasons, lengths, _ = zip(*self._points, strict=True)
         variables |= self._run.summary_type.to_variables(summaries, dims, shape, floats=True)
         if self._has_lengths:
             variables["length"] = Variable(dims, np.array(lengths, float).reshape(shape), "nm")
@@ -146,10 +159,12 @@ class Sweep(Result[SweepRun]):
         ]
 
     def _summary(self) -> dict[str, Json]:
-        each = zip(self._places(), self._points, strict=True)
-        return {
-            "results": [place | point.summary.to_json() | {"reason": point.reason} for place, point in each]
-        }
+        each = zip(self._places(), self._points, self._timings, strict=True)
+        rows = (
+            place | point.summary.to_json() | {"reason": point.reason} | own.to_json()
+            for place, point, own in each
+        )
+        return {"results": list(rows)}
 
     def _settings(self) -> Mapping[str, object]:
         fixed = {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
@@ -159,7 +174,7 @@ class Sweep(Result[SweepRun]):
         return self._axes["model"].tolist() if "model" in self._axes else [self.model]
 
     def _varies(self, name: str) -> bool:
-        return name in self._axes or name.rpartition(".")[2] in self._axes
+        return name in self._axes or name.rpartition(".")[2] in self._axes or super()._varies(name)
 
     def _tables(self) -> list[Table]:
         if self._run.measure == "theory" and len(self._points) > _MOST_REGIMES_SHOWN:
@@ -168,12 +183,16 @@ class Sweep(Result[SweepRun]):
         headings = _HEADINGS.get(self._run.summary_type, passage.HEADINGS)
         names = [*self._axes, "length"] if self._has_lengths else list(self._axes)
         table = [[*map(heading, names), *headings, "note"]]
-        for place, (summary, reason, _) in zip(self._places(), self._points, strict=True):
+        labels = [[value_text(place[name]) for name in names] for place in self._places()]
+        for label, (summary, reason, *_) in zip(labels, self._points, strict=True):
             cells = ["undefined", *[""] * (len(headings) - 1)] if reason else summary.cells()
             unfinished = 0 if isinstance(summary, Regime | MotilitySummary) else summary.unfinished
             note = reason or (f"{unfinished:,} unfinished" if unfinished else "")
-            table.append([*(value_text(place[name]) for name in names), *cells, note])
-        return [table]
+            table.append([*label, *cells, note])
+        if self._run.measure != "translocate":
+            return [table]
+        defined = {i: label for i, label in enumerate(labels) if not self._points[i].reason}
+        return [table, *self._time_tables(table[0][: len(names)], defined)]
 
     def _footer(self) -> list[str]:
         sources = [f"jaxmotors {ours} with JAX {theirs}" for ours, theirs in self._run.block_versions or ()]
@@ -183,8 +202,13 @@ class Sweep(Result[SweepRun]):
                 "Milestoning is an approximation; test a point with translocate --method milestones --check."
             )
             notes += about_max_time((self._run.fixed or {}).get("max_time"))  # type: ignore[arg-type]
-        return notes + super()._footer()
+        return notes + self._time_notes() + super()._footer()
 
     def _csv(self) -> Csv:
-        each = zip(self._places(), self._points, strict=True)
-        return csv_of([place | point.summary.columns() | {"reason": point.reason} for place, point in each])
+        each = zip(self._places(), self._points, self._timings, strict=True)
+        return csv_of(
+            [
+                place | point.summary.columns() | {"reason": point.reason} | own.columns()
+                for place, point, own in each
+            ]
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
+from jaxmotors.outcomes import OUTCOMES
 from jaxmotors.results.records import Data, array, setting
 from jaxmotors.results.result import Csv, Result, unless_default
 from jaxmotors.results.run import Run
@@ -19,23 +20,37 @@ _TRIALS_PRINTED = 10
 
 @dataclass(frozen=True, kw_only=True)
 class TrajectoryRun(Run):
-    """`given` holds the settings that the caller changed from their defaults."""
+    """`given` holds the settings that the caller changed from their defaults.
+
+    `exposure` and `localisation_error` are None unless one of them, or a length, was given.
+    """
 
     initial_velocity: float | None = setting()
     imposed_velocity: float | None = setting(null=True)
     start: float = setting(0.0)
     duration: float = setting(1.0)
     given: Mapping[str, float | str] | None = setting(key="_given")
+    length: float | None = setting()
+    only: str | None = setting()
+    simulated_trials: int | None = setting()
+    exposure: float | None = setting()
+    localisation_error: float | None = setting()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Paths(Data):
-    """Samples at even times. For a list of events, `time` has the same two axes as the rest."""
+    """Samples at even times. For a list of events, `time` has the same two axes as the rest.
+
+    Tracks within a spine have their `trial` among all those run, their `outcome` and a `final_time`.
+    """
 
     time: Floats = array("time", units="s")
     position: Floats = array("trial", "time", units="nm")
     velocity: Floats = array("trial", "time", units="nm/s")
     final_position: Floats = array("trial", units="nm")
+    trial: Integers | None = array("trial", optional=True)
+    outcome: Integers | None = array("trial", codes=OUTCOMES, optional=True)
+    final_time: Floats | None = array("trial", units="s", optional=True)
     attached_up: Integers | None = array("trial", "time", optional=True)
     attached_down: Integers | None = array("trial", "time", optional=True)
     extension_up: Floats | None = array("extension_up", units="nm", optional=True)
@@ -64,14 +79,14 @@ class Trajectory(Result[TrajectoryRun]):
 
     @property
     def position(self) -> Floats:
-        """In nm."""
+        """In nm. Within a spine it is NaN once a track has stopped."""
         return self._data.position
 
     @property
     def velocity(self) -> Floats:
         """In nm/s. At an event, it is the velocity just after it.
 
-        With thermal motion, it is the mean from each sample to the next.
+        With thermal motion, an exposure or an error, it is the mean from each sample to the next.
         """
         return self._data.velocity
 
@@ -89,10 +104,18 @@ class Trajectory(Result[TrajectoryRun]):
         }
 
     def _summary(self) -> dict[str, Json]:
+        data, ends = self._data, {}
+        if data.outcome is not None:
+            ends = {
+                "trial": data.trial,
+                "outcome": [OUTCOMES[code] for code in data.outcome],
+                "final_time": data.final_time,
+            }
         return {
             "trials": len(self.position),
             "samples": self.time.shape[-1],
-            "final_position": self._data.final_position,
+            "final_position": data.final_position,
+            **ends,
         }
 
     def _settings(self) -> Mapping[str, object]:
@@ -100,10 +123,23 @@ class Trajectory(Result[TrajectoryRun]):
         return {
             "start": unless_default(run.start, 0),
             "imposed_velocity": run.imposed_velocity,
+            "length": run.length,
+            "exposure": run.exposure or None,
+            "localisation_error": run.localisation_error or None,
             **(run.given or {}),
         }
 
     def _tables(self) -> list[Table]:
+        data = self._data
+        if data.trial is not None and data.outcome is not None and data.final_time is not None:
+            each = zip(
+                data.trial[:_TRIALS_PRINTED], data.outcome, data.final_time, data.final_position, strict=False
+            )
+            ends = [
+                [str(trial), OUTCOMES[code], f"{time:.6g}", f"{place:.6g}"]
+                for trial, code, time, place in each
+            ]
+            return [[["trial", "outcome", "time (s)", "final position (nm)"], *ends]]
         rows = [
             [str(trial), f"{final:.6g}", f"{(final - self._run.start) / self._run.duration:.6g}"]
             for trial, final in enumerate(self._data.final_position[:_TRIALS_PRINTED])
@@ -122,7 +158,14 @@ class Trajectory(Result[TrajectoryRun]):
             if self.time.ndim == 1
             else f"{np.isfinite(self.time).sum() - trials:,} events"
         )
-        return [f"{count} over {self._run.duration:g} s{shown}.", *super()._footer()]
+        run, times = self._run, self._data.final_time
+        kept = (
+            [f"{trials:,} of the {run.simulated_trials:,} trials were {run.only}, and are kept."]
+            if run.only
+            else []
+        )
+        span = run.duration if times is None else times.max(initial=0)
+        return [*kept, f"{count} over {span:g} s{shown}.", *super()._footer()]
 
     def _csv(self) -> Csv:
         columns = {
@@ -131,12 +174,28 @@ class Trajectory(Result[TrajectoryRun]):
             if own.dims == ("trial", "time")
         }
 
-        def rows(trial: int, times: Floats) -> Iterator[tuple[object, ...]]:
-            return zip(
-                itertools.repeat(trial),
-                times[~np.isnan(times)],
-                *(values[trial] for values in columns.values()),
+        is_filmed, numbers = self._run.exposure is not None, self._data.trial
+
+        def rows(place: int, times: Floats) -> Iterator[tuple[object, ...]]:
+            """A film has the columns that trackpy reads too. Its x is along the spine."""
+            trial, frames = (
+                place if numbers is None else numbers[place],
+                np.flatnonzero(~np.isnan(self.position[place])),
             )
+            cells = [
+                itertools.repeat(trial),
+                times[frames],
+                *(values[place, frames] for values in columns.values()),
+            ]
+            if is_filmed:
+                cells += [
+                    frames,
+                    itertools.repeat(trial),
+                    self.position[place, frames],
+                    itertools.repeat(0.0),
+                ]
+            return zip(*cells, strict=False)
 
         each = itertools.starmap(rows, enumerate(np.broadcast_to(self.time, self.position.shape)))
-        return ("trial", "time", *columns), itertools.chain.from_iterable(each)
+        tracked = ("frame", "particle", "x", "y") if is_filmed else ()
+        return ("trial", "time", *columns, *tracked), itertools.chain.from_iterable(each)

@@ -8,23 +8,29 @@ from typing import Self
 
 import numpy as np
 
+from jaxmotors.analysis.attempts import Counted
 from jaxmotors.analysis.estimates import Estimate, stack
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.outcomes import OUTCOMES
-from jaxmotors.results.passage import HEADINGS, Passage
+from jaxmotors.results import timing
+from jaxmotors.results.passage import HEADINGS, Passage, is_random
 from jaxmotors.results.records import Data, array, setting
-from jaxmotors.results.result import ABOUT_MODELS, Csv, Result, unless_default
-from jaxmotors.results.run import Run, TelegraphRates
+from jaxmotors.results.result import ABOUT_MODELS, Csv, csv_of, unless_default
+from jaxmotors.results.run import TelegraphRates
 from jaxmotors.results.text import Table, number_text
+from jaxmotors.results.timed import Timed, TimedRun
+from jaxmotors.results.timing import Timing
 
 POINT = ("length", "start")
 DEFAULT_MAX_TIME = 3600.0
 FEW_SUCCESSES = 10
+_LABELS = ("length (nm)", "start (nm)")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TranslocationRun(Run):
+class TranslocationRun(TimedRun):
     """`axes` are those of length and start that were given as sequences."""
 
     initial_velocity: str | float = setting("up")
@@ -56,7 +62,7 @@ class Trials(Data):
     switches: Integers = array(*POINT, "trial")
 
 
-class Translocation(Result[TranslocationRun]):
+class Translocation(Timed[TranslocationRun]):
     """Trials for each length and start.
 
     Estimates and counts are numbers for one length and start. Each of the two that was given as a
@@ -68,6 +74,10 @@ class Translocation(Result[TranslocationRun]):
     def __init__(self, run: TranslocationRun, points: Points, trials: Trials) -> None:
         super().__init__(run)
         self._points, self._trials = points, trials
+        questions = self._run.questions
+        is_asked = questions.within or questions.retry
+        mixtures = self._mixtures() if is_asked else [None] * len(self._places())
+        self._timings = [Timing.of(mixture, questions) for mixture in mixtures]
 
     @property
     def method(self) -> str:
@@ -110,6 +120,13 @@ class Translocation(Result[TranslocationRun]):
             for at in np.ndindex(self._grid)
         ]
 
+    def _timed_rows(self) -> Sequence[Passage]:
+        return self._rows
+
+    def _mixtures(self) -> Sequence[Mixture | None]:
+        outcome, time, random = self._trials.outcome, self._trials.time, is_random(self.model)
+        return [Mixture([Counted.of(outcome[at], time[at], random)]) for at in np.ndindex(self._grid)]
+
     @property
     def _grid(self) -> tuple[int, int]:
         return len(self._points.length), len(self._points.start)
@@ -142,11 +159,14 @@ class Translocation(Result[TranslocationRun]):
         return self._points.to_variables() | self._trials.to_variables()
 
     def _derived(self) -> dict[str, Variable]:
-        return Passage.to_variables(self._rows, POINT, self._grid)
+        rows = Passage.to_variables(self._rows, POINT, self._grid)
+        return rows | timing.to_variables(self._timings, POINT, self._grid, mixtures=False)
 
     def _summary(self) -> dict[str, Json]:
-        each = zip(self._places(), self._rows, strict=True)
-        rows = [{"length": length, "start": start, **row.to_json()} for (length, start), row in each]
+        rows = [
+            {"length": length, "start": start, **row.to_json(), **own.to_json()}
+            for (length, start), row, own in zip(self._places(), self._rows, self._timings, strict=True)
+        ]
         for row, (probability, time) in zip(rows, self._telegraph(), strict=False):
             row["telegraph"] = {"probability": probability, "mean_time": time}
         return {"results": rows}
@@ -159,14 +179,18 @@ class Translocation(Result[TranslocationRun]):
         }
 
     def _table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
-        body = (
-            [f"{length:g}", f"{start:g}", *row]
-            for (length, start), row in zip(self._places(), rows, strict=True)
-        )
-        return [["length (nm)", "start (nm)", *headings], *body]
+        body = ([*label, *row] for label, row in zip(self._labels(), rows, strict=True))
+        return [[*_LABELS, *headings], *body]
+
+    def _labels(self) -> list[list[str]]:
+        """A population at a temperature has no one start."""
+        return [
+            [f"{length:g}", "radius" if np.isnan(start) else f"{start:g}"] for length, start in self._places()
+        ]
 
     def _tables(self) -> list[Table]:
         tables = [self._table(HEADINGS, [row.cells() for row in self._rows]), *self._details()]
+        tables += self._time_tables(_LABELS, dict(enumerate(self._labels())))
         if predicted := [list(map(number_text, pair)) for pair in self._telegraph()]:
             tables.append(self._table(["telegraph probability", "telegraph mean time (s)"], predicted))
         return tables
@@ -187,7 +211,16 @@ class Translocation(Result[TranslocationRun]):
             # Motors with presets walk, and milestoning has only whole trials for those.
             fix = "use --method milestones" if self._run.assumed is None else "raise --trials"
             notes.append(f"Few trials translocated. For a rare passage, {fix}.")
-        return notes + super()._footer()
+        return notes + self._time_notes() + super()._footer()
+
+    def _csv_of_rows(self) -> Csv:
+        each = zip(self._places(), self._rows, self._timings, strict=True)
+        return csv_of(
+            [
+                {"length": length, "start": start, **row.columns(), **own.columns()}
+                for (length, start), row, own in each
+            ]
+        )
 
     def _csv(self) -> Csv:
         trials = self._trials

@@ -27,6 +27,7 @@ RUN_SETTINGS = (
     *("model", "seed", "workers", "device", "initial_velocity", "max_time"),
     *("length", "start", "trials", "rel_error", "method", "spacing", "run_up", "max_events"),
     *("waits", "threshold", "duration", "sample_every", "imposed_velocity"),
+    *("within", "retry", "pause", "draw", "vesicles", "sample_size", "exposure", "localisation_error"),
 )
 
 
@@ -52,8 +53,12 @@ def checked_value(name: str, value: object, spelling: str, folder: Path = Path()
             return registry.model_name(value)
         case "method":
             return word(name, value, METHODS)
-        case "device":
+        case "vesicles" if isinstance(value, str | Path):
+            return folder / user_path(value)
+        case "device" | "draw" | "vesicles":
             return value
+        case "within":
+            return [scalar(name, each) for each in as_list(value)]
         case "initial_velocity":
             return checked_velocity(value)
         case "sample_every" if spelled(value) == EVERY_EVENT:

@@ -51,11 +51,14 @@ class Geometry(NamedTuple):
             factor = wall_factor(factor)
         return 6 * np.pi * self.viscosity * _PASCAL_SECOND * size * factor
 
+    def fits(self, low: float, high: float) -> bool:
+        return bool(self.vesicle_radius <= largest_vesicle(self.channel, low, high)[0] * (1 + 1e-12))
+
     def check_fit(self, low: float, high: float) -> None:
         """Refuse a vesicle that touches the wall anywhere from `low` to `high`."""
-        channel = self.channel
-        largest, tight = largest_vesicle(channel, low, high)
-        if self.vesicle_radius > largest * (1 + 1e-12):
+        if not self.fits(low, high):
+            channel = self.channel
+            largest, tight = largest_vesicle(channel, low, high)
             radius = channel.radius_at(tight)
             cause = f"neck_radius is {radius:.4g} nm"
             if channel.largest_ball is not None and self.vesicle_radius < radius:

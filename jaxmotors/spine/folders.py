@@ -13,14 +13,23 @@ from jaxmotors.spine.reading import CSV_SUFFIXES
 _NOT_SPINES = ("readme", "license", "licence", "notes")
 
 
-def spine_files(path: Path) -> list[Path]:
-    """The meshes and profiles that are directly in a folder, or else the one file."""
+def spine_files(path: Path, subfolders: bool = False) -> list[Path]:
+    """The meshes and profiles that are directly in a folder or its `subfolders`, or else the one file."""
     if not os.path.isdir(path):
         return [path]
     try:
+        entries = sorted(path.iterdir(), key=_natural)
+        inner = [
+            each
+            for each in entries
+            if subfolders and os.path.isdir(each) and not each.name.startswith((".", "__"))
+        ]
         files = [
             file
-            for file in sorted(path.iterdir(), key=_natural)
+            for file in (
+                *entries,
+                *(file for folder in inner for file in sorted(folder.iterdir(), key=_natural)),
+            )
             if file.suffix.lower() in (*MESH_SUFFIXES, *CSV_SUFFIXES)
             and not (is_litter(file.name) or file.stem.lower() in _NOT_SPINES or os.path.isdir(file))
             and not _is_a_survey(file)
@@ -28,7 +37,10 @@ def spine_files(path: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
     if not files:
-        raise InputError(f"{path} holds no mesh or CSV profile; give the folder that they are directly in")
+        raise InputError(
+            f"{path} holds no mesh or CSV profile; give the folder that they are directly in, or group its "
+            "subfolders with --by folder"
+        )
     return files
 
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxmotors.errors import InputError, located, unknown
+from jaxmotors.errors import InputError, located
 from jaxmotors.io.files import PathLike, storable
 from jaxmotors.io.netcdf import Values
 from jaxmotors.io.spreadsheet import (
-    MAX_ROWS,
     Spreadsheet,
     decimal_mark,
+    from_frame,
     nanometres_in,
     number_in,
     read_spreadsheet,
@@ -43,25 +43,35 @@ _POSSIBLE = {
 _USUAL = {"length": (100, 7000), "neck": (10, 1000), "head": (25, 1500)}
 _ABSURD = 1e6
 COLUMNS = ("name", *_POSSIBLE)
-_MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
+MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 _LONGEST_TEXT = 2000
 
 
+class Cells(NamedTuple):
+    """A column as it was written, with the unit in its heading and its decimal mark."""
+
+    texts: list[str]
+    unit: str
+    decimal: str
+
+
 class Sizes(NamedTuple):
-    """The rows by their names, whether their unit was inferred, and the table's other columns."""
+    """The rows by their names, whether their unit was inferred, and the table's other columns.
+
+    Those of them that hold `parameters` are there too, by name.
+    """
 
     rows: dict[str, Specimen]
     unit_inferred: bool
     others: list[tuple[str, Values]]
+    parameters: dict[str, Cells]
 
 
 def read_sizes(table: "PathLike | DataFrame", own: Mapping[str, str], unit: Unit | None) -> Sizes:
-    """`own` gives the user's headings for any of `COLUMNS`.
+    """`own` gives the user's headings for any of `COLUMNS`. Its other names are those of parameters.
 
     `unit` is that of the columns whose headings have none.
     """
-    if strange := [name for name in own if name not in COLUMNS]:
-        raise unknown("kind of column", strange[0], COLUMNS)
     if unit and len(set(unit.sides)) > 1:
         raise InputError(
             f"unit = {unit.name} has unequal sides, but a table's sizes have no direction; give one unit"
@@ -70,34 +80,18 @@ def read_sizes(table: "PathLike | DataFrame", own: Mapping[str, str], unit: Unit
         with located(table):
             sheet = read_spreadsheet(table, lambda header: len(places_of(header, COLUMNS, own)))
             return _sizes_in(sheet, own, unit, {})
-    sheet, numeric = _from_frame(table)
+    sheet, numeric = from_frame(table, "sizes")
     with located("the table of sizes"):
         return _sizes_in(sheet, own, unit, numeric)
-
-
-def _from_frame(frame: "DataFrame") -> tuple[Spreadsheet, dict[int, Values]]:
-    """Its cells as text, and its columns of numbers as they are."""
-    import pandas
-
-    if not isinstance(frame, pandas.DataFrame):
-        raise InputError(
-            f"sizes is a {type(frame).__name__}; give the path of a CSV file, or a pandas DataFrame"
-        )
-    if len(frame) > MAX_ROWS:
-        raise InputError(f"the table of sizes has more than the limit of {MAX_ROWS:,} rows; split it")
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    rows = [(number + 1, [str(cell) for cell in row]) for number, row in enumerate(cells)]
-    columns = (frame.iloc[:, place].to_numpy() for place in range(frame.shape[1]))
-    numeric = {place: values for place, values in enumerate(columns) if values.dtype.kind in "biuf"}
-    return Spreadsheet([str(heading) for heading in frame.columns], rows, "\t"), numeric
 
 
 def _sizes_in(
     sheet: Spreadsheet, own: Mapping[str, str], unit: Unit | None, numeric: Mapping[int, Values]
 ) -> Sizes:
+    further = {name: heading for name, heading in own.items() if name not in COLUMNS}
+    own = {name: heading for name, heading in own.items() if name in COLUMNS}
     columns = _needed(columns_in(sheet.header, COLUMNS, own), own, sheet.header)
+    of_parameters, first_row = columns_in(sheet.header, further, further), sheet.rows[:1]
     names = columns.pop("name", None)
     sheet, columns = _with_row_of_units(sheet, columns)
     if not sheet.rows:
@@ -143,7 +137,18 @@ def _sizes_in(
             others.append(
                 (storable(heading.strip()) or f"column {place + 1}", numeric.get(place, np.array(texts, str)))
             )
-    return Sizes(rows, is_inferred, others)
+    parameters = {}
+    for name, (place, own_unit) in of_parameters.items():
+        texts = [tidy(row[place]) for _, row in sheet.rows]
+        if (
+            first_row[0][0] != lines[0]
+            and (cell := tidy(first_row[0][1][place]).strip("()[]- ")).lower() not in MISSING
+        ):
+            own_unit = cell  # It is from the row of units.
+        parameters[name] = Cells(
+            texts, own_unit, decimal_mark([zip(lines, texts, strict=True)], sheet.delimiter)
+        )
+    return Sizes(rows, is_inferred, others, parameters)
 
 
 def _needed(
@@ -172,7 +177,7 @@ def _with_row_of_units(
         for _, row in sheet.rows[:1]
         for name, column in columns.items()
     }
-    first = {name: "" if cell.lower() in _MISSING else cell for name, cell in first.items()}
+    first = {name: "" if cell.lower() in MISSING else cell for name, cell in first.items()}
     is_dashes = any(set("".join(row).replace(" ", "")) in ({"-"}, {"–"}) for _, row in sheet.rows[:1])
     if not (is_dashes or any(first.values())) or not all(
         re.fullmatch(LENGTH_UNIT, cell, re.I) for cell in first.values() if cell
@@ -236,7 +241,7 @@ def _stated(units: Mapping[str, Unit | None]) -> str:
 
 def _size(name: str, cell: str, decimal: str, unit: Unit | None) -> float | None:
     """In nm; None for an empty cell."""
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return None
     found = number_in(cell, decimal)
     if found is None:

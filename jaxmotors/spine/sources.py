@@ -42,10 +42,13 @@ _MESHES_FOR_A_PROCESS = 4
 """Fewer are measured sooner than another process starts."""
 
 
-def sources_in(spines: Source | Iterable[Source], bases: object = None) -> dict[str, Path | Profile | Spine]:
+def sources_in(
+    spines: Source | Iterable[Source], bases: object = None, subfolders: bool = False
+) -> dict[str, Path | Profile | Spine]:
     """Each spine by a name of its own.
 
-    A folder stands for the meshes and profiles that are directly in it, but for the file of `bases`.
+    A folder stands for the meshes and profiles that are directly in it or its `subfolders`, but for the
+    file of `bases`.
     """
     found: list[Path | Profile | Spine] = []
     is_one = isinstance(spines, str | os.PathLike | Profile | Spine) or not isinstance(spines, Iterable)
@@ -54,7 +57,7 @@ def sources_in(spines: Source | Iterable[Source], bases: object = None) -> dict[
         if isinstance(source, Profile | Spine):
             found.append(source)
         else:
-            found += spine_files(user_path(source))
+            found += spine_files(user_path(source), subfolders)
     if isinstance(bases, str | os.PathLike):
         found = [
             each

@@ -6,6 +6,7 @@ from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.results.check import Check
 from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.motility import Motility
+from jaxmotors.results.population import Population
 from jaxmotors.results.prediction import Prediction
 from jaxmotors.results.result import Result
 from jaxmotors.results.run import Run
@@ -14,15 +15,19 @@ from jaxmotors.results.spine import Spine
 from jaxmotors.results.survey import Survey
 from jaxmotors.results.sweep import Sweep
 from jaxmotors.results.switching import Switching
+from jaxmotors.results.timed import Timed
+from jaxmotors.results.timing import checked_questions
 from jaxmotors.results.trajectory import Trajectory
 from jaxmotors.results.translocation import Translocation
 from jaxmotors.studies.emulator import Emulator
+from jaxmotors.units import Quantities, Quantity
 
 _KINDS: dict[str, type[Result[Run]]] = {
     cls.kind: cls
     for cls in (
         Translocation,
         Milestoning,
+        Population,
         Switching,
         Trajectory,
         Prediction,
@@ -37,8 +42,37 @@ _KINDS: dict[str, type[Result[Run]]] = {
 }
 
 
-def load(path: PathLike) -> Result[Run]:
-    """The result in a .nc file, or in a sweep's folder."""
+def load(
+    path: PathLike,
+    *,
+    within: Quantities | None = None,
+    retry: Quantity | None = None,
+    pause: Quantity | None = None,
+    by: str | None = None,
+) -> Result[Run]:
+    """The result in a .nc file, or in a sweep's folder.
+
+    The other arguments are those of `translocate` and `survey`, and need no new simulation.
+    """
+    questions, result = checked_questions(within, retry, pause), _read(path)
+    if by is not None:
+        if not isinstance(result, Survey):
+            raise InputError(
+                f"only a survey has spines to group, and {path} holds a {result.kind}; remove by"
+            )
+        result = result.grouped(by)
+    if questions.within or questions.retry:
+        if not isinstance(result, Timed):
+            raise InputError(
+                f"{path} holds a {result.kind}, which has no times of delivery; within and retry are for "
+                "the results of translocate, sweep and survey"
+            )
+        timed = result.with_deadlines(questions.within) if questions.within else result
+        return timed.with_retries(*questions.retry) if questions.retry else timed
+    return result
+
+
+def _read(path: PathLike) -> Result[Run]:
     path = user_path(path)
     if path.is_dir():
         folder, path = path, path / f"{store.RESULT}.nc"

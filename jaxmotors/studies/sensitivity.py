@@ -1,6 +1,5 @@
 """Which parameters matter: the elasticities of the probability and the mean time."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.analysis.estimates import Z_95, Estimate
+from jaxmotors.analysis.retries import Retry
 from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError, warn
@@ -45,6 +45,8 @@ def sensitivity(
     error: Quantity = 0.05,
     max_events: Quantity | None = None,
     check: bool = False,
+    retry: Quantity = 1.0,
+    pause: Quantity = 0.0,
     model: str | None = None,
     initial_velocity: Quantity = "up",
     key: Array | None = None,
@@ -65,6 +67,7 @@ def sensitivity(
         error: stop once each standard error is at most this, or 5% of its elasticity if that is larger.
         max_events: the limit of work; 5e10 by default.
         check: compare one elasticity with a central difference of two ordinary runs.
+        retry, pause: as for `translocate`. Each row has the two elasticities `with_retries` too.
         model, options: as for `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
@@ -78,13 +81,14 @@ def sensitivity(
             f"start = {origin:g} nm is at the very end, where there is no passage to vary; lower it"
         )
     wanted, limit = scalar("error", error), optional("max_events", max_events) or DEFAULT_MAX_EVENTS
+    retries = Retry(scalar("retry", retry), scalar("pause", pause))
     asked = None if vary is None else checked_names(vary)
     model, params = registry.chosen(model, params, asked or ())
     plan, velocity = Plan(params, max(lengths)), checked_velocity(initial_velocity)
     names = varied_names(plan, asked, registry.MODELS[model].unused)
     simulation = Simulation(plan, context.seed, model, options, velocity)
     built, legs = simulation.build(origin), legs_for(simulation, lengths, origin, names)
-    found = run_alone(elasticities(legs, wanted, limit), context)
+    found = run_alone(elasticities(legs, wanted, limit, retries), context)
     if excess := overrun(found.work, limit):
         warn(excess)
 
@@ -95,11 +99,13 @@ def sensitivity(
             value=_value(plan, name, origin),
             probability=_normal(found.value[i, 0, j], found.se[i, 0, j]),
             mean_time=_normal(found.value[i, 1, j], found.se[i, 1, j]),
+            with_retries_probability=_normal(found.value[i, 2, j], found.se[i, 2, j]),
+            with_retries_mean_time=_normal(found.value[i, 3, j], found.se[i, 3, j]),
         )
         for i, end in enumerate(lengths)
         for j, name in enumerate(names)
     ]
-    shortfall = float(np.max(found.se / allowed_error(found.value, wanted)))
+    shortfall = float(np.max((found.se / allowed_error(found.value, wanted))[:, :2]))
     if shortfall > 1:
         warn(
             f"error = {wanted:g} was not reached: at the limit of {limit:g} events, an error is still "
@@ -118,6 +124,8 @@ def sensitivity(
         reached=shortfall <= 1,
         legs=int(found.tally.launched.sum()),
         spacing=legs.spacing,
+        retry=retries.chance,
+        pause=retries.pause,
     )
     result = Sensitivity(context.stamped(run), rows, difference)
     advice.warn_of_model(simulation.model)
@@ -173,8 +181,10 @@ def _central_difference(
     if len(answers) < 2:
         return Elasticity(length=row.length, name=row.name, value=row.value)
     more, less = answers
-    return dataclasses.replace(
-        row,
+    return Elasticity(
+        length=row.length,
+        name=row.name,
+        value=row.value,
         probability=_normal(
             (more.log_probability - less.log_probability) / (2 * step),
             math.hypot(more.log_probability_se, less.log_probability_se) / (2 * step),

@@ -1,7 +1,10 @@
 """Which of many spines a vesicle can reach, and how soon."""
 
+import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,30 +14,36 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, warn
-from jaxmotors.io.files import PathLike, check_writable, escaped
+from jaxmotors.io.files import PathLike, check_writable, escaped, storable
 from jaxmotors.io.netcdf import Values
 from jaxmotors.milestoning.legs import check_random
 from jaxmotors.models import registry
 from jaxmotors.parameters import (
     DEFAULT_DRAG,
     DEFAULT_VISCOSITY,
-    GEOMETRY,
     PARAMETER_NAMES,
+    SHAPE,
     Parameters,
     checked_parameter,
     expand,
+    long_names,
     motors_of,
 )
 from jaxmotors.plan import Plan
+from jaxmotors.populations.columns import value_in
+from jaxmotors.populations.vesicles import Draws, Measured, Vesicles
 from jaxmotors.quantities import as_list, optional, several
 from jaxmotors.results.own_columns import OwnColumns
-from jaxmotors.results.survey import Survey, SurveyRun, taken_names
+from jaxmotors.results.survey import Survey, SurveyRun, column_named, taken_names
+from jaxmotors.results.timed import settings_of
+from jaxmotors.results.timing import checked_questions
 from jaxmotors.settings.given_bases import Bases, bases_for
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
 from jaxmotors.spine.headings import places_of
 from jaxmotors.spine.lengths import checked_unit
-from jaxmotors.spine.sizes import read_sizes
+from jaxmotors.spine.sizes import COLUMNS, Sizes, read_sizes
 from jaxmotors.spine.sources import Source, sources_in, specimens_of
+from jaxmotors.spine.specimen import Specimen
 from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
@@ -42,7 +51,7 @@ from jaxmotors.units import Quantities, Quantity
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MAX_ROWS = 100_000
+MAX_ROWS, MAX_POPULATIONS = 100_000, 5000
 
 
 def survey(
@@ -57,6 +66,13 @@ def survey(
     sheet: PathLike | None = None,
     sizes: "PathLike | DataFrame | None" = None,
     columns: Mapping[str, str] | None = None,
+    by: str | None = None,
+    within: Quantities | None = None,
+    retry: Quantity | None = None,
+    pause: Quantity | None = None,
+    draw: Draws | None = None,
+    vesicles: "Measured | None" = None,
+    sample_size: Quantity | None = None,
     check: bool = False,
     max_events: Quantity | None = None,
     model: str | None = None,
@@ -87,7 +103,12 @@ def survey(
         sizes: in place of `spines`, a CSV file or a DataFrame with a row for each spine. Its columns are
             `name`, `length`, `neck_radius` or `neck_diameter`, `head_radius` or `head_diameter`, and
             optionally `neck_length`. Any others are carried into the result.
-        columns: your own headings for those, such as `{"neck_diameter": "nMin"}`.
+        columns: your own headings for those, such as `{"neck_diameter": "nMin"}`. Any parameter may have one
+            too, as in `{"up.motors": "myosins"}`, and then has its own value in each row.
+        by: a column by which to group the spines. For files, any other name stands for their folder's, and a
+            folder's subfolders are read too.
+        within, retry, pause, draw, vesicles, sample_size: as for `translocate`. Each row is then the whole
+            population's, for which half as many vesicles stand by default.
         check: run a few of the spines by milestoning in their own shapes, and compare.
         max_events: the work for the atlas, or for each row of whole trials. Four times as much halves the
             sampling error.
@@ -101,14 +122,31 @@ def survey(
     context = Context(seed, key, workers, device, progress, lazy=True)
     params = checked_parameters(params)
     options = {name: settings.pop(name) for name in registry.all_options() if name in settings}
+    questions, population = checked_questions(within, retry, pause), Vesicles.of(draw, vesicles, sample_size)
+    headings = _checked_columns(columns)
     changes = _checked_changes(params, settings)
+    if population:
+        changes, vesicle_radius = _with_population(population, changes, vesicle_radius, headings, check)
+        questions = questions._replace(varied=population.names)
+    table, own_values = None, []
+    if sizes is not None:
+        if spines is not None or bases is not None:
+            raise InputError("a table of sizes stands in place of spines and their bases; survey them apart")
+        table = read_sizes(sizes, headings, checked_unit(unit))
+        own_values = _own_values(table)
+        if "vesicle_radius" in headings and len(as_list(vesicle_radius)) > 1:
+            raise InputError("vesicle_radius is both a column and a list; keep one")
+        # A value that the table holds chooses the family of motors and the model.
+        for name in headings.keys() - {*COLUMNS, "vesicle_radius", "viscosity", "drag_law"}:
+            found = [values[name] for values in own_values if values.get(name)]
+            changes |= expand({name: found[0]}) if found else {}
     viscosity = (
         checked_parameter("viscosity", changes.pop("viscosity", params.viscosity)) or DEFAULT_VISCOSITY
     )
     drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
     fluid = Fluid(float(viscosity), str(drag_law))
     motors = motors_of(params).replace({"temperature": params.temperature} | changes)
-    model, motors = registry.chosen(model, motors)
+    model, motors = registry.chosen(model, motors, [*questions.varied, *headings.keys() - set(COLUMNS)])
     simulation = Simulation(Plan(motors), context.seed, model, options)
     if not registry.MODELS[simulation.model].takes_shape:
         raise InputError(
@@ -120,22 +158,26 @@ def survey(
     origin = optional("start", start)
     if origin is not None:
         simulation.check_passage(DEFAULT_LENGTH, origin)
-    radii = _checked_radii(params.vesicle_radius if vesicle_radius is None else vesicle_radius)
+    radii = [math.nan]
+    if table is None or "vesicle_radius" not in headings:
+        radii = _checked_radii(params.vesicle_radius if vesicle_radius is None else vesicle_radius)
     lengths = [length] if length is None else list(dict.fromkeys(map(checked_length, as_list(length))))
     if not lengths:
         raise InputError("length is empty; give at least one value")
     checked_unit(unit)
     sheet_path = None if sheet is None else check_writable(sheet, (".pdf",))
     events, rows_each = optional("max_events", max_events), len(radii) * len(lengths)
-    study = SurveyRows(simulation, fluid, events, context)
+    study = SurveyRows(simulation, fluid, events, context, questions, population)
     others: list[tuple[str, Values]] = []
-    if sizes is None:
+    if table is None:
         if columns:
             raise InputError(
                 "columns name the headings of a table of sizes, but none is given; give sizes too"
             )
-        sources = sources_in(() if spines is None else spines, bases)
-        _check_rows(len(sources) * rows_each)
+        sources = sources_in(() if spines is None else spines, bases, subfolders=by is not None)
+        _check_rows(len(sources) * rows_each, population)
+        if by is not None and by not in taken_names():
+            others.append((by, np.array([_folder_of(source) for source in sources.values()], str)))
         specimens = {}
         read = specimens_of(sources, bases_for(sources, bases), unit, sheet is not None, context.cores)
         with Bar(len(sources), "spines read", progress) as bar, closing(read):
@@ -144,11 +186,9 @@ def survey(
                 bar.advance(1)
         unit_inferred = unit is None and any(each.unit for each in specimens.values())
     else:
-        if spines is not None or bases is not None:
-            raise InputError("a table of sizes stands in place of spines and their bases; survey them apart")
-        specimens, unit_inferred, others = read_sizes(sizes, _checked_columns(columns), checked_unit(unit))
-        _check_rows(len(specimens) * rows_each)
-        _warn_of_parameters([heading for heading, _ in others])
+        specimens, unit_inferred, others, _ = table
+        _check_rows(len(specimens) * rows_each, population)
+        _warn_of_parameters([heading for heading, _ in others], headings)
     if sheet_path:  # It can be looked at while the rest is solved.
         from jaxmotors.plot.sheet import save_sheet
 
@@ -156,25 +196,31 @@ def survey(
     carried = OwnColumns.beside(
         taken_names(), ((heading, np.repeat(own, rows_each)) for heading, own in others)
     )
-    for name, specimen in specimens.items():
-        study.add(name, specimen, radii, lengths, origin)
+    grouping = None if by is None else column_named(by, carried.columns)
+    for (name, specimen), own in zip(specimens.items(), own_values or itertools.repeat({}), strict=False):
+        own_radii = [float(own["vesicle_radius"])] if "vesicle_radius" in own else radii  # type: ignore[arg-type]
+        study.add(name, specimen, own_radii, lengths, origin, own)
     study.advise(length is None)
     study.solve()
     checks = study.check() if check else []
-    atlas = study.atlas
+    atlases = study.atlases
     run = SurveyRun(
         model=simulation.model,
         options=registry.checked_options(simulation.model, options) or None,
         parameters=motors,
         **fluid._asdict(),
-        atlas_events=atlas.events if atlas else None,
-        atlas_legs=int(atlas.tally.launched.sum()) if atlas else 0,
-        atlas_computed=atlas.computed if atlas else False,
+        atlas_events=atlases[0].events if atlases else None,
+        atlas_legs=sum(int(atlas.tally.launched.sum()) for atlas in atlases),
+        atlas_computed=any(atlas.computed for atlas in atlases),
         checked=bool(check) or None,
         unit_inferred=unit_inferred,
         carried=list(carried.columns) or None,
+        by=grouping,
+        from_columns={name: heading for name, heading in headings.items() if name not in COLUMNS} or None,
+        **settings_of(questions),
+        draw=population.origins if population else None,
     )
-    result = Survey(context.stamped(run), study.rows, checks, carried)
+    result = Survey(context.stamped(run), study.rows, checks, carried, study.timings)
     advice.warn_of_model(simulation.model)
     if result.agrees is False:
         warn(
@@ -188,29 +234,77 @@ def survey(
 
 def _checked_changes(params: Parameters, settings: Mapping[str, object]) -> dict[str, object]:
     changes = expand(settings)
-    unused = changes.keys() & {"drag", "profile", *GEOMETRY} - {"viscosity"}
-    if params.drag not in (None, DEFAULT_DRAG):
-        unused.add("drag")
-    if unused:
-        raise InputError(
-            f"in a survey each spine's shape sets the drag, so it has no use for {min(unused)}; remove it"
-        )
+    _check_usable([*changes, *(["drag"] if params.drag not in (None, DEFAULT_DRAG) else [])])
     return changes
 
 
-def _warn_of_parameters(headings: Sequence[str]) -> None:
+def _check_usable(names: Iterable[str]) -> None:
+    if unused := set(names) & {"drag", "profile", *SHAPE}:
+        raise InputError(
+            f"in a survey each spine's shape sets the drag, so it has no use for {min(unused)}; remove it"
+        )
+
+
+def _with_population(
+    population: Vesicles,
+    changes: Mapping[str, object],
+    radius: object,
+    headings: Mapping[str, str],
+    check: bool,
+) -> tuple[dict[str, object], Quantities | None]:
+    """The changes and the radius of a middling vesicle."""
+    typical = expand(population.typical)
+    _check_usable(typical)
+    if both := typical.keys() & expand({name: None for name in headings if name not in COLUMNS}):
+        raise InputError(
+            f"{min(both)} is both a column of the spines and different for each vesicle; keep one"
+        )
+    if check:
+        raise InputError("check is for one kind of vesicle; remove it, or remove draw and vesicles")
+    if "vesicle_radius" in typical and len(as_list(radius)) > 1:
+        raise InputError("vesicle_radius is both a list and different for each vesicle; keep one")
+    radius = typical.pop("vesicle_radius", radius)
+    return {**changes, **typical}, radius  # type: ignore[return-value]
+
+
+def _own_values(table: Sizes) -> list[dict[str, object]]:
+    """Each row's parameters. A row with one that cannot be read is given that as its reason."""
+    rows = []
+    for i, (label, specimen) in enumerate(table.rows.items()):
+        try:
+            each = table.parameters.items()
+            rows.append(
+                {name: value_in(name, texts[i], unit, decimal) for name, (texts, unit, decimal) in each}
+            )
+        except InputError as error:
+            rows.append({})
+            table.rows[label] = Specimen(None, specimen.reason or storable(str(error)))
+    return rows
+
+
+def _folder_of(source: object) -> str:
+    return storable(source.resolve().parent.name if isinstance(source, Path) else "")
+
+
+def _warn_of_parameters(headings: Sequence[str], used: Mapping[str, str]) -> None:
     names = [name for name in PARAMETER_NAMES if len(name.rpartition(".")[2]) > 1]
     places = {column.place for columns in places_of(headings, names, {}).values() for column in columns}
+    places -= {column.place for columns in places_of(headings, used, used).values() for column in columns}
     if places:
         listed = ", ".join(escaped(headings[place]) for place in sorted(places))
         warn(
             f"the table has a column with a parameter's name ({listed}), which is only carried into the "
-            "result: the numbers beside it are not computed with its values; give a parameter with --set, "
-            "or as a keyword in Python"
+            "result: the numbers beside it are not computed with its values; to use them, add --column "
+            "NAME=HEADING, or columns= in Python"
         )
 
 
-def _check_rows(count: int) -> None:
+def _check_rows(count: int, population: Vesicles | None) -> None:
+    if population and count > MAX_POPULATIONS:
+        raise InputError(
+            f"{count:,} rows of vesicles that differ are past the limit of {MAX_POPULATIONS:,}; give fewer "
+            "spines"
+        )
     if count > MAX_ROWS:
         raise InputError(
             f"{count:,} rows are past the limit of {MAX_ROWS:,}; give fewer spines, radii or lengths"
@@ -220,7 +314,13 @@ def _check_rows(count: int) -> None:
 def _checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns = {columns!r} is not a mapping; write it as {{'neck_diameter': 'nMin'}}")
-    return {str(name): str(heading) for name, heading in (columns or {}).items()}
+    given = {str(name): str(heading) for name, heading in (columns or {}).items()}
+    try:
+        names = long_names(given, {name: name for name in COLUMNS} | PARAMETER_NAMES)
+    except InputError as error:
+        raise InputError(str(error).replace("unknown name", "unknown kind of column")) from None
+    _check_usable(names.keys() - set(COLUMNS))
+    return {name: given[spelling] for name, spelling in names.items()}
 
 
 def _checked_radii(radii: object) -> list[float]:

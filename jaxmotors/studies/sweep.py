@@ -16,6 +16,7 @@ from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters
 from jaxmotors.results.sweep import Sweep, SweepRun
+from jaxmotors.results.timed import settings_of
 from jaxmotors.sweeps.points import Points
 from jaxmotors.sweeps.regimes import Regimes
 from jaxmotors.sweeps.study import Study
@@ -44,7 +45,7 @@ def sweep(
         out: a folder for the finished work and the result. The same call resumes from it.
         scheduler: a `distributed.Client`, or a scheduler's address, whose workers run the trials.
         settings: `measure` ("translocate", "switching" or "theory"), and any fixed setting, parameter or
-            option.
+            option. Those of `translocate` include `within`, `retry`, `pause`, `draw` and `vesicles`.
 
     Every point uses the same seed, so it equals the single call with its settings.
     """
@@ -69,6 +70,8 @@ def sweep(
         run = SweepRun(
             measure=asked.measure,
             fixed=asked.fixed,
+            **settings_of(asked.questions),
+            draw=asked.vesicles.origins if asked.vesicles else None,
             parameters=points.parameters,
             assumed=points.assumed,
             presets=asked.presets or None,
@@ -79,10 +82,8 @@ def sweep(
         axes, summaries = points.arranged()
         result = Sweep(context.stamped(run, shards.manifest.devices), axes, summaries)
         if folder:
-            from jaxmotors import plot
-
             result.save(folder / f"{store.RESULT}.csv")
-            plot.save(result, folder / f"{store.RESULT}.png")
+            result.save_plot(folder / f"{store.RESULT}.png")
             result.save(folder / f"{store.RESULT}.nc")
     if undefined := np.count_nonzero(result["reason"]):
         warn(

@@ -1,37 +1,47 @@
 """Paths of single vesicles, and the motors' extensions under an imposed velocity."""
 
-from functools import partial
-
-import numpy as np
 from jax import Array
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
-from jaxmotors.ensemble.jobs import Job, make_setup
-from jaxmotors.ensemble.listeners import EventList, Sampler, Samples
-from jaxmotors.ensemble.observers.observer import BINS
-from jaxmotors.ensemble.observers.traces import TraceObserver
+from jaxmotors.errors import InputError, warn
 from jaxmotors.models import registry
+from jaxmotors.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan, checked_velocity
-from jaxmotors.quantities import optional, scalar, spelled, whole
-from jaxmotors.results.trajectory import Paths, Trajectory, TrajectoryRun
+from jaxmotors.quantities import optional, scalar, spelled, whole, word
+from jaxmotors.results.trajectory import Trajectory, TrajectoryRun
+from jaxmotors.results.translocation import DEFAULT_MAX_TIME
 from jaxmotors.settings.config import EVERY_EVENT
-from jaxmotors.settings.inputs import checked_parameters, given, start_in
-from jaxmotors.trials import paths
+from jaxmotors.settings.inputs import check_starts, checked_parameters, given, lengths_in, start_in
 from jaxmotors.trials.calibration import with_rates
+from jaxmotors.trials.camera import Camera
+from jaxmotors.trials.direct import DirectTrials
+from jaxmotors.trials.films import Film, bounded, unbounded
 from jaxmotors.trials.simulation import Simulation
+from jaxmotors.trials.tracks import Tracks
 from jaxmotors.units import Quantity
+
+_KEPT = {
+    "delivered": TRANSLOCATED,
+    "translocated": TRANSLOCATED,
+    "returned": RETURNED,
+    "unfinished": UNFINISHED,
+}
 
 
 def trajectory(
     params: Parameters | None = None,
     *,
-    duration: Quantity = 1.0,
+    duration: Quantity | None = None,
     trials: Quantity = 1,
     sample_every: Quantity | None = None,
     start: Quantity | None = None,
     imposed_velocity: Quantity | None = None,
+    length: Quantity | None = None,
+    only: str | None = None,
+    exposure: Quantity | None = None,
+    localisation_error: Quantity | None = None,
     model: str | None = None,
     initial_velocity: Quantity | None = None,
     key: Array | None = None,
@@ -41,68 +51,52 @@ def trajectory(
     progress: bool = True,
     **options: object,
 ) -> Trajectory:
-    """Follow vesicles on an unbounded line for `duration` seconds.
+    """Follow vesicles on an unbounded line for `duration` seconds, or until they leave a spine.
 
     Args:
-        sample_every: in s; by default a thousandth of the duration. "event" gives the state at the start and
-            after every event or time step. It does not affect the paths.
+        duration: 1 s by default. With a `length` it is the most, and 3600 s by default.
+        length: in nm, or "head". A track then stops at either end, and is NaN from there on.
+        only: with a length, keep just the tracks that are "delivered", "returned" or "unfinished".
+        exposure: in s. Each position is the mean over so much of its frame, from the frame's start.
+        localisation_error: in nm, the standard deviation of a normal error in each position. On the command
+            line it is `--noise`.
+        sample_every: in s; by default a thousandth of the longest track. "event" gives the state at the
+            start and after every event or time step. It does not affect the paths.
         imposed_velocity: move the vesicle at this velocity, in nm/s, whatever the motors do. The result
             then has each team's density of extensions, averaged over the second half of the duration.
         initial_velocity: by default "up", or the imposed velocity.
 
-    With thermal motion there is no velocity at an instant, so it is the mean from each sample to the next.
+    With thermal motion, an exposure or an error, the velocity is the mean from each sample to the next.
     The other arguments are those of `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
     model, params = registry.chosen(model, params)
-    plan, imposed = Plan(params), optional("imposed_velocity", imposed_velocity)
-    duration, trials, start = (
-        scalar("duration", duration),
-        whole("trials", trials),
-        scalar("start", start_in(params, start)),
+    camera = Camera(
+        optional("exposure", exposure) or 0.0, optional("localisation_error", localisation_error) or 0.0
     )
-    times = None
-    if spelled(sample_every) != EVERY_EVENT:
-        times = paths.sample_times(duration, sample_every, trials, densities=imposed is not None)
-
-    def make(own: Simulation) -> registry.Built:
-        return registry.build(
-            model, plan, own.options, start=start, initial_velocity=initial_velocity, imposed_velocity=imposed
+    imposed, trials = optional("imposed_velocity", imposed_velocity), whole("trials", trials)
+    start, interval = scalar("start", start_in(params, start)), _interval(sample_every, camera)
+    asked = None if initial_velocity is None else checked_velocity(initial_velocity)
+    end, kept = _end(params, length, start, imposed), None if only is None else word("outcome", only, _KEPT)
+    if kept and end is None:
+        raise InputError(f"only = {kept} needs a spine that has ends; add a length")
+    seconds = optional("duration", duration) or (1.0 if end is None else DEFAULT_MAX_TIME)
+    simulation = Simulation(Plan(params, end), context.seed, model, options, "up" if asked is None else asked)
+    if end is None:
+        built, data = unbounded(
+            simulation, Film(seconds, interval, camera), start, trials, asked, imposed, context
         )
-
-    built = with_rates(make, Simulation(plan, context.seed, model, options), context)
-    has_motors = built.kernel.has_motors
-    listener: EventList | Sampler
-    if times is None:
-        paths.check_events(trials, round(duration * paths.steps_per_second(plan, built)))
-        listener = EventList(duration, trials, has_motors, partial(paths.check_events, trials))
+        simulated = seconds * trials
     else:
-        listener = Sampler(np.append(times, duration), trials, has_motors)
-    offsets = None if imposed is None else plan.mean_field.extension_bins(imposed, BINS)
-    setup = make_setup(built, TraceObserver(duration, offsets), context.seed, start)
-    ((_, census),) = context.run([Job(setup, plan.landscape, range(trials), listener)])
-
-    if isinstance(listener, EventList):
-        times, samples = listener.events()
-        final = listener.end.samples.position[:, 0]
-    else:
-        position, velocity, attached = listener.samples
-        samples = Samples(position[:, :-1], velocity[:, :-1], [counts[:, :-1] for counts in attached])
-        final = position[:, -1]
-    assert times is not None
-    if built.kernel.diffuses:
-        samples = samples._replace(velocity=paths.mean_velocities(times, samples.position))
-    up, down = samples.attached or (None, None)
-    data = Paths(
-        time=times,
-        position=samples.position,
-        velocity=samples.velocity,
-        final_position=final,
-        attached_up=up,
-        attached_down=down,
-    )
-    if offsets is not None:
-        data = paths.with_densities(data, params, offsets, census)
+        direct = with_rates(lambda own: DirectTrials(own, [end], start, seconds), simulation, context)
+        built, tracks = direct.built, Tracks(direct, trials, _KEPT[kept] if kept else None, context)
+        data, simulated = (
+            bounded(tracks, built, Film(seconds, interval, camera), end, context),
+            tracks.simulated_seconds,
+        )
+        if not len(tracks.trial):
+            warn(f"none of the {trials:,} trials was {kept}, so there is no track; raise trials")
+    is_filmed = end is not None or exposure is not None or localisation_error is not None
     run = TrajectoryRun(
         model=model,
         parameters=params,
@@ -110,10 +104,35 @@ def trajectory(
         initial_velocity=built.velocity,
         imposed_velocity=imposed,
         start=start,
-        duration=duration,
-        simulated_seconds=duration * trials,
-        given=given(
-            initial_velocity=None if initial_velocity is None else checked_velocity(initial_velocity)
-        ),
+        duration=seconds,
+        simulated_seconds=simulated,
+        given=given(initial_velocity=asked),
+        length=end,
+        only=kept,
+        simulated_trials=None if end is None else trials,
+        exposure=camera.exposure if is_filmed else None,
+        localisation_error=camera.error if is_filmed else None,
     )
     return Trajectory(context.stamped(run), data)
+
+
+def _interval(sample_every: object, camera: Camera) -> float | str | None:
+    if spelled(sample_every) != EVERY_EVENT:
+        return optional("sample_every", sample_every)
+    if any(camera):
+        raise InputError(
+            "a camera takes frames at even times, and not at every event; give sample_every in s"
+        )
+    return EVERY_EVENT
+
+
+def _end(params: Parameters, length: object, start: float, imposed: float | None) -> float | None:
+    if length is None:
+        return None
+    end, *others = lengths_in(params, length)
+    if others:
+        raise InputError("a trajectory takes one length; give one")
+    if imposed is not None:
+        raise InputError("an imposed velocity is for a line with no ends; remove it, or the length")
+    check_starts([end], [start])
+    return end

@@ -9,7 +9,7 @@ from jax import Array
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.observers.observer import BINS
-from jaxmotors.errors import warn
+from jaxmotors.errors import InputError, warn
 from jaxmotors.milestoning.every_milestone import along_the_spine
 from jaxmotors.milestoning.method import Method, checked_method
 from jaxmotors.milestoning.rounds import run_legs
@@ -17,8 +17,13 @@ from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters, check_theory_applies
 from jaxmotors.plan import Plan, checked_velocity
+from jaxmotors.populations.run import Common
+from jaxmotors.populations.translocation import of_population
+from jaxmotors.populations.vesicles import Draws, Measured, Vesicles
 from jaxmotors.quantities import is_sequence, optional, several, whole
 from jaxmotors.results.milestoning import Milestoning
+from jaxmotors.results.timed import settings_of
+from jaxmotors.results.timing import Timing, checked_questions
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME, POINT, Points, Translocation, TranslocationRun
 from jaxmotors.settings.inputs import (
     DEFAULT_TRIALS,
@@ -51,6 +56,12 @@ def translocate(
     run_up: Quantity | None = None,
     max_events: Quantity | None = None,
     check: bool = False,
+    within: Quantities | None = None,
+    retry: Quantity | None = None,
+    pause: Quantity | None = None,
+    draw: Draws | None = None,
+    vesicles: "Measured | None" = None,
+    sample_size: Quantity | None = None,
     model: str | None = None,
     initial_velocity: Quantity = "up",
     key: Array | None = None,
@@ -81,6 +92,13 @@ def translocate(
         spacing, run_up: for milestones, in nm; by default they follow from the motors.
         max_events: for milestones, the limit of work; 5e10 by default.
         check: for milestones, repeat the run with the spacing and the run-up doubled, and compare.
+        within: deadlines, such as "5min". Each row gains the chance of delivery within each.
+        retry, pause: the chance that a vesicle which has returned tries again, and its mean wait in s
+            before it does. Each row gains `with_retries`.
+        draw: for vesicles that differ, each parameter's law by its name: text such as "lognormal(35,10)",
+            or a frozen `scipy.stats` distribution in nm, s and pN.
+        vesicles: measured ones, as a CSV file or a DataFrame with a row for each and parameters for headings.
+        sample_size: how many vesicles stand for a population; 128 by default, or 256 for several laws.
         model: by default "agents", "agents-thermal" if there is a temperature, or "stepping" for walkers.
         initial_velocity: "up", "down" or a velocity in nm/s, whose steady state the motors start in.
             Walkers start with one motor of the team that it names.
@@ -90,7 +108,10 @@ def translocate(
         options: the model's own, such as `dt`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    model, params = registry.chosen(model, params)
+    questions, population = checked_questions(within, retry, pause), Vesicles.of(draw, vesicles, sample_size)
+    if population:
+        params = registry.in_family_of(model, params).replace(population.typical)
+    model, params = registry.chosen(model, params, population.names if population else ())
     lengths, starts = lengths_in(params, length), several("start", start_in(params, start))
     check_starts(lengths, starts)
     if compare:
@@ -118,13 +139,22 @@ def translocate(
         max_time=limit if milestoning else limit or DEFAULT_MAX_TIME,
         rel_error=milestoning.rel_error if milestoning else optional("rel_error", rel_error),
         axes=[name for name, value in zip(POINT, (length, start), strict=True) if is_sequence(value)],
+        **settings_of(questions),
+        draw=population.origins if population else None,
     )
+    if trials is None:
+        trials = MOST_TRIALS if run.rel_error else DEFAULT_TRIALS
+    if population:
+        for name, value in {"compare": compare, "residence": residence, "check": check}.items():
+            if value:
+                raise InputError(f"{name} is for one kind of vesicle; remove it, or remove draw and vesicles")
+        common = Common(params, lengths, None, context.seed, model, options, run.initial_velocity)
+        effort = milestoning or whole("trials", trials)
+        return of_population(population, common, None if start is None else starts, effort, run, context)
     simulation = Simulation(Plan(params, max(lengths)), context.seed, model, options, run.initial_velocity)
     study = _Study(simulation, lengths, starts, run, context, compare, switch_rate)
     if milestoning:
         return study.by_milestones(milestoning, check, residence is None or residence)
-    if trials is None:
-        trials = MOST_TRIALS if run.rel_error else DEFAULT_TRIALS
     return study.directly(whole("trials", trials), params.shaped if residence is None else bool(residence))
 
 
@@ -184,12 +214,14 @@ class _Study:
             if failure:
                 raise failure
         milestones, spent = along_the_spine(runs[0], self.context.seed)
+        mixtures = runs[0].mixtures()
         result = Milestoning(
             self._finished(sum(float(run.sampler.tally.time.sum()) for run in runs)),
             _with_residence(points, spent if residence else None),
-            runs[0].rows(),
+            runs[0].rows(mixtures),
             milestones,
             runs[1].rows() if check else (),
+            [Timing.of(mixture, self.run.questions) for mixture in mixtures],
         )
         advice.warn_of_model(self.simulation.model)
         for run, prefix in zip(runs, ("", "in the check, "), strict=False):

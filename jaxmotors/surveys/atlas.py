@@ -70,6 +70,11 @@ class Atlas:
             cache.trim(cache.MOST_BYTES)
         self._fit()
 
+    def shapes(self, terms: Floats) -> Floats:
+        """Those of the legs' durations, as a `Tally` gives them."""
+        log_spreads, delays = np.split(self._shapes @ terms.T, 2)
+        return np.vstack([np.exp(np.clip(log_spreads, -7, 5)), np.clip(delays, 0, 0.95)])
+
     def _path(self, context: Context) -> Path | None:
         """Another source, library, device or processor would simulate another atlas, so each has its own."""
         folder, code = cache.atlas_folder(), code_identity()
@@ -108,7 +113,7 @@ class Atlas:
         self.stall_drag = float(ruler.drag(highest[tally.stalled > 0]).min(initial=float(greatest)))
         span = float(ruler.level(least)), float(ruler.level(self.stall_drag))
         usable = (tally.stalled == 0) & (tally.ended > 0) & (highest <= span[1] + 1e-9)
-        self.bases, fits = {}, []
+        self.bases, fits, shapes = {}, [], []
         for direction, levels in self._levels.items():
             own = self._directions == direction
             if usable[own].mean() < 1 / 4:
@@ -116,9 +121,22 @@ class Atlas:
             basis = Basis(levels[usable[own]], INNER_TERMS if direction else FIRST_TERMS, span, span[1])
             self.bases[direction] = basis
             fits.append(regress(basis.design, tally.taken(own & usable)))
+            shapes.append(_fitted_shapes(basis.design, tally.taken(own & usable)))
         self.weights = np.hstack([fit.coefficients for fit in fits])
+        self._shapes = np.hstack(shapes)
         self.covariance = np.array([block_diag(*(fit.widened[i] for fit in fits)) for i in range(3)])
         if (misfit := max(np.max(fit.misfit / fit.freedom) for fit in fits)) > _POOR_FIT:
             warn(
                 f"the atlas fits its legs poorly (χ² = {misfit:.0f} for each degree of freedom); add --check"
             )
+
+
+def _fitted_shapes(design: Floats, tally: Tally) -> Floats:
+    """The weights of ln(variance/mean²) and of the delay. An outcome that is seldom seen counts little."""
+    spreads, delays = np.split(tally.shapes(), 2)
+    values, trust = (
+        np.vstack([np.log(np.maximum(spreads, 1e-3)), delays]),
+        np.sqrt(np.tile(tally.number, (2, 1)) + 1),
+    )
+    each = zip(values, trust, strict=True)
+    return np.array([np.linalg.lstsq(design * own[:, None], row * own)[0] for row, own in each])

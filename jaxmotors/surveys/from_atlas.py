@@ -4,25 +4,29 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from jaxmotors.analysis.attempts import Chained, root_of
 from jaxmotors.ensemble.context import Context
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.answers import Answer
 from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches
 from jaxmotors.milestoning.method import Method
-from jaxmotors.milestoning.rounds import Round, Rounds
+from jaxmotors.milestoning.milestones import together
+from jaxmotors.milestoning.rounds import Key, Round, Rounds
 from jaxmotors.numerics import Floats
 from jaxmotors.surveys.atlas import Atlas
 from jaxmotors.surveys.leg_drags import sampler_for
 from jaxmotors.surveys.spine_chain import SpineChain
 
+MILESTONING = Method(rel_error=0.03, max_events=3e9)
+"""For a survey's spines that run legs of their own."""
 _FEWEST_FIRST_LEGS, _MOST_FIRST_LEGS = 256, 32_000
 _FIRST_LEG_ERROR = 0.012
 """What a first leg from within the spine may add to the relative errors: well below the atlas's bias."""
 
 
 def from_atlas(
-    atlas: Atlas, cases: Mapping[int, Case], method: Method, context: Context, effort: float = 1.0
-) -> Iterator[tuple[int, Solved | InputError]]:
+    atlas: Atlas, cases: Mapping[Key, Case], method: Method, context: Context, effort: float = 1.0
+) -> Iterator[tuple[Key, Solved | InputError]]:
     """Each case's answer, or why there is none. A `RegimeError` means that legs cannot tell.
 
     `method` is for passages that are too short for the atlas. `effort` scales the legs in the other spines.
@@ -41,30 +45,41 @@ def _solved(atlas: Atlas, case: Case, method: Method, effort: float) -> Rounds[S
     terms, outside = chain.terms(atlas.bases)
     sampler = sampler_for(chain.leg_drags(outside), atlas.ruler, case.seed)
 
-    def solved_after(legs: Floats) -> Rounds[tuple[Floats, Floats, Floats]]:
-        """ln P and ln T, their derivatives, and the variance that each simulated leg adds to them."""
+    numbers = atlas.weights @ terms.T
+
+    def solved_after(legs: Floats) -> Rounds[tuple[Floats, Floats]]:
+        """ln P and ln T, and their derivatives."""
         yield Round({sampler: np.ceil(legs).astype(int)})
         if sampler.stall:
             raise RegimeError("a leg in the tightest part did not end")
-        numbers = atlas.weights @ terms.T
-        numbers[:, outside], variances = sampler.tally.numbers()
-        logarithms, gradients = chain.solve(numbers)
-        return logarithms, gradients, (gradients[..., outside] ** 2 * variances).sum(1)
+        numbers[:, outside] = sampler.tally.numbers()[0]
+        return chain.solve(numbers)
+
+    def own_effects(gradients: Floats) -> Floats:
+        """By quantity, number and simulated leg: what an error of one standard deviation does."""
+        return gradients[..., outside] * np.sqrt(sampler.tally.numbers()[1])
 
     legs = np.full(len(outside), effort * np.clip(500 * len(outside), 3000, 10_000))
     if chain.start:
         legs[0] = _FEWEST_FIRST_LEGS
-    logarithms, gradients, added = yield from solved_after(legs)
+    solved = yield from solved_after(legs)
     if chain.start:
         # Near the base the probability is in proportion to the first leg's. Further in, it hardly matters.
-        needed = effort * min(legs[0] * added[:, 0].max() / _FIRST_LEG_ERROR**2, _MOST_FIRST_LEGS)
+        added = (own_effects(solved[1])[..., 0] ** 2).sum(1).max()
+        needed = effort * min(legs[0] * added / _FIRST_LEG_ERROR**2, _MOST_FIRST_LEGS)
         if needed > legs[0]:
             more = np.zeros_like(legs)
             more[0] = needed - legs[0]
-            logarithms, gradients, added = yield from solved_after(more)
+            solved = yield from solved_after(more)
 
-    (log_probability, log_time), own_variance = logarithms, added.sum(1)
-    shared_variance = [np.sum(own[:, None] @ atlas.covariance @ own[..., None]) for own in gradients @ terms]
-    probability_se, time_se = np.sqrt(own_variance + shared_variance).tolist()
-    answer = Answer(min(float(log_probability), 0.0), probability_se, float(log_time), time_se)
-    return Solved(answer, "atlas", sampler.tally, own_variance, chain.steepest)
+    logarithms, gradients = together(solved, chain.solve_returns(numbers))
+    logarithms[0] = min(logarithms[0], 0.0)
+    own, by_term = own_effects(gradients).reshape(3, -1), (gradients @ terms).swapaxes(0, 1)
+    shared = (by_term @ atlas.covariance @ by_term.swapaxes(1, 2)).sum(0)
+    shapes = atlas.shapes(terms)
+    shapes[:, outside] = sampler.tally.shapes()
+    attempt = Chained(logarithms, root_of(own @ own.T), chain.leg_chain(numbers, shapes), root_of(shared))
+    own_variance = (own[:2] ** 2).sum(1)
+    probability_se, time_se = np.sqrt(own_variance + shared.diagonal()[:2]).tolist()
+    answer = Answer(float(logarithms[0]), probability_se, float(logarithms[1]), time_se)
+    return Solved(answer, "atlas", sampler.tally, own_variance, attempt, chain.steepest)

@@ -5,35 +5,41 @@ import functools
 import hashlib
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.arrivals import Arrivals
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError, warn
 from jaxmotors.milestoning.answers import NO_ESTIMATES, estimates_of
-from jaxmotors.milestoning.cases import Case, Solved, in_batches, milestoned
-from jaxmotors.milestoning.method import Method
-from jaxmotors.parameters import geometry_of
+from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches, milestoned
+from jaxmotors.parameters import Parameters, geometry_of, motors_of
+from jaxmotors.plan import Plan
+from jaxmotors.populations.vesicles import Vesicles
+from jaxmotors.results.passage import NO_TIMES, times_of
 from jaxmotors.results.records import Names
 from jaxmotors.results.survey import Delivery
+from jaxmotors.results.timing import Questions, Timing
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
 from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.drag import Geometry, largest_vesicle
 from jaxmotors.spine.specimen import Specimen
 from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
-from jaxmotors.surveys.from_atlas import from_atlas
+from jaxmotors.surveys.from_atlas import MILESTONING, from_atlas
+from jaxmotors.surveys.populations import SpinePopulations
 from jaxmotors.surveys.spine_chain import PANELS
-from jaxmotors.surveys.whole_trials import ERROR, EVENTS, by_whole_trials
+from jaxmotors.surveys.whole_trials import ERROR, EVENTS, TooFew, by_whole_trials
 from jaxmotors.trials.budget import within_budget
 from jaxmotors.trials.simulation import Simulation
 
 _CHECKED = 3
 _LONGEST_ROUGH_CHECK = 500
 """In nm. At a temperature, milestoning in a longer spine would be too vague to tell anything."""
-_MILESTONING = Method(rel_error=0.03, max_events=3e9)
+_ROWS_FOR_AN_ATLAS = 4
 _LARGE_ERROR = 0.1
 _DIRECT_EVENTS, _DIRECT_ROWS = 4e8, 5
 """The budget for one row's direct trials, and how many of those a survey has, by default."""
@@ -47,22 +53,49 @@ class Fluid(NamedTuple):
 
 
 class SurveyRows:
-    """The rows so far. `cases` are those in which the vesicle fits, by the row's number."""
+    """The rows so far.
+
+    Attributes:
+        cases: by the row's number, those in which the vesicle fits. For a population it is a middling one.
+        atlases: one for each set of motors that has several rows.
+    """
 
     def __init__(
-        self, simulation: Simulation, fluid: Fluid, max_events: float | None, context: Context
+        self,
+        simulation: Simulation,
+        fluid: Fluid,
+        max_events: float | None,
+        context: Context,
+        questions: Questions,
+        vesicles: Vesicles | None = None,
     ) -> None:
         """The simulation's plan has the motors and the temperature, and no spine."""
         self._simulation, self._fluid, self.context = simulation, fluid, context
         self._max_events, self._effort = max_events, max(1.0, (max_events or 0) / EVENTS_PER_DIRECTION)
-        self.atlas: Atlas | None = None
+        self._questions, self._vesicles = questions, vesicles
+        self.atlases: list[Atlas] = []
         self.rows: list[Delivery] = []
         self.cases: dict[int, Case] = {}
+        self._timings: dict[int, Timing] = {}
         self._steepness: dict[int, float] = {}
+        self._start: float | None = None
+
+    @property
+    def timings(self) -> list[Timing]:
+        undefined = Timing.of(None, self._questions)
+        return [self._timings.get(row, undefined) for row in range(len(self.rows))]
 
     def add(
-        self, name: str, own: Specimen, radii: Sequence[float], lengths: Sequence[object], start: float | None
+        self,
+        name: str,
+        own: Specimen,
+        radii: Sequence[float],
+        lengths: Sequence[object],
+        start: float | None,
+        changes: Mapping[str, object],
     ) -> None:
+        """`changes` are the spine's own parameters."""
+        self._start = start
         profile = own.profile
         known = Delivery(
             name=name,
@@ -88,16 +121,16 @@ class SurveyRows:
             self.rows.append(dataclasses.replace(known, vesicle_radius=radius))
             if profile is None:
                 continue
-            params = self._simulation.plan.params.replace(
-                self._fluid._asdict(), profile=profile, vesicle_radius=radius
-            )
             try:
+                params = self._simulation.plan.params.replace(
+                    self._fluid._asdict() | {"profile": profile, "vesicle_radius": radius} | dict(changes)
+                )
                 (end,) = lengths_in(params, length, says_so=False)
                 self._update(row, length=end, largest_vesicle=largest_vesicle(profile, 0, end)[0])
-                geometry = geometry_of(params)
+                geometry, origin = geometry_of(params), float(start_in(params, start))
                 assert geometry is not None
-                geometry.check_fit(0, end)
-                origin = float(start_in(params, start))
+                if not self._vesicles:
+                    geometry.check_fit(0, end)
                 check_starts([end], [origin])
                 self._update(row, start_position=origin)
                 self.cases[row] = Case(params, end, origin, self._seed_for(geometry, end))
@@ -129,16 +162,18 @@ class SurveyRows:
             warn(f"there are doubts about {doubted}; each row names its own, and --sheet draws the spines")
 
     def solve(self) -> None:
-        if self._simulation.memory() is None:
+        if self._vesicles:
+            self._solve_populations(self._vesicles)
+        elif self._simulation.memory() is None:
             self._solve_by_whole_trials()
         else:
-            self._solve_by_atlas()
+            self._solve_by_legs()
 
     def _solve_by_whole_trials(self) -> None:
         study = functools.partial(by_whole_trials, self._simulation, max_events=self._max_events)
         errors = []
         for row, found in in_batches(self.cases, study, self.context):
-            self.rows[row] = self._answered(row, found)
+            self._record(row, found)
             errors += [math.sqrt(found.own_variance.max())] if isinstance(found, Solved) else []
         if large := [error for error in errors if error > ERROR]:
             warn(
@@ -146,30 +181,86 @@ class SurveyRows:
                 f"up to {max(large):.1%}; max_events = {4 * (self._max_events or EVENTS):.2g} would halve it"
             )
 
-    def _solve_by_atlas(self) -> None:
+    def _solve_by_legs(self) -> None:
         beyond = {}  # The rows that legs cannot answer, and why.
-        try:
-            self.atlas = Atlas(self._simulation, self._max_events, self.context) if self.cases else None
-        except RegimeError as error:
-            beyond = dict.fromkeys(self.cases, str(error))
-        solved = (
-            from_atlas(self.atlas, self.cases, _MILESTONING, self.context, self._effort) if self.atlas else ()
-        )
-        for row, found in solved:
-            if isinstance(found, RegimeError):
-                beyond[row] = str(found)
+        for cases, atlas in self._by_motors():
+            solved: Iterable[tuple[int, Solved | InputError]]
+            if isinstance(atlas, Atlas):
+                solved = from_atlas(atlas, cases, MILESTONING, self.context, self._effort)
+            elif atlas is None:
+                study = functools.partial(by_milestoning, self._simulation, method=MILESTONING)
+                solved = in_batches(cases, study, self.context)
             else:
-                self.rows[row] = self._answered(row, found)
-            if isinstance(found, Solved) and found.method == "atlas":
-                self._steepness[row] = found.steepest
+                solved = dict.fromkeys(cases, atlas).items()
+            for row, found in solved:
+                if isinstance(found, RegimeError):
+                    beyond[row] = str(found)
+                else:
+                    self._record(row, found)
+                if isinstance(found, Solved) and found.method == "atlas":
+                    self._steepness[row] = found.steepest
         self._try_directly(beyond)
         errors = [row.log10_probability.se * math.log(10) for row in self.rows if row.method == "atlas"]
-        if self.atlas and (large := [error for error in errors if error > _LARGE_ERROR]):
+        if large := [error for error in errors if error > _LARGE_ERROR]:
             warn(
                 f"{len(large):,} of the probabilities have a sampling error above {_LARGE_ERROR:.0%}, up to "
-                f"{max(large):.0%}; max_events = {4 * self.atlas.events:.2g} would make an atlas that "
+                f"{max(large):.0%}; max_events = {4 * self.atlases[0].events:.2g} would make an atlas that "
                 "halves it"
             )
+
+    def _by_motors(self) -> Iterator[tuple[dict[int, Case], Atlas | InputError | None]]:
+        """The cases that share their motors, and their atlas or why none serves.
+
+        Motors that only a few spines have are not worth one. Those come last, together, with None.
+        """
+        groups: dict[Parameters, dict[int, Case]] = {}
+        for row, case in self.cases.items():
+            motors = dataclasses.replace(motors_of(case.params), temperature=case.params.temperature)
+            groups.setdefault(motors, {})[row] = case
+        few: dict[int, Case] = {}
+        for motors, cases in groups.items():
+            if len(groups) > 1 and len(cases) < _ROWS_FOR_AN_ATLAS:
+                few |= cases
+                continue
+            try:
+                self.atlases.append(
+                    Atlas(self._simulation._replace(plan=Plan(motors)), self._max_events, self.context)
+                )
+            except InputError as error:
+                yield cases, error
+            else:
+                yield cases, self.atlases[-1]
+        if few:
+            yield few, None
+
+    def _solve_populations(self, vesicles: Vesicles) -> None:
+        has_atlas = self._simulation.memory() is not None and set(vesicles.names) <= {
+            "vesicle_radius",
+            "viscosity",
+        }
+        populations = SpinePopulations(
+            self._simulation, vesicles, self._start, self._max_events, self.context, self._questions
+        )
+        groups = self._by_motors() if has_atlas else [(self.cases, None)]
+        for cases, atlas in groups:
+            for row, run in populations.solved(cases, atlas if isinstance(atlas, Atlas) else None):
+                if isinstance(run, InputError):
+                    self._update(row, reason=str(run))
+                    continue
+                (mixture,) = run.mixtures()
+                arrivals, legs = Arrivals(mixture), run.legs or None
+                self._update(
+                    row, probability=arrivals.probability, log10_probability=arrivals.log10_probability
+                )
+                self._update(row, mean_time=arrivals.mean_time, method=run.method, simulated_legs=legs)
+                if (
+                    "vesicle_radius" in vesicles.names
+                    and self._start is None
+                    and self.rows[row].start_position
+                ):
+                    self._update(row, start_position=None)  # Each starts at its own radius.
+                self._time(row, mixture)
+        populations.advise()
 
     def _try_directly(self, beyond: Mapping[int, str]) -> None:
         """A limit of the legs is no verdict on the vesicle. The shortest spines go first, being cheapest."""
@@ -190,6 +281,7 @@ class SurveyRows:
                         left, shortfall = left - tried.events, tried.shortfall
                         if shortfall is None:
                             self._update(row, **estimates_of(tried.passage), method="direct")
+                        self._time(row, Mixture([tried.attempt]), has_answer=shortfall is None)
                 except InputError as error:
                     shortfall = str(error)
                 if shortfall:
@@ -208,14 +300,26 @@ class SurveyRows:
         steepest, middling = max(by_chance, key=self._steepness.__getitem__), by_chance[len(by_chance) // 2 :]
         chosen = sorted(list(dict.fromkeys([steepest, by_chance[0], *middling]))[:_CHECKED])
         cases = {row: self.cases[row] for row in chosen}
-        found = milestoned(self._simulation, cases, _MILESTONING, self.context)
+        found = milestoned(self._simulation, cases, MILESTONING, self.context)
         return [self._answered(row, each) for row, each in found.items()]
 
+    def _record(self, row: int, found: Solved | InputError) -> None:
+        self.rows[row] = self._answered(row, found)
+        if isinstance(found, Solved | TooFew) and found.attempt:
+            self._time(row, Mixture([found.attempt]), has_answer=isinstance(found, Solved))
+
+    def _time(self, row: int, mixture: Mixture, has_answer: bool = True) -> None:
+        """Trials that give no answer may still tell what arrives within a deadline."""
+        self._timings[row] = Timing.of(mixture, self._questions)
+        if has_answer:
+            self._update(row, **times_of(mixture))
+
     def _answered(self, row: int, found: Solved | InputError) -> Delivery:
+        without_times = dataclasses.replace(self.rows[row], **NO_TIMES)
         if isinstance(found, InputError):
-            return dataclasses.replace(self.rows[row], **NO_ESTIMATES, method=None, reason=str(found))
+            return dataclasses.replace(without_times, **NO_ESTIMATES, method=None, reason=str(found))
         estimates, legs = found.answer.estimates(), int(found.tally.launched.sum())
-        return dataclasses.replace(self.rows[row], **estimates, simulated_legs=legs, method=found.method)
+        return dataclasses.replace(without_times, **estimates, simulated_legs=legs, method=found.method)
 
     def _seed_for(self, geometry: Geometry, length: float) -> int:
         """From the spine and the vesicle alone, so that a row does not depend on what else is surveyed."""

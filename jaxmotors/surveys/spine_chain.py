@@ -1,12 +1,13 @@
 """One vesicle in one spine, as a chain of legs that an atlas can supply."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.integrate import cumulative_trapezoid
 
+from jaxmotors.analysis.leg_transforms import LegChain
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.milestones import FirstLeg, States
 from jaxmotors.numerics import Floats, Integers
@@ -115,15 +116,29 @@ class SpineChain:
 
     def solve(self, numbers: Floats) -> tuple[Floats, Floats]:
         """ln P and ln T, and their derivatives by each leg's three numbers."""
-        logarithms, gradients = np.zeros(2), np.zeros((2, *numbers.shape))
+        return self._interpolated(States.solve, numbers)
+
+    def solve_returns(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """The same for ln R."""
+        return self._interpolated(States.solve_returns, numbers)
+
+    def leg_chain(self, numbers: Floats, shapes: Floats) -> LegChain:
+        """The longer of the two that the length falls between."""
+        return self._states(self._inner).leg_chain(numbers, shapes)
+
+    def _interpolated(
+        self, solve: Callable[[States, Floats], tuple[Floats, Floats]], numbers: Floats
+    ) -> tuple[Floats, Floats]:
         share = math.log(self.spacings / self._inner) / math.log(1 + 1 / self._inner)
-        for inner, weight in (self._inner - 1, 1 - share), (self._inner, share):
-            legs = np.add.outer([1, 1 + self._inner], np.arange(inner))
-            states = States(self.z[::STEPS][: inner + 2], legs, [FirstLeg(0, self._below, self._above)])
-            own_logarithms, by_direction = states.solve(numbers)
-            logarithms += weight * own_logarithms
-            gradients += weight * by_direction.sum(2)
-        return logarithms, gradients
+        shorter, longer = (solve(self._states(inner), numbers) for inner in (self._inner - 1, self._inner))
+        logarithms, by_direction = (
+            (1 - share) * less + share * more for less, more in zip(shorter, longer, strict=True)
+        )
+        return logarithms, by_direction.sum(2)
+
+    def _states(self, inner: int) -> States:
+        legs = np.add.outer([1, 1 + self._inner], np.arange(inner))
+        return States(self.z[::STEPS][: inner + 2], legs, [FirstLeg(0, self._below, self._above)])
 
 
 def _is_beyond(drags: Floats, step: float, ruler: Ruler, stall_drag: float) -> bool:

@@ -2,29 +2,31 @@
 
 import itertools
 import warnings
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.attempts import Counted
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.jobs import sharing_programs
 from jaxmotors.ensemble.observers.switches import WAITS_PER_TRIAL
-from jaxmotors.errors import InputError, RegimeError, warn
+from jaxmotors.errors import InputError, RegimeError, warn_of_some
 from jaxmotors.io.netcdf import Values
-from jaxmotors.io.store import Arrays, Series, Shards
-from jaxmotors.milestoning.method import checked_method
-from jaxmotors.milestoning.rounds import Rounds, run_legs
+from jaxmotors.io.store import Arrays, Shards
+from jaxmotors.milestoning.method import Method, checked_method
 from jaxmotors.milestoning.run import MilestoneRun
-from jaxmotors.milestoning.tally import Tally
 from jaxmotors.plan import Plan
+from jaxmotors.populations.run import Common, PopulationRun, by_trials
 from jaxmotors.quantities import optional, scalar
-from jaxmotors.results.passage import ChainedPassage, Passage
+from jaxmotors.results.passage import ChainedPassage, Passage, is_random
 from jaxmotors.results.sweep import Point, Summary
 from jaxmotors.results.switching import WaitSummary
+from jaxmotors.results.timing import Timing
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME
+from jaxmotors.saved_work import SavedWork
 from jaxmotors.settings.config import Setting
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
 from jaxmotors.spine.profile import Profile, distinct_names
@@ -35,10 +37,16 @@ from jaxmotors.trials.direct import DirectTrials, simulated_seconds
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.trials.waits import SwitchingTrials
 
-_SHARD = {"translocate": 500, "switching": 100}
-"""The trials in one file."""
 
-Work = DirectTrials | SwitchingTrials | MilestoneRun
+class _Population(NamedTuple):
+    """Its vesicles are made only when its turn comes."""
+
+    common: Common
+    method: Method | None
+    max_time: float | None
+
+
+Work = DirectTrials | SwitchingTrials | MilestoneRun | _Population
 
 
 class Points:
@@ -78,14 +86,18 @@ class Points:
 
     def run(self, shards: Shards) -> None:
         """Compute whatever the shards lack, and summarise each point."""
-        legs = {point: each for point, each in self._simulations.items() if isinstance(each, MilestoneRun)}
-        if legs:
-            self._run_legs(legs, shards)
-        else:
-            self._run_trials(
-                {p: each for p, each in self._simulations.items() if not isinstance(each, MilestoneRun)},
-                shards,
-            )
+        work, every = SavedWork(self._context, shards), self._simulations.items()
+        if legs := {point: each for point, each in every if isinstance(each, MilestoneRun)}:
+            self._run_legs(legs, work)
+        if populations := {point: each for point, each in every if isinstance(each, _Population)}:
+            self._run_populations(populations, work)
+        if trials := {
+            point: each for point, each in every if isinstance(each, DirectTrials | SwitchingTrials)
+        }:
+            with closing(work.trials(trials, dict.fromkeys(trials, self._study.trials))) as finished:
+                for point, arrays in finished:
+                    self._summarise(point, trials[point], arrays)
+        self.computed = work.computed
 
     @property
     def simulated_seconds(self) -> float:
@@ -114,8 +126,8 @@ class Points:
             return with_rates(waits, simulation_under(Plan(place.params)), self._context)
 
         start = scalar("start", start_in(place.params, settings.get("start")))
-        lengths = self._lengths(point, place, start)
-        plan = Plan(place.params, max(lengths))
+        is_own_start = study.vesicles is not None and "start" not in settings
+        lengths = self._lengths(point, place, 0.0 if is_own_start else start)
         method = checked_method(
             settings.get("method", "direct"),
             trials=study.max_legs,
@@ -126,6 +138,19 @@ class Points:
             max_time=max_time,
         )
 
+        if study.vesicles:
+            origin, velocity = None if is_own_start else start, settings.get("initial_velocity", "up")
+            common = Common(
+                place.params,
+                lengths,
+                origin,
+                self._context.seed,
+                str(settings["model"]),
+                place.options,
+                velocity,
+            )
+            return _Population(common, method, max_time)
+
         def make(simulation: Simulation) -> Work:
             if method:
                 return MilestoneRun(simulation, lengths, [start], method)
@@ -133,7 +158,7 @@ class Points:
             advice.warn_of_cost(simulation, trials.built, max(lengths), start, study.trials, trials.max_time)
             return trials
 
-        return with_rates(make, simulation_under(plan), self._context)
+        return with_rates(make, simulation_under(Plan(place.params, max(lengths))), self._context)
 
     def _lengths(self, point: int, place: Place, start: float) -> list[float]:
         """Those of a point's lengths that lie beyond its start. The others are marked as undefined."""
@@ -149,76 +174,56 @@ class Points:
         check_starts(lengths, [start])
         return lengths
 
-    def _run_trials(self, simulations: Mapping[int, DirectTrials | SwitchingTrials], shards: Shards) -> None:
-        trials, usage = self._study.trials, self._context.engine.usage
-        series = {
-            point: Series(point, each.discarded if isinstance(each, SwitchingTrials) else 0)
-            for point, each in simulations.items()
-        }
-        owners = [
-            (point, span)
-            for point, each in simulations.items()
-            for span in shards.missing(series[point], each.ARRAYS, trials, _SHARD[self._study.measure])
-        ]
-        left, self.computed = Counter(point for point, _ in owners), sum(len(span) for _, span in owners)
-        if outdated := [point for point in left if series[point].discarded and shards.has(Series(point))]:
-            shards.keep_earlier_result()
-            warn(
-                f"at {len(outdated):,} of the points, the saved waits were counted from each trial's start, "
-                "which biases them; those points are measured anew, and the folder keeps the earlier "
-                "shards, and any earlier result as earlier-result.nc"
-            )
-        for point in simulations.keys() - left.keys():
-            self._summarise(point, simulations[point], shards.take(series[point], trials))
-        jobs = sharing_programs([simulations[point].job(span) for point, span in owners])
-        with closing(self._context.run(jobs)) as finished:
-            for index, records in finished:
-                point, span = owners[index]
-                shards.credit(usage.versions, usage.devices)
-                shards.add(series[point], span, simulations[point].read(records))
-                left[point] -= 1
-                if not left[point]:
-                    self._summarise(point, simulations[point], shards.take(series[point], trials))
-
     def _summarise(self, point: int, simulation: DirectTrials | SwitchingTrials, arrays: Arrays) -> None:
         if isinstance(simulation, SwitchingTrials):
             run, data = simulation.measured(arrays, self._study.waits or self._study.trials * WAITS_PER_TRIAL)
-            self._defined(point, [WaitSummary.of(data, run.unfinished)], run.simulated_seconds or 0.0)
-        else:
-            each = zip(arrays["outcome"], arrays["time"], strict=True)
-            passages = [Passage.of(outcome, time, simulation.model) for outcome, time in each]
-            self._defined(point, passages, simulated_seconds(arrays["time"]))
+            self._defined(point, [WaitSummary.of(data, run.unfinished)], [None], run.simulated_seconds or 0.0)
+            return
+        each, model = list(zip(arrays["outcome"], arrays["time"], strict=True)), simulation.model
+        passages = [Passage.of(outcome, time, model) for outcome, time in each]
+        mixtures = [Mixture([Counted.of(outcome, time, is_random(model))]) for outcome, time in each]
+        self._defined(point, passages, mixtures, simulated_seconds(arrays["time"]))
 
-    def _run_legs(self, simulations: Mapping[int, MilestoneRun], shards: Shards) -> None:
-        studies = {point: self._kept(run, point, shards) for point, run in simulations.items()}
+    def _run_legs(self, simulations: Mapping[int, MilestoneRun], work: SavedWork) -> None:
         shortfalls = []
-        for point, failure in run_legs(studies, self._context).items():
+        for point, failure in work.legs(simulations).items():
             run = simulations[point]
-            self.computed += run.sampler.computed
             if failure:
                 self._undefined(point, self._reachable[point], str(failure))
             else:
-                self._defined(point, run.rows(), float(run.sampler.tally.time.sum()))
+                mixtures = run.mixtures()
+                self._defined(point, run.rows(mixtures), mixtures, float(run.sampler.tally.time.sum()))
                 shortfalls.append(run.shortfall())
         warn_of_some([text for text in shortfalls if text])
 
-    def _kept(self, run: MilestoneRun, point: int, shards: Shards) -> Rounds[None]:
-        """Each round is taken from the folder if that holds just those legs, or else run and saved there."""
-        sampler, usage = run.sampler, self._context.engine.usage
-        for number, wanted in enumerate(run.rounds()):
-            saved = Tally.from_arrays(shards.round(point, number, Tally._fields), len(sampler.kinds))
-            if saved and np.array_equal(saved.launched, sampler.tally.launched + wanted.legs[sampler]):
-                sampler.tally = saved
-                continue
-            yield wanted
-            if not sampler.stall:
-                shards.credit(usage.versions, usage.devices)
-                shards.add_round(point, number, sampler.tally._asdict())
+    def _run_populations(self, populations: Mapping[int, "_Population"], work: SavedWork) -> None:
+        """One after another, since each has work enough for a batch."""
+        assert self._study.vesicles
+        doubts, errors = [], []
+        for point, (common, method, max_time) in populations.items():
+            try:
+                run = PopulationRun(self._study.vesicles, common)
+                if method:
+                    run.by_legs(method, work, point)
+                else:
+                    by_trials({point: run}, {point: self._study.trials}, max_time or DEFAULT_MAX_TIME, work)
+            except InputError as error:
+                errors.append(error)
+                self._undefined(point, self._reachable[point], str(error))
+            else:
+                self._defined(point, run.rows(by_legs=bool(method)), run.mixtures(), run.simulated_seconds)
+                doubts += run.doubts(method and method.rel_error)
+        if len(errors) == len(populations):
+            raise errors[0]
+        warn_of_some(doubts)
 
-    def _defined(self, point: int, summaries: Sequence[Summary], seconds: float) -> None:
+    def _defined(
+        self, point: int, summaries: Sequence[Summary], mixtures: Sequence[Mixture | None], seconds: float
+    ) -> None:
         self._simulated[point] = seconds
-        for i, summary in zip(self._reachable[point], summaries, strict=True):
-            self._points[point, i] = Point(summary, None, self._length_of(point))
+        for i, summary, mixture in zip(self._reachable[point], summaries, mixtures, strict=True):
+            timing = Timing.of(mixture, self._study.questions)
+            self._points[point, i] = Point(summary, None, self._length_of(point), timing)
 
     def _undefined(self, point: int, lengths: Sequence[int], reason: str) -> None:
         empty: Summary = Passage()
@@ -226,20 +231,12 @@ class Points:
             empty = WaitSummary()
         elif self._study.milestones:
             empty = ChainedPassage()
-        self._points |= {(point, i): Point(empty, reason, self._own_lengths.get(point)) for i in lengths}
+        undefined = Point(empty, reason, self._own_lengths.get(point), Timing.of(None, self._study.questions))
+        self._points |= {(point, i): undefined for i in lengths}
 
     def _length_of(self, point: int) -> float | None:
         """A point's length, if that of any point depends on its profile."""
         return self._own_lengths.get(point, DEFAULT_LENGTH) if self._own_lengths else None
-
-
-def warn_of_some(messages: Sequence[str]) -> None:
-    """Pass on the first few of many points' warnings."""
-    distinct = list(dict.fromkeys(messages))
-    for message in distinct[:3]:
-        warn(message)
-    if len(distinct) > 3:
-        warn(f"{len(distinct) - 3} more warnings concern other points")
 
 
 def coordinate(values: Sequence[Setting]) -> Values:

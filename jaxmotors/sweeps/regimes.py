@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import jax
 
 from jaxmotors.ensemble.devices import host
-from jaxmotors.errors import InputError
+from jaxmotors.errors import InputError, warn_of_some
 from jaxmotors.family import SmallChain
 from jaxmotors.io.netcdf import Values
 from jaxmotors.io.store import Shards
@@ -19,7 +19,7 @@ from jaxmotors.results.motility import MotilitySummary, States
 from jaxmotors.results.regime import Regime
 from jaxmotors.results.sweep import Point
 from jaxmotors.settings.inputs import lengths_in
-from jaxmotors.sweeps.points import coordinate, warn_of_some
+from jaxmotors.sweeps.points import coordinate
 from jaxmotors.sweeps.study import Place, Study
 
 

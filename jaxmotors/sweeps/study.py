@@ -22,8 +22,10 @@ from jaxmotors.parameters import (
     long_names,
     with_family,
 )
+from jaxmotors.populations.vesicles import Vesicles
 from jaxmotors.quantities import as_list, is_sequence, optional, whole, word
 from jaxmotors.results.run import describe, describe_profile
+from jaxmotors.results.timing import checked_questions
 from jaxmotors.settings import config, inputs
 from jaxmotors.settings.config import Setting
 from jaxmotors.spine.profile import Profile
@@ -40,7 +42,10 @@ _SWEEPABLE = {
     "theory": ("length",),
 }
 _FIXED = {
-    "translocate": ("trials", "seed", "device", "method", "rel_error", "max_events"),
+    "translocate": (
+        *("trials", "seed", "device", "method", "rel_error", "max_events"),
+        *("within", "retry", "pause", "draw", "vesicles", "sample_size"),
+    ),
     "switching": ("trials", "waits", "seed", "device"),
     "theory": ("seed", "device", "model"),
 }
@@ -64,6 +69,7 @@ class Study:
         fixed: the other settings and the model's options.
         changes: fixed changes to `params`, which may be incomplete without a swept value.
         default_length: whether no length was given.
+        questions, vesicles: what is asked of the times, and the population if there is one.
     """
 
     def __init__(
@@ -85,6 +91,13 @@ class Study:
         self.axes = _axes({**listed, **grid}, sweepable, folder)
 
         values = config.checked(values, known, folder)
+        self.questions = checked_questions(*(values.pop(name, None) for name in ("within", "retry", "pause")))
+        self.vesicles = Vesicles.of(*(values.pop(name, None) for name in ("draw", "vesicles", "sample_size")))  # type: ignore[arg-type]
+        if self.vesicles:
+            self.questions = self.questions._replace(varied=self.vesicles.names)
+            if both := expand(self.vesicles.typical).keys() & expand(dict.fromkeys(self.axes), sweepable):
+                raise InputError(f"{min(both)} is both swept and different for each vesicle; keep one")
+            values |= config.checked(self.vesicles.typical, known)
         self.seed = optional("seed", values.pop("seed", None))
         self.device = cast(DeviceChoice, values.pop("device", None))
         self.params = inputs.checked_parameters(params)
@@ -136,7 +149,8 @@ class Study:
         starts = {
             radius if radius and temperature else 0.0 for radius in radii for temperature in temperatures
         }
-        if is_given or len(starts) == 1:
+        differ = {"vesicle_radius", "temperature"} & set(self.questions.varied)
+        if is_given or (len(starts) == 1 and not (differ and any(starts))):
             return {"start": starts.pop()}
         return {"each_start": "the vesicle's radius at a temperature"}
 
@@ -236,6 +250,7 @@ class Study:
             "sweep": [[name, [plain(value) for value in values]] for name, values in self.axes.items()],
             **{name: value for name, value in self.fixed.items() if name not in _EFFORT},
             **({"length": inputs.HEAD} if own_mesh else {}),
+            **({"vesicles": self.vesicles.identity()} if self.vesicles else {}),
             **({"walkers": self._walkers()} if self._has_walkers else {}),
         }
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.attempts import Counted
 from jaxmotors.ensemble.context import Context
 from jaxmotors.results.passage import Passage
 from jaxmotors.results.translocation import DEFAULT_MAX_TIME, FEW_SUCCESSES
@@ -19,6 +20,7 @@ class Tried(NamedTuple):
 
     passage: Passage
     events: float
+    attempt: Counted
 
     @property
     def shortfall(self) -> str | None:
@@ -54,4 +56,4 @@ def within_budget(
         precision.add(arrays["outcome"], arrays["time"])
         more = int(len(outcome) * min(3, events / spent - 1))
         if precision.reached(_ERROR) or passage.unfinished or more < len(outcome) / 10:
-            return Tried(passage, spent)
+            return Tried(passage, spent, Counted.of(outcome, time))

@@ -38,6 +38,7 @@ class DirectTrials:
         plan = simulation.plan
         self.model, self.max_time, self._landscape = simulation.model, max_time, plan.landscape
         self.built = simulation.build(start)
+        self.steps_per_second = simulation.steps_per_second(self.built)
         self.faster = _MILESTONES if self.built.kernel.forgets else FEWER
         simulation.check_passage(min(lengths), start)
         # Repeating the last length lets several numbers of them share a program. Residence times would cost

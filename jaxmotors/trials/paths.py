@@ -14,10 +14,8 @@ from jaxmotors.models import registry
 from jaxmotors.numerics import Floats
 from jaxmotors.parameters import Parameters, Team
 from jaxmotors.plan import Plan
-from jaxmotors.quantities import optional
 from jaxmotors.results.trajectory import Paths
 from jaxmotors.settings.inputs import check_size
-from jaxmotors.units import Quantity
 
 _PER_SAMPLE, _PER_EVENT = 5, 7
 """The four-byte numbers that each takes."""
@@ -28,15 +26,15 @@ def check_events(trials: int, events: int) -> None:
     check_size(_PER_EVENT * trials * events, what, "lower duration or trials")
 
 
-def sample_times(duration: float, sample_every: Quantity | None, trials: int, densities: bool) -> Floats:
-    interval = optional("sample_every", sample_every) or duration / 1000
+def sample_times(duration: float, interval: float, trials: int, densities: bool, moments: int) -> Floats:
+    """Each sample is the mean of so many `moments`."""
     # Either may have passed through float32, which must not cost the last point.
     ratio = duration / interval
     reaches_the_end = math.isclose(ratio, round(ratio), rel_tol=3e-7)
     samples = (round(ratio) if reaches_the_end else int(ratio)) + 1
     if samples < 2:
         raise InputError(f"sample_every = {interval:g} s is longer than duration = {duration:g} s; lower it")
-    size = trials * _PER_SAMPLE * samples
+    size = trials * _PER_SAMPLE * samples * moments
     if densities:
         size += trials * 2 * BINS
     check_size(size, f"{trials:,} trials of {samples:,} samples", "raise sample_every, or lower trials")

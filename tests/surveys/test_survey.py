@@ -53,7 +53,9 @@ def test_the_fit_recovers_a_known_law_and_knows_its_own_range():
     onward = random.binomial(5000, expit(1 + mean**2 - 0.5 * slope))
     number = np.array([onward, 5000 - onward], float)
     duration = np.exp([mean, slope]) * random.gamma(number) / number
-    tally = Tally(number, number * duration, 2 * number * duration**2, *np.zeros((3, 400)))
+    tally = Tally(
+        number, number * duration, 2 * number * duration**2, 6 * number * duration**3, *np.zeros((3, 400))
+    )
     basis = smoothing.Basis(levels, smoothing.INNER_TERMS, (-1, 1), 1)
     fit = regress(basis.design, tally)
     terms = basis.at(np.array([0.3 + 0.4 * across, 3 * across, 0.2 * np.cos(9 * across)]))

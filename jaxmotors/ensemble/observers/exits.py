@@ -81,3 +81,10 @@ class ExitObserver(Observer[Exit]):
 
     def completed(self, record: Exit, time: Array) -> Array:
         return time / self.max_time
+
+
+@pytree
+class TrackObserver(ExitObserver):
+    """The same, with every step sent to the host."""
+
+    streams = True

@@ -21,8 +21,8 @@ class Legs(NamedTuple):
         left: how many have yet to end.
         heading: the direction that counts as onward for the present one, or 0 during the run-up.
         shift, elapsed: how far its milestone is from the first one, and the time since it was reached.
-        number, time, square: of those that have ended, onward and back: how many, and the sums of their
-            durations and of the squares.
+        number, time, square, cube: of those that have ended, onward and back: how many, and the sums of
+            their durations and of the powers of those.
     """
 
     left: Array
@@ -32,6 +32,7 @@ class Legs(NamedTuple):
     number: tuple[Array, ...]
     time: tuple[Array, ...]
     square: tuple[Array, ...]
+    cube: tuple[Array, ...]
     steps: Array
 
 
@@ -70,7 +71,7 @@ class LegObserver(Observer[Legs]):
     def init(self) -> Legs:
         zero, heading = jnp.float32(0), jnp.asarray(self.direction == 0, jnp.float32)
         none = zero, zero
-        return Legs(jnp.asarray(self.count), heading, zero, zero, none, none, none, zero)
+        return Legs(jnp.asarray(self.count), heading, zero, zero, none, none, none, none, zero)
 
     @batch_last
     def observe(self, record: Legs, path: Path, kernel: AnyKernel) -> tuple[Legs, Array]:
@@ -99,6 +100,7 @@ class LegObserver(Observer[Legs]):
             number=added(legs.number, jnp.ones_like(elapsed)),
             time=added(legs.time, elapsed),
             square=added(legs.square, elapsed**2),
+            cube=added(legs.cube, elapsed**3),
             steps=legs.steps,
         )
         return choose(search.goes_on, _Search(after, step, time, (side != 0) & (after.left > 0)), search)

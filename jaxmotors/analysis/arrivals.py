@@ -1,0 +1,256 @@
+"""When the vesicles of a mixture arrive, at one attempt or with retries.
+
+A vesicle that has returned tries again with the chance ρ, after an exponential pause of mean τ. With f and g
+the transforms of its deliveries and its returns, its deliveries then have the transform
+
+    f/(1 − ρ·g/(1 + s·τ)).
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmotors.analysis.attempts import TOP, Attempt, Counted, Totals
+from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, from_logarithm, proportion, share
+from jaxmotors.analysis.laplace import WINDOW, Complexes, Inverse
+from jaxmotors.analysis.mixture import Mixture
+from jaxmotors.analysis.retries import Retry
+from jaxmotors.numerics import Floats
+
+_TIMES_IN_A_WINDOW, _MOST_WINDOWS = 32, 12
+_GREATEST_STEP, _REFINEMENTS = 0.05, 4
+_SHORTEST = 1e-10
+"""In s. A time that is shorter is taken as none."""
+_NEGLIGIBLE = 1e-3
+"""So small a share of the deliveries may be in doubt, and the mean time still be more than a lower bound."""
+
+
+class _Vesicle:
+    """One of a mixture, with variants of its final chance of delivery, its attempts and its mean time."""
+
+    def __init__(self, attempt: Attempt, retry: Retry) -> None:
+        self.attempt, self.retry = attempt, retry
+        delivered, returned, unfinished, time, return_time = attempt.totals
+        again = retry.chance * returned
+        stops = 1 - retry.chance + retry.chance * (delivered + unfinished)  # 1 − again, however small
+        self.attempts = 1 / np.maximum(stops, 1e-300)
+        self.probability = delivered * self.attempts
+        self.mean_time = np.where(
+            delivered > 0, time + (return_time + retry.pause) * again * self.attempts, 0
+        )
+
+    def within(self, times: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+        """Variants of the chance of delivery within each time, and the error of computing it."""
+        if not self.mean_time[0] > _SHORTEST:
+            return np.outer(self.probability[rows], times > 0), 0 * times
+        return self._inverse(times, rows) if self.retry.chance else self.attempt.within(times, rows)
+
+    def slack(self, times: Floats, chance: Floats) -> Floats:
+        """How much greater the chance within each time may be, for want of longer trials or of more."""
+        attempt, (delivered, _, unfinished, _, return_time) = self.attempt, self.attempt.totals
+        if not isinstance(attempt, Counted):
+            return np.zeros(len(times))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            tries = np.fmin(self.attempts[0], 1 + times / (return_time[0] + self.retry.pause))
+        slack = np.where(times > attempt.horizon, unfinished[0] * tries, 0)
+        if attempt.random:  # A chance is concave in the deliveries seen, and so too low on average.
+            seen, reach = delivered[0] * attempt.trials, (tries - 1) / attempt.trials
+            if seen:
+                slack += np.minimum(reach, 1) ** 2 * seen / 2 * (1 - chance)
+            else:  # Nothing is known of more tries than there were trials.
+                slack += 1 - 1 / np.maximum(reach, 1)
+        return np.minimum(slack, np.maximum(1 - chance, 0))
+
+    @functools.cached_property
+    def _inverse(self) -> Inverse:
+        return Inverse(self._transform, TOP * self.mean_time[0], self.attempt.tolerance)
+
+    def _transform(self, s: Complexes) -> Complexes:
+        (deliveries, not_returns), (chance, pause) = self.attempt.transforms(s), self.retry
+        return deliveries * (1 + s * pause) / (1 - chance + s * pause + chance * not_returns)
+
+
+class Arrivals:
+    """Times are in s, and are those of the delivered vesicles."""
+
+    def __init__(self, mixture: Mixture, retry: Retry | None = None) -> None:
+        self._mixture, self._retry = mixture, retry or Retry()
+        self._vesicles = [_Vesicle(each, self._retry) for each in mixture.fitting.values()]
+        self._weights = mixture.weights[list(mixture.fitting)]
+        self._total = mixture.summed([each.probability for each in self._vesicles])
+        chances = np.array([each.probability[:1] for each in self._vesicles])
+        self._slack = float(self._slack_at(np.array([math.inf]), chances)[0])
+        self._trials = None if self._retry.chance else mixture.only_trials
+        self._curve: dict[float, float] = {}
+
+    @property
+    def probability(self) -> Estimate:
+        """It is undefined if it is too small for a float."""
+        return self._chance(self._total[:, None], np.array([self._slack]), np.array([math.inf]))[0]
+
+    @property
+    def log10_probability(self) -> Estimate:
+        total, se = self._total[0], float(self._mixture.error(self._total))
+        if not total > 0:
+            return UNDEFINED
+        value, se, interval = share(total, se, self._slack)
+        low, middle, high = np.log10([interval[0], value, interval[1]]) + self._mixture.log_scale / math.log(
+            10
+        )
+        return Estimate(float(middle), se / value / math.log(10), (float(low), float(high)))
+
+    @property
+    def is_lower_bound(self) -> bool:
+        """Whether the mean time leaves out deliveries that were not seen."""
+        return bool(self._slack > _NEGLIGIBLE * self._total[0])
+
+    @property
+    def mean_time(self) -> Estimate:
+        return self._among_delivered([each.mean_time for each in self._vesicles])
+
+    @property
+    def attempts(self) -> Estimate:
+        """The mean number that a delivered vesicle has made."""
+        return self._among_delivered([each.attempts for each in self._vesicles])
+
+    @property
+    def mean_return_time(self) -> Estimate:
+        totals: list[Totals] = [each.attempt.totals for each in self._vesicles]
+        returned = self._mixture.summed([each.returned for each in totals])
+        return self._ratio(
+            self._mixture.summed([each.returned * each.return_time for each in totals]), returned
+        )
+
+    def _among_delivered(self, values: Sequence[Floats]) -> Estimate:
+        """The mean of something positive, from its variants for each vesicle that fits."""
+        each = zip(self._vesicles, values, strict=True)
+        weighted = self._mixture.summed([vesicle.probability * value for vesicle, value in each])
+        return self._ratio(weighted, self._total) if self._can_time else UNDEFINED
+
+    def within(self, times: Sequence[float]) -> list[Estimate]:
+        """The chance of delivery within each time."""
+        at = np.array(times, float)
+        if not len(at):
+            return []
+        if self._trials and self._trials.random:
+            return [_counted_within(self._trials, time) for time in times]
+        found = [each.within(at) for each in self._vesicles]
+        chances = self._mixture.summed([variants for variants, _ in found], np.zeros((1, len(at))))
+        doubt = self._weights @ np.reshape([own for _, own in found], (-1, len(at)))
+        slack = self._slack_at(at, np.reshape([variants[0] for variants, _ in found], (-1, len(at))))
+        chances = np.where(chances[0] >= self._total[0], self._total[:, None], chances)
+        is_lost = chances[0] < 2 * doubt  # It is then known only to be about that small.
+        return self._chance(np.where(is_lost, 0, chances), slack + np.where(is_lost, 3, 1) * doubt, at)
+
+    def quantiles(self, levels: Sequence[float]) -> list[Estimate]:
+        """Each interval holds the times at which the share delivered could be the level (Woodruff, 1952).
+
+        Unfinished trials may yet be delivered, which widens it. If they could put the quantile beyond their
+        horizon, it is undefined, and only its interval's lower end is known.
+        """
+        wanted, total = np.array(levels, float), self._total[0]
+        if not (total > 0 and self._can_time):
+            return [UNDEFINED] * len(levels)
+        values = self._times_at(wanted)
+        if not np.isfinite(values).all():
+            return [UNDEFINED] * len(levels)
+        if self._trials:
+            seen = self._trials.delivered.total
+            errors = self._trials.random * np.sqrt(wanted * (1 - wanted) / seen)
+        else:
+            variants = [each.within(np.maximum(values, _SHORTEST))[0] for each in self._vesicles]
+            errors = self._mixture.error(self._mixture.summed(variants) / self._total[:, None])
+        least, most = wanted - Z_95 * errors, wanted * (1 + self._slack / total) + Z_95 * errors
+        low, high = self._times_at(np.clip(np.array([least, most]), 1e-3, 1 - 1e-3))
+        low, high = np.minimum(low, values), np.maximum(high, values)
+        se = np.maximum(high - low, 2 * (high - values) * self.is_lower_bound) / (2 * Z_95)
+        if self._is_random:  # Times that are all alike say nothing of the error.
+            se[self._few_deliveries] = np.nan
+            low, high = np.where(least < 0, 0, low), np.where(most > 1, np.inf, high)
+        is_unknown = (most > 1) & self.is_lower_bound
+        values, se = np.where(is_unknown, np.nan, [values, se])
+        rows = np.array([values, se, low, high]).T.tolist()
+        return [Estimate(value, error, (first, last)) for value, error, first, last in rows]
+
+    @property
+    def _can_time(self) -> bool:
+        """With retries, a probability that is too small for a float gives times that are too long for one."""
+        return not (self._mixture.log_scale and self._retry.chance == 1)
+
+    @property
+    def _is_random(self) -> bool:
+        return any(getattr(each.attempt, "random", True) for each in self._vesicles)
+
+    @property
+    def _few_deliveries(self) -> bool:
+        attempts = [each.attempt for each in self._vesicles]
+        return sum(each.delivered.total if isinstance(each, Counted) else math.inf for each in attempts) < 2
+
+    def _slack_at(self, times: Floats, chances: Floats) -> Floats:
+        each = [vesicle.slack(times, own) for vesicle, own in zip(self._vesicles, chances, strict=True)]
+        return self._weights @ np.reshape(each, (-1, len(times)))
+
+    def _chance(self, variants: Floats, slack: Floats, times: Floats) -> list[Estimate]:
+        if self._mixture.log_scale:
+            return [UNDEFINED] * len(times)
+        # No trial may have gone that way, or every one. It is then as uncertain as four trials.
+        unseen = np.zeros(len(times))
+        for weight, vesicle in zip(self._weights.tolist(), self._vesicles, strict=True):
+            if isinstance(vesicle.attempt, Counted) and vesicle.attempt.random:
+                pace = vesicle.attempt.totals.return_time[0] + self._retry.pause + _SHORTEST
+                tries = np.minimum(vesicle.attempts[0], 1 + times / pace)
+                unseen = np.maximum(unseen, weight * np.minimum(Z_95**2 * tries / vesicle.attempt.trials, 1))
+        slack = slack + np.where(variants[0] > 0, 0, unseen)
+        return [
+            share(*row) for row in np.array([variants[0], self._mixture.error(variants), slack]).T.tolist()
+        ]
+
+    def _ratio(self, weighted: Floats, total: Floats) -> Estimate:
+        if not total[0] > 0:
+            return UNDEFINED
+        ratio = weighted / total
+        value, se = float(ratio[0]), float(self._mixture.error(ratio))
+        if not value > _SHORTEST:
+            return UNDEFINED._replace(value=0.0)
+        if self._is_random and self._few_deliveries and total is self._total:
+            return UNDEFINED._replace(value=value)
+        return from_logarithm(math.log(value), se / value)
+
+    def _times_at(self, levels: Floats) -> Floats:
+        """Those by which these shares of the deliveries have come."""
+        if self._trials:
+            return self._trials.delivered.at_levels(levels)
+        total = self._total[0]
+        mean = float(
+            self._weights @ [each.probability[0] * each.mean_time[0] for each in self._vesicles] / total
+        )
+        if not mean > _SHORTEST:
+            return 0 * levels
+        steps = WINDOW ** (np.arange(1 - _TIMES_IN_A_WINDOW, 1) / _TIMES_IN_A_WINDOW)
+        times, shares = self._extended(TOP * mean * steps)
+        for _ in range(_MOST_WINDOWS):
+            if shares[0] > levels.min():
+                times, shares = self._extended(times[0] * steps[-2] * steps)
+            if shares[-1] < levels.max():
+                times, shares = self._extended(times[-1] * WINDOW * steps)
+        for _ in range(_REFINEMENTS):  # A long spine with a drift has a narrow distribution.
+            if len(steep := np.flatnonzero(np.diff(shares) > _GREATEST_STEP)):
+                times, shares = self._extended(np.linspace(times[steep], times[steep + 1], 6)[1:-1].ravel())
+        return np.interp(levels, shares, times, left=0.0, right=np.nan)
+
+    def _extended(self, more: Floats) -> tuple[Floats, Floats]:
+        """All the times that have been looked at, and the share of the deliveries that has come by each."""
+        new = np.array([time for time in more.tolist() if time not in self._curve])
+        if len(new):
+            chances = self._weights @ np.array([each.within(new, slice(1))[0][0] for each in self._vesicles])
+            self._curve.update(zip(new.tolist(), (chances / self._total[0]).tolist(), strict=True))
+        times, shares = np.array(sorted(self._curve.items())).T
+        return times, np.maximum.accumulate(shares)
+
+
+def _counted_within(trials: Counted, time: float) -> Estimate:
+    groups = trials.delivered
+    arrived = round(float(groups.number @ groups.shares_within(np.array([time]))[:, 0]))
+    return proportion(arrived, round(trials.unfinished) * (time > trials.horizon), round(trials.trials))

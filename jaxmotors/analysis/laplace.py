@@ -1,0 +1,72 @@
+"""A distribution of times from its Laplace transform, by a filtered Fourier series along Bromwich's line."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxmotors.numerics import Floats
+
+Complexes = NDArray[np.complex128]
+
+WINDOW = 8.0
+"""One series serves the times from an eighth of its top up to it."""
+_DAMPING = 7.5
+"""Later times leak in by exp(−2·damping), and rounding grows by exp(damping)."""
+_FIRST_TERMS, _MOST_TERMS = 64, 4096
+_PROBES = np.geomspace(1 / WINDOW, 1, 12)
+
+
+class Inverse:
+    """The chance that a time is at most t, given the mean of exp(−s·time).
+
+    `transform` takes values of s, and gives a row for each of some like distributions. Terms are added until
+    the first row is good to the share `tolerance` of its greatest value in the window. The times just below
+    `top` are the cheapest to ask for.
+    """
+
+    def __init__(self, transform: Callable[[Complexes], Complexes], top: float, tolerance: float) -> None:
+        self._transform, self._top, self._tolerance = transform, top, tolerance
+        self._windows: dict[int, tuple[Complexes, float]] = {}
+
+    def __call__(self, times: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+        """The chances by row and time, and at each time how far the series may be out."""
+        windows = np.ceil(np.log(times / self._top) / math.log(WINDOW) - 1e-9).astype(int)
+        chances, doubt = np.zeros(()), np.zeros(len(times))
+        for window in np.unique(windows).tolist():
+            top, inside = self._top * WINDOW**window, windows == window
+            if window not in self._windows:
+                self._windows[window] = self._series(top)
+            terms, doubt[inside] = self._windows[window]
+            if not chances.ndim:
+                chances = np.zeros((len(terms[rows]), len(times)))
+            chances[:, inside] = _summed(terms[rows], times[inside] / top)
+        return chances, doubt
+
+    def _series(self, top: float) -> tuple[Complexes, float]:
+        scaled = _DAMPING + np.pi * 1j * np.arange(_MOST_TERMS, dtype=complex)
+        first = self._transform(np.insert(scaled[:_FIRST_TERMS], 0, 1) / top)
+        # What leaks in is from three times the top at most, and Chernoff's bound limits that.
+        terms, leak = first[:, 1:] / scaled[:_FIRST_TERMS], math.exp(3 - 2 * _DAMPING) * abs(first[0, 0])
+        while True:
+            count = terms.shape[1]
+            fine, coarse = (_summed(_filtered(terms[:1, :size]), _PROBES) for size in (count, count * 3 // 4))
+            change, greatest = float(np.abs(fine - coarse).max()), float(np.abs(fine).max())
+            if not change > self._tolerance * greatest + leak or count >= _MOST_TERMS:
+                return _filtered(terms), change + leak
+            more = scaled[count : 2 * count]
+            terms = np.hstack([terms, self._transform(more / top) / more])
+
+
+def _filtered(terms: Complexes) -> Complexes:
+    """The first term counts half, and the last ones fade out smoothly."""
+    fading = np.exp(-23 * (np.arange(terms.shape[1]) / terms.shape[1]) ** 6)
+    fading[0] = 0.5
+    return terms * fading
+
+
+def _summed(terms: Complexes, shares: Floats) -> Floats:
+    """At these shares of the window's top."""
+    waves = np.vander(np.exp(1j * np.pi * shares), terms.shape[1], increasing=True)
+    return np.einsum("rk,tk->rt", terms, waves).real * np.exp(_DAMPING * shares)

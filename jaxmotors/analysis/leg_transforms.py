@@ -1,0 +1,143 @@
+"""The Laplace transforms of the times of delivery and of return, for a chain of legs.
+
+A stretch of milestones is like a scatterer. A vesicle that enters it from either side comes out of the other
+side or out of its own, and each of the four has a transform. Two stretches in a row make one, by summing the
+vesicle's trips between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmotors.analysis.laplace import Complexes
+from jaxmotors.numerics import Floats, Integers
+
+_VALUES_AT_ONCE = 2**15
+
+
+class LegChain(NamedTuple):
+    """A leg lasts for a delay and then a gamma-distributed time.
+
+    It has seven numbers: the logit of going onward, and by outcome ln(mean), variance/mean² and delay/mean.
+
+    Attributes:
+        first: those of the first leg.
+        inner: by number, direction of arrival and group of like milestones, from the base upward.
+        repeats: how many milestones each group has.
+        cuts: the groups up to the first leg's lower end, and those below its upper end.
+    """
+
+    first: Floats
+    inner: Floats
+    repeats: Integers
+    cuts: Integers
+
+    @classmethod
+    def of(cls, numbers: Floats, kinds: Integers, first: int, below: int, above: int) -> "LegChain":
+        """From each kind's numbers, and the kind that serves each direction and inner milestone."""
+        begins = np.diff(kinds, prepend=-1).any(0)
+        begins[[cut for cut in (below, above - 1) if cut < len(begins)]] = True
+        places = np.flatnonzero(begins)
+        numbers = numbers.astype(np.float32).astype(float)  # They are then stored in half the room.
+        repeats, cuts = np.diff(places, append=len(begins)), np.searchsorted(places, [below, above - 1])
+        return cls(numbers[:, first], numbers[:, kinds[:, places]], repeats, cuts)
+
+    @np.errstate(all="ignore")
+    def transforms(self, s: Complexes) -> Complexes:
+        """The means of exp(−s·time) over the deliveries and over the returns. NaN if rounding spoils them."""
+        pieces = np.array_split(s, 1 + len(s) * len(self.repeats) // _VALUES_AT_ONCE // 4)
+        return np.hstack([self._transforms(np.append(0, piece)) for piece in pieces if len(piece)])
+
+    def _transforms(self, s: Complexes) -> Complexes:
+        (through, back), (log_through, log_back) = _legs(self.inner, s)
+        groups = _Stretch(through, log_through, back * np.exp(log_back))
+        for place in np.flatnonzero(self.repeats > 1).tolist():
+            repeated = _repeated(groups[place : place + 1], int(self.repeats[place]))
+            for part, value in zip(groups.parts, repeated.parts, strict=True):
+                part[:, place : place + 1] = value
+        low, high = self.cuts.tolist()
+        lower, middle, upper = _joined(groups[:low]), _joined(groups[low:high]), _joined(groups[high:])
+        (rises, falls), (log_rises, log_falls) = _legs(self.first, s)
+        after_rising = _exits(lower.then(middle), upper, side=0)
+        after_falling = _exits(lower, middle.then(upper), side=1)
+        logs = np.array([log_rises + after_rising[1], log_falls + after_falling[1]])
+        log_chances = np.logaddexp(*logs)
+        both = (
+            np.array([rises * after_rising[0], falls * after_falling[0]]) * np.exp(logs - log_chances)
+        ).sum(0)
+        is_sound = abs((both[:, 0] * np.exp(log_chances[:, 0])).sum() - 1) < 1e-4
+        return both[:, 1:] / both[:, :1] * (1 if is_sound else np.nan)
+
+
+def _legs(numbers: Floats, s: Complexes) -> tuple[Complexes, Floats]:
+    """By outcome: the transform of the duration, and ln of the chance. The last axis is for s."""
+    logit, mean, spread = numbers[0, ..., None], np.exp(numbers[1:3, ..., None]), numbers[3:5, ..., None]
+    delay = numbers[5:7, ..., None] * mean
+    scale = np.maximum(spread, 1e-6) * mean**2 / (mean - delay)
+    shape, real, imaginary = (mean - delay) / scale, scale * s.real, scale * s.imag
+    # This is exp(−s·delay)·(1 + s·scale)^−shape. NumPy is several times quicker with real numbers.
+    size = np.exp(-delay * s.real - shape / 2 * np.log1p(real * (2 + real) + imaginary**2))
+    tangent = np.tan(-(delay * s.imag + shape * np.arctan(imaginary / (1 + real))) / 2)
+    size /= 1 + tangent**2
+    transform = np.empty(size.shape, complex)
+    transform.real, transform.imag = size * (1 - tangent**2), 2 * size * tangent
+    return transform, -np.logaddexp(0, np.array([-logit, logit]))
+
+
+class _Stretch:
+    """Arrays by direction of entry (up, down), stretch and s, of which the first is 0.
+
+    A passage's transform is `through`·exp(`log_size`), so that it can be of any size.
+    """
+
+    def __init__(self, through: Complexes, log_size: Floats, back: Complexes) -> None:
+        self.through, self.log_size, self.back = self.parts = through, log_size, back
+
+    def __getitem__(self, some: slice) -> "_Stretch":
+        return _Stretch(self.through[:, some], self.log_size[:, some], self.back[:, some])
+
+    def then(self, upper: "_Stretch") -> "_Stretch":
+        trips = 1 / (1 - self.back[1] * upper.back[0])
+        through = self.through * upper.through * trips
+        from_below = self.back[0] + self.there_and_back() * upper.back[0] * trips
+        from_above = upper.back[1] + upper.there_and_back() * self.back[1] * trips
+        size = through[..., :1].real
+        log_size = self.log_size + upper.log_size + np.log(size)
+        return _Stretch(through * (1 / size), log_size, np.array([from_below, from_above]))
+
+    def there_and_back(self) -> Complexes:
+        return self.through[0] * self.through[1] * np.exp(self.log_size[0] + self.log_size[1])
+
+
+def _nothing(like: _Stretch, count: int = 1) -> _Stretch:
+    shape = 2, count, like.through.shape[-1]
+    return _Stretch(np.ones(shape, complex), np.zeros((2, count, 1)), np.zeros(shape, complex))
+
+
+def _joined(stretches: _Stretch) -> _Stretch:
+    """All in a row, by pairs."""
+    while (count := stretches.through.shape[1]) != 1:
+        if count % 2 or not count:
+            padded = zip(stretches.parts, _nothing(stretches, 2 - count % 2).parts, strict=True)
+            stretches = _Stretch(*(np.concatenate(pair, 1) for pair in padded))  # type: ignore[arg-type]
+        stretches = stretches[::2].then(stretches[1::2])
+    return stretches
+
+
+def _repeated(stretch: _Stretch, count: int) -> _Stretch:
+    if count == 1:
+        return stretch
+    doubled = _repeated(stretch.then(stretch), count // 2)
+    return doubled.then(stretch) if count % 2 else doubled
+
+
+def _exits(lower: _Stretch, upper: _Stretch, side: int) -> tuple[Complexes, Floats]:
+    """From between two stretches, moving up (side 0) or down: out at the top and out at the bottom."""
+    trips = 1 / (1 - lower.back[1] * upper.back[0])
+    top, bottom = upper.through[0] * trips, lower.through[1] * trips
+    top, bottom = (top * lower.back[1], bottom) if side else (top, bottom * upper.back[0])
+    both = np.vstack([top, bottom])
+    size = both[:, :1].real
+    return both / np.where(size > 0, size, 1), np.vstack([upper.log_size[0], lower.log_size[1]]) + np.log(
+        size
+    )

@@ -1,0 +1,196 @@
+"""What the results of `translocate`, `sweep` and `survey` share: questions about the times of delivery."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self, TypedDict, TypeVar
+
+from jaxmotors.analysis.arrivals import Arrivals
+from jaxmotors.analysis.estimates import UNDEFINED, Estimate, stack
+from jaxmotors.analysis.mixture import Mixture
+from jaxmotors.analysis.retries import Retry
+from jaxmotors.errors import InputError
+from jaxmotors.io.files import escaped
+from jaxmotors.io.netcdf import Variable
+from jaxmotors.quantities import heading, several
+from jaxmotors.results.passage import TIME_HEADINGS, TimedRow, time_cells
+from jaxmotors.results.records import setting
+from jaxmotors.results.result import Result
+from jaxmotors.results.run import Run
+from jaxmotors.results.text import Table
+from jaxmotors.results.timing import Deadline, Questions, Timing, checked_questions, to_variables
+from jaxmotors.units import Quantities, Quantity
+
+_DEADLINES_SHOWN = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedRun(Run):
+    """`draw` says where each parameter in which the vesicles differ comes from: a law, or a table."""
+
+    within: Sequence[float] | None = setting()
+    retry: float | None = setting()
+    pause: float | None = setting()
+    draw: Mapping[str, str] | None = setting()
+
+    @property
+    def questions(self) -> Questions:
+        retry = None if self.retry is None else Retry(self.retry, self.pause or 0.0)
+        return Questions(self.within or (), retry, list(self.draw or ()))
+
+
+class Asked(TypedDict):
+    within: Sequence[float] | None
+    retry: float | None
+    pause: float | None
+
+
+def settings_of(questions: Questions) -> Asked:
+    chance, pause = questions.retry or (None, None)
+    return Asked(within=list(questions.within) or None, retry=chance, pause=pause)
+
+
+OwnRun = TypeVar("OwnRun", bound=TimedRun, covariant=True)
+
+
+class Timed(Result[OwnRun]):
+    """A result whose rows know their whole distribution of times. No question to it needs a simulation."""
+
+    _timings: Sequence[Timing]
+    _kept: dict[str, Variable] | None = None
+
+    def with_deadlines(self, within: Quantities) -> Self:
+        """A copy whose rows have the chance of delivery within each of these times, such as "5min"."""
+        questions = self._run.questions._replace(within=checked_questions(within, None, None).within)
+        return self._copy(questions, [each.timed(questions) for each in self._whole_timings()])
+
+    def with_retries(self, retry: Quantity = 1.0, pause: Quantity = 0.0) -> Self:
+        """A copy whose rows also say what becomes of a vesicle that tries again with the chance `retry`.
+
+        It first waits for an exponential time, whose mean is `pause` seconds.
+        """
+        questions = self._run.questions._replace(retry=checked_questions(None, retry, pause).retry)
+        return self._copy(questions, self._whole_timings())
+
+    def probability_within(self, times: Quantities, retries: bool = False) -> Estimate:
+        """P(t), with a last axis for the times. `retries` takes those that the result was given."""
+        at, retry = several("within", times), self._run.questions.retry if retries else None
+        if retries and retry is None:
+            raise InputError("this result has no retries; add them first, with with_retries()")
+        chances = [
+            Arrivals(each.mixture, retry).within(at) if each.mixture else [UNDEFINED] * len(at)
+            for each in self._whole_timings()
+        ]
+        return stack([chance for row in chances for chance in row], (*self._shape, len(at)))
+
+    @property
+    def median_time(self) -> Estimate:
+        """In s, of the vesicles that are delivered at one attempt."""
+        return stack([row.median_time for row in self._timed_rows()], self._shape)
+
+    @property
+    def time_10(self) -> Estimate:
+        """The time by which 10% of the deliveries have come, in s."""
+        return stack([row.time_10 for row in self._timed_rows()], self._shape)
+
+    @property
+    def time_90(self) -> Estimate:
+        """The time by which 90% of the deliveries have come, in s."""
+        return stack([row.time_90 for row in self._timed_rows()], self._shape)
+
+    @property
+    def mean_return_time(self) -> Estimate:
+        """In s, of the vesicles that fall back through the base."""
+        return stack([row.mean_return_time for row in self._timed_rows()], self._shape)
+
+    @property
+    @abc.abstractmethod
+    def _shape(self) -> tuple[int, ...]:
+        """That of an estimate."""
+
+    @abc.abstractmethod
+    def _timed_rows(self) -> Sequence[TimedRow]: ...
+
+    def _timing_variables(self, dims: tuple[str, ...], shape: tuple[int, ...]) -> dict[str, Variable]:
+        """They are kept, since every `result[name]` asks for them."""
+        if self._kept is None:
+            self._kept = to_variables(self._timings, dims, shape)
+        return self._kept
+
+    def _mixtures(self) -> Sequence[Mixture | None]:
+        return [each.mixture for each in self._timings]
+
+    def _whole_timings(self) -> list[Timing]:
+        mixtures = self._mixtures()
+        if not any(mixtures) and any(row.mean_time.value > 0 for row in self._timed_rows()):
+            raise InputError(
+                f"this result, from jaxmotors {self._run.jaxmotors_version}, kept only its mean times; run "
+                "it again, which for a sweep's folder needs no new simulation"
+            )
+        return [each._replace(mixture=mixture) for each, mixture in zip(self._timings, mixtures, strict=True)]
+
+    def _copy(self, questions: Questions, timings: Sequence[Timing]) -> Self:
+        other = self._changed(**settings_of(questions))
+        vars(other).update(_timings=[each.retried(questions) for each in timings], _kept=None)
+        return other
+
+    def _varies(self, name: str) -> bool:
+        return bool({name, name.rpartition(".")[2]} & set(self._run.draw or ()))
+
+    def _head(self) -> list[str]:
+        laws = [escaped(f"{name} from {law}") for name, law in (self._run.draw or {}).items()]
+        return [*super()._head(), *([f"The vesicles differ: {', '.join(laws)}."] if laws else [])]
+
+    def _time_tables(self, headings: Sequence[str], labels: Mapping[int, Sequence[str]]) -> list[Table]:
+        """For some rows, by their numbers. Each begins with its `labels`, under these `headings`."""
+        rows, timings, (within, retry, varied) = self._timed_rows(), self._timings, self._run.questions
+
+        def table(own: Sequence[str], cells: Mapping[int, Sequence[str]]) -> Table:
+            return [[*headings, *own], *([*labels[i], *row] for i, row in cells.items())]
+
+        def chances(deadlines: Sequence[Deadline]) -> list[str]:
+            return [each.probability.text() for each in deadlines[:_DEADLINES_SHOWN]]
+
+        tables, deadlines = [], [f"within {time:g} s" for time in within[:_DEADLINES_SHOWN]]
+        times = {
+            i: (rows[i].time_10, rows[i].median_time, rows[i].time_90, rows[i].mean_return_time)
+            for i in labels
+        }
+        if any(time.value >= 0 for own in times.values() for time in own):
+            tables.append(table(TIME_HEADINGS, {i: time_cells(*own) for i, own in times.items()}))
+        if within:
+            tables.append(
+                table(
+                    [f"probability {deadlines[0]}", *deadlines[1:]],
+                    {i: chances(timings[i].within) for i in labels},
+                )
+            )
+        if retry:
+            cells = {
+                i: [*timings[i].with_retries[0].cells(), *chances(timings[i].with_retries_within)]
+                for i in labels
+            }
+            own = ["with retries: probability", "mean time (s)", "median time (s)", "attempts", *deadlines]
+            tables.append(table(own, cells))
+        if varied:
+            own = [f"{heading(name)}: mean of {which}" for name in varied for which in ("all", "delivered")]
+            tables.append(table(["does not fit", *own], {i: timings[i].population_cells() for i in labels}))
+        return tables if labels else []
+
+    def _time_notes(self) -> list[str]:
+        notes, retry = [], self._run.questions.retry
+        if retry:
+            pause = f", after a mean pause of {retry.pause:g} s" if retry.pause else ""
+            notes.append(
+                "With retries, a vesicle that has returned tries again with the chance "
+                f"{retry.chance:g}{pause}."
+            )
+        shares = [each for timing in self._timings for each in timing.population]
+        if most := max((each.undecided or 0 for each in shares), default=0):
+            notes.append(
+                f"Up to {100 * most:.2g}% of the vesicles had neither arrived nor returned when their trials "
+                "ended, or could not be followed. The intervals allow for that; ≥ marks a lower bound."
+            )
+        if (most := max((each.impossible or 0 for each in shares), default=0)) > 1e-4:
+            notes.append(f"{100 * most:.2g}% of the draws are impossible, and were left out.")
+        return notes

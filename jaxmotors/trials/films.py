@@ -1,0 +1,127 @@
+"""Sample paths on an unbounded line or within a spine, in frames or at every event."""
+
+import dataclasses
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmotors.ensemble.context import Context
+from jaxmotors.ensemble.jobs import Job, make_setup
+from jaxmotors.ensemble.listeners import EventList, Sampler, Samples
+from jaxmotors.ensemble.observers.observer import BINS
+from jaxmotors.ensemble.observers.traces import TraceObserver
+from jaxmotors.models import registry
+from jaxmotors.numerics import Floats, Integers
+from jaxmotors.outcomes import RETURNED, TRANSLOCATED
+from jaxmotors.results.trajectory import Paths
+from jaxmotors.settings.config import EVERY_EVENT
+from jaxmotors.trials import paths
+from jaxmotors.trials.calibration import with_rates
+from jaxmotors.trials.camera import Camera
+from jaxmotors.trials.simulation import Simulation
+from jaxmotors.trials.tracks import Tracks
+
+
+class Film(NamedTuple):
+    """`interval` is in s, or None for the default, or "event"."""
+
+    duration: float
+    interval: float | str | None
+    camera: Camera
+
+    def frames(self, trials: int, densities: bool = False) -> Floats | None:
+        """When each begins."""
+        if self.interval == EVERY_EVENT:
+            return None
+        interval = float(self.interval or max(self.duration / 1000, self.camera.exposure))
+        frames = paths.sample_times(self.duration, interval, trials, densities, self.camera.moments)
+        self.camera.check(frames)
+        return frames
+
+    def listener(self, frames: Floats | None, trials: int, built: registry.Built) -> EventList | Sampler:
+        """A sampler has one more sample, at the very end."""
+        has_motors = built.kernel.has_motors
+        if frames is None:
+            return EventList(self.duration, trials, has_motors, partial(paths.check_events, trials))
+        return Sampler(np.sort(np.append(self.camera.times(frames), self.duration)), trials, has_motors)
+
+    def heard(
+        self, listener: EventList | Sampler, frames: Floats | None, trials: Integers, seed: int
+    ) -> tuple[Floats, Samples, Floats]:
+        """The times, the samples, and the positions at the very end."""
+        if isinstance(listener, EventList):
+            return *listener.events(), listener.end.samples.position[:, 0]
+        assert frames is not None
+        last, (position, velocity, attached) = (
+            np.searchsorted(listener.times, self.duration),
+            listener.samples,
+        )
+        position_at, velocity_at, *counts = (
+            np.delete(each, last, 1) for each in (position, velocity, *attached)
+        )
+        return (
+            frames,
+            self.camera.frames(Samples(position_at, velocity_at, counts), trials, seed),
+            position[:, last],
+        )
+
+    def paths(self, times: Floats, samples: Samples, final: Floats, built: registry.Built) -> Paths:
+        velocity = samples.velocity
+        if built.kernel.diffuses or any(self.camera):
+            velocity = paths.mean_velocities(times, samples.position)
+        up, down = samples.attached or (None, None)
+        return Paths(
+            time=times,
+            position=samples.position,
+            velocity=velocity,
+            final_position=final,
+            attached_up=up,
+            attached_down=down,
+        )
+
+
+def unbounded(
+    simulation: Simulation,
+    film: Film,
+    start: float,
+    trials: int,
+    velocity: object,
+    imposed: float | None,
+    context: Context,
+) -> tuple[registry.Built, Paths]:
+    plan, frames = simulation.plan, film.frames(trials, densities=imposed is not None)
+
+    def make(own: Simulation) -> registry.Built:
+        return registry.build(
+            own.model, plan, own.options, start=start, initial_velocity=velocity, imposed_velocity=imposed
+        )
+
+    built = with_rates(make, simulation, context)
+    if frames is None:
+        paths.check_events(trials, round(film.duration * paths.steps_per_second(plan, built)))
+    listener = film.listener(frames, trials, built)
+    offsets = None if imposed is None else plan.mean_field.extension_bins(imposed, BINS)
+    setup = make_setup(
+        built, TraceObserver(film.duration + film.camera.exposure, offsets), context.seed, start
+    )
+    ((_, census),) = context.run([Job(setup, plan.landscape, range(trials), listener)])
+    data = film.paths(*film.heard(listener, frames, np.arange(trials), context.seed), built)
+    return built, data if offsets is None else paths.with_densities(data, plan.params, offsets, census)
+
+
+def bounded(tracks: Tracks, built: registry.Built, film: Film, length: float, context: Context) -> Paths:
+    """The film lasts as long as the longest track, and at least for a frame."""
+    frame = film.interval if isinstance(film.interval, float) else film.camera.exposure
+    film = film._replace(duration=max(tracks.time.max(initial=0), frame) or film.duration)
+    if film.interval is None:
+        film = film._replace(interval=max(float(f"{film.duration / 1000:.1g}"), frame))
+    frames = film.frames(len(tracks.trial))
+    listener = film.listener(frames, len(tracks.trial), built)
+    tracks.replay(listener)
+    times, samples, final = film.heard(listener, frames, tracks.trial, context.seed)
+    samples = tracks.cut(times + film.camera.exposure, samples)
+    times = times if frames is not None else np.where(np.isnan(samples.position), np.nan, times)
+    final = np.select([tracks.outcome == TRANSLOCATED, tracks.outcome == RETURNED], [length, 0], final)
+    data = film.paths(times, samples, final, built)
+    return dataclasses.replace(data, trial=tracks.trial, outcome=tracks.outcome, final_time=tracks.time)
