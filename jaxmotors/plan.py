@@ -38,7 +38,10 @@ class Plan:
 
     drags: tuple[Real, Real]
 
-    def __init__(self, params: Parameters, length: float | None = None, warns: bool = True) -> None:
+    def __init__(
+        self, params: Parameters, length: float | None = None, warns: bool = True, quick: bool = False
+    ) -> None:
+        """A `quick` plan, for one of many vesicles, tabulates the drag only to about 0.2%."""
         self.params, self.length, self.traced = params, length, is_traced(params)
         self.motors, self.geometry, self.shaped = motors_of(params), geometry_of(params), params.shaped
         self.temperature = params.temperature
@@ -51,7 +54,7 @@ class Plan:
                 self.geometry.check_fit(0, length)
             self._range = self.geometry.free_range() if length is None else (0.0, length)
             self._origin, self._spacing, self._table = drags_along(
-                self.geometry, *self._range, length is None
+                self.geometry, *self._range, length is None, quick
             )
             self.drags = float(self._table.min()), float(self._table.max())
         else:

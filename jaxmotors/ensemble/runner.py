@@ -33,6 +33,9 @@ The trials are the last axis of the records.
 """
 
 
+_SMALL_GROUP = 1000
+
+
 class Machine:
     """The devices and threads that run jobs, and what they have used so far."""
 
@@ -61,13 +64,19 @@ class Machine:
         harvests: queue.Queue[Harvest | BaseException] = queue.Queue()
         stop, pool = threading.Event(), AcceleratorPool if self.form is Form.ACCELERATOR else CpuPool
 
+        owners: dict[int, int] = {}
+
         @forms.usual_settings()
         @jax.disable_jit(False)
         def work(number: int) -> None:
             device = self.devices[number % len(self.devices)]
             try:
-                for tickets in groups:
-                    for harvest in pool(jobs, tickets, device, self.form, workers):
+                for place, tickets in enumerate(groups):
+                    # Among many small groups, one that several threads shared would only have several tails.
+                    is_alone = len(groups) - place > 2 * workers and tickets.total <= _SMALL_GROUP
+                    if is_alone and owners.setdefault(place, number) != number:
+                        continue
+                    for harvest in pool(jobs, tickets, device, self.form, 1 if is_alone else workers):
                         harvests.put(harvest)
                         if stop.is_set():
                             return

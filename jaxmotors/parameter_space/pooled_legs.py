@@ -19,10 +19,11 @@ from jaxmotors.parameter_space.nudged_legs import NudgedLegs, by_numbers
 from jaxmotors.parameter_space.nudges import Nudge, Nudges, scaled, step_of
 from jaxmotors.parameter_space.values import SIZES, THROUGH_DRAG
 from jaxmotors.parameters import geometry_of
+from jaxmotors.spine.lubrication import FEW_PANELS
 from jaxmotors.surveys.leg_drags import LegDrag, made_up_leg, made_up_levels, sampler_for
 from jaxmotors.surveys.ruler import Ruler
 from jaxmotors.surveys.smoothing import Basis, Terms
-from jaxmotors.surveys.spine_chain import PANELS, SpineChain
+from jaxmotors.surveys.spine_chain import SpineChain
 from jaxmotors.trials.simulation import Simulation
 
 _KINDS, _STEEPNESS, _MARGIN = 128, 0.5, 0.15
@@ -89,7 +90,7 @@ class PooledLegs(NudgedLegs):
             step, z = step_of(plan, Nudge(name)) / 5, np.minimum(chain.z, chain.length)
             more, less = (geometry_of(scaled(plan.params, {name: move})) for move in (step, -step))
             assert more is not None and less is not None
-            change = np.log(np.asarray(more.drag(z, PANELS)) / less.drag(z, PANELS)) / (2 * step)
+            change = np.log(np.asarray(more.drag(z, FEW_PANELS)) / less.drag(z, FEW_PANELS)) / (2 * step)
         along = chain.around(change).values()
         return np.vstack([legendre.legfit(_across(own[0]), own.T, _DRAG_NUDGES - 1).T for own in along])
 

@@ -241,7 +241,7 @@ class PopulationRun:
             self.refusals.pop(i, None)
             try:
                 check_starts(member.lengths, [member.start])
-                plan = Plan(member.params, max(member.lengths), warns=False)
+                plan = Plan(member.params, max(member.lengths), warns=False, quick=True)
                 simulation = Simulation(plan, member.seed, model, options, velocity)
                 made[i] = with_rates(lambda own, member=member: make(own, member), simulation, context)  # type: ignore[misc]
             except InputError as error:

@@ -9,6 +9,8 @@ from jaxmotors.numerics import Floats, is_traced, namespace
 LEAST_GAP = 1e-4
 """The narrowest gap that the quadrature resolves."""
 PANELS = 192
+FEW_PANELS = 24
+"""Enough for the drag to three digits, which is all that a survey or a population can use."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _NEAR_POLE = 1 - 1e-6
 

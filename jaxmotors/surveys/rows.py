@@ -27,11 +27,11 @@ from jaxmotors.results.timing import Questions, Timing
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
 from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.drag import Geometry, largest_vesicle
+from jaxmotors.spine.lubrication import FEW_PANELS
 from jaxmotors.spine.specimen import Specimen
 from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
 from jaxmotors.surveys.from_atlas import MILESTONING, from_atlas
 from jaxmotors.surveys.populations import SpinePopulations
-from jaxmotors.surveys.spine_chain import PANELS
 from jaxmotors.surveys.whole_trials import ERROR, EVENTS, TooFew, by_whole_trials
 from jaxmotors.trials.budget import within_budget
 from jaxmotors.trials.simulation import Simulation
@@ -272,7 +272,7 @@ class SurveyRows:
                 try:
                     simulation = case.with_model_of(self._simulation)
                     z, memory = np.linspace(0, case.length, 2001), simulation.memory()
-                    if stall := memory and memory.stall(z, np.asarray(case.geometry.drag(z, PANELS))):
+                    if stall := memory and memory.stall(z, np.asarray(case.geometry.drag(z, FEW_PANELS))):
                         self._update(row, reason=stall)
                     elif left <= 0:
                         shortfall = "its budget for direct trials is spent, which max_events raises"

@@ -12,6 +12,7 @@ from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.milestones import FirstLeg, States
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.spine.drag import Geometry
+from jaxmotors.spine.lubrication import FEW_PANELS
 from jaxmotors.surveys.leg_drags import STEPS, LegDrag
 from jaxmotors.surveys.ruler import Ruler
 from jaxmotors.surveys.smoothing import Basis
@@ -23,8 +24,6 @@ _FIRST_SPACINGS = 2
 _MOST_NODES = 200_000
 _BRIEF_SPACINGS, _BRIEF_HEIGHT = 3, 3
 """A peak above the stalling drag is simulated if it is within so many spacings, and times that drag."""
-PANELS = 24
-"""Enough for the drag to three digits, which is all that a survey can use."""
 
 
 class SpineChain:
@@ -50,7 +49,7 @@ class SpineChain:
                 "--method milestones"
             )
         z = np.linspace(0, length, math.ceil(length / step) + 1)
-        drags = np.asarray(geometry.drag(z, PANELS))
+        drags = np.asarray(geometry.drag(z, FEW_PANELS))
         if not ruler.holds_below and drags.min() < ruler.plan.drags[0]:
             raise RegimeError(
                 f"the drag falls to {drags.min():.3g} pN·s/nm, and the atlas begins at "
