@@ -49,6 +49,12 @@ def assert_agrees(estimate, value, se=0.0, slack=0.0, within=0.125, scale=None):
     assert np.all(np.abs(estimate.value - value) <= allowed), f"{estimate[:2]} against {value} ± {se}"
 
 
+def estimate(result, name):
+    """One of a result's variables, with its error and interval."""
+    value, se, low, high = (np.squeeze(result[name + end]) for end in ("", "_se", "_low", "_high"))
+    return jm.Estimate(value, se, (low, high))
+
+
 def average(values):
     """The mean over the first axis of independent values."""
     values = np.asarray(values, float)

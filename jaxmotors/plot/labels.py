@@ -12,7 +12,8 @@ _GAP = 1.0
 
 
 def touching(figure: Figure) -> list[tuple[str, str]]:
-    """The pairs of labels that meet, once the figure is laid out."""
+    """The pairs of labels that meet."""
+    figure.draw_without_rendering()
     texts: list[Text] = []
     for ax in figure.axes:
         texts += [ax.title, *ax.texts]

@@ -106,7 +106,7 @@ def _columns_of(sheet: Spreadsheet) -> dict[str, Column]:
         Messages().write(
             f"note: these columns of the vesicles are no parameters, and play no part: {listed}\n"
         )
-    return columns
+    return dict(sorted(columns.items()))
 
 
 def _numbers_in(cells: Sequence[str], columns: Mapping[str, Column], decimal: str) -> list[float]:

@@ -1,7 +1,7 @@
 """A population as it was asked for, and the weighted vesicles that stand for it.
 
 If there are few enough different vesicles, each is taken with its own chance. Otherwise there are several
-independent samples, each spread evenly by a scrambled Sobol sequence. Their scatter is the sample's error.
+independent samples, each an even lattice with a random shift. Their scatter is the sample's error.
 """
 
 import hashlib
@@ -148,16 +148,16 @@ class Vesicles:
         Points are thicker in a law's tails, from which most of a rare delivery may come. The radii on either
         side of a limit are sampled apart, so that the share that fits is exact.
         """
-        from scipy.stats import qmc
-
-        random, count = np.random.default_rng(seed), len(self._sources)
-        doublings = round(math.log2(size / SAMPLES))
-        levels = np.vstack([qmc.Sobol(count, seed=random).random_base2(doublings) for _ in range(SAMPLES)])
+        count, points = len(self._sources), size // SAMPLES
+        shifts = np.random.default_rng(seed).random((SAMPLES, 1, count))
+        levels = ((_lattice(points, count) + shifts) % 1).reshape(-1, count)
         weights = np.ones(len(levels))
         for own, source in zip(levels.T, self._sources, strict=True):
             if isinstance(source, Law) and count <= _MOST_WITH_LONG_TAILS:
                 weights *= np.sin(np.pi * own)
                 own[:] = np.sin(np.pi * own / 2) ** 2
+            else:  # Folded, the two ends of the range meet, as a lattice needs.
+                own[:] = np.abs(2 * own - 1)
         by_sample = weights.reshape(SAMPLES, -1) / weights.reshape(SAMPLES, -1).sum(1, keepdims=True)
         axis, cuts = 0, [0.0, 1.0]
         if "vesicle_radius" in self.names:
@@ -173,7 +173,7 @@ class Vesicles:
             )
             shares.append((high - low) * by_sample.ravel())
         values, which = np.unique(np.vstack(strata), axis=0, return_inverse=True)
-        samples, owner = np.zeros((SAMPLES, len(values))), np.arange(len(levels)) >> doublings
+        samples, owner = np.zeros((SAMPLES, len(values))), np.arange(len(levels)) // points
         np.add.at(samples, (np.tile(owner, len(strata)), which.ravel()), np.concatenate(shares))
         return values, samples
 
@@ -184,6 +184,13 @@ class Vesicles:
             name: f"{value!r} K" if KINDS[name.rpartition(".")[2]].unit == "K" else value
             for name, value in named.items()
         }
+
+
+def _lattice(points: int, axes: int) -> Floats:
+    """Korobov's, in the unit cube, with the multiplier that integrates smooth periodic functions best."""
+    steps = [[pow(factor, axis, points) for axis in range(axes)] for factor in range(1, points // 2 + 1)]
+    lattices = np.arange(points)[:, None] * np.array(steps)[:, None] % points / points
+    return lattices[np.argmin(np.prod(1 + 2 * (lattices**2 - lattices + 1 / 6), 2).mean(1))]
 
 
 def _by_name(draw: Draws | None) -> Mapping[str, object]:

@@ -118,7 +118,9 @@ def trajectory(
 
 def _interval(sample_every: object, camera: Camera) -> float | str | None:
     if spelled(sample_every) != EVERY_EVENT:
-        return optional("sample_every", sample_every)
+        frame = optional("sample_every", sample_every)
+        camera.check(frame or camera.exposure)
+        return frame
     if any(camera):
         raise InputError(
             "a camera takes frames at even times, and not at every event; give sample_every in s"

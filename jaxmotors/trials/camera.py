@@ -22,10 +22,10 @@ class Camera(NamedTuple):
     def moments(self) -> int:
         return _IN_AN_EXPOSURE if self.exposure else 1
 
-    def check(self, frames: Floats) -> None:
-        if self.exposure > (frames[1] - frames[0]) * (1 + 1e-6):
+    def check(self, frame: float) -> None:
+        if self.exposure > frame * (1 + 1e-6):
             raise InputError(
-                f"exposure = {self.exposure:g} s is longer than a frame of {frames[1] - frames[0]:g} s; "
+                f"exposure = {self.exposure:g} s is longer than a frame of {frame:g} s; "
                 "lower it, or raise sample_every"
             )
 

@@ -35,9 +35,7 @@ class Film(NamedTuple):
         if self.interval == EVERY_EVENT:
             return None
         interval = float(self.interval or max(self.duration / 1000, self.camera.exposure))
-        frames = paths.sample_times(self.duration, interval, trials, densities, self.camera.moments)
-        self.camera.check(frames)
-        return frames
+        return paths.sample_times(self.duration, interval, trials, densities, self.camera.moments)
 
     def listener(self, frames: Floats | None, trials: int, built: registry.Built) -> EventList | Sampler:
         """A sampler has one more sample, at the very end."""
