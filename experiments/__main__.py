@@ -25,6 +25,7 @@ NAMES = (
     "long_spines",
     "milestone_accuracy",
     "seed_scatter",
+    "times_accuracy",
     "survey_accuracy",
     "table_shapes",
     "motor_laws",

@@ -9,7 +9,7 @@ from jaxmotors.models.registry import MODELS, options_of
 from jaxmotors.walkers.presets import PRESETS
 
 Table = tuple[list[str], list[list[str]]]
-_SHARED_BY = 4
+_SHARED_BY = 3
 """A flag that means the same in so many commands is listed once."""
 
 

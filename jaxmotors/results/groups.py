@@ -233,5 +233,7 @@ def group_tables(groups: Sequence[Group]) -> list[Table]:
             tables.append(table([f"{title} {times[0]}", *times[1:]], cells))
     if retried := [group.with_retries for group in groups if group.with_retries]:
         cells = [list(map(text, (own.probability, own.mean_time, own.median_time))) for own in retried]
+        for row, own in zip(cells, retried, strict=True):
+            row[1] = "≥ " * bool(own.mean_time_is_lower_bound) + row[1]
         tables.append(table(["with retries, median: probability", "mean time (s)", "median time (s)"], cells))
     return tables

@@ -21,7 +21,7 @@ from jaxmotors.results.passage import HEADINGS, tiny_cells
 from jaxmotors.results.records import Names, Row, entry, estimate, setting
 from jaxmotors.results.result import Csv, csv_of, unless_default
 from jaxmotors.results.run import describe, restore
-from jaxmotors.results.text import Table
+from jaxmotors.results.text import Table, as_text
 from jaxmotors.results.timed import Timed, TimedRun
 from jaxmotors.results.timing import Timing
 from jaxmotors.spine.doubts import DOUBTS
@@ -67,6 +67,7 @@ class Delivery(Row):
         simulated_legs: those that were run in the spine itself, where the atlas did not cover it.
         method: where the answer came from: "atlas", "milestones" or "direct".
         reason: why there is no answer.
+        mean_time_is_lower_bound: for a population, whether some of its trials were unfinished.
         doubts: the names of what makes the spine's shape less than sure. `note` says the same in words.
         base_from: for a mesh, "rim", "cap", "given" or "guess".
     """
@@ -96,12 +97,14 @@ class Delivery(Row):
     time_10: Estimate = estimate("s")
     time_90: Estimate = estimate("s")
     mean_return_time: Estimate = estimate("s")
+    mean_time_is_lower_bound: bool | None = entry()
 
     def label(self) -> list[str]:
         return [escaped(self.name), value_text(self.vesicle_radius), _size(self.length)]
 
     def cells(self) -> list[str]:
-        return [*tiny_cells(self.probability, self.log10_probability), self.mean_time.text()]
+        bound = "≥ " if self.mean_time_is_lower_bound and self.mean_time.value > 0 else ""
+        return [*tiny_cells(self.probability, self.log10_probability), bound + self.mean_time.text()]
 
     def verdict_of(self, check: "Delivery") -> Verdict:
         if check.reason:
@@ -145,6 +148,10 @@ class Survey(Timed[SurveyRun]):
         own = self._carried.columns.get(by)
         cells = [row.columns()[by] for row in self._rows] if own is None else own.tolist()
         return np.array([label_of(cell) for cell in cells], object)
+
+    def group_table(self) -> str:
+        """The groups alone, as they are printed."""
+        return as_text([], group_tables(self._groups()), [])
 
     def _groups(self) -> list[Group]:
         labels = self.group_labels

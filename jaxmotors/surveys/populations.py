@@ -18,7 +18,7 @@ from jaxmotors.surveys.whole_trials import ERROR, EVENTS
 from jaxmotors.trials.simulation import Simulation
 
 _AT_ONCE, _SHARE_OF_THE_SAMPLE = 4, 0.5
-_FIRST_TRIALS = 2000
+_FIRST_TRIALS, _MOST_TRIALS = 2000, 16_000
 _LARGE_ERROR = 0.1
 _LONGEST_WAIT = 600.0
 """In s. A vesicle that the atlas does not reach is nearly stalled, so its trials are cut short."""
@@ -75,7 +75,8 @@ class SpinePopulations:
         warn_of_some(self._doubts, "spines")
 
     def _by_trials(self, runs: Mapping[int, PopulationRun]) -> None:
-        method = Method(ERROR, self._max_events or EVENTS)
+        events = self._max_events or EVENTS
+        method = Method(ERROR, events, max_legs=_MOST_TRIALS * events / EVENTS)
         until_precise(
             runs, _FIRST_TRIALS, method, DEFAULT_MAX_TIME, SavedWork(self._context), self._questions
         )

@@ -73,7 +73,7 @@ def test_vesicles_that_are_impossible_as_a_whole_are_left_out():
     "text",
     [
         "vesicle_radius,up.motors\n30,2\n40,3\n30,2\n",
-        "My vesicles\r\n\r\nid;Diameter (µm);Up.Motors\r\n1;0,06;2\r\n2;0,08;3\r\n3;0,06;2\r\nMean;0,0667;2,3\r\n",
+        "Cell 1\r\n\r\nid;Diameter (µm);Up.Motors\r\n1;0,06;2\r\n2;0,08;3\r\n3;0,06;2\r\nMean;0,07;2\r\n",
         "radius [nm]\tup.motors\tcount\n40\t3\t5\n30\t2\t10\n50\t1\t0\n",
     ],
 )
@@ -198,7 +198,7 @@ def test_measured_vesicles_add_up_as_the_single_runs_do(method, tmp_path):
     again = jm.sweep({"drag": [0.4, 0.6]}, vesicles=table, out=tmp_path, seed=1, **asked, **effort)
     assert again.to_dict()["computed_trials"] == 0
     assert_same_numbers(jm.load(tmp_path), swept)
-    with pytest.raises(jm.InputError, match="differs in .*vesicles"):
+    with pytest.raises(jm.InputError, match=r"differs in .*vesicles"):
         jm.sweep({"drag": [0.4, 0.6]}, vesicles=table[2:], out=tmp_path, seed=1, **asked, **effort)
 
 
