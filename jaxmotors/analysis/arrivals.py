@@ -19,7 +19,7 @@ from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.analysis.retries import Retry
 from jaxmotors.numerics import Floats
 
-_TIMES_IN_A_WINDOW, _MOST_WINDOWS = 32, 12
+_TIMES_IN_A_WINDOW, _MOST_WINDOWS = 40, 12
 _GREATEST_STEP, _REFINEMENTS = 0.05, 4
 _SHORTEST = 1e-10
 """In s. A time that is shorter is taken as none."""

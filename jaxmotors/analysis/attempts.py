@@ -198,19 +198,16 @@ class Chained:
         probability, returned, _, time, return_time = (values[:, None] for values in self.totals)
         if np.abs(s).max() * max(time[0, 0], return_time[0, 0]) < 1e-3:  # Rounding would swamp the chain's.
             return np.exp(-s * time) * probability.astype(complex), probability + returned * s * return_time
-        centre, further = self._shapes(s), self._shapes(s * (1 + _STRETCH))
+        both = self.chain.transforms(self._stretches[0] * np.append(s, s * (1 + _STRETCH)))
+        centre, further = np.split(both, 2, 1)
         stretches = np.log(np.array([time / time[0], return_time / return_time[0]]))
+        stretches[1] += self._stretches[1] / self._stretches[0] - 1
         deliveries, returns = centre[:, None] + (further - centre)[:, None] * stretches / _STRETCH
         deliveries[-1] *= 1 - NUDGE * s * self._blur(time[0])
         return probability * deliveries, probability + returned * (1 - returns)
 
     def _blur(self, times: Floats) -> Floats:
         return np.minimum(_BLUR * math.exp(self.chain.first[1]), _MOST_BLUR * times)
-
-    def _shapes(self, s: Complexes) -> Complexes:
-        """The transforms of the two distributions, each stretched to its mean."""
-        both = self.chain.transforms(np.outer(self._stretches, s).ravel())
-        return np.array([both[0, : len(s)], both[1, len(s) :]])
 
     @functools.cached_property
     def _stretches(self) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmotors.analysis.laplace import Complexes
-from jaxmotors.numerics import Floats, Integers
+from jaxmotors.numerics import Flags, Floats, Integers
 
 _VALUES_AT_ONCE = 2**15
 
@@ -50,11 +50,7 @@ class LegChain(NamedTuple):
 
     def _transforms(self, s: Complexes) -> Complexes:
         (through, back), (log_through, log_back) = _legs(self.inner, s)
-        groups = _Stretch(through, log_through, back * np.exp(log_back))
-        for place in np.flatnonzero(self.repeats > 1).tolist():
-            repeated = _repeated(groups[place : place + 1], int(self.repeats[place]))
-            for part, value in zip(groups.parts, repeated.parts, strict=True):
-                part[:, place : place + 1] = value
+        groups = _repeated(_Stretch(through, log_through, back * np.exp(log_back)), self.repeats)
         low, high = self.cuts.tolist()
         lower, middle, upper = _joined(groups[:low]), _joined(groups[low:high]), _joined(groups[high:])
         (rises, falls), (log_rises, log_falls) = _legs(self.first, s)
@@ -124,11 +120,22 @@ def _joined(stretches: _Stretch) -> _Stretch:
     return stretches
 
 
-def _repeated(stretch: _Stretch, count: int) -> _Stretch:
-    if count == 1:
-        return stretch
-    doubled = _repeated(stretch.then(stretch), count // 2)
-    return doubled.then(stretch) if count % 2 else doubled
+def _repeated(stretches: _Stretch, counts: Integers) -> _Stretch:
+    """Each so many times in a row, by doubling."""
+
+    def where(is_taken: Flags, taken: _Stretch, other: _Stretch) -> _Stretch:
+        pairs = zip(taken.parts, other.parts, strict=True)
+        return _Stretch(*(np.where(is_taken[:, None], *pair) for pair in pairs))  # type: ignore[arg-type]
+
+    if np.all(counts == 1):
+        return stretches
+    rows = _nothing(stretches, len(counts))
+    while True:
+        if (is_odd := counts % 2 == 1).any():
+            rows = where(is_odd, rows.then(stretches), rows)
+        if not (counts := counts // 2).any():
+            return rows
+        stretches = stretches.then(stretches)
 
 
 def _exits(lower: _Stretch, upper: _Stretch, side: int) -> tuple[Complexes, Floats]:

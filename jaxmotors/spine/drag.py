@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmotors.errors import InputError, warn
-from jaxmotors.numerics import Real, namespace
-from jaxmotors.spine.lubrication import LEAST_GAP, PANELS, lubrication, wall_factor
+from jaxmotors.numerics import Floats, Real, namespace
+from jaxmotors.spine.lubrication import FEW_PANELS, LEAST_GAP, PANELS, lubrication, wall_factor
 from jaxmotors.spine.profile import Profile
 
+_BEND = 2e-3
 _PASCAL_SECOND = 1e-6  # pN·s/nm²
 WIDEST_GAP = 1.0
 """Beyond this share of the vesicle's radius, lubrication theory is out of its range."""
@@ -50,6 +51,24 @@ class Geometry(NamedTuple):
         if self.drag_law == "wall":
             factor = wall_factor(factor)
         return 6 * np.pi * self.viscosity * _PASCAL_SECOND * size * factor
+
+    def quick_drags(self, z: Floats, stride: int) -> Floats:
+        """ζ at even positions, to about 0.2%.
+
+        It is computed at one in `stride`, and each interval is halved until ln ζ is straight across it.
+        """
+        logs = np.full(len(z), np.nan)
+        known = np.append(np.arange(0, len(z) - 1, stride), len(z) - 1)
+        logs[known] = np.log(self.drag(z[known], FEW_PANELS))
+        low, high = known[:-1], known[1:]
+        while (has_more := high - low > 1).any():
+            low, high = low[has_more], high[has_more]
+            middle = (low + high) // 2
+            logs[middle] = np.log(self.drag(z[middle], FEW_PANELS))
+            straight = logs[low] + (logs[high] - logs[low]) * (middle - low) / (high - low)
+            is_bent = np.abs(logs[middle] - straight) > _BEND
+            low, high = np.append(low[is_bent], middle[is_bent]), np.append(middle[is_bent], high[is_bent])
+        return np.exp(np.interp(z, z[np.isfinite(logs)], logs[np.isfinite(logs)]))
 
     def fits(self, low: float, high: float) -> bool:
         return bool(self.vesicle_radius <= largest_vesicle(self.channel, low, high)[0] * (1 + 1e-12))

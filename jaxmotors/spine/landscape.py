@@ -10,7 +10,6 @@ from jax import Array
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats, Real, single
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.spine.lubrication import FEW_PANELS
 
 DRAG = "drag"
 _NODES_PER_RADIUS = 256
@@ -22,7 +21,7 @@ _APPROACH = 4
 """A steep place is at least so many reaches away."""
 _STEEPEST = 16
 """The greatest ratio of the drags at two neighbouring nodes. Float32 could not resolve a steeper rise."""
-_STRIDE, _BEND = 32, 2e-3
+_STRIDE = 32
 _WALL_NODES = 10
 """The nodes beyond a closed end, over which the drag rises until it stops any vesicle."""
 
@@ -122,27 +121,14 @@ def drags_along(
             f"the spine is {(high - low) / size:.0f} vesicle radii long, past the limit of "
             f"{MAX_NODES // _NODES_PER_RADIUS - 1}; check the units of the profile and the vesicle"
         )
-    z = low + spacing * np.arange(count + _STRIDE)
-    drags = _interpolated_drags(geometry, z)[:count] if quick else np.array(geometry.drag(z[:count]))
-    drags = np.pad(_evened(geometry, z[:count], drags, spacing), walls, "edge")
+    z = low + spacing * np.arange(count)
+    drags = geometry.quick_drags(z, _STRIDE) if quick else np.array(geometry.drag(z))
+    drags = np.pad(_evened(geometry, z, drags, spacing), walls, "edge")
     for end, wall in zip((0, -1), walls, strict=True):
         if wall:
             drags[end] = geometry._replace(z=[0.0], radius=[size]).drag(0.0)
     smoothed = np.exp(-_lower_envelope(-np.log(drags), np.log(_STEEPEST)))
     return low - walls[0] * spacing, spacing, np.where(smoothed > drags * (1 + 1e-6), smoothed, drags)
-
-
-def _interpolated_drags(geometry: Geometry, z: Floats) -> Floats:
-    """From every so many nodes, with each interval halved until ln ζ is straight across it."""
-    logs, stride = np.full(len(z), np.nan), _STRIDE
-    logs[::stride] = np.log(geometry.drag(z[::stride], FEW_PANELS))
-    bent = np.arange(0, len(z) - stride, stride)
-    while stride > 1 and len(bent):
-        middle = bent + stride // 2
-        logs[middle] = np.log(geometry.drag(z[middle], FEW_PANELS))
-        is_bent = np.abs(logs[middle] - (logs[bent] + logs[bent + stride]) / 2) > _BEND
-        bent, stride = np.append(bent[is_bent], middle[is_bent]), stride // 2
-    return np.exp(np.interp(z, z[np.isfinite(logs)], logs[np.isfinite(logs)]))
 
 
 def _evened(geometry: Geometry, z: Floats, drags: Floats, spacing: float) -> Floats:

@@ -253,6 +253,7 @@ class SurveyRows:
                     row, probability=arrivals.probability, log10_probability=arrivals.log10_probability
                 )
                 self._update(row, mean_time=arrivals.mean_time, method=run.method, simulated_legs=legs)
+                self._update(row, mean_time_is_lower_bound=arrivals.is_lower_bound)
                 if (
                     "vesicle_radius" in vesicles.names
                     and self._start is None

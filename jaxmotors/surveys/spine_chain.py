@@ -12,7 +12,6 @@ from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.milestones import FirstLeg, States
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.spine.lubrication import FEW_PANELS
 from jaxmotors.surveys.leg_drags import STEPS, LegDrag
 from jaxmotors.surveys.ruler import Ruler
 from jaxmotors.surveys.smoothing import Basis
@@ -49,7 +48,7 @@ class SpineChain:
                 "--method milestones"
             )
         z = np.linspace(0, length, math.ceil(length / step) + 1)
-        drags = np.asarray(geometry.drag(z, FEW_PANELS))
+        drags = geometry.quick_drags(z, int(geometry.vesicle_radius / 3 / step))
         if not ruler.holds_below and drags.min() < ruler.plan.drags[0]:
             raise RegimeError(
                 f"the drag falls to {drags.min():.3g} pN·s/nm, and the atlas begins at "
