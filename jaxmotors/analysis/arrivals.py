@@ -45,7 +45,8 @@ class _Vesicle:
         """Variants of the chance of delivery within each time, and the error of computing it."""
         if not self.mean_time[0] > _SHORTEST:
             return np.outer(self.probability[rows], times > 0), 0 * times
-        return self._inverse(times, rows) if self.retry.chance else self.attempt.within(times, rows)
+        tries_again = self.retry.chance * self.attempt.totals.returned[0] > 0
+        return self._inverse(times, rows) if tries_again else self.attempt.within(times, rows)
 
     def slack(self, times: Floats, chance: Floats) -> Floats:
         """How much greater the chance within each time may be, for want of longer trials or of more."""
@@ -172,7 +173,10 @@ class Arrivals:
         is_unknown = (most > 1) & self.is_lower_bound
         values, se = np.where(is_unknown, np.nan, [values, se])
         rows = np.array([values, se, low, high]).T.tolist()
-        return [Estimate(value, error, (first, last)) for value, error, first, last in rows]
+        at_once = UNDEFINED._replace(value=0.0)
+        return [
+            Estimate(value, error, (first, last)) if value else at_once for value, error, first, last in rows
+        ]
 
     @property
     def _can_time(self) -> bool:

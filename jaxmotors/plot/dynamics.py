@@ -15,7 +15,7 @@ from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, 
 
 _VELOCITY = "velocity (nm/s)"
 _TRIALS_DRAWN = 8
-_SPOTS_ACROSS, _MOST_FRAMES = 120, 1000
+_SPOTS_ACROSS, _MOST_FRAMES = 70, 1000
 
 
 def trajectory_panels(result: Shown) -> list[Panel]:

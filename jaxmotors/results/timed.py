@@ -157,7 +157,11 @@ class Timed(Result[OwnRun]):
             for i in labels
         }
         if any(time.value >= 0 for own in times.values() for time in own):
-            tables.append(table(TIME_HEADINGS, {i: time_cells(*own) for i, own in times.items()}))
+            cells = {i: time_cells(*own) for i, own in times.items()}
+            for i in cells:
+                if rows[i].mean_time_is_lower_bound and rows[i].mean_return_time.value > 0:
+                    cells[i][-1] = f"≥ {cells[i][-1]}"
+            tables.append(table(TIME_HEADINGS, cells))
         if within:
             tables.append(
                 table(

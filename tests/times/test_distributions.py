@@ -299,3 +299,21 @@ def test_files_of_earlier_releases_answer_what_they_can():
 def test_bad_input_is_refused_before_any_work(cli, no_simulation, arguments, cause):
     status, _, err = cli("translocate", *arguments.split())
     assert status == 2 and cause in err
+
+
+@pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:.*(lubrication|fit is poor):jaxmotors.SimulationWarning")
+def test_the_emulator_and_the_elasticities_of_a_shaped_spine_give_the_time_with_retries():
+    emulator = jm.emulate({"vesicle_radius": (90, 104)}, SPINE, length=200, max_events=2e8, seed=1)
+    swept = jm.sweep(
+        {"vesicle_radius": [92, 102]}, SPINE, length=200, trials=40_000, retry=1, pause=1, seed=2
+    )
+    answer = emulator.with_retries({"vesicle_radius": np.array([92, 102])}, pause=1)
+    direct = estimate(swept, "with_retries_mean_time")
+    assert_agrees(jm.Estimate(answer.mean_time, answer.mean_time_se, None), *direct[:2], within=0.3)
+    middle = SPINE.replace(vesicle_radius=97)
+    result = jm.sensitivity(middle, length=200, vary="vesicle_radius", pause=1, error=0.1, seed=3)
+    step = np.log(102 / 92)
+    slope, se = np.diff(np.log(direct.value)) / step, np.hypot(*direct.se / direct.value) / step
+    assert_agrees(estimate(result, "with_retries_mean_time"), slope, se, within=1, scale=1)

@@ -166,7 +166,7 @@ def test_a_neck_is_a_filter():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["direct", "milestones"])
+@pytest.mark.parametrize("method", ["direct", pytest.param("milestones", marks=LONG)])
 def test_measured_vesicles_add_up_as_the_single_runs_do(method, tmp_path):
     """Each keeps its own parameters through its retries."""
     asked = {"length": 100, "retry": 0.9, "within": 3}
