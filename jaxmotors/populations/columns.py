@@ -10,11 +10,19 @@ import numpy as np
 from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, located
 from jaxmotors.io.files import PathLike, escaped
-from jaxmotors.io.spreadsheet import Spreadsheet, decimal_mark, from_frame, number_in, read_spreadsheet, tidy
+from jaxmotors.io.spreadsheet import (
+    Spreadsheet,
+    decimal_mark,
+    from_frame,
+    nanometres_in,
+    number_in,
+    read_spreadsheet,
+    tidy,
+)
 from jaxmotors.parameters import CONTINUOUS_NAMES, DECLARED, checked_parameter
 from jaxmotors.populations.laws import Atoms
 from jaxmotors.quantities import KINDS, scalar
-from jaxmotors.spine.headings import Column, columns_in, places_of
+from jaxmotors.spine.headings import LENGTH_UNIT, Column, columns_in, places_of
 from jaxmotors.spine.sizes import MISSING
 from jaxmotors.spine.summary_rows import summary_rows
 
@@ -44,6 +52,8 @@ def value_in(name: str, cell: str, unit: str, decimal: str) -> object:
         )
     if own not in KINDS or not KINDS[own].unit:  # A count's heading may have a remark in brackets.
         unit = ""
+    elif KINDS[own].unit == "nm" and found and re.fullmatch(LENGTH_UNIT, found[1] or unit, re.I):
+        found, unit = (float(f"{found[0] * nanometres_in(found[1] or unit, name):.14g}"), ""), ""
     text = f"{found[0]!r} {found[1] or unit}".strip() if found else cell
     return checked_parameter(own, text, name) if own in DECLARED else scalar(own, text, name)
 
@@ -56,7 +66,7 @@ def read_vesicles(table: "PathLike | DataFrame") -> tuple[list[str], Atoms]:
             sheet = read_spreadsheet(table, lambda header: len(places_of(header, _HEADINGS, {})), "vesicle")
         else:
             sheet = from_frame(table, "vesicles")[0]
-        columns = _columns_of(sheet)
+        sheet, columns = _with_row_of_units(sheet, _columns_of(sheet))
         summaries = summary_rows([row for _, row in sheet.rows], None)
         rows = [row for i, row in enumerate(sheet.rows) if i not in summaries]
         if summaries:
@@ -107,6 +117,22 @@ def _columns_of(sheet: Spreadsheet) -> dict[str, Column]:
             f"note: these columns of the vesicles are no parameters, and play no part: {listed}\n"
         )
     return dict(sorted(columns.items()))
+
+
+def _with_row_of_units(
+    sheet: Spreadsheet, columns: dict[str, Column]
+) -> tuple[Spreadsheet, dict[str, Column]]:
+    """Units may stand in a row of their own, below the header."""
+    first = {
+        name: tidy(row[column.place]).strip("()[]-– ")
+        for _, row in sheet.rows[:1]
+        for name, column in columns.items()
+    }
+    units = {name: cell for name, cell in first.items() if cell.lower() not in MISSING}
+    if not units or any(re.match(r"[+-]?[.,]?\d(?!/)", cell) for cell in units.values()):
+        return sheet, columns
+    named = {name: column._replace(unit=units.get(name, column.unit)) for name, column in columns.items()}
+    return sheet._replace(rows=sheet.rows[1:]), named
 
 
 def _numbers_in(cells: Sequence[str], columns: Mapping[str, Column], decimal: str) -> list[float]:

@@ -74,6 +74,8 @@ def test_vesicles_that_are_impossible_as_a_whole_are_left_out():
     [
         "vesicle_radius,up.motors\n30,2\n40,3\n30,2\n",
         "Cell 1\r\n\r\nid;Diameter (µm);Up.Motors\r\n1;0,06;2\r\n2;0,08;3\r\n3;0,06;2\r\nMean;0,07;2\r\n",
+        "VESICLE_RADIUS (NM),UP.MOTORS\n30,2\n40,3\n30,2\n",
+        "radius,up.motors\nµm,\n0.03,2\n0.04,3\n0.03,2\n",
         "radius [nm]\tup.motors\tcount\n40\t3\t5\n30\t2\t10\n50\t1\t0\n",
     ],
 )
