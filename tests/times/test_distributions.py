@@ -303,7 +303,7 @@ def test_bad_input_is_refused_before_any_work(cli, no_simulation, arguments, cau
 
 @pytest.mark.slow
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:.*(lubrication|fit is poor):jaxmotors.SimulationWarning")
+@pytest.mark.filterwarnings("ignore:.*(lubrication|fit is poor|was not reached):jaxmotors.SimulationWarning")
 def test_the_emulator_and_the_elasticities_of_a_shaped_spine_give_the_time_with_retries():
     emulator = jm.emulate({"vesicle_radius": (90, 104)}, SPINE, length=200, max_events=2e8, seed=1)
     swept = jm.sweep(
@@ -313,7 +313,7 @@ def test_the_emulator_and_the_elasticities_of_a_shaped_spine_give_the_time_with_
     direct = estimate(swept, "with_retries_mean_time")
     assert_agrees(jm.Estimate(answer.mean_time, answer.mean_time_se, None), *direct[:2], within=0.3)
     middle = SPINE.replace(vesicle_radius=97)
-    result = jm.sensitivity(middle, length=200, vary="vesicle_radius", pause=1, error=0.1, seed=3)
+    result = jm.sensitivity(middle, length=200, vary="vesicle_radius", pause=1, max_events=1e9, seed=3)
     step = np.log(102 / 92)
     slope, se = np.diff(np.log(direct.value)) / step, np.hypot(*direct.se / direct.value) / step
-    assert_agrees(estimate(result, "with_retries_mean_time"), slope, se, within=1, scale=1)
+    assert_agrees(estimate(result, "with_retries_mean_time"), slope, se, within=0.6)
