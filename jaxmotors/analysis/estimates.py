@@ -169,6 +169,9 @@ def _student(freedom: int) -> float:
     if freedom >= 30:  # Fisher's expansion is good to 2e-6 here, and spares loading SciPy.
         terms = (Z_95**3 + Z_95) / 4, (5 * Z_95**5 + 16 * Z_95**3 + 3 * Z_95) / 96, 2.554849681
         return Z_95 + sum(term / freedom ** (power + 1) for power, term in enumerate(terms))
-    from scipy.special import stdtrit
+    from scipy.special import beta, stdtr, stdtrit
 
-    return float(stdtrit(freedom, 0.975))
+    # Older releases of SciPy give ten digits. A step of Newton's method makes it the same on all of them.
+    point = stdtrit(freedom, 0.975)
+    density = (1 + point**2 / freedom) ** (-(freedom + 1) / 2) / (math.sqrt(freedom) * beta(0.5, freedom / 2))
+    return float(point + (stdtr(freedom, -point) - 0.025) / density)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxmotors.analysis.estimates import UNDEFINED, Estimate, mean, median, proportion, share
+from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, mean, median, proportion, share
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json
 from jaxmotors.results.passage import TimedRow
@@ -182,14 +182,19 @@ def _group(by: str, label: Cell, rows: Sequence[Spine], timings: Sequence[Timing
 
 
 def _mean_chance(chances: Sequence[Estimate]) -> Estimate:
-    """Its error is the scatter between the spines, and at least their own. An unknown chance widens it."""
+    """Its error is the scatter between the spines, and at least their own. An unknown chance widens it.
+
+    Few spines tell little of that scatter, so the interval is widened as Student's is.
+    """
     values, errors = np.array([each[:2] for each in chances], float).T
     is_known = np.isfinite(values)
     if not is_known.any():
         return UNDEFINED
     found = mean(np.where(is_known, values, 0))
-    se = np.fmax((found.interval[1] - found.value) / 1.96, np.hypot.reduce(errors[is_known]) / len(values))
-    return share(found.value, float(se), 1 - float(is_known.mean()))
+    own = np.hypot.reduce(errors[is_known]) / len(values)
+    se, widened = np.fmax([found.se, (found.interval[1] - found.value) / Z_95], own).tolist()
+    unknown = 1 - float(is_known.mean())
+    return share(found.value, se, unknown)._replace(interval=share(found.value, widened, unknown).interval)
 
 
 def group_tables(groups: Sequence[Group]) -> list[Table]:

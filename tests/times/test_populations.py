@@ -13,7 +13,7 @@ from scipy import integrate, stats
 from support import DEFAULT, LONG, ROOT, SPINE, assert_agrees, assert_same_numbers, estimate
 
 import jaxmotors as jm
-from jaxmotors.analysis.estimates import median
+from jaxmotors.analysis.estimates import mean, median
 from jaxmotors.populations.vesicles import Vesicles
 
 pytestmark = pytest.mark.filterwarnings(
@@ -258,6 +258,7 @@ def test_groups_of_spines_that_have_their_own_motors_and_vesicles(cli):
 
     assert (thin["group"], thin["spines"], thin["passable"], stubby["spines"]) == ("thin", 2, 0.5, 2)
     assert thin["probability"] == rows["a"]["probability"] == 2 * thin["mean_probability"]
+    assert thin["mean_probability_se"] == pytest.approx(rows["a"]["probability"] / 2)
     assert stubby["mean_time"] == pytest.approx((rows["c"]["mean_time"] + rows["e"]["mean_time"]) / 2)
     chance = rows["a"]["with_retries"]["within"][0]["probability"]
     assert thin["with_retries"]["within"][0]["mean_probability"] == chance / 2
@@ -267,6 +268,12 @@ def test_groups_of_spines_that_have_their_own_motors_and_vesicles(cli):
     )
     with open("a.csv", encoding="utf-8") as file:
         assert float(next(csv.DictReader(file))["with_retries_within_2s"]) == chance
+
+
+def test_the_interval_of_few_values_is_students_to_the_last_digits():
+    assert mean(np.array([0.0, 2.0])).interval[1] - 1 == pytest.approx(np.tan(0.475 * np.pi), rel=1e-13)
+    half = mean(np.array([0.0, 0.0, 3.0])).interval[1] - 1
+    assert half == pytest.approx(0.95 * np.sqrt(2 / (1 - 0.95**2)), rel=1e-13)
 
 
 @pytest.mark.slow

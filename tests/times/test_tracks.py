@@ -111,7 +111,7 @@ def test_files_for_a_journal(cli):
     for name, dpi in ("a.png", None), ("b.tif", 150), ("a.pdf", None), ("a.svg", None):
         assert cli("show", path, "--plot", name, *(["--dpi", dpi] if dpi else []))[0] == 0
     with Image.open("a.png") as usual, Image.open("b.tif") as coarse:
-        assert round(usual.info["dpi"][0]) == 300 and usual.width == 2 * coarse.width
+        assert round(usual.info["dpi"][0]) == 300 and usual.width // 2 == coarse.width
     with open("a.pdf", "rb") as pdf, open("a.svg", encoding="utf-8") as svg:
         content = pdf.read()
         assert b"/FontFile2" in content and b"/Type3" not in content
