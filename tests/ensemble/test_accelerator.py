@@ -34,6 +34,7 @@ def test_the_batch_holds_every_trial_if_the_memory_does(monkeypatch):
     assert 10**8 / 4 < small.first_width(50_000) * small.lane_bytes <= 10**8 / 2
 
 
+@pytest.mark.slow
 def test_the_telegraph_matches_its_closed_form_through_many_refills():
     result = jm.translocate(model="telegraph", switch_rate=5, start=50, trials=20_000, seed=1)
     exact = jm.theory.telegraph(121.00692, 5, 200, 50)

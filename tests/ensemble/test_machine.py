@@ -92,7 +92,7 @@ def test_cores_are_counted(files, environment, cores, tmp_path, monkeypatch):
     assert available_cores(tmp_path) == cores
 
 
-@pytest.mark.parametrize("first", ["run(0)", "jax.numpy.ones(2).sum()"])
+@pytest.mark.parametrize("first", [pytest.param("run(0)", marks=pytest.mark.slow), "jax.numpy.ones(2).sum()"])
 def test_a_forked_process_says_to_use_spawn(first):
     code = f"""
 import multiprocessing, jax, jaxmotors as jm

@@ -154,6 +154,7 @@ def test_with_no_motor_attached_the_load_alone_moves_the_vesicle(law):
     np.testing.assert_allclose(result["time"], 5000 / 20, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_load_beyond_stall_pulls_every_vesicle_back():
     params = DEFAULT.replace(load=200)
     result = jm.translocate(params, start=150, trials=100, seed=1)

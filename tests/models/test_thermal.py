@@ -92,7 +92,9 @@ def assert_diffuses_freely(params, length, start, trials, within, **options):
 
 
 @pytest.mark.physics
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))]
+)
 def test_a_free_vesicle_among_random_steps_and_pinches(seed):
     rng = np.random.default_rng(seed)
     z = np.cumsum(rng.choice([0.2, 1, 4], 5))
