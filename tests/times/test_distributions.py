@@ -314,6 +314,8 @@ def test_the_emulator_and_the_elasticities_of_a_shaped_spine_give_the_time_with_
     assert_agrees(jm.Estimate(answer.mean_time, answer.mean_time_se, None), *direct[:2], within=0.3)
     middle = SPINE.replace(vesicle_radius=97)
     result = jm.sensitivity(middle, length=200, vary="vesicle_radius", pause=1, max_events=1e9, seed=3)
-    step = np.log(102 / 92)
+    # This time curves steeply with the radius, so only a short chord has the tangent's slope.
+    near = jm.sweep({"vesicle_radius": [95, 99]}, SPINE, length=200, trials=300_000, retry=1, pause=1, seed=2)
+    direct, step = estimate(near, "with_retries_mean_time"), np.log(99 / 95)
     slope, se = np.diff(np.log(direct.value)) / step, np.hypot(*direct.se / direct.value) / step
     assert_agrees(estimate(result, "with_retries_mean_time"), slope, se, within=0.6)
