@@ -29,7 +29,8 @@ finally:
 # All that is traced into a program. A notebook that replaces part of it must not be given a stored program.
 versions.watch(
     *(f"jaxmotors.{part}" for part in ("models", "kernel", "cross_bridges", "theory", "parameters")),
-    *(f"jaxmotors.{part}" for part in ("walkers", "teams", "family", "numerics", "spine.landscape")),
+    *(f"jaxmotors.{part}" for part in ("walkers", "teams", "family", "numerics", "local_values")),
+    *(f"jaxmotors.spine.{part}" for part in ("landscape", "columns", "nodes")),
     *(f"jaxmotors.compiler.{part}" for part in ("arrays", "loops", "portable")),
     *(f"jaxmotors.ensemble.{part}" for part in ("observers", "lanes", "path", "chunk", "packing")),
 )

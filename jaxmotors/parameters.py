@@ -18,6 +18,7 @@ from jaxmotors.declared import checked_pytree, checked_value, declared_in
 from jaxmotors.errors import InputError, located, unknown
 from jaxmotors.numerics import Real, is_traced, namespace
 from jaxmotors.quantities import KINDS, LENGTH, Kind, choice, number, spelled
+from jaxmotors.spine.along import Along
 from jaxmotors.spine.drag import Geometry
 from jaxmotors.spine.profile import Profile
 from jaxmotors.teams import (
@@ -62,6 +63,9 @@ class Parameters(Generic[OwnTeam]):
     cylinder (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`. It is
     then None.
 
+    `along` gives the rates, the speed, the load or the viscosity by position: a CSV file, a mapping such as
+    `{"z": [50, 150], "up.attach_rate": [14, 13]}`, or a DataFrame.
+
     Any name of `replace` is a keyword too. `Parameters(motors=80)` sets both teams, except one that is given
     with a value of its own. The teams are cross-bridges (`Team`), unless one is given as `Walkers`, or there
     is a preset or another name that only walkers have.
@@ -87,6 +91,7 @@ class Parameters(Generic[OwnTeam]):
     temperature: Real = number(
         0.0, Kind("K", zero=True), "of the vesicle's Brownian motion; 0 leaves that out"
     )
+    along: Along | None = field(default=None, metadata={"static": True})
 
     if TYPE_CHECKING:
 
@@ -104,6 +109,8 @@ class Parameters(Generic[OwnTeam]):
                 )
         if self.profile is not None and not isinstance(self.profile, Profile):
             raise InputError("profile is not a Profile; use Profile(z, radius) or read_profile(path)")
+        if self.along is not None:
+            vars(self)["along"] = Along.of(self.along)
         vars(self).update({name: checked_parameter(name, getattr(self, name)) for name in _VESICLE})
         given = [name for name in (*GEOMETRY, "profile") if getattr(self, name) is not None]
         if given:
@@ -196,7 +203,13 @@ def geometry_of(params: Parameters) -> Geometry | None:
 def drag_at(params: Parameters, position: Real = 0.0) -> Real:
     """ζ in pN·s/nm with the vesicle's centre at `position`, in nm, by the parameters' `drag_law`."""
     xp, geometry = namespace(params, position), geometry_of(params)
+    has_viscosities = params.along is not None and "viscosity" in params.along.names
     if geometry is None:
+        if has_viscosities:
+            raise InputError(
+                "along has a viscosity, which acts only through a channel, and none is given; give "
+                "vesicle_radius and a neck_radius or a profile, or remove that column"
+            )
         if params.drag_law != "lubrication":
             raise InputError(
                 f"drag_law = {params.drag_law} computes the drag from a geometry, and none is given; "
@@ -205,7 +218,11 @@ def drag_at(params: Parameters, position: Real = 0.0) -> Real:
         return params.drag + xp.zeros(xp.shape(position))
     if not is_traced(params, position):
         geometry.check_fit(float(np.min(position)), float(np.max(position)))
-    return geometry.drag(xp.asarray(position))
+    drag = geometry.drag(xp.asarray(position))
+    if params.along and has_viscosities:
+        points = params.along.over(None).positions, params.along.columns["viscosity"]
+        return drag * xp.interp(position, *map(xp.asarray, points)) / geometry.viscosity
+    return drag
 
 
 def motors_of(params: Parameters) -> Parameters:
@@ -223,6 +240,7 @@ _SPELLINGS = {
 PARAMETER_NAMES = {
     **_SPELLINGS,
     "profile": "profile",
+    "along": "along",
     **{
         f"{side}.{key}": f"{side}.{name}"
         for side in SIDES
@@ -251,9 +269,15 @@ def check_cross_bridges(what: str, *given: Parameters | AnyTeam) -> None:
         )
 
 
+def check_uniform(what: str, params: Parameters, fix: str = "remove along") -> None:
+    if params.along is not None:
+        raise InputError(f"{what} needs the same parameters all along the spine; {fix}")
+
+
 def check_theory_applies(what: str, params: Parameters) -> None:
     """For the theories of cross-bridges."""
     check_cross_bridges(what, params)
+    check_uniform(what, params)
     if not is_traced(params.temperature) and np.any(params.temperature):
         raise InputError(
             f"{what} leaves out thermal motion, and cannot take a temperature; simulate with agents-thermal "

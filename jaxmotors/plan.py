@@ -7,17 +7,21 @@ import numpy as np
 
 from jaxmotors.cross_bridges.team import Team
 from jaxmotors.cross_bridges.theory.summary import CrossBridges
-from jaxmotors.errors import InputError
-from jaxmotors.family import MeanField, Theory
-from jaxmotors.numerics import Real, is_traced
+from jaxmotors.errors import InputError, warn
+from jaxmotors.family import BOLTZMANN, MeanField, Theory
+from jaxmotors.local_values import names_along, over_length, with_local
+from jaxmotors.numerics import Floats, Real, is_traced
 from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of
 from jaxmotors.quantities import scalar, spelled
-from jaxmotors.spine.landscape import Landscape, drags_along
+from jaxmotors.spine.along import Along
+from jaxmotors.spine.columns import SPACING, Columns
+from jaxmotors.spine.landscape import Landscape, Nodes, drags_along
 from jaxmotors.walkers.team import Walkers
 from jaxmotors.walkers.theory import TugOfWar
 
 FAMILIES: dict[type, type[Theory]] = {Team: CrossBridges, Walkers: TugOfWar}
 """Each kind of team, and the theory of its family."""
+_THRESHOLD_PLACES = 24
 
 
 def theory_of(params: Parameters, least_drag: Real) -> Theory:
@@ -30,7 +34,8 @@ class Plan:
 
     Attributes:
         params: as the user gave them, for the result to echo.
-        motors: the two teams, their force law and the load, without the `temperature`.
+        motors: the two teams, their force law and the load, without the `temperature`. They are those at
+            the base, if they vary `along` the spine.
         theory: what their family can say of them. It gives the steady state in which trials begin.
         geometry: the vesicle in its channel, or None if a drag was given.
         drags: the least and the greatest drag that the vesicle can meet.
@@ -43,32 +48,93 @@ class Plan:
     ) -> None:
         """A `quick` plan, for one of many vesicles, tabulates the drag only to about 0.2%."""
         self.params, self.length, self.traced = params, length, is_traced(params)
-        self.motors, self.geometry, self.shaped = motors_of(params), geometry_of(params), params.shaped
-        self.temperature = params.temperature
-        if self.geometry and self.shaped:
-            if self.traced:
-                raise InputError(
-                    "a shaped spine's drag is tabulated in advance, so its parameters cannot be traced"
-                )
-            if length is not None:
-                self.geometry.check_fit(0, length)
-            self._range = self.geometry.free_range() if length is None else (0.0, length)
-            self._origin, self._spacing, self._table = drags_along(
-                self.geometry, *self._range, length is None, quick
+        self._placed = over_length(params, length)
+        self.along, self.temperature = self._placed.along, params.temperature
+        self.geometry, self.shaped = geometry_of(params), params.shaped
+        if self.traced and self.varies:
+            raise InputError(
+                f"{'a shaped spine has its drag' if self.shaped else 'the values along a spine are'} "
+                "tabulated in advance, so its parameters cannot be traced"
             )
-            self.drags = float(self._table.min()), float(self._table.max())
+        self._range = (-np.inf, np.inf) if length is None else (0.0, length)
+        if self.geometry and self.shaped:
+            if length is None:
+                self._range = self.geometry.free_range()
+            else:
+                self.geometry.check_fit(0, length)
+            self._nodes = drags_along(self.geometry, *self._range, length is None, quick)
         else:
-            drag = drag_at(params)
+            drag = drag_at(self._placed)
             if not is_traced(drag):
                 drag = np.asarray(drag)[()]
             self.drags = drag, drag
+        if self.along:
+            self._nodes = self._nodes_for(self.along)
+        if self.drag_varies:
+            self.drags = float(self._nodes.drags.min()), float(self._nodes.drags.max())
+        self._local: dict[tuple[float, ...], Plan] = {}
+        self.motors = self._motors_at(0.0)
         self.theory = theory_of(self.motors, self.drags[0])
         if self.traced:
             return
-        self.theory.check_range()
-        if warns and self.geometry:
-            low, high = (-np.inf, np.inf) if length is None else (0, length)
-            self.geometry.warn_of_wide_gap(low, high)
+        for place in self.places:
+            place.theory.check_range()
+        if warns:
+            self._warn()
+
+    def _nodes_for(self, along: Along) -> Nodes:
+        low, high = np.clip([along.positions[0], along.positions[-1]], *self._range).tolist()
+        if self.shaped:
+            nodes = self._nodes.covering(low, high)
+        else:
+            drag = self.geometry.drag(0.0) if self.geometry else self.drags[0]
+            nodes = Nodes(low, SPACING, np.array([drag], float)).covering(low, high)
+        if self.geometry and "viscosity" in along.names:
+            return nodes.with_viscosity(along, float(self.geometry.viscosity))
+        return nodes
+
+    def _warn(self) -> None:
+        if self.geometry:
+            self.geometry.warn_of_wide_gap(*((-np.inf, np.inf) if self.length is None else self._range))
+        if self.along and self.length and 0 < self.along.positions[-1] < min(self.length / 50, 20):
+            warn(
+                f"along ends at z = {self.along.positions[-1]:g} nm, of {self.length:g}; if it is in µm, say "
+                "so in its heading, as in z (um)"
+            )
+
+    def _motors_at(self, position: float) -> Parameters:
+        values = self.along.at(position) if self.along else {}
+        own = {name: float(value) for name, value in values.items() if name != "viscosity"}
+        return with_local(motors_of(self.params), own) if own else motors_of(self.params)
+
+    def at(self, position: float) -> "Plan":
+        """With the motors and the load of that position, and their theory."""
+        if self.along is None:
+            return self
+        key = tuple(float(value) for name, value in self.along.at(position).items() if name != "viscosity")
+        if key not in self._local:
+            self._local[key] = local = copy.copy(self)
+            local.motors = self._motors_at(position)
+            local.theory = theory_of(local.motors, self.drags[0])
+        return self._local[key]
+
+    @property
+    def places(self) -> list["Plan"]:
+        """`at` the places that ask most of a model: where each parameter is least and greatest."""
+        if self.along is None:
+            return [self]
+        z = np.clip(self.along.positions, *self._range)
+        ends = [z[end(values)] for values in self.along.at(z).values() for end in (np.argmin, np.argmax)]
+        return list(dict.fromkeys(self.at(float(position)) for position in ends))
+
+    @property
+    def varies(self) -> bool:
+        """Whether anything depends on the position."""
+        return self.shaped or self.along is not None
+
+    @property
+    def drag_varies(self) -> bool:
+        return self.shaped or "viscosity" in names_along(self.params)
 
     @property
     def mean_field(self) -> MeanField:
@@ -85,7 +151,7 @@ class Plan:
     @property
     def symmetric(self) -> bool:
         """Whether the motors look the same from both ends of the spine."""
-        return self.motors.up == self.motors.down and bool(self.motors.load == 0)
+        return self.along is None and self.motors.up == self.motors.down and bool(self.motors.load == 0)
 
     def up_to(self, drag: float) -> "Plan":
         """For the same motors at any drag from this plan's least up to `drag`.
@@ -98,18 +164,31 @@ class Plan:
 
     @functools.cached_property
     def landscape(self) -> Landscape | None:
-        """The drag by position, unless it is constant."""
-        if not self.shaped:
+        """What depends on the position, if anything does."""
+        if not self.varies:
             return None
-        return Landscape.of(self._origin, self._spacing, self._table, self.theory.thresholds)
+        landscape = Landscape.of(self._nodes, self._thresholds)
+        if self.along is None:
+            return landscape
+        columns = Columns.of(self.along, self._nodes.z, BOLTZMANN * float(self.temperature))
+        return (landscape if self.drag_varies else landscape.without_drag()).with_columns(columns)
+
+    def _thresholds(self, z: Floats, drags: Floats) -> Floats:
+        """They serve only to count switches, so the motors of a few places will do."""
+        stretches = np.array_split(np.arange(len(z)), min(len(z), _THRESHOLD_PLACES) if self.along else 1)
+        return np.vstack([self.at(float(z[own].mean())).theory.thresholds(drags[own]) for own in stretches])
 
     def drag(self, position: float) -> Real:
-        if not (self.geometry and self.shaped):
+        if not (self.geometry and self.drag_varies):
             return self.drags[0]
         low, high = self._range
         if self.length is None and not low <= position <= high:
             self.geometry.check_fit(min(position, 0), max(position, 0))
-        return self.geometry.drag(min(max(position, low), high))
+        position = min(max(position, low), high)
+        viscosity = self.along.at(position).get("viscosity") if self.along else None
+        return (self.geometry if viscosity is None else self.geometry._replace(viscosity=viscosity)).drag(
+            position
+        )
 
     def velocity(self, asked: object, drag: Real) -> float:
         """The velocity that "up", "down" or a quantity stands for."""

@@ -45,7 +45,9 @@ def cli() -> None:
 @flag("--max-time", "S", "Simulated seconds for each trial, or for one leg of milestones. [default: 3600]")
 @flag("--rel-error", "E", "Stop when every standard error is at most this share. [for milestones: 0.01]")
 @switch("--compare", "Add the telegraph prediction.")
-@click.option("--residence/--no-residence", default=None, help="Record residence times. [default: if shaped]")
+@click.option(
+    "--residence/--no-residence", default=None, help="Record residence times. [default: if it varies]"
+)
 @flag("--method", "NAME", "direct, or milestones for long spines and rare passages. [default: direct]")
 @flag("--spacing", "NM", "The distance between milestones. [default: from the motors]")
 @flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]")
@@ -170,7 +172,8 @@ def sensitivity(**given: Flag) -> None:
 @flag("--max-events", "N", "The work. [default: 1.6e10 for three parameters; less for equal teams]")
 @switch("--check", "Compare it with fresh runs at random points, once it is saved.")
 @flag("--length", "NM", "In a shape, the one length that it holds for. [default: 200; for a mesh, head]")
-@together(flags.start, flags.profile, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
+@together(flags.start, flags.profile, flags.along)
+@together(flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def emulate(out: Sequence[str], plot: Picture | None, as_json: bool, check: bool, **given: Flag) -> None:
     """The probability and mean time as smooth functions of a few parameters, for jaxmotors.load."""
     check_outputs(out, plot)
@@ -222,7 +225,7 @@ def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, 
     "N",
     "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
 )
-@together(flags.start, flags.by, flags.times, flags.population)
+@together(flags.start, flags.along, flags.by, flags.times, flags.population)
 @together(flags.unit, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def survey(
     spines: Sequence[str],
@@ -243,7 +246,15 @@ def survey(
 
     sources = sources_in(spines, subfolders=given["by"] is not None).values() if spines else ()
     check_outputs(
-        out, plot, [sizes, bases, given["vesicles"], *(path for path in sources if isinstance(path, Path))]
+        out,
+        plot,
+        [
+            sizes,
+            bases,
+            given["vesicles"],
+            given["along"],
+            *(path for path in sources if isinstance(path, Path)),
+        ],
     )
     if sheet and plot and user_path(sheet).resolve() == user_path(plot.path).resolve():
         raise InputError(f"--sheet and --plot are both {plot.path}; give each a name of its own")
@@ -299,7 +310,7 @@ def _study(
     as_json: bool,
     **given: Flag,
 ) -> None:
-    check_outputs(out, plot, [given["profile"], given.get("vesicles")])
+    check_outputs(out, plot, [given["profile"], given["along"], given.get("vesicles")])
     params, values = flags.arguments_for(function, **given)
     report(function(params, **values), out, plot, as_json)
 

@@ -45,6 +45,9 @@ start = flag("--start", "NM", "The starting position. [default: 0; at a temperat
 profile = flag(
     "--profile", "FILE", "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius."
 )
+along = flag(
+    "--along", "FILE.csv", "By z or fraction: any of attach_rate, detach_rate, speed, load and viscosity."
+)
 
 
 def model(function: Command) -> Command:
@@ -77,6 +80,7 @@ def motion(function: Command) -> Command:
         ),
         flag("--initial-velocity", "V", "up, down or a number in nm/s. [default: up]"),
         profile,
+        along,
     )(function)
 
 
@@ -183,7 +187,9 @@ def emulator_arguments(
         if name in GEOMETRY:
             values.setdefault(name, ranged[spelling][0])
     params, values = _arguments(jm.emulate, from_file, values)
-    unused = from_file & ({"length", "start"} if not params.shaped else {"length"} & ranged.keys())
+    unused = from_file & (
+        {"length", "start"} if not (params.shaped or params.along) else {"length"} & ranged.keys()
+    )
     return params, {name: value for name, value in values.items() if name not in unused}
 
 

@@ -133,11 +133,11 @@ def _step(
     progress: _Progress,
 ) -> tuple[_Progress, Steps]:
     kernel, (state, time, position, side) = setup.kernel, progress
-    around = Surroundings.at(origin.value + position, landscape, setup.drag)
+    around = Surroundings.at(origin.value + position, landscape, setup.drag, kernel.read_after)
     if kernel.diffuses:
         below, above = setup.observer.room(origin, position)
         around = around._replace(below=below, above=above)
-    state, flight = kernel.step_in(Stream(*counter, number), state, around)
+    state, flight = kernel.advance(Stream(*counter, number), state, around)
     time, position = time + flight.duration, position + flight.displacement
     if kernel.has_heading:
         side = next_side(side, *kernel.heading(state, flight, thresholds))

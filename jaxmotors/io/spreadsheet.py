@@ -71,6 +71,10 @@ def read_spreadsheet(
     return Spreadsheet(header, filled, layout.delimiter)
 
 
+def table_text(path: PathLike) -> tuple[str, str | None]:
+    return read_verbatim(path), None
+
+
 def from_frame(frame: "DataFrame", name: str) -> tuple[Spreadsheet, dict[int, Values]]:
     """Its cells as text, and its columns of numbers as they are."""
     import pandas

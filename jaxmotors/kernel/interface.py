@@ -1,7 +1,8 @@
 """What a model is: two pure functions for one vesicle, and the constants that they need."""
 
 import abc
-from collections.abc import Mapping, Sequence
+import dataclasses
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ from jaxmotors.errors import InputError
 from jaxmotors.family import BOLTZMANN, Memory
 from jaxmotors.kernel.flight import Flight
 from jaxmotors.kernel.stream import Stream
+from jaxmotors.local_values import with_local
 from jaxmotors.numerics import Real, is_traced
 from jaxmotors.parameters import Parameters, Team
 from jaxmotors.plan import Plan
@@ -48,6 +50,17 @@ class Conditions(NamedTuple):
         return self.plan.drags
 
     @property
+    def everywhere(self) -> list["Conditions"]:
+        """Those at the places that ask most of a model. Its steps and its arrays must suit them all."""
+        return [self._replace(plan=place) for place in self.plan.places]
+
+    def greatest(self, names: Collection[str]) -> Parameters:
+        """With these parameters of each team at their greatest anywhere along the spine."""
+        columns = self.plan.along.columns if self.plan.along else {}
+        peaks = {name: max(values) for name, values in columns.items() if name.rpartition(".")[2] in names}
+        return with_local(self.params, peaks) if peaks else self.params
+
+    @property
     def thermal_energy(self) -> Real | None:
         """kB·T in pN·nm, or None if there is known to be no temperature."""
         temperature = self.plan.temperature
@@ -69,9 +82,12 @@ class Surroundings(NamedTuple):
     Attributes:
         fields: the spine's own, by name.
         steepness: d ln ζ/dz, in 1/nm.
-        reach: how far the drag and its steepness hold, in nm.
+        reach: how far all this holds, in nm.
         below, above: the distances, in nm, to just beyond the nearest ends of the spine that are being
             watched.
+        parameters: those that vary along the spine, by such names as "up.attach_rate".
+        load_slope: in pN/nm.
+        parameters_after: the same after a move, for a model that reads them at the end of a flight.
     """
 
     fields: Mapping[str, Array]
@@ -79,13 +95,27 @@ class Surroundings(NamedTuple):
     reach: Array | float = UNBOUNDED
     below: Array | float = UNBOUNDED
     above: Array | float = UNBOUNDED
+    parameters: Mapping[str, Array] = {}
+    load_slope: Array | float = 0.0
+    parameters_after: Callable[[Array], Mapping[str, Array]] = lambda move: {}
 
     @classmethod
-    def at(cls, position: Array, landscape: Landscape | None, drag: Real) -> "Surroundings":
-        """On an unbounded line. Without a landscape, `drag` holds everywhere."""
+    def at(
+        cls, position: Array, landscape: Landscape | None, drag: Real, read_after: Collection[str] = ()
+    ) -> "Surroundings":
+        """On an unbounded line. `drag` holds everywhere, unless the landscape has its own."""
+        uniform = cls.uniform(jnp.asarray(drag, jnp.float32))
         if landscape is None:
-            return cls.uniform(jnp.asarray(drag, jnp.float32))
-        return cls(landscape.at(position), landscape.steepness(position), landscape.reach(position))
+            return uniform
+        reach = landscape.reach(position, read_after)
+        return cls(
+            fields={**uniform.fields, **landscape.at(position)},
+            steepness=landscape.steepness(position),
+            reach=UNBOUNDED if reach is None else reach,
+            parameters=landscape.parameters(position),
+            load_slope=landscape.load_slope(position),
+            parameters_after=lambda move: landscape.parameters(position + move),
+        )
 
     @classmethod
     def uniform(cls, drag: Array) -> "Surroundings":
@@ -97,12 +127,12 @@ class Surroundings(NamedTuple):
 
     @property
     def varies(self) -> bool:
-        """Whether the drag depends on the position."""
+        """Whether anything that a flight holds depends on the position."""
         return not isinstance(self.reach, float)
 
     @property
     def stride(self) -> Array | float:
-        """How far the drag holds to about 1%, for a flight that leaves out its steepness."""
+        """How far it all holds to about 1%, for a flight that leaves out the steepness."""
         return self.reach / 4
 
 
@@ -133,6 +163,10 @@ class Kernel(abc.ABC, Generic[State]):
     takes_strain: ClassVar[bool] = False
     """Whether the detachment rate may depend on the extension."""
     takes_shape: ClassVar[bool] = True
+    takes_along: ClassVar[bool] = False
+    """Whether `here` gives it the parameters of each place."""
+    read_after: ClassVar[tuple[str, ...]] = ()
+    """Of those, the ones that it reads at the end of a flight. They then set no limit on the flight."""
     takes_temperature: ClassVar[bool] = False
     takes_fractions: ClassVar[bool] = True
     """Whether a team's size may lie between two whole numbers."""
@@ -185,8 +219,16 @@ class Kernel(abc.ABC, Generic[State]):
         """A vesicle has left the spine only once it is this far beyond an end, in nm."""
         return 0.0
 
+    def here(self, parameters: Mapping[str, Array]) -> Self:
+        """The model with the values that the spine has where the vesicle is. By default they are `params`."""
+        return dataclasses.replace(self, params=with_local(self.params, parameters))  # type: ignore[type-var,attr-defined]
+
+    def advance(self, stream: Stream, state: State, around: Surroundings) -> tuple[State, Flight]:
+        """One step, as the runner takes it."""
+        return (self.here(around.parameters) if around.parameters else self).step_in(stream, state, around)
+
     def step_in(self, stream: Stream, state: State, around: Surroundings) -> tuple[State, Flight]:
-        """The same, for a model that needs to know more than the drag."""
+        """As `step`, for a model that needs to know more than the drag."""
         return self.step(stream, state, around.drag)
 
     def velocity(self, state: State, drag: Array) -> Array:

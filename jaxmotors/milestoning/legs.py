@@ -71,9 +71,14 @@ def memory_for_legs(simulation: Simulation) -> Memory | None:
     """None if only whole trials can serve as legs."""
     check_random(simulation)
     memory = simulation.memory()
-    if memory and not memory.length(simulation.plan.drags[1]) > 0:
+    if memory and not shortest_memory(simulation) > 0:
         raise RegimeError("milestoning cannot tell: nothing moves the vesicle, so no leg would end")
     return memory
+
+
+def shortest_memory(simulation: Simulation) -> float:
+    """In nm, where the vesicle is slowest."""
+    return min(float(memory.length(simulation.plan.drags[1])) for memory in simulation.memories())
 
 
 def is_symmetric(simulation: Simulation) -> bool:
@@ -93,8 +98,10 @@ def model_for(
     start = beginning(kind)
     if kind.direction == 0 and drag is None:
         return simulation.build(start)
-    if drag is None and not simulation.plan.shaped:
+    if drag is None and not simulation.plan.varies:
         return simulation.build(start, "down" if kind.direction < 0 else "up")
+    if simulation.plan.along:
+        memory = simulation.memory_at(start)
     assert memory is not None
     if kind.direction == 0 and simulation.initial_velocity != "up":
         return simulation.build(start, simulation.plan.velocity(simulation.initial_velocity, drag or 0.0))

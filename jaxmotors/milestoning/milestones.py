@@ -9,7 +9,15 @@ import numpy as np
 from jaxmotors.analysis.leg_transforms import LegChain
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.milestoning.chain import UP, Chain, FirstPassage, Transitions
-from jaxmotors.milestoning.legs import RUN_UP, SPACING, LegKind, is_symmetric, memory_for_legs, round_length
+from jaxmotors.milestoning.legs import (
+    RUN_UP,
+    SPACING,
+    LegKind,
+    is_symmetric,
+    memory_for_legs,
+    round_length,
+    shortest_memory,
+)
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.trials.simulation import Simulation
 
@@ -106,7 +114,7 @@ def together(*solved: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
 class Milestones:
     """Milestones are `spacing` apart from 0, and the last gap, up to twice as wide, ends at the length.
 
-    With a constant drag all positions are alike, and if the motors are symmetric so are both directions.
+    In a uniform spine all positions are alike, and if the motors are symmetric so are both directions.
     `stretch` multiplies the spacing and the run-up, whether given or chosen. A model without a short `memory`
     gets no inner milestones, so that its first leg is a whole trial.
     """
@@ -121,7 +129,7 @@ class Milestones:
         stretch: int = 1,
     ) -> None:
         plan, self.memory = simulation.plan, memory_for_legs(simulation)
-        self._plan, self._shaped, self._symmetric = plan, plan.shaped, is_symmetric(simulation)
+        self._plan, self._varies, self._symmetric = plan, plan.varies, is_symmetric(simulation)
         self._given_run_up, self._stretch = run_up, stretch
         simulation.check_passage(min(lengths), min(starts))
         if self.memory is None:
@@ -132,15 +140,16 @@ class Milestones:
                 )
             self.spacing = max(lengths)
         else:
-            longest, shortest = self.memory.length(np.array(plan.drags)).tolist()
+            longest, shortest = float(self.memory.length(plan.drags[0])), shortest_memory(simulation)
             self.spacing = stretch * (spacing or round_length(SPACING * longest))
             widest = min(self.spacing / stretch, max(lengths))
             if not spacing and widest > _MOST_LENGTHS_IN_A_SPACING * shortest:
+                place = f"at the spine's greatest drag, {plan.drags[1]:.4g} pN·s/nm,"
                 raise RegimeError(
-                    f"milestoning cannot tell: at the spine's greatest drag, {plan.drags[1]:.4g} pN·s/nm, a "
+                    f"milestoning cannot tell: {'where the vesicle is slowest,' if plan.along else place} a "
                     f"leg of {self.spacing:g} nm may never end; use method direct, or give a spacing"
                 )
-        most = MAX_KINDS // 2 if self._shaped else MAX_MILESTONES
+        most = MAX_KINDS // 2 if self._varies else MAX_MILESTONES
         if max(lengths) / self.spacing > most:
             raise InputError(
                 f"a length of {max(lengths):g} nm holds {max(lengths) / self.spacing:,.0f} milestones "
@@ -162,7 +171,7 @@ class Milestones:
         milestones = np.append(spacing * np.arange(gaps), length)
         kinds = np.zeros((2, gaps - 1), int)
         inner = list(range(1, gaps))
-        if not self._shaped:  # Every milestone but the last is like the first.
+        if not self._varies:  # Every milestone but the last is like the first.
             inner = sorted({*inner[:1], *inner[-1:]})
         for side, direction in enumerate((1, -1)):
             for i in inner:
@@ -177,10 +186,10 @@ class Milestones:
         return States(milestones, kinds, firsts)
 
     def _kind(self, direction: int, position: float, below: float, above: float) -> int:
-        position = float(position) if self._shaped else 0.0
+        position = float(position) if self._varies else 0.0
         run_up = self._run_up(position) if direction else 0.0
         kind = LegKind(direction, position, float(f"{below:.9g}"), float(f"{above:.9g}"), run_up)
-        if direction < 0 and self._symmetric and not self._shaped:
+        if direction < 0 and self._symmetric and not self._varies:
             kind = kind.mirrored
         if kind not in self._kinds and len(self._kinds) >= MAX_KINDS:
             raise InputError(

@@ -51,16 +51,17 @@ class LegSampler:
         max_time: float | None = None,
     ) -> "LegSampler":
         """In the simulation's own spine."""
+        plan = simulation.plan
+        memories: Sequence[Memory | None] = simulation.memories() if plan.along and memory else [memory]
         limits = {
-            span: max_time or patience(memory, span, simulation.plan.drags[1])
+            span: max_time or max(patience(each, span, plan.drags[1]) for each in memories)
             for span in {kind.span for kind in kinds}
         }
         setups = [
             leg_setup(kind, model_for(kind, simulation, memory), simulation.seed, limits[kind.span])
             for kind in kinds
         ]
-        plan = simulation.plan
-        is_uniform = is_symmetric(simulation) and not plan.shaped and not plan.warm
+        is_uniform = is_symmetric(simulation) and not plan.varies and not plan.warm
         forgets = memory and all(
             kind.below >= RUN_UP * memory.length(plan.drags[0]) for kind in kinds if kind.direction
         )

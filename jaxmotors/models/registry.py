@@ -15,8 +15,9 @@ from jaxmotors.cross_bridges.models.mean_field import MeanField
 from jaxmotors.cross_bridges.models.telegraph import Telegraph
 from jaxmotors.errors import InputError, warn
 from jaxmotors.kernel.interface import Conditions, Kernel, Options
+from jaxmotors.local_values import check_not_along, names_along, with_along_settled
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import SIDES, Parameters, with_family
+from jaxmotors.parameters import SIDES, Parameters, check_uniform, with_family
 from jaxmotors.plan import Plan, theory_of
 from jaxmotors.quantities import (
     KINDS,
@@ -57,11 +58,17 @@ def exact_model(params: Parameters, warm: bool) -> str:
     return with_a_temperature if warm else without
 
 
-def chosen(model: object, params: Parameters, varied: Collection[str] = ()) -> tuple[str, Parameters]:
-    """The model, and the parameters with its family of motors. `varied` are those that a study will set.
+def chosen(
+    model: object, params: Parameters, varied: Collection[str] = (), scales: bool = False
+) -> tuple[str, Parameters]:
+    """The model, and the parameters with its family of motors.
 
-    If none is named, it is the exact model that suits the motors and the temperature.
+    If none is named, it is the exact model that suits the motors and the temperature. `varied` are the
+    parameters that a study will set, or that it only `scales`.
     """
+    if not scales:
+        check_not_along(params, varied)
+    varied = [*varied, *names_along(params)]
     if model is None:
         params = with_family(params, kind_for(varied, kind_of(params.up)))
         name, cause = exact_model(params, bool(params.temperature)), ""
@@ -78,7 +85,7 @@ def chosen(model: object, params: Parameters, varied: Collection[str] = ()) -> t
             )
         if unused in own_values(params.up) or unused in own_values(params.down):
             warn(f"{unused} plays no part in {name}; remove it, or change the model")
-    return name, params
+    return name, with_along_settled(params)
 
 
 def in_family_of(model: object, params: Parameters) -> Parameters:
@@ -92,7 +99,7 @@ def assumed_in(model: str, params: Parameters, varied: Collection[str] = ()) -> 
     """The assumed values that play a part, unless they are `varied`. None if the motors have no presets."""
     if not hasattr(params.up, "preset"):
         return None
-    others = {*MODELS[model].unused, *varied}
+    others = {*MODELS[model].unused, *varied, *names_along(params)}
     return [
         f"{side}.{name}"
         for side in SIDES
@@ -157,6 +164,8 @@ def check_follows(model: str, plan: Plan, imposed: bool = False) -> None:
     """Refuse a setting that the model would otherwise ignore."""
     if imposed and plan.warm:
         raise InputError("an imposed velocity leaves no room for thermal motion; remove the temperature")
+    if imposed:
+        check_uniform("an imposed velocity", plan.params, "remove one of the two")
     if objection := _objection(MODELS[model], plan, imposed):
         raise InputError(f"{model} {objection}; {suggestion(plan, imposed)}")
 
@@ -171,7 +180,8 @@ def _objection(kind: type[AnyKernel], plan: Plan, imposed: bool) -> str | None:
         return f"rests on a linear force and cannot take force_law = {params.force_law}"
     if not kind.takes_strain and any(team.detach_force is not None for team in (params.up, params.down)):
         return "rests on a constant detachment rate and cannot take detach_force"
-    if not kind.takes_load and not is_traced(params.load) and params.load != 0:
+    has_load = "load" in names_along(plan.params) or (not is_traced(params.load) and params.load != 0)
+    if has_load and not kind.takes_load:
         return "cannot take a load"
     if imposed and not kind.has_motors:
         return "has no motors to impose a velocity on"
@@ -179,6 +189,10 @@ def _objection(kind: type[AnyKernel], plan: Plan, imposed: bool) -> str | None:
         return "cannot take an imposed velocity"
     if plan.shaped and not kind.takes_shape:
         return "runs at a constant drag and cannot take a shaped spine"
+    if set(names_along(plan.params)) - {"viscosity"} and not kind.takes_along:
+        return "has the same motion at every place, and cannot take parameters along the spine"
+    if plan.drag_varies and not (kind.takes_shape or kind.takes_along):
+        return "runs at a constant drag and cannot take a viscosity along the spine"
     return None
 
 
@@ -209,7 +223,7 @@ def build(
     check_follows(model, plan, imposed is not None)
     if initial_velocity is None:
         initial_velocity = "up" if imposed is None else imposed
-    drag = plan.drag(start)
-    velocity = plan.velocity(initial_velocity, drag)
-    kernel, used = MODELS[model].build(Conditions(plan, velocity, imposed, recoverable), **checked)
+    drag, local = plan.drag(start), plan.at(start)
+    velocity = local.velocity(initial_velocity, drag)
+    kernel, used = MODELS[model].build(Conditions(local, velocity, imposed, recoverable), **checked)
     return Built(kernel, used, drag, velocity)

@@ -57,27 +57,26 @@ class _Vesicle:
     def init(self, key: Array) -> State:
         with usual_settings():
             zero, position = jnp.float32(0), jnp.asarray(self.start, jnp.float32)
-            own = self.kernel.init(Stream.from_key(key), self._drag(position))
+            drag = Surroundings.at(position, self.landscape, self.start_drag).drag
+            own = self.kernel.init(Stream.from_key(key), drag)
             return self._described(own, Total(zero, zero), Total(position, zero))
 
     def step(self, key: Array, state: State) -> State:
         with usual_settings():
             own, clock, place = state.inner
-            around = Surroundings.at(place.value, self.landscape, self.start_drag)
-            own, flight = self.kernel.step_in(Stream.from_key(key), own, around)
+            around = Surroundings.at(place.value, self.landscape, self.start_drag, self.kernel.read_after)
+            own, flight = self.kernel.advance(Stream.from_key(key), own, around)
             return self._described(
                 self.kernel.refresh(own), clock.plus(flight.duration), place.plus(flight.displacement)
             )
 
-    def _drag(self, position: Array) -> Array:
-        return Surroundings.at(position, self.landscape, self.start_drag).drag
-
     def _described(self, own: object, clock: Total, place: Total) -> State:
-        kernel = self.kernel
+        around = Surroundings.at(place.value, self.landscape, self.start_drag)
+        kernel = self.kernel.here(around.parameters) if around.parameters else self.kernel
         overflow = jnp.asarray(kernel.overflowed(own))
         time, position, velocity = (
             jnp.where(overflow, jnp.nan, value)
-            for value in (clock.value, place.value, kernel.velocity(own, self._drag(place.value)))
+            for value in (clock.value, place.value, kernel.velocity(own, around.drag))
         )
         attached = (
             tuple(count.astype(jnp.int32) for count in kernel.attached(own)) if kernel.has_motors else ()

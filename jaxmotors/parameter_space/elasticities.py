@@ -46,7 +46,7 @@ def legs_for(
     simulation: Simulation, lengths: Sequence[float], start: float, names: Sequence[str]
 ) -> NudgedLegs:
     simulation.check_passage(min(lengths), start)
-    if simulation.plan.shaped:
+    if simulation.plan.shaped and not simulation.plan.along:
         with suppress(InputError):
             return PooledLegs(simulation, lengths, start, names)
     return OwnLegs(simulation, lengths, start, names)

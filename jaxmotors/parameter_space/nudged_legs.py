@@ -76,7 +76,7 @@ class OwnLegs(NudgedLegs):
         self._milestones = milestones = Milestones(simulation, lengths, [start])
         self.memory, self.method, self.spacing = milestones.memory, milestones.method, milestones.spacing
         self.needed = [kind for states in milestones.states for kind in states.needed(states.firsts[0])]
-        self._is_mirrored = is_symmetric(simulation) and not simulation.plan.shaped
+        self._is_mirrored = is_symmetric(simulation) and not simulation.plan.varies
 
     def samplers(self, share: float, seeds: Sequence[int]) -> list[LegSampler] | None:
         plan = self.simulation.plan
@@ -88,14 +88,14 @@ class OwnLegs(NudgedLegs):
         if not self._begin_alike(plans, [own.drags[1] for own in plans], plan.drags[1]):
             return None
         samplers = []
-        landscapes: dict[object, Landscape | None] = {}  # Sets with the same drags can share their lanes.
+        landscapes: dict[object, Landscape | None] = {}  # Sets in the same spine can share their lanes.
         for own, seed in zip(plans, seeds, strict=False):
             sizes = own.geometry
             shape = (sizes.vesicle_radius, sizes.viscosity, *sizes.z, *sizes.radius) if sizes else None
-            if shape not in landscapes:
-                landscapes[shape] = own.landscape
+            if (spine := (shape, own.along)) not in landscapes:
+                landscapes[spine] = own.landscape
             nudged = self.simulation._replace(plan=own, seed=seed)
-            samplers.append(LegSampler.of(self._milestones.kinds, nudged, self.memory, landscapes[shape]))
+            samplers.append(LegSampler.of(self._milestones.kinds, nudged, self.memory, landscapes[spine]))
         return samplers
 
     def gradients(self, numbers: Floats, variances: Floats, retry: Retry | None) -> Floats:

@@ -92,7 +92,8 @@ def _parts(params: Parameters, name: str) -> dict[Nudge, float]:
 def step_of(plan: Plan, nudge: Nudge) -> float:
     params = plan.params
     if nudge.name == "load":
-        return min(2 * APART * plan.theory.greatest_pull / abs(float(params.load)), 0.5)
+        pull = max(place.theory.greatest_pull for place in plan.places)
+        return min(2 * APART * pull / abs(value_of(params, "load") or 0), 0.5)
     if nudge.name in SIZES:
         # In a narrow gap the drag is steep in every size.
         tiny = 1e-4
@@ -129,6 +130,7 @@ def _obstacle(plan: Plan, name: str) -> str | None:
         return "it is zero or not in use, so it has no elasticity; set it first"
     if side and own == "force_steepness" and params.force_law == "exponential":
         return "the exponential law needs the same value in both teams; vary both"
-    if own == "motors" and plan.theory.counts_whole_motors:  # A nudge makes N a fraction.
+    # A nudge makes N a fraction.
+    if own == "motors" and any(place.theory.counts_whole_motors for place in plan.places):
         return "teams this small change only by whole motors; compare them in a sweep"
     return None

@@ -42,7 +42,7 @@ def train_surface(
     max_events: float | None,
     context: Context,
 ) -> Trained:
-    has_legs = simulation.memory() is not None
+    has_legs = simulation.memory() is not None and not simulation.plan.along
     of_motors = np.array([has_legs and name not in (*THROUGH_DRAG, "length") for name in names])
     coordinates, atlas_of = _design(of_motors, context.seed)
     values, count = values_at(box, names, coordinates), len(atlas_of)

@@ -35,6 +35,9 @@ def parts_of(name: str) -> list[str]:
 
 
 def value_of(params: Parameters, part: str) -> float | None:
+    """That of a column along the spine is its greatest in size."""
+    if params.along and part in params.along.names:
+        return max(params.along.columns[part], key=abs)
     if part == "width":
         return None if params.vesicle_radius is None else 1.0
     side, _, name = part.rpartition(".")
@@ -43,8 +46,22 @@ def value_of(params: Parameters, part: str) -> float | None:
 
 
 def with_values(params: Parameters, values: Mapping[str, float]) -> Parameters:
-    """The slack stays as it is unless it or B is given. A team's size need not be whole."""
+    """The slack stays as it is unless it or B is given. A team's size need not be whole.
+
+    A column along the spine is scaled as a whole.
+    """
     parts = {part: value for name, value in values.items() for part in parts_of(name)}
+    if params.along:
+        factors = {
+            name: parts.pop(name) / max(own, key=abs)
+            for name, own in params.along.columns.items()
+            if name in parts
+        }
+        columns = {
+            name: [factors.get(name, 1) * value for value in own]
+            for name, own in params.along.columns.items()
+        }
+        params = dataclasses.replace(params, along=params.along.with_columns(columns))
     changes: dict[str, object] = {name: value for name, value in parts.items() if name in DECLARED}
     if "temperature" in changes:  # A low one is not to be taken for Celsius.
         changes["temperature"] = f"{changes['temperature']!r} K"

@@ -9,6 +9,7 @@ from jaxmotors.analysis.agreement import KNOWN_CASE_ERRORS
 from jaxmotors.cross_bridges.theory.mean_field import extension_density
 from jaxmotors.cross_bridges.theory.steady import outer_velocities
 from jaxmotors.family import MOTILITY_STATES
+from jaxmotors.local_values import over_length, values_at
 from jaxmotors.parameters import Team
 from jaxmotors.plot.shown import Shown, ShownSwitching
 from jaxmotors.plot.style import COLOURS, Panel, legend, normal_interval, note, with_intervals
@@ -69,7 +70,11 @@ def _trace(result: Shown, name: str, ax: Axes) -> None:
     for time, values, colour in zip(times, result[name][:_TRIALS_DRAWN], COLOURS, strict=False):
         ax.plot(time, values, color=colour, linewidth=0.6 if name == "velocity" else 1.2)
     params = result.parameters
-    if name == "velocity" and isinstance(params.up, Team) and not (params.shaped or params.temperature):
+    if (
+        name == "velocity"
+        and isinstance(params.up, Team)
+        and not (params.shaped or params.along or params.temperature)
+    ):
         for index, velocity in enumerate(outer_velocities(params)):
             ax.axhline(
                 velocity,
@@ -164,7 +169,8 @@ def _force(result: Shown, zoom: bool, ax: Axes) -> None:
     reach = min(whole, 3 * np.abs(roots[~stable]).max(initial=0) or whole / 10) if zoom else whole
     velocity, force = (result[name][np.abs(result["velocity"]) <= reach] for name in ("velocity", "force"))
     ax.plot(velocity, force, color=COLOURS[0], label="motors, F(V)")
-    load = float(result.parameters.load)
+    place = result.to_dict()
+    load = float(values_at(over_length(result.parameters, place["length"]), place["start"]).load)
     ax.plot(
         velocity, drag * velocity + load, "--", color=COLOURS[1], label="ζV + load" if load else "drag, ζV"
     )

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxmotors.cross_bridges.theory.steady import solve
+from jaxmotors.local_values import names_along, over_length, values_at
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED
 from jaxmotors.parameters import Parameters, Team, drag_at
@@ -22,6 +23,7 @@ from jaxmotors.plot.style import (
     scale_of,
     with_intervals,
 )
+from jaxmotors.quantities import heading
 
 _POSITION = "position (nm)"
 _QUANTITIES = ("probability", "mean_time")
@@ -30,10 +32,15 @@ _QUANTITIES = ("probability", "mean_time")
 def panels(result: Shown) -> list[Panel]:
     if "residence_time" in result:
         z = np.linspace(0, result["length"].max(), 201)
-        along = [_shape, _drag, _velocities] if result.parameters.channel else [_velocities]
-        if result.parameters.temperature or not isinstance(result.parameters.up, Team):  # None are steady.
-            along.remove(_velocities)
-        return [*(partial(panel, result.parameters, z) for panel in along), partial(_residence, result)]
+        params = over_length(result.parameters, z[-1])
+        shown = [_shape, _drag, _velocities] if params.channel else [_velocities]
+        if params.temperature or not isinstance(params.up, Team):  # None are steady.
+            shown.remove(_velocities)
+        return [
+            *_columns(params, z),
+            *(partial(panel, params, z) for panel in shown),
+            partial(_residence, result),
+        ]
     if result["probability"].size == 1:
         return [partial(_times, result)]
     return [partial(_estimates, result, name) for name in _QUANTITIES]
@@ -42,8 +49,10 @@ def panels(result: Shown) -> list[Panel]:
 def milestone_panels(result: Shown) -> list[Panel]:
     first = _estimates if result["probability"].size > 1 else _from_milestones
     panels: list[Panel] = [partial(first, result, name) for name in _QUANTITIES]
+    z = np.linspace(0, result["length"].max(), 201)
     if result.parameters.shaped:
-        panels.append(partial(_shape, result.parameters, np.linspace(0, result["length"].max(), 201)))
+        panels.append(partial(_shape, result.parameters, z))
+    panels += _columns(over_length(result.parameters, z[-1]), z)
     if "residence_time" in result:
         panels.append(partial(_residence, result))
     return panels
@@ -142,16 +151,38 @@ def _shape(params: Parameters, z: Floats, ax: Axes) -> None:
     legend(ax, loc="center")
 
 
+def _columns(params: Parameters, z: Floats) -> list[Panel]:
+    """One for each quantity that varies along the spine."""
+    quantities = dict.fromkeys(name.rpartition(".")[2] for name in names_along(params))
+    return [partial(_column, params, z, quantity) for quantity in quantities]
+
+
+def _column(params: Parameters, z: Floats, quantity: str, ax: Axes) -> None:
+    assert params.along is not None
+    z = np.union1d(z, np.clip(params.along.positions, z[0], z[-1]))
+    own = {name: values for name, values in params.along.shared_columns.items() if name.endswith(quantity)}
+    for index, (name, values) in enumerate(own.items()):
+        curve = np.interp(z, params.along.positions, values)
+        ax.plot(z, curve, ("-", "--")[index], color=COLOURS[index], label=name)
+    ax.set(xlabel=_POSITION, ylabel=heading(quantity))
+    legend(ax)
+
+
 def _drag(params: Parameters, z: Floats, ax: Axes) -> None:
     ax.plot(z, drag_at(params, z), color=COLOURS[0])
     ax.set(xlabel=_POSITION, ylabel="drag (pN·s/nm)", ylim=(0, None))
 
 
 def _velocities(params: Parameters, z: Floats, ax: Axes) -> None:
-    drags, which = np.unique(drag_at(params, z), return_inverse=True)
-    roots, stable, found = (
-        np.array(part)[which] for part in zip(*(solve(params, drag) for drag in drags), strict=True)
+    drags = np.asarray(drag_at(params, z))
+    _, firsts, which = np.unique(
+        [drags, *(params.along.at(z).values() if params.along else ())],
+        return_index=True,
+        return_inverse=True,
+        axis=1,
     )
+    solved = (solve(values_at(params, z[i]), drags[i]) for i in firsts)
+    roots, stable, found = (np.array(part)[which] for part in zip(*solved, strict=True))
     places = np.broadcast_to(z[:, None], roots.shape)
     ax.plot(places[stable], roots[stable], ".", color=COLOURS[0], markersize=4, label="stable")
     ax.plot(

@@ -22,8 +22,7 @@ from jaxmotors.io.spreadsheet import (
 from jaxmotors.parameters import CONTINUOUS_NAMES, DECLARED, checked_parameter
 from jaxmotors.populations.laws import Atoms
 from jaxmotors.quantities import KINDS, scalar
-from jaxmotors.spine.headings import LENGTH_UNIT, Column, columns_in, places_of
-from jaxmotors.spine.sizes import MISSING
+from jaxmotors.spine.headings import LENGTH_UNIT, MISSING, Column, columns_in, places_of
 from jaxmotors.spine.summary_rows import summary_rows
 
 if TYPE_CHECKING:

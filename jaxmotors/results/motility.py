@@ -132,7 +132,7 @@ class Motility(Result[MotilityRun]):
         return self._row.to_json() | {"peaks": self._peaks(), "distribution": self._data.probability}
 
     def _title(self) -> str:
-        where = f" at z = {self._run.start:g} nm" if self.parameters.shaped else ""
+        where = f" at z = {self._run.start:g} nm" if self.parameters.shaped or self.parameters.along else ""
         return f"{super()._title()}, drag {self._run.drag:.6g} pN·s/nm{where}"
 
     def _tables(self) -> list[Table]:

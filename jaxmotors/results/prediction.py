@@ -63,7 +63,7 @@ class Prediction(Result[PredictionRun]):
         }
 
     def _title(self) -> str:
-        where = f" at z = {self._run.start:g} nm" if self.parameters.shaped else ""
+        where = f" at z = {self._run.start:g} nm" if self.parameters.shaped or self.parameters.along else ""
         return f"{super()._title()}, drag {self._run.drag:.6g} pN·s/nm{where}"
 
     def _settings(self) -> Mapping[str, object]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmotors.io.netcdf import Json
+from jaxmotors.local_values import names_along
 from jaxmotors.parameters import (
     DECLARED,
     DEFAULT_DRAG,
@@ -34,7 +35,7 @@ study.
 
 
 def describe(params: Parameters) -> dict[str, Json]:
-    """The parameters as plain values. The drag is that of a cylinder, or None in a shaped spine."""
+    """The parameters as plain values. The drag is that of a cylinder, or None if it varies."""
 
     def those_set(values: Mapping[str, Json]) -> dict[str, Json]:
         if "preset" in values:  # A preset's numbers may change between releases.
@@ -48,10 +49,12 @@ def describe(params: Parameters) -> dict[str, Json]:
     stored: dict[str, Json] = {side: those_set(values_of(getattr(params, side))) for side in SIDES}
     stored |= those_set({name: getattr(params, name) for name in _VESICLE_NAMES})
     geometry = geometry_of(params)
-    if geometry and not geometry.shaped:
+    if geometry and not geometry.shaped and "viscosity" not in names_along(params):
         stored["drag"] = float(geometry.drag(0.0))
     if params.profile is not None:
         stored["profile"] = describe_profile(params.profile)
+    if params.along is not None:
+        stored["along"] = params.along.to_json()
     return stored
 
 
@@ -83,7 +86,7 @@ def changed(params: Parameters) -> dict[str, object]:
     for name in _VESICLE_NAMES:
         if (value := getattr(params, name)) not in (None, implied.get(name, DECLARED[name].default)):
             values[name] = value
-    return values | ({} if params.profile is None else {"profile": params.profile})
+    return values | {name: own for name in ("profile", "along") if (own := getattr(params, name)) is not None}
 
 
 def _changed_in(team: Team | Walkers) -> dict[str, object]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxmotors.console import printable
 from jaxmotors.quantities import unit_text
+from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile
 
 Table = Sequence[Sequence[str]]
@@ -46,6 +47,12 @@ def assignments(values: Mapping[str, object]) -> str:
         if isinstance(value, Profile):
             radii = f"{min(value.radius):.4g} to {max(value.radius):.4g} nm"
             return f"{len(value.z)} points up to z = {value.z[-1]:.4g} nm with radii of {radii}"
+        if isinstance(value, Along):
+            spans = (
+                f"{own} from {min(values):.4g} to {max(values):.4g} {unit_text(own)}"
+                for own, values in value.shared_columns.items()
+            )
+            return f"{len(value.positions)} points with {' and '.join(spans)}"
         if isinstance(value, str):
             return value
         numbers = " and ".join(f"{number:.10g}" for number in np.ravel(np.asarray(value)))

@@ -14,6 +14,7 @@ from jaxmotors.parameters import DECLARED, PARAMETER_NAMES, checked_parameter, e
 from jaxmotors.plan import checked_velocity
 from jaxmotors.quantities import as_list, is_sequence, scalar, several, spelled, word
 from jaxmotors.settings.inputs import checked_length
+from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile
 from jaxmotors.spine.reading import read_profile
 from jaxmotors.units import has_unit, plain_text, said
@@ -41,7 +42,7 @@ def all_names() -> dict[str, str]:
 
 
 def checked_value(name: str, value: object, spelling: str, folder: Path = Path()) -> Setting:
-    """One setting in its standard form. A profile's path is relative to `folder`."""
+    """One setting in its standard form. A file's path is relative to `folder`."""
     match name := name.rpartition(".")[2]:
         case "profile" if isinstance(value, Profile):
             return value
@@ -49,6 +50,8 @@ def checked_value(name: str, value: object, spelling: str, folder: Path = Path()
             return read_profile(folder / user_path(value))
         case "profile":
             raise InputError(f"profile = {value!r} is not a path; give the name of a CSV file or a mesh")
+        case "along":
+            return Along.of(value, folder)
         case "model":
             return registry.model_name(value)
         case "method":
@@ -106,7 +109,7 @@ def read_assignments(assignments: Iterable[str]) -> dict[str, Setting]:
 def _refuse_a_list(spelling: str, value: str) -> None:
     """A lone comma between digits may be a decimal mark too, unless the parameter is a count."""
     name = next(iter(long_names([spelling], model_names()))).rpartition(".")[2]
-    if name == "profile" or not re.match(r"[+-]?[\d.][^,]*, *[+-]?[\d.]", value):
+    if name in ("profile", "along") or not re.match(r"[+-]?[\d.][^,]*, *[+-]?[\d.]", value):
         return
     listed = ", ".join(
         json.dumps(each.strip()) if has_unit(each) else each.strip() for each in value.split(",")

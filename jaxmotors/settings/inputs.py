@@ -56,6 +56,11 @@ def lengths_in(params: Parameters, length: object, says_so: bool = True) -> list
     ]
     if not lengths:
         raise InputError("length is empty; give at least one value")
+    if params.along and params.along.in_fractions and len(set(lengths)) > 1:
+        raise InputError(
+            "along gives its positions as fractions, so each length is a spine of its own; give one length, "
+            "or put the lengths in a sweep"
+        )
     return lengths
 
 

@@ -7,8 +7,16 @@ from typing import NamedTuple
 from jaxmotors.errors import InputError, unknown
 from jaxmotors.io.spreadsheet import tidy
 
-LENGTH_UNIT = r"(?:[nuµμm]?m|(?:nano|micro|milli)?met(?:er|re)s?|microns?|å|ångströms?|angstroms?)"
-_WITH_UNIT = re.compile(rf"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?: in | ?[_/, ] ?)({LENGTH_UNIT}))", re.I)
+LENGTH_UNIT = (
+    r"(?:[pnuµμmcdk]?m|(?:pico|nano|micro|milli|centi|deci|kilo)?met(?:er|re)s?|microns?|å|ångströms?"
+    r"|angstroms?)"
+)
+VOLUME_UNIT = rf"(?:{LENGTH_UNIT}(?:\^?3|³|\*\*3)|cubic[ _]{LENGTH_UNIT}|[fa]l)"
+_PER_SECOND = r"(?:/|[ _]per[ _]|_)s(?:ec)?"
+_OTHER_UNIT = rf"(?:{LENGTH_UNIT}{_PER_SECOND}|(?:1/|per[ _])s|s\^?-1|hz|[fpn]n|m?pa[ _.·*]?s|cp|%)"
+_UNIT = rf"{VOLUME_UNIT}|{LENGTH_UNIT}|{_OTHER_UNIT}"
+_WITH_UNIT = re.compile(rf"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?: in | ?[_/, ] ?)({_UNIT}))", re.I)
+MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 
 
 class Column(NamedTuple):
@@ -51,9 +59,31 @@ def columns_in(header: Sequence[str], wanted: Collection[str], own: Mapping[str,
     return {name: column for name, (column,) in found.items() if name in own or column.place not in claimed}
 
 
+def units_in(row: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Column] | None:
+    """The columns with their units, if the row below a header holds those. A dash stands for none."""
+    cells = {
+        name: tidy(row[column.place]) if column.place < len(row) else "" for name, column in columns.items()
+    }
+    units = {name: _spelled(cell) for name, cell in cells.items()}
+    is_dashes = any(cells.values()) and all(cell.strip("()[]-–— ") == "" for cell in cells.values())
+    if not (is_dashes or any(units.values())):
+        return None
+    if not all(re.fullmatch(rf"{_UNIT}|/s|(?:deg|°)?[kc]", unit, re.I) for unit in units.values() if unit):
+        return None
+    return {name: column._replace(unit=units[name] or column.unit) for name, column in columns.items()}
+
+
 def _split(heading: str) -> tuple[str, str]:
     match = _WITH_UNIT.fullmatch(heading)
-    return (match[1], (match[2] or match[3] or "").strip("- ")) if match else (heading, "")
+    return (match[1], _spelled(match[2] or match[3] or "")) if match else (heading, "")
+
+
+def _spelled(unit: str) -> str:
+    """As the converter reads it, where a heading could have no space or slash."""
+    unit = unit.strip("()[]-–— ") if not unit.endswith("-1") else unit.strip("()[] ")
+    unit = re.sub(rf"(?i)^({LENGTH_UNIT}){_PER_SECOND}$", r"\1/s", unit)
+    unit = re.sub(r"(?i)^per[ _]s$", "1/s", re.sub(r"(?i)^(m?)pa_?s$", r"\1Pa*s", unit))
+    return "" if unit.lower() in MISSING else unit
 
 
 def _key(heading: str) -> str:

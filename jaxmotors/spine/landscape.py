@@ -1,24 +1,26 @@
-"""Named fields along a shaped spine, tabulated for the simulation."""
+"""Named fields along a spine, tabulated for the simulation."""
 
-from collections.abc import Callable, Sequence
+import functools
+import math
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats, Real, single
+from jaxmotors.spine.along import Along
+from jaxmotors.spine.columns import SPACING, Columns, means_around
 from jaxmotors.spine.drag import Geometry
+from jaxmotors.spine.nodes import APPROACH, CHANGE, looked_up, lower_envelope, steepest_slopes
 
 DRAG = "drag"
 _NODES_PER_RADIUS = 256
 _NODES_PER_THRESHOLD = 8
 MAX_NODES = 2**17
-_DRAG_CHANGE = 0.05
-"""Over one reach, the drag changes by about this share."""
-_APPROACH = 4
-"""A steep place is at least so many reaches away."""
 _STEEPEST = 16
 """The greatest ratio of the drags at two neighbouring nodes. Float32 could not resolve a steeper rise."""
 _STRIDE = 32
@@ -26,75 +28,120 @@ _WALL_NODES = 10
 """The nodes beyond a closed end, over which the drag rises until it stops any vesicle."""
 
 
+class Nodes(NamedTuple):
+    """The drags at even positions."""
+
+    origin: float
+    spacing: float
+    drags: Floats
+
+    @property
+    def z(self) -> Floats:
+        return self.origin + self.spacing * np.arange(len(self.drags))
+
+    def with_viscosity(self, along: Along, usual: float) -> "Nodes":
+        """In place of the `usual` one."""
+        viscosities = means_around(self.z, along.positions, along.columns["viscosity"])
+        return self._replace(drags=_no_steeper(self.drags * viscosities / usual))
+
+    def covering(self, low: float, high: float) -> "Nodes":
+        """Finer, and reaching from `low` to `high` too. They depend on `high` only in a very long spine."""
+        spacing = self.spacing / math.ceil(self.spacing / SPACING)
+        first, last = min(low, self.origin), max(high, float(self.z[-1]))
+        while (last - first) / spacing > MAX_NODES - 8:
+            spacing *= 2
+        if len(self.drags) > 1 and spacing > 2 * self.spacing:
+            raise InputError(
+                f"along spans {last - first:.4g} nm, which in this channel is past the limit of "
+                f"{(MAX_NODES - 8) * self.spacing:.4g} nm; check the units of z and the length"
+            )
+        first = self.origin - spacing * (math.ceil((self.origin - first) / spacing) + 2)
+        z = first + spacing * np.arange(int((last - first) / spacing) + 4)
+        return Nodes(first, spacing, np.interp(z, self.z, self.drags))
+
+
 class Landscape(NamedTuple):
     """What varies along a spine, at even positions. It is constant beyond the ends.
 
     Attributes:
-        fields: by name. The drag is always among them.
-        thresholds: the velocities that count as a switch.
+        fields: by name. The drag is among them if it varies.
         reaches: how far a rough path may go, in nm, before the drag and its steepness must be read again.
+        thresholds: the velocities that count as a switch.
+        columns: the parameters, if any of them vary.
     """
 
     origin: Real
     spacing: Real
     fields: dict[str, Floats]
-    reaches: Floats
+    reaches: Floats | None
     thresholds: Floats
+    columns: Columns | None = None
 
     @classmethod
-    def of(
-        cls, origin: float, spacing: float, drags: Floats, thresholds_at: Callable[[Floats], Floats]
-    ) -> "Landscape":
-        """`thresholds_at` gives the velocities (down, up) that count as a switch at each of some drags."""
-        thresholds = thresholds_at(drags[::_NODES_PER_THRESHOLD])
-        padded = max(4096, 1 << (len(drags) - 1).bit_length())  # so that most spines share one compilation
-        drags = np.pad(drags, (0, padded - len(drags)), "edge")
-        thresholds = np.pad(
-            thresholds, [(0, padded // _NODES_PER_THRESHOLD - len(thresholds)), (0, 0)], "edge"
-        )
-        return single(cls(origin, spacing, {DRAG: drags}, _reaches(drags, spacing), thresholds))
+    def of(cls, nodes: Nodes, thresholds_at: Callable[[Floats, Floats], Floats]) -> "Landscape":
+        """`thresholds_at` gives the velocities (down, up) that count as a switch, at positions and drags."""
+        every = _NODES_PER_THRESHOLD
+        thresholds, drags = thresholds_at(nodes.z[::every], nodes.drags[::every]), _padded(nodes.drags)
+        reaches = _reaches(drags, nodes.spacing)
+        return single(cls(nodes.origin, nodes.spacing, {DRAG: drags}, reaches, _padded(thresholds, every)))
 
     @classmethod
     def side_by_side(cls, spacing: float, stretches: Sequence[Floats]) -> "Landscape":
         """Stretches that no vesicle leaves, laid end to end from 0. No velocity counts as a switch."""
-        joined = cls.of(
-            0.0, spacing, np.concatenate(stretches), lambda drags: np.tile([-np.inf, np.inf], (len(drags), 1))
-        )
+        nodes = Nodes(0.0, spacing, np.concatenate(stretches))
+        joined = cls.of(nodes, lambda z, drags: np.tile([-np.inf, np.inf], (len(z), 1)))
         reaches = np.concatenate([_reaches(drags, spacing) for drags in stretches])
-        return joined._replace(
-            reaches=single(np.pad(reaches, (0, len(joined.reaches) - len(reaches)), "edge"))
-        )
+        return joined._replace(reaches=single(_padded(reaches)))
 
     def with_field(self, name: str, value_at: Callable[[Floats], Floats]) -> "Landscape":
-        z = np.asarray(self.origin + self.spacing * np.arange(len(self.reaches)))
+        z = np.asarray(self.origin + self.spacing * np.arange(len(self.thresholds) * _NODES_PER_THRESHOLD))
         return self._replace(fields=self.fields | {name: single(value_at(z))})
+
+    def with_columns(self, columns: Columns) -> "Landscape":
+        return self._replace(columns=single(jax.tree.map(_padded, columns)))
+
+    def without_drag(self) -> "Landscape":
+        """For a drag that is constant."""
+        return self._replace(fields={}, reaches=None)
 
     def at(self, position: Array) -> dict[str, Array]:
         return {name: self._line(values, position)[0] for name, values in self.fields.items()}
 
-    def steepness(self, position: Array) -> Array:
+    def parameters(self, position: Array) -> dict[str, Array]:
+        return self.columns.at(self._node(position)) if self.columns else {}
+
+    def load_slope(self, position: Array) -> Array | float:
+        """In pN/nm."""
+        if not self.columns or "load" not in self.columns.values:
+            return 0.0
+        return self._line(self.columns.values["load"], position)[1]
+
+    def steepness(self, position: Array) -> Array | float:
         """d ln ζ/dz, in 1/nm."""
+        if DRAG not in self.fields:
+            return 0.0
         drag, slope, beyond = self._line(self.fields[DRAG], position)
         return jnp.where(beyond > 0, 0, slope / drag)
 
-    def reach(self, position: Array) -> Array:
-        reach, _, beyond = self._line(self.reaches, position)
-        return reach + beyond / _APPROACH
+    def reach(self, position: Array, read_after: Collection[str] = ()) -> Array | None:
+        """The shortest, of the drag and of each parameter that is not `read_after`, if there is any."""
+        node = self._node(position)
+        reaches = self.columns.reach(node, read_after) if self.columns else []
+        if self.reaches is not None:
+            reaches.append(self._line(self.reaches, position)[0])
+        if not reaches:
+            return None
+        last = len(self.thresholds) * _NODES_PER_THRESHOLD - 1
+        beyond = jnp.abs(node - jnp.clip(node, 0, last)) * self.spacing
+        return functools.reduce(jnp.minimum, reaches) + beyond / APPROACH
+
+    def _node(self, position: Array) -> Array:
+        return (position - self.origin) / self.spacing
 
     def _line(self, values: Floats, position: Array) -> tuple[Array, Array, Array]:
-        """The value between two nodes, its slope, and the distance beyond the table's ends."""
-        node = (position - self.origin) / self.spacing
-        index = jnp.clip(node.astype(jnp.int32), 0, len(values) - 2)
-        low, high = (
-            jnp.asarray(values).at[i].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            for i in (index, index + 1)
-        )
-        share = jnp.clip(node - index, 0, 1)
-        return (
-            low + share * (high - low),
-            (high - low) / self.spacing,
-            abs(node - index - share) * self.spacing,
-        )
+        """The value between two nodes, its slope, and how many nodes it is beyond the table's ends."""
+        low, high, share, beyond = looked_up(values, self._node(position))
+        return low + share * (high - low), (high - low) / self.spacing, beyond
 
     def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
         node = (position - self.origin) / (self.spacing * _NODES_PER_THRESHOLD)
@@ -102,10 +149,8 @@ class Landscape(NamedTuple):
         return down, up
 
 
-def drags_along(
-    geometry: Geometry, low: float, high: float, closed: bool, quick: bool = False
-) -> tuple[float, float, Floats]:
-    """The first position, the spacing and the drags from `low` to `high`, as far as the channel varies.
+def drags_along(geometry: Geometry, low: float, high: float, closed: bool, quick: bool = False) -> Nodes:
+    """The drags from `low` to `high`, as far as the channel varies.
 
     If the range is `closed`, each finite end of it is a wall. The nodes do not depend on `high`, so a trial
     does not depend on the length. A `quick` table is good to about 0.2%.
@@ -127,8 +172,12 @@ def drags_along(
     for end, wall in zip((0, -1), walls, strict=True):
         if wall:
             drags[end] = geometry._replace(z=[0.0], radius=[size]).drag(0.0)
-    smoothed = np.exp(-_lower_envelope(-np.log(drags), np.log(_STEEPEST)))
-    return low - walls[0] * spacing, spacing, np.where(smoothed > drags * (1 + 1e-6), smoothed, drags)
+    return Nodes(low - walls[0] * spacing, spacing, _no_steeper(drags))
+
+
+def _no_steeper(drags: Floats) -> Floats:
+    smoothed = np.exp(-lower_envelope(-np.log(drags), np.log(_STEEPEST)))
+    return np.where(smoothed > drags * (1 + 1e-6), smoothed, drags)
 
 
 def _evened(geometry: Geometry, z: Floats, drags: Floats, spacing: float) -> Floats:
@@ -143,14 +192,11 @@ def _evened(geometry: Geometry, z: Floats, drags: Floats, spacing: float) -> Flo
 
 def _reaches(drags: Floats, spacing: float) -> Floats:
     """min over y of [0.05/|d ln ζ/dy| + |y − z|/4]. Flights then shrink as a steep place comes near."""
-    rises = np.abs(np.diff(drags))
-    steepness = np.maximum(np.append(rises, 0), np.append(0, rises)) / (drags * spacing)
-    return _lower_envelope(_DRAG_CHANGE / np.maximum(steepness, 1e-9), spacing / _APPROACH)
+    steepness = steepest_slopes(drags, spacing) / drags
+    return lower_envelope(CHANGE / np.maximum(steepness, 1e-9), spacing / APPROACH)
 
 
-def _lower_envelope(values: Floats, slope: float) -> Floats:
-    """The least of values[j] + slope·|i − j|, for each i."""
-    ramp = slope * np.arange(len(values))
-    from_below = np.minimum.accumulate(values - ramp) + ramp
-    from_above = np.minimum.accumulate((values + ramp)[::-1])[::-1] - ramp
-    return np.minimum(from_below, from_above)
+def _padded(values: Floats, share: int = 1) -> Floats:
+    """To a size that most spines have, so that they share one compilation."""
+    size = max(4096, 1 << (share * (len(values) - 1)).bit_length()) // share
+    return np.pad(values, [(0, size - len(values))] + [(0, 0)] * (values.ndim - 1), "edge")

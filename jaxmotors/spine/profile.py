@@ -9,9 +9,9 @@ import numpy as np
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats
 from jaxmotors.quantities import LARGEST
+from jaxmotors.spine.by_position import MAX_POINTS
 from jaxmotors.units import Quantities, convert
 
-MAX_POINTS = 100_000
 _LEAST_SWELLING = 1.02
 """How much wider than a neck before it a section must be to count as a head."""
 
@@ -27,6 +27,7 @@ class Profile:
         largest_ball: for a mesh, the radius of the largest ball that gets from the base to each z. A section
             that is not round lets less through than its `radius` says.
         doubts: the names of what makes the profile less than sure; empty for a clean one.
+        unused: the columns of its file that are parameters, which only `along` takes.
     """
 
     z: tuple[float, ...]
@@ -35,6 +36,7 @@ class Profile:
     from_mesh: bool = field(default=False, compare=False)
     largest_ball: tuple[float, ...] | None = field(default=None, compare=False)
     doubts: list[str] = field(default_factory=list, compare=False)
+    unused: tuple[str, ...] = field(default=(), compare=False)
 
     def __init__(
         self,
@@ -45,6 +47,7 @@ class Profile:
         *,
         largest_ball: Floats | None = None,
         doubts: Sequence[str] = (),
+        unused: Sequence[str] = (),
     ) -> None:
         try:
             places, radii = (
@@ -77,7 +80,7 @@ class Profile:
         )
 
         balls = None if largest_ball is None else tuple(np.asarray(largest_ball, float)[order].tolist())
-        vars(self).update(largest_ball=balls, doubts=list(doubts))
+        vars(self).update(largest_ball=balls, doubts=list(doubts), unused=tuple(unused))
 
     def widened(self, factor: float) -> "Profile":
         """With every radius multiplied by `factor`."""

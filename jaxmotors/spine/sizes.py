@@ -20,7 +20,7 @@ from jaxmotors.io.spreadsheet import (
     read_spreadsheet,
     tidy,
 )
-from jaxmotors.spine.headings import LENGTH_UNIT, Column, columns_in, places_of
+from jaxmotors.spine.headings import LENGTH_UNIT, MISSING, Column, columns_in, places_of
 from jaxmotors.spine.lengths import Unit, inferred_unit
 from jaxmotors.spine.neck_and_head import neck_and_head
 from jaxmotors.spine.profile import Profile, distinct_names
@@ -43,7 +43,6 @@ _POSSIBLE = {
 _USUAL = {"length": (100, 7000), "neck": (10, 1000), "head": (25, 1500)}
 _ABSURD = 1e6
 COLUMNS = ("name", *_POSSIBLE)
-MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 _LONGEST_TEXT = 2000
 
 

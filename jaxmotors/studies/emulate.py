@@ -49,7 +49,7 @@ def emulate(
             "up.motors": (85, 110)}`. "slack" is B − A, which stays fixed as "attach_extension" varies.
             "width" scales every radius of the channel.
         params: the other parameters.
-        length, start: in nm. In a cylinder they are only the defaults of a call. In a shaped spine, or where
+        length, start: in nm. In a cylinder they are only the defaults of a call. Where the spine varies, or
             whole trials serve as legs, the emulator holds for these alone, unless "length" has a range.
         max_events: the work. By default it is 1.6e10 for three parameters, or a third of that if the teams
             are equal throughout. Four times as much halves the errors.
@@ -78,7 +78,7 @@ def emulate(
         model = registry.exact_model(own, bool(own.temperature))
     simulation = Simulation(Plan(own, end, warns=False), context.seed, model, options)
     built = simulation.build()
-    is_chained = memory_for_legs(simulation) is not None and not own.shaped
+    is_chained = memory_for_legs(simulation) is not None and not simulation.plan.varies
     if is_chained:
         if "length" in names:
             raise InputError(

@@ -102,6 +102,8 @@ def list_parameters() -> Listing:
     names.append(
         Name("profile", None, None, "", "a CSV file or a mesh with the channel's shape", "the vesicle")
     )
+    meaning = "a CSV file with the rates, the speed, the load or the viscosity by position"
+    names.append(Name("along", None, None, "", meaning, "the vesicle"))
     for name in registry.all_options():
         defaults = {
             model: its[name] for model in registry.MODELS if name in (its := registry.options_of(model))

@@ -9,13 +9,15 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError
 from jaxmotors.family import MeanField, SmallChain
+from jaxmotors.local_values import names_along, over_length, values_at, with_along_settled
 from jaxmotors.models import registry
-from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of
+from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of, with_family
 from jaxmotors.plan import Plan, checked_velocity, theory_of
 from jaxmotors.quantities import scalar
 from jaxmotors.results.motility import Motility, MotilityRun, States
 from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
 from jaxmotors.settings.inputs import check_starts, checked_parameters, given, lengths_in
+from jaxmotors.teams import check_names, kind_for, kind_of
 from jaxmotors.trials.calibration import telegraph_passages
 from jaxmotors.units import Quantities, Quantity
 
@@ -49,22 +51,27 @@ def predict(
         scalar("start", start),
         checked_velocity(initial_velocity),
     )
+    if model is None:
+        params = with_family(params, kind_for(names_along(params), kind_of(params.up)))
     params = registry.in_family_of(model, params)
+    check_names(kind_of(params.up), names_along(params))
+    params = with_along_settled(params)
     lengths = lengths_in(params, length, says_so=False)
     if len(lengths) > 1:
         raise InputError(f"length has {len(lengths)} values; give one")
     check_starts(lengths, [start])
     if calibrate and switch_rate is not None:
         raise InputError("both switch_rate and calibrate are given; keep one")
-    drag = float(drag_at(params, start))
+    local = values_at(over_length(params, lengths[0]), start)
+    drag = float(drag_at(local, start))
     if geometry := geometry_of(params):
         geometry.warn_of_wide_gap(0, lengths[0])
-    theory = theory_of(params, drag)
+    theory = theory_of(local, drag)
     if calibrate or switch_rate is not None:
         check_cross_bridges("the telegraph theory", params)
     if isinstance(theory, SmallChain):
         theory.check_range()
-        solved, _ = registry.chosen(theory.solved_model, params)
+        solved, _ = registry.chosen(theory.solved_model, motors_of(local))
         assumed = registry.assumed_in(solved, params)
         about = MotilityRun(
             model=solved, parameters=params, assumed=assumed, drag=drag, start=start, device="cpu"

@@ -11,6 +11,7 @@ from jaxmotors.analysis.retries import Retry
 from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError, warn
+from jaxmotors.local_values import over_length, values_at
 from jaxmotors.milestoning.cases import Case, Solved, milestoned
 from jaxmotors.milestoning.method import DEFAULT_MAX_EVENTS, Method, overrun
 from jaxmotors.milestoning.rounds import run_alone
@@ -63,7 +64,7 @@ def sensitivity(
         length, start: in nm. The length may be a sequence.
         vary: the names, such as "drag", "motors" for both teams or "up.motors" for one. By default it is the
             drag and each motor parameter. "slack" is B − A, which stays fixed as "attach_extension" varies.
-            "width" scales every radius of the channel.
+            "width" scales every radius of the channel. A column of `along` is scaled as a whole.
         error: stop once each standard error is at most this, or 5% of its elasticity if that is larger.
         max_events: the limit of work; 5e10 by default.
         check: compare one elasticity with a central difference of two ordinary runs.
@@ -83,7 +84,7 @@ def sensitivity(
     wanted, limit = scalar("error", error), optional("max_events", max_events) or DEFAULT_MAX_EVENTS
     retries = Retry(scalar("retry", retry), scalar("pause", pause))
     asked = None if vary is None else checked_names(vary)
-    model, params = registry.chosen(model, params, asked or ())
+    model, params = registry.chosen(model, params, asked or (), scales=True)
     plan, velocity = Plan(params, max(lengths)), checked_velocity(initial_velocity)
     names = varied_names(plan, asked, registry.MODELS[model].unused)
     simulation = Simulation(plan, context.seed, model, options, velocity)
@@ -142,9 +143,8 @@ def sensitivity(
 def _value(plan: Plan, name: str, start: float) -> float:
     if name == "drag":
         return float(plan.drag(start))
-    return float(
-        np.mean([value for part in parts_of(name) if (value := value_of(plan.params, part)) is not None])
-    )
+    local = values_at(over_length(plan.params, plan.length), start)
+    return float(np.mean([value for part in parts_of(name) if (value := value_of(local, part)) is not None]))
 
 
 def _normal(value: float, se: float) -> Estimate:

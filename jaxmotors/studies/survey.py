@@ -16,6 +16,7 @@ from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PathLike, check_writable, escaped, storable
 from jaxmotors.io.netcdf import Values
+from jaxmotors.local_values import names_along
 from jaxmotors.milestoning.legs import check_random
 from jaxmotors.models import registry
 from jaxmotors.parameters import (
@@ -50,6 +51,8 @@ from jaxmotors.units import Quantities, Quantity
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from jaxmotors.surveys.rows import Fluid
 
 MAX_ROWS, MAX_POPULATIONS = 100_000, 5000
 
@@ -87,7 +90,8 @@ def survey(
 
     The first survey with a set of motors simulates an atlas of short legs, and keeps it on disk. Each spine
     is then a chain of those legs. It is an approximation, good to a few percent. Walkers remember
-    too long for that, so they run whole trials in each spine, to 3%.
+    too long for that, so they run whole trials in each spine, to 3%. With `along`, each spine has legs of its
+    own too.
 
     Args:
         spines: meshes, CSV profiles, folders of them, and `Profile` or `Spine` objects.
@@ -145,9 +149,11 @@ def survey(
     )
     drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
     fluid = Fluid(float(viscosity), str(drag_law))
-    motors = motors_of(params).replace({"temperature": params.temperature} | changes)
+    motors = motors_of(params).replace({"temperature": params.temperature, "along": params.along} | changes)
+    given_columns = names_along(motors)
     model, motors = registry.chosen(model, motors, [*questions.varied, *headings.keys() - set(COLUMNS)])
-    simulation = Simulation(Plan(motors), context.seed, model, options)
+    fluid, motors = _with_viscosity_settled(fluid, motors)
+    simulation = Simulation(Plan(motors.replace(along=None)), context.seed, model, options)
     if not registry.MODELS[simulation.model].takes_shape:
         raise InputError(
             f"{simulation.model} runs at a constant drag and cannot take a shaped spine; "
@@ -167,7 +173,7 @@ def survey(
     checked_unit(unit)
     sheet_path = None if sheet is None else check_writable(sheet, (".pdf",))
     events, rows_each = optional("max_events", max_events), len(radii) * len(lengths)
-    study = SurveyRows(simulation, fluid, events, context, questions, population)
+    study = SurveyRows(simulation, fluid, events, context, questions, population, motors.along)
     others: list[tuple[str, Values]] = []
     if table is None:
         if columns:
@@ -200,7 +206,7 @@ def survey(
     for (name, specimen), own in zip(specimens.items(), own_values or itertools.repeat({}), strict=False):
         own_radii = [float(own["vesicle_radius"])] if "vesicle_radius" in own else radii  # type: ignore[arg-type]
         study.add(name, specimen, own_radii, lengths, origin, own)
-    study.advise(length is None)
+    study.advise(length is None, given_columns)
     study.solve()
     checks = study.check() if check else []
     atlases = study.atlases
@@ -236,6 +242,16 @@ def _checked_changes(params: Parameters, settings: Mapping[str, object]) -> dict
     changes = expand(settings)
     _check_usable([*changes, *(["drag"] if params.drag not in (None, DEFAULT_DRAG) else [])])
     return changes
+
+
+def _with_viscosity_settled(fluid: "Fluid", motors: Parameters) -> tuple["Fluid", Parameters]:
+    """A column of one viscosity is a plain value."""
+    along = motors.along
+    if along is None or len(set(along.columns.get("viscosity", ()))) != 1:
+        return fluid, motors
+    others = along.columns
+    fluid = fluid._replace(viscosity=others.pop("viscosity")[0])
+    return fluid, motors.replace(along=along.with_columns(others) if others else None)
 
 
 def _check_usable(names: Iterable[str]) -> None:
@@ -320,6 +336,8 @@ def _checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
     except InputError as error:
         raise InputError(str(error).replace("unknown name", "unknown kind of column")) from None
     _check_usable(names.keys() - set(COLUMNS))
+    if "along" in names:
+        raise InputError("along is one file for all the spines, and cannot be a column; give it with --along")
     return {name: given[spelling] for name, spelling in names.items()}
 
 

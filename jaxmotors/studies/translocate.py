@@ -155,7 +155,9 @@ def translocate(
     study = _Study(simulation, lengths, starts, run, context, compare, switch_rate)
     if milestoning:
         return study.by_milestones(milestoning, check, residence is None or residence)
-    return study.directly(whole("trials", trials), params.shaped if residence is None else bool(residence))
+    return study.directly(
+        whole("trials", trials), simulation.plan.varies if residence is None else bool(residence)
+    )
 
 
 @dataclasses.dataclass

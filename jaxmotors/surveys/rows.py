@@ -5,7 +5,7 @@ import functools
 import hashlib
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError, warn
+from jaxmotors.local_values import warn_of_unused_columns
 from jaxmotors.milestoning.answers import NO_ESTIMATES, estimates_of
 from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches, milestoned
 from jaxmotors.parameters import Parameters, geometry_of, motors_of
@@ -25,6 +26,7 @@ from jaxmotors.results.records import Names
 from jaxmotors.results.survey import Delivery
 from jaxmotors.results.timing import Questions, Timing
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
+from jaxmotors.spine.along import Along
 from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.drag import Geometry, largest_vesicle
 from jaxmotors.spine.lubrication import FEW_PANELS
@@ -68,11 +70,12 @@ class SurveyRows:
         context: Context,
         questions: Questions,
         vesicles: Vesicles | None = None,
+        along: Along | None = None,
     ) -> None:
         """The simulation's plan has the motors and the temperature, and no spine."""
         self._simulation, self._fluid, self.context = simulation, fluid, context
         self._max_events, self._effort = max_events, max(1.0, (max_events or 0) / EVENTS_PER_DIRECTION)
-        self._questions, self._vesicles = questions, vesicles
+        self._questions, self._vesicles, self._along = questions, vesicles, along
         self.atlases: list[Atlas] = []
         self.rows: list[Delivery] = []
         self.cases: dict[int, Case] = {}
@@ -123,7 +126,9 @@ class SurveyRows:
                 continue
             try:
                 params = self._simulation.plan.params.replace(
-                    self._fluid._asdict() | {"profile": profile, "vesicle_radius": radius} | dict(changes)
+                    self._fluid._asdict()
+                    | {"profile": profile, "vesicle_radius": radius, "along": self._along}
+                    | dict(changes)
                 )
                 (end,) = lengths_in(params, length, says_so=False)
                 self._update(row, length=end, largest_vesicle=largest_vesicle(profile, 0, end)[0])
@@ -137,8 +142,8 @@ class SurveyRows:
             except InputError as error:
                 self._update(row, reason=str(error))
 
-    def advise(self, default_length: bool) -> None:
-        """Each caveat once, however many spines it concerns."""
+    def advise(self, default_length: bool, used_columns: Collection[str]) -> None:
+        """Each caveat once, however many spines it concerns. `used_columns` are those of along."""
 
         def some(rows: Iterable[int]) -> str:
             names = list(dict.fromkeys(self.rows[row].name for row in rows))
@@ -158,6 +163,9 @@ class SurveyRows:
                 f"no length is given, so the default of 200 nm is used for {cut}; give a length, or head "
                 "for the widest section of the head"
             )
+        warn_of_unused_columns(
+            (case.params.profile for case in self.cases.values() if case.params.profile), used_columns
+        )
         if doubted := some(number for number, row in enumerate(self.rows) if row.doubts):
             warn(f"there are doubts about {doubted}; each row names its own, and --sheet draws the spines")
 
@@ -213,6 +221,9 @@ class SurveyRows:
 
         Motors that only a few spines have are not worth one. Those come last, together, with None.
         """
+        if self._along:  # Legs at unlike places cannot be pooled.
+            yield self.cases, None
+            return
         groups: dict[Parameters, dict[int, Case]] = {}
         for row, case in self.cases.items():
             motors = dataclasses.replace(motors_of(case.params), temperature=case.params.temperature)
@@ -272,7 +283,10 @@ class SurveyRows:
                 case, shortfall = self.cases[row], None
                 try:
                     simulation = case.with_model_of(self._simulation)
-                    z, memory = np.linspace(0, case.length, 2001), simulation.memory()
+                    z, memory = (
+                        np.linspace(0, case.length, 2001),
+                        None if self._along else simulation.memory(),
+                    )
                     if stall := memory and memory.stall(z, np.asarray(case.geometry.drag(z, FEW_PANELS))):
                         self._update(row, reason=stall)
                     elif left <= 0:

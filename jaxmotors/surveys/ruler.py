@@ -31,6 +31,8 @@ class Ruler:
     """
 
     def __init__(self, simulation: Simulation) -> None:
+        if simulation.plan.along:
+            raise RegimeError("legs at unlike places cannot be pooled")
         params = simulation.plan.motors.replace(temperature=simulation.plan.temperature)
         plain = _memory_of(simulation._replace(plan=Plan(params)))
         self.arrivals = (1,) if is_symmetric(simulation) else (1, -1)

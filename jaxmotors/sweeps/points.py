@@ -29,6 +29,7 @@ from jaxmotors.results.translocation import DEFAULT_MAX_TIME
 from jaxmotors.saved_work import SavedWork
 from jaxmotors.settings.config import Setting
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
+from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile, distinct_names
 from jaxmotors.sweeps.study import Place, Study
 from jaxmotors.trials import advice
@@ -61,8 +62,11 @@ class Points:
     def __init__(self, study: Study, context: Context) -> None:
         self._study, self._context = study, context
         self.computed = 0
-        self._axes = {name: values for name, values in study.axes.items() if name != "length"}
-        self._length_count = len(study.axes.get("length", [0]))
+        self._shared = study.axes.get("length") if study.shares_paths else None
+        self._axes = {
+            name: values for name, values in study.axes.items() if name != "length" or not self._shared
+        }
+        self._length_count = len(self._shared or [0])
         self._simulations: dict[int, Work] = {}
         self._points: dict[tuple[int, int], Point] = {}
         self._simulated: dict[int, float] = {}
@@ -107,7 +111,7 @@ class Points:
         """The axes, and the points in their order."""
         axes, points = self._study.axes, [self._points[index] for index in sorted(self._points)]
         order = np.arange(len(points)).reshape(*map(len, self._axes.values()), self._length_count)
-        order = np.moveaxis(order, -1, list(axes).index("length")) if "length" in axes else order
+        order = np.moveaxis(order, -1, list(axes).index("length")) if self._shared else order
         return {name: coordinate(values) for name, values in axes.items()}, [
             points[index] for index in order.flat
         ]
@@ -163,7 +167,7 @@ class Points:
     def _lengths(self, point: int, place: Place, start: float) -> list[float]:
         """Those of a point's lengths that lie beyond its start. The others are marked as undefined."""
         study, asked = self._study, place.settings.get("length")
-        every = lengths_in(place.params, None if study.default_length else study.axes.get("length", asked))
+        every = lengths_in(place.params, None if study.default_length else self._shared or asked)
         if "length" not in study.axes and every[0] != asked:
             self._own_lengths[point] = every[0]
         reachable = self._reachable[point] = [i for i, length in enumerate(every) if length >= start]
@@ -240,6 +244,6 @@ class Points:
 
 
 def coordinate(values: Sequence[Setting]) -> Values:
-    if isinstance(values[0], Profile):
-        return np.array(distinct_names([value.name for value in values if isinstance(value, Profile)]))
+    if isinstance(values[0], Profile | Along):
+        return np.array(distinct_names([own.name for own in values if isinstance(own, Profile | Along)]))
     return np.array([np.nan if value is None else value for value in values])

@@ -13,7 +13,7 @@ from jaxmotors.family import SmallChain
 from jaxmotors.io.netcdf import Values
 from jaxmotors.io.store import Shards
 from jaxmotors.models import registry
-from jaxmotors.parameters import check_theory_applies
+from jaxmotors.parameters import check_theory_applies, check_uniform
 from jaxmotors.plan import Plan
 from jaxmotors.results.motility import MotilitySummary, States
 from jaxmotors.results.regime import Regime
@@ -83,6 +83,7 @@ class Regimes:
 def _plan(place: Place) -> Plan:
     """In a shaped spine, the tightest place on the way decides."""
     params = place.params
+    check_uniform("a sweep of the theory", params, "remove along, and sweep the values that it has")
     length = lengths_in(params, place.settings.get("length"), says_so=False)[0] if params.shaped else None
     plan = Plan(params, length, warns=False)
     if isinstance(plan.theory, SmallChain):

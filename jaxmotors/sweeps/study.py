@@ -10,6 +10,7 @@ from jaxmotors.errors import InputError, located, unknown
 from jaxmotors.io import toml
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.io.netcdf import Json
+from jaxmotors.local_values import check_not_along, with_along_settled
 from jaxmotors.milestoning.method import checked_method
 from jaxmotors.models import registry
 from jaxmotors.parameters import (
@@ -28,6 +29,7 @@ from jaxmotors.results.run import describe, describe_profile
 from jaxmotors.results.timing import checked_questions
 from jaxmotors.settings import config, inputs
 from jaxmotors.settings.config import Setting
+from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile
 from jaxmotors.teams import kind_for, kind_of, own_values
 from jaxmotors.trials.waits import trials_for
@@ -126,10 +128,21 @@ class Study:
     def _usual_motors(self, values: Mapping[str, Setting]) -> Parameters:
         """Those of the family that the names and the model ask for."""
         names = [name for name in (*self.changes, *self.axes) if name in PARAMETER_NAMES]
+        names += [name for along in self._alongs for name in along.names]
         if "model" in self.axes:
             return self.params
         params = with_family(self.params, kind_for(names, kind_of(self.params.up)))
         return registry.in_family_of(values.get("model"), params)
+
+    @property
+    def _alongs(self) -> list[Along]:
+        given = self.axes.get("along") or [self.changes.get("along", self.params.along)]
+        return [along for along in given if isinstance(along, Along)]
+
+    @property
+    def shares_paths(self) -> bool:
+        """Whether one simulation answers every length."""
+        return not any(along.in_fractions for along in self._alongs)
 
     @property
     def _has_walkers(self) -> bool:
@@ -219,8 +232,12 @@ class Study:
         if self._picks_models and not params.temperature:  # It then equals the single call.
             values["model"] = registry.exact_model(params, warm=False)
             options.pop("idle_events", None)
+        varied = [*swept, *self.questions.varied]
+        check_not_along(params, varied)
         if "model" in values:
             _, params = registry.chosen(values["model"], params)
+        else:
+            params = with_along_settled(params)
         return Place(params, options, values)
 
     def assumed(self, places: Iterable[Place], model: str | None = None) -> list[str] | None:
@@ -233,6 +250,8 @@ class Study:
         """All that a trial depends on besides the seed, as plain values."""
 
         def plain(value: Setting) -> Json:
+            if isinstance(value, Along):
+                return value.to_json()
             if not isinstance(value, Profile):
                 return value
             described = describe_profile(value)

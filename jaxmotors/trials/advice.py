@@ -23,12 +23,15 @@ def warn_of_cost(
     plan = simulation.plan
     if plan.temperature:  # The steady velocities then say little.
         return
-    outer, kind = plan.theory.outer(plan.drags[1]), MODELS[simulation.model]
+    outer = min((place.theory.outer(plan.drags[1]) for place in plan.places), key=lambda own: own.fastest)
+    kind = MODELS[simulation.model]
     steps_per_second = simulation.steps_per_second(built)
     if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):
         steps = trials * max_time * steps_per_second
         # A vesicle jitters through a brief peak of drag, so in a shape only the trials can tell.
-        forecast = "may stall: in the tightest part of the spine" if plan.shaped else "will stall: here"
+        forecast = "will stall: here"
+        if plan.varies:
+            forecast = f"may stall: in the {'slowest' if plan.along else 'tightest'} part of the spine"
         motion = (
             f"a stable speed of only {outer.fastest:.2g} nm/s"
             if outer.fastest

@@ -9,6 +9,7 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.errors import RegimeError
 from jaxmotors.models import registry
 from jaxmotors.numerics import Floats
+from jaxmotors.parameters import check_uniform
 from jaxmotors.plan import Plan
 from jaxmotors.results.run import TelegraphRates
 from jaxmotors.results.switching import WaitSummary
@@ -76,6 +77,7 @@ def telegraph_passages(
     The speeds are the local steady velocities. Without `switch_rate`, the rates are measured at a few
     drags and interpolated between them.
     """
+    check_uniform("the telegraph theory", plan.params)
     z, drags, speeds = _speeds_along(plan, max(lengths))
     if switch_rate is None:
         count = 1 + int(np.ceil(np.log(drags.max() / drags.min()) / np.log(_DRAG_RATIO) - 1e-6))

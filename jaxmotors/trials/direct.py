@@ -48,7 +48,7 @@ class DirectTrials:
         tolerance = self.built.kernel.tolerance  # The base stays at 0, so all else moves up by it.
         ends = np.pad(lengths, (0, room - len(lengths)), "edge") + 2 * tolerance
         observer = ExitObserver(ends, max_time, residence)
-        thresholds = plan.theory.switch_velocities(float(self.built.drag))
+        thresholds = plan.at(start).theory.switch_velocities(float(self.built.drag))
         self.setup = make_setup(self.built, observer, simulation.seed, start + tolerance, thresholds)
 
     def job(self, trials: range) -> Job:

@@ -29,7 +29,15 @@ class Simulation(NamedTuple):
         return registry.build(self.model, self.plan, self.options, start=start, initial_velocity=velocity)
 
     def memory(self) -> Memory | None:
-        return registry.MODELS[self.model].memory(self.plan)
+        """The longest, if the motors vary along the spine."""
+        return max(self.memories(), key=lambda own: float(own.length(self.plan.drags[0])), default=None)
+
+    def memories(self) -> list[Memory]:
+        """At the places where the motors differ most. It is empty if the model is not known to forget."""
+        return [memory for memory in map(registry.MODELS[self.model].memory, self.plan.places) if memory]
+
+    def memory_at(self, position: float) -> Memory | None:
+        return registry.MODELS[self.model].memory(self.plan.at(position))
 
     def steps_per_second(self, built: registry.Built) -> float:
         """Roughly, for guessing what a run will cost."""

@@ -10,6 +10,7 @@ from jaxmotors.ensemble.observers.switches import WAITS_PER_TRIAL, Switches, Swi
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.io.store import Arrays
 from jaxmotors.models import registry
+from jaxmotors.parameters import check_uniform
 from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import optional
 from jaxmotors.results.result import unless_default
@@ -36,6 +37,7 @@ class SwitchingTrials:
             raise InputError(_NO_VELOCITY)
         if not kind.random:
             raise RegimeError(f"{model} has no noise, so it never switches; use another model")
+        check_uniform("switching", plan.params, "remove along, and set the values of one place")
         if plan.shaped:
             raise InputError(
                 "switching needs a constant drag, and a shaped spine has none; give drag or neck_radius"

@@ -78,11 +78,15 @@ def _strained(motor: Motor, strain: Real) -> Real:
 
 
 class Sharing(NamedTuple):
-    """The vesicle's velocity, in nm/s, and the force on each attached motor of either team."""
+    """The vesicle's velocity, in nm/s, and the force on each attached motor of either team.
+
+    The `friction` is the motors' and the drag together, in pN·s/nm.
+    """
 
     velocity: Real
     up_force: Real
     down_force: Real
+    friction: Real
 
 
 def shared_load(motors: tuple[Motor, Motor], attached: tuple[Real, Real], load: Real, drag: Real) -> Sharing:
@@ -98,10 +102,10 @@ def shared_load(motors: tuple[Motor, Motor], attached: tuple[Real, Real], load: 
     down_speed = xp.where(excess > 0, down.backward_speed, down.speed)
     up_friction = up.stall_force / xp.maximum(up_speed, _SLOWEST)
     down_friction = down.stall_force / xp.maximum(down_speed, _SLOWEST)
-    velocity = excess / (ups * up_friction + downs * down_friction + drag)
-    return Sharing(
-        velocity, up.stall_force - up_friction * velocity, down.stall_force + down_friction * velocity
-    )
+    friction = ups * up_friction + downs * down_friction + drag
+    velocity = excess / friction
+    forces = up.stall_force - up_friction * velocity, down.stall_force + down_friction * velocity
+    return Sharing(velocity, *forces, friction)
 
 
 class SharingRates(NamedTuple):

@@ -4,7 +4,7 @@ The laws of one motor are in `../laws.py`, and the closed forms of a flight in `
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -54,7 +54,7 @@ class Agents(Kernel[Motors]):
     """
 
     force_laws: ClassVar[tuple[str, ...]] = FORCE_LAWS
-    takes_load = takes_strain = has_motors = forgets = True
+    takes_load = takes_strain = takes_along = has_motors = forgets = True
     one_kernel = True
     unroll = 2
 
@@ -69,10 +69,10 @@ class Agents(Kernel[Motors]):
     @classmethod
     def build(cls, conditions: Conditions, *, slots: int | None = None) -> tuple[Self, Options]:
         params, velocity = conditions.params, conditions.velocity
-        up, down, law = params.up, params.down, params.force_law
-        bounds = greatest_detach_rate(up, law), greatest_detach_rate(down, law)
-        fractions = attached_fractions(params, velocity)
-        _check_laws(params, bounds, fractions)
+        up, down = params.up, params.down
+        bounds, fractions = _proposal_rates(params), attached_fractions(params, velocity)
+        for place in conditions.everywhere:
+            _check_laws(place.params, velocity)
         slots = slots or slots_needed(conditions)
         return single(
             cls(params, (up.slack, down.slack), bounds, fractions, velocity, conditions.imposed, slots)
@@ -91,6 +91,12 @@ class Agents(Kernel[Motors]):
         up_stops = jnp.minimum(extension_quantile(up, -velocity, level, law) - self.slack[0], 0)
         down_stops = jnp.maximum(self.slack[1] - extension_quantile(down, velocity, level, law), 0)
         return self.holding(Slots.of(up_stops, down_stops, counts[0], counts[1]))
+
+    def here(self, parameters: Mapping[str, Array]) -> Self:
+        local = super().here(parameters)
+        if not any(name.endswith("detach_rate") for name in parameters):
+            return local
+        return dataclasses.replace(local, proposal_rates=_proposal_rates(local.params))
 
     def step(self, stream: Stream, motors: Motors, drag: Array) -> tuple[Motors, Flight]:
         return self.step_in(stream, motors, Surroundings.uniform(drag))
@@ -145,7 +151,7 @@ class Agents(Kernel[Motors]):
     ) -> tuple[Event, Flight]:
         """The flight ends early if it stretches a motor of the losing team to B.
 
-        In a shaped spine it also ends, with no event, where the drag must be read again.
+        Where the spine varies it also ends, with no event, when that must be read again.
         """
         rising = flight.motion.velocity > 0
         first = slots.next_to_yield(rising)
@@ -215,7 +221,12 @@ class Agents(Kernel[Motors]):
         return [dataclasses.replace(kernel, slots=sizes[kernel.slots]) for kernel in kernels]
 
 
-def _check_laws(params: Parameters[Team], bounds: tuple[Real, Real], fractions: tuple[Real, Real]) -> None:
+def _proposal_rates(params: Parameters[Team]) -> tuple[Real, Real]:
+    law = params.force_law
+    return greatest_detach_rate(params.up, law), greatest_detach_rate(params.down, law)
+
+
+def _check_laws(params: Parameters[Team], velocity: Real) -> None:
     gammas = params.up.force_steepness, params.down.force_steepness
     if (
         params.force_law == "exponential"
@@ -226,8 +237,9 @@ def _check_laws(params: Parameters[Team], bounds: tuple[Real, Real], fractions: 
             "agents solves the exponential force law only for one force_steepness (gamma) in both teams; "
             "give them the same value, or use agents-euler"
         )
-    if is_traced(params, fractions):
+    if is_traced(params, velocity) or not (feels_strain(params.up) or feels_strain(params.down)):
         return
+    bounds, fractions = _proposal_rates(params), attached_fractions(params, velocity)
     for team, bound, fraction in zip((params.up, params.down), bounds, fractions, strict=True):
         if np.any(fraction * bound > _MOST_PROPOSALS * (team.attach_rate + team.detach_rate)):
             raise InputError(

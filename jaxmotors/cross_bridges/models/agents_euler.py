@@ -20,7 +20,7 @@ from jaxmotors.parameters import FORCE_LAWS, Parameters, Team
 
 
 class Motors(NamedTuple):
-    """Every motor's x − A, and the net force in pN."""
+    """Every motor's x − A, and the motors' net force in pN."""
 
     offsets: Offsets
     force: Array
@@ -34,7 +34,7 @@ class EulerAgents(Kernel[Motors]):
     """
 
     force_laws = FORCE_LAWS
-    takes_load = takes_strain = takes_temperature = has_motors = forgets = True
+    takes_load = takes_strain = takes_along = takes_temperature = has_motors = forgets = True
     one_kernel = True
 
     params: Parameters[Team]
@@ -50,7 +50,8 @@ class EulerAgents(Kernel[Motors]):
         params, velocity = conditions.params, conditions.velocity
         conditions.require_known("the array size", params.up.motors, params.down.motors)
         if not (conditions.traced or is_traced(dt)):
-            _check_step(conditions, dt)
+            for place in conditions.everywhere:
+                _check_step(place, dt)
         size = array_size(max(float(params.up.motors), float(params.down.motors)))
         fractions = attached_fractions(params, velocity)
         energy = conditions.thermal_energy
@@ -120,13 +121,13 @@ class EulerAgents(Kernel[Motors]):
         return jnp.asarray(motor_force(team, team.attach_extension + offset, self.params.force_law))
 
     def holding(self, offsets: Offsets) -> Motors:
-        return Motors(offsets, offsets.net(EulerAgents.pull, self) - self.params.load)
+        return Motors(offsets, offsets.net(EulerAgents.pull, self))
 
     def team(self, side: int) -> Team:
         return self.params.down if side else self.params.up
 
     def velocity(self, motors: Motors, drag: Array) -> Array:
-        return motors.force / drag if self.imposed is None else jnp.asarray(self.imposed)
+        return (motors.force - self.params.load) / drag if self.imposed is None else jnp.asarray(self.imposed)
 
     def attached(self, motors: Motors) -> tuple[Array, Array]:
         return motors.offsets.counts()

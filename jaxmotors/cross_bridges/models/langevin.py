@@ -25,7 +25,7 @@ class Langevin(Kernel[Moving]):
     """Heun's method, which is of second order for additive noise. `sigma` is σ′ = σ/√N."""
 
     force_laws = FORCE_LAWS
-    takes_load = one_kernel = misleads = True
+    takes_load = takes_along = one_kernel = misleads = True
     patience = 50_000.0
 
     params: Parameters[Team]
@@ -76,6 +76,10 @@ def checked_step(conditions: Conditions, mass: float, dt: float | None, share: f
         conditions.require_known("dt", mass, sigma)
     elif conditions.traced or is_traced(mass, dt, sigma):
         return dt
+    return min(_step_for(place, mass, dt, share, sigma) for place in conditions.everywhere)
+
+
+def _step_for(conditions: Conditions, mass: float, dt: float | None, share: float, sigma: Real) -> float:
     params = conditions.params
     grid = velocity_grid(params, conditions.drags[0])
     slopes = np.diff(driving_force(params, grid)) / np.diff(grid)

@@ -21,7 +21,7 @@ Pair = tuple[Array, Array]
 
 
 class Teams(NamedTuple):
-    """The attached counts, each team's mass below the cell edges, and the net force last drawn, in pN.
+    """The attached counts, each team's mass below the cell edges, and their net force last drawn, in pN.
 
     `remaining` is what is left of the time step, for the scheme that has one.
     """
@@ -37,7 +37,7 @@ class Teams(NamedTuple):
 class Master(Kernel[Teams]):
     """It holds one draw of the force between two events."""
 
-    takes_load = has_motors = redraws = forgets = True
+    takes_load = takes_along = has_motors = redraws = forgets = True
 
     params: Parameters[Team]
     cells: tuple[Cells, Cells]
@@ -73,7 +73,7 @@ class Master(Kernel[Teams]):
             flight = steady_flight(velocity, wait)
             return self.holding(stream, counts, self.transported(teams, flight)), flight
 
-        # In a shaped spine a flight may pause, with no event, where the drag must be read again.
+        # Where the spine varies a flight may pause, with no event, when that must be read again.
         flight = steady_flight(velocity, jnp.minimum(wait, around.stride / jnp.abs(velocity)))
         masses = self.transported(teams, flight)
         paused = teams._replace(masses=masses)
@@ -116,10 +116,10 @@ class Master(Kernel[Teams]):
             pulls.append(
                 (count * (mean + team.attach_extension) + jnp.sqrt(count * variance) * noise) * team.stiffness
             )
-        return Teams(*counts, masses, pulls[0] - pulls[1] - self.params.load)
+        return Teams(*counts, masses, pulls[0] - pulls[1])
 
     def velocity(self, teams: Teams, drag: Array) -> Array:
-        return teams.force / drag if self.imposed is None else jnp.asarray(self.imposed)
+        return (teams.force - self.params.load) / drag if self.imposed is None else jnp.asarray(self.imposed)
 
     def count_below(self, teams: Teams, offsets: Array, moved: Array) -> Array:
         each = zip((self.params.up, self.params.down), self.cells, teams.masses, offsets, strict=True)

@@ -41,7 +41,7 @@ class Teams(NamedTuple):
 class PublishedMaster(Kernel[Teams]):
     """`widths_at_a` are what the node at A divides its difference by while a team relaxes."""
 
-    has_motors = redraws = one_kernel = True
+    takes_along = has_motors = redraws = one_kernel = True
     takes_shape = False
 
     params: Parameters[Team]
@@ -57,7 +57,7 @@ class PublishedMaster(Kernel[Teams]):
         cls, conditions: Conditions, *, dt: float = 3e-6, conserve: bool = False, slots: int | None = None
     ) -> tuple[Self, Options]:
         conditions.require_known("the mesh of master-published")
-        params, intervals = conditions.params, _intervals(conditions, dt)
+        params, intervals = conditions.params, min(_intervals(place, dt) for place in conditions.everywhere)
         up, down = (
             Cells(team.attach_extension / intervals, team.slack / intervals, intervals, intervals)
             for team in (params.up, params.down)

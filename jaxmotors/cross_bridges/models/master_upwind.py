@@ -42,9 +42,8 @@ class UpwindMaster(Master):
         if dt is None:
             conditions.require_known("dt")
         if dt is None or not (conditions.traced or is_traced(dt)):
-            dt = _checked_step(
-                conditions, min(float(cell) for own in cells for cell in (own.fine, own.coarse)), dt
-            )
+            width = min(float(cell) for own in cells for cell in (own.fine, own.coarse))
+            dt = min(_checked_step(place, width, dt) for place in conditions.everywhere)
         kernel = cls(
             conditions.params,
             cells,
@@ -98,7 +97,7 @@ class UpwindMaster(Master):
             (count * team.attach_extension + offset) * team.stiffness
             for team, count, offset in zip((self.params.up, self.params.down), counts, offsets, strict=True)
         )
-        return Teams(*counts, masses, up - down - self.params.load, jnp.asarray(self.dt))
+        return Teams(*counts, masses, up - down, jnp.asarray(self.dt))
 
     def overflowed(self, teams: Teams) -> Array:
         return teams.up + teams.down > self.slots

@@ -11,6 +11,7 @@ from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.cross_bridges.laws import detach_rate, feels_strain, motor_force
 from jaxmotors.cross_bridges.theory.mean_field import driving_force, team_force
 from jaxmotors.family import Outer, Roots
+from jaxmotors.local_values import values_at
 from jaxmotors.numerics import Flags, Floats, Real, namespace
 from jaxmotors.parameters import Parameters, Team, check_cross_bridges, drag_at
 from jaxmotors.units import takes_units
@@ -31,12 +32,12 @@ class SteadyVelocities(NamedTuple):
 
 @takes_units(position="nm")
 def steady_velocities(params: Parameters[Team], position: Real = 0.0) -> SteadyVelocities:
-    """Every solution of F(V) − load = ζV, with the drag at `position`.
+    """Every solution of F(V) − load = ζV, with the values at `position`.
 
     Works under `jit`, `vmap` and `grad`.
     """
     check_cross_bridges("the mean-field theory", params)
-    roots = solve(params, drag_at(params, position))
+    roots = solve(values_at(params, position), drag_at(params, position))
     return SteadyVelocities(namespace(roots).where(roots.found, roots.velocity, np.nan), roots.stable)
 
 
@@ -44,7 +45,7 @@ def steady_velocities(params: Parameters[Team], position: Real = 0.0) -> SteadyV
 def outer_velocities(params: Parameters[Team], position: Real = 0.0) -> tuple[float, float]:
     """The fastest stable velocities (downward, upward) in nm/s; 0 for a direction that has none."""
     check_cross_bridges("the mean-field theory", params)
-    down, up = solve(params, drag_at(params, position)).outer
+    down, up = solve(values_at(params, position), drag_at(params, position)).outer
     return down, up
 
 

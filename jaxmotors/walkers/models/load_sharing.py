@@ -3,6 +3,8 @@
 The state is how many of each team are attached. The forces and the rates are in `../laws.py`.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -14,6 +16,7 @@ from jaxmotors.kernel.interface import Conditions, Kernel, Options, Surroundings
 from jaxmotors.kernel.stream import Stream
 from jaxmotors.kernel.well import Well
 from jaxmotors.numerics import Real, pytree, single
+from jaxmotors.parameters import SIDES
 from jaxmotors.walkers import laws, scales
 from jaxmotors.walkers.laws import Motor
 from jaxmotors.walkers.team import Walkers
@@ -26,12 +29,16 @@ class Attached(NamedTuple):
 
 @pytree
 class LoadSharing(Kernel[Attached]):
-    """Each pair is (up, down). `energy` is kB·T in pN·nm, or None without a temperature."""
+    """Each pair is (up, down). `energy` is kB·T in pN·nm, or None without a temperature.
+
+    The motors have the greatest rates of any place in the spine, and events are thinned to the local ones.
+    """
 
     team_kind = Walkers
     unused = ("step_size", "stiffness", "force_exponent")
-    takes_load = takes_strain = takes_temperature = has_motors = True
+    takes_load = takes_strain = takes_along = takes_temperature = has_motors = True
     takes_fractions = takes_imposed = False
+    read_after = ("attach_rate", "detach_rate")
     one_kernel = True
     patience = scales.PATIENCE
 
@@ -43,7 +50,8 @@ class LoadSharing(Kernel[Attached]):
 
     @classmethod
     def build(cls, conditions: Conditions) -> tuple[Self, Options]:
-        up, down, load = conditions.params.up, conditions.params.down, conditions.params.load
+        params = conditions.greatest(cls.read_after)
+        up, down, load = params.up, params.down, params.load
         motors, sizes = (Motor.of(up), Motor.of(down)), (up.motors, down.motors)
         return single(cls(motors, sizes, load, conditions.thermal_energy, conditions.velocity)), {}
 
@@ -57,6 +65,13 @@ class LoadSharing(Kernel[Attached]):
             jnp.where(self.initial_velocity > 0, up, 0), jnp.where(self.initial_velocity > 0, 0, down)
         )
 
+    def here(self, parameters: Mapping[str, Array]) -> Self:
+        up, down = (
+            motor._replace(speed=parameters.get(f"{side}.speed", motor.speed))
+            for side, motor in zip(SIDES, self.motors, strict=True)
+        )
+        return dataclasses.replace(self, motors=(up, down), load=parameters.get("load", self.load))
+
     def step(self, stream: Stream, attached: Attached, drag: Array) -> tuple[Attached, Flight]:
         return self.step_in(stream, attached, Surroundings.uniform(drag))
 
@@ -64,11 +79,22 @@ class LoadSharing(Kernel[Attached]):
         sharing = once(laws.shared_load(self.motors, attached, self.load, around.drag))
         rates = once(laws.sharing_rates(self.motors, self.sizes, attached, sharing))
         wait, point = stream.race(jnp.asarray(sum(rates) + NEGLIGIBLE_RATE))
-        well, longest = once(
-            Well.of(sharing.velocity, 0.0, self.diffusion(attached, around.drag)).limited(around)
-        )
+        # A load that rises along the way acts as a spring.
+        decay = around.load_slope / sharing.friction if "load" in around.parameters else 0.0
+        well = Well.of(sharing.velocity, decay, self.diffusion(attached, around.drag))
+        well, longest = once(well.limited(around))
         flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around)
-        return self.after(attached, rates, jnp.where(is_whole & (wait < longest), point, -1)), flight
+        point = jnp.where(is_whole & (wait < longest), point, -1)
+        shares = self.local_shares(around.parameters_after(flight.displacement))
+        return self.after(attached, rates, shares, point), flight
+
+    def local_shares(self, parameters: Mapping[str, Array]) -> list[Real]:
+        """Of each of the rates, what is left of it at one place."""
+        return [
+            parameters[f"{side}.{name}"] / getattr(motor, name) if f"{side}.{name}" in parameters else 1.0
+            for side, motor in zip(SIDES, self.motors, strict=True)
+            for name in self.read_after
+        ]
 
     def diffusion(self, attached: Attached, drag: Array) -> Array | None:
         """A rigid motor holds the vesicle still."""
@@ -76,11 +102,13 @@ class LoadSharing(Kernel[Attached]):
             None if self.energy is None else jnp.where(attached.up + attached.down > 0, 0, self.energy / drag)
         )
 
-    def after(self, attached: Attached, rates: laws.SharingRates, point: Array) -> Attached:
+    def after(
+        self, attached: Attached, rates: laws.SharingRates, shares: list[Real], point: Array
+    ) -> Attached:
         """A point among the rates, laid end to end, picks the event."""
         happens = []
-        for rate in rates:
-            happens.append(((point >= 0) & (point < rate)).astype(jnp.float32))
+        for rate, share in zip(rates, shares, strict=True):
+            happens.append(((point >= 0) & (point < rate * share)).astype(jnp.float32))
             point = point - rate
         attach_up, detach_up, attach_down, detach_down = happens
         return Attached(attached.up + attach_up - detach_up, attached.down + attach_down - detach_down)

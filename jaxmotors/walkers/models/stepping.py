@@ -4,6 +4,8 @@ The rates follow the vesicle's position, so events are proposed at a bound on ea
 thinned. The laws of one motor are in `../laws.py`, and the closed forms of a flight in `kernel/well.py`.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import jax
@@ -19,6 +21,7 @@ from jaxmotors.kernel.interface import UNBOUNDED, Conditions, Kernel, Options, S
 from jaxmotors.kernel.stream import Stream
 from jaxmotors.kernel.well import USUAL_SPREADS, Well
 from jaxmotors.numerics import Real, is_traced, namespace, pytree, single
+from jaxmotors.parameters import SIDES
 from jaxmotors.walkers import laws, scales
 from jaxmotors.walkers.laws import Motor
 from jaxmotors.walkers.team import Walkers
@@ -52,6 +55,7 @@ class Stepping(Kernel[Motors]):
     """Arrays have an entry for each motor: first the up team, then the down team, then spare ones.
 
     Attributes:
+        motor: with the greatest rates and speed of any place in the spine.
         direction: +1 for an up motor, and −1 for a down motor.
         first: 1 for the motor that is attached at the start.
         energy: kB·T in pN·nm, or None without a temperature.
@@ -61,8 +65,9 @@ class Stepping(Kernel[Motors]):
     """
 
     team_kind = Walkers
-    takes_load = takes_strain = takes_temperature = has_motors = True
+    takes_load = takes_strain = takes_along = takes_temperature = has_motors = True
     takes_fractions = takes_imposed = switches_by_velocity = False
+    read_after = ("attach_rate", "detach_rate", "speed")
     one_kernel = True
     accelerator_turn = 8
     patience = scales.PATIENCE
@@ -82,7 +87,7 @@ class Stepping(Kernel[Motors]):
     def build(
         cls, conditions: Conditions, *, reversal_distance: float | None = None, slots: int | None = None
     ) -> tuple[Self, Options]:
-        params = conditions.params
+        params = conditions.greatest(cls.read_after)
         up, down, xp = params.up, params.down, namespace(params)
         index = np.arange(_array_size(conditions, slots))
         is_up, is_real = index < up.motors, index < up.motors + down.motors
@@ -120,6 +125,9 @@ class Stepping(Kernel[Motors]):
         retreat = jnp.where(self.initial_velocity > 0, 0, self.reversal_distance)
         return Motors(jnp.zeros_like(self.first), jnp.asarray(self.first), retreat)
 
+    def here(self, parameters: Mapping[str, Array]) -> Self:
+        return dataclasses.replace(self, load=parameters.get("load", self.load))
+
     def step(self, stream: Stream, motors: Motors, drag: Array) -> tuple[Motors, Flight]:
         return self.step_in(stream, motors, Surroundings.uniform(drag))
 
@@ -131,20 +139,24 @@ class Stepping(Kernel[Motors]):
         flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around)
         point = jnp.where(is_whole & (wait < longest), point, -1)
         retreat = jnp.clip(motors.retreat - flight.displacement, 0, self.reversal_distance)
-        return Motors(*self.after(motors, flight.displacement, point, starts, bounds), retreat), flight
+        local = around.parameters_after(flight.displacement)
+        return Motors(*self.after(motors, flight.displacement, point, starts, bounds, local), retreat), flight
 
     def course(self, motors: Motors, around: Surroundings) -> tuple[Well, Array]:
         """The springs' well, and how long a flight may last before a bound on the rates grows too loose."""
         force, stiffness = self.pull(motors)
         diffusion = None if self.energy is None else self.energy / around.drag
-        well = Well.of(force / around.drag, stiffness / around.drag, diffusion)
+        restoring, lags = stiffness, stiffness < self.prompt_stiffness
+        if "load" in around.parameters:  # It acts as one more spring, and its place always matters.
+            restoring, lags = stiffness + around.load_slope, jnp.array(True)
+        well = Well.of(force / around.drag, restoring / around.drag, diffusion)
         drift, spread = jnp.where(stiffness > 0, self.slip, UNBOUNDED), jnp.float32(UNBOUNDED)
         if diffusion is not None:
             # Where the jitter alone strains a bond greatly, short flights cost less than a loose bound.
             strain = jnp.minimum(well.width / self.slip, 6)
             proposals = self.detach_rate * exp_and_expm1((USUAL_SPREADS + strain) * strain)[0]
             spread = jnp.where(proposals * self.slip**2 > 8 * diffusion, drift / 2, spread)
-        return once(well.limited(around, drift, spread, lags=stiffness < self.prompt_stiffness))
+        return once(well.limited(around, drift, spread, lags))
 
     def margin(self, well: Well, time: Array) -> Array | float:
         """How far the jitter goes, in all but 0.1% of the detachments."""
@@ -178,13 +190,20 @@ class Stepping(Kernel[Motors]):
 
     @by_row
     def after(
-        self, motors: Motors, move: Array, point: Array, starts: Array, bounds: Array
+        self,
+        motors: Motors,
+        move: Array,
+        point: Array,
+        starts: Array,
+        bounds: Array,
+        local: Mapping[str, Array],
     ) -> tuple[Array, Array]:
         """A point among the bounds picks a motor. Its true rates then decide what it does, if anything."""
         point, force = once(point) - starts, self.forces(motors, move)
         is_picked = (point >= 0) & (point < bounds)
-        detach, steps = laws.detach_rate(self.motor, force), laws.step_rate(self.motor, force)
-        attaches = is_picked & ~motors.is_attached
+        motor = self.local_motor(local)
+        detach, steps = laws.detach_rate(motor, force), laws.step_rate(motor, force)
+        attaches = is_picked & ~motors.is_attached & (point < motor.attach_rate if local else True)
         stays = motors.is_attached & ~(is_picked & (point < detach))
         walks = is_picked & (point < detach + steps)
         footfalls = once(jnp.where(stays, motors.footfalls + walks, attaches))
@@ -192,6 +211,15 @@ class Stepping(Kernel[Motors]):
         stride = jnp.where(force > self.motor.stall_force, -1, 1) * self.direction * self.motor.step_size
         lead = motors.lead - move + jnp.where(footfalls > motors.footfalls, stride, 0)
         return jnp.where(motors.is_attached & (footfalls > 0), lead, 0), footfalls
+
+    def local_motor(self, parameters: Mapping[str, Array]) -> Motor:
+        """With the rates and the speed of one place."""
+        motor = self.motor
+        for name in self.read_after:
+            up, down = (parameters.get(f"{side}.{name}", getattr(motor, name)) for side in SIDES)
+            if any(own.endswith(f".{name}") for own in parameters):
+                motor = motor._replace(**{name: jnp.where(self.direction > 0, up, down)})
+        return motor
 
     def heading(self, motors: Motors, flight: Flight, thresholds: tuple[Real, Real]) -> tuple[Array, Array]:
         """A run ends once the vesicle has come back by the reversal distance. Its velocity is only jerks."""

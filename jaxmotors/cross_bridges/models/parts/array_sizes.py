@@ -19,6 +19,10 @@ def array_size(least: float) -> int:
 
 def slots_needed(conditions: Conditions) -> int:
     """Room for the attached motors of both teams."""
+    return max(map(_slots_at, conditions.everywhere))
+
+
+def _slots_at(conditions: Conditions) -> int:
     params = conditions.params
     teams = params.up, params.down
     needed = [

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from jaxmotors.cross_bridges.models.parts.array_sizes import array_size
 from jaxmotors.cross_bridges.models.parts.cells import Cells
 from jaxmotors.errors import InputError, warn
@@ -30,21 +32,28 @@ def choose_cells(
     if mesh_edge is None or cells_below is None:
         conditions.require_known("mesh_edge and cells_below")
     if mesh_edge is None:
-        fastest = max(typical_speed(conditions, conditions.drags[0]), abs(conditions.velocity))
-        depths = [8 * fastest / team.detach_rate for team in teams]
+        depths = np.max([_usual_depths(place) for place in conditions.everywhere], 0).tolist()
         mesh_edge = min(
             float(team.attach_extension - depth) for depth, team in zip(depths, teams, strict=True)
         )
     else:
         depths = [team.attach_extension - mesh_edge for team in teams]
     if not (conditions.traced or is_traced(mesh_edge)):
-        cells_below = _checked_cells(conditions, list(map(float, depths)), mesh_edge, cells_below)
+        cells_below = max(
+            _checked_cells(own, list(map(float, depths)), mesh_edge, cells_below)
+            for own in conditions.everywhere
+        )
     assert cells_below is not None
     up, down = (
         Cells(depth / cells_below, team.slack / cells_above, cells_below, cells_above)
         for depth, team in zip(depths, teams, strict=True)
     )
     return (up, down), {"mesh_edge": mesh_edge, "cells_below": cells_below, "cells_above": cells_above}
+
+
+def _usual_depths(conditions: Conditions) -> list[float]:
+    fastest = max(typical_speed(conditions, conditions.drags[0]), abs(conditions.velocity))
+    return [float(8 * fastest / team.detach_rate) for team in (conditions.params.up, conditions.params.down)]
 
 
 def _checked_cells(

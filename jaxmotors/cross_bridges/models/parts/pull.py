@@ -19,7 +19,7 @@ _FAR = 60.0
 
 
 class LinearPull(NamedTuple):
-    """Σ_up k·x − Σ_down k·x − load, in pN."""
+    """Σ_up k·x − Σ_down k·x, in pN."""
 
     net: Array
 
@@ -28,17 +28,17 @@ class LinearPull(NamedTuple):
         up_stops, down_stops = slots.totals(slots.stops, slots.stops)
         up = params.up.stiffness * (slots.up * params.up.yield_extension + up_stops)
         down = params.down.stiffness * (slots.down * params.down.yield_extension - down_stops)
-        return cls(jnp.asarray(up - down - params.load))
+        return cls(jnp.asarray(up - down))
 
     def force(self, params: Parameters[Team]) -> Array:
-        return self.net
+        return self.net - params.load
 
     def stiffness(self, params: Parameters[Team], slots: Slots) -> Array:
         return jnp.asarray(params.up.stiffness * slots.up + params.down.stiffness * slots.down)
 
     def motion(self, params: Parameters[Team], slots: Slots, drag: Array) -> Relaxation:
         """The velocity decays at the rate r = (k_up·U + k_down·D)/ζ."""
-        return Relaxation(self.net / drag, self.stiffness(params, slots) / drag + NEGLIGIBLE_RATE)
+        return Relaxation(self.force(params) / drag, self.stiffness(params, slots) / drag + NEGLIGIBLE_RATE)
 
     def after(
         self, params: Parameters[Team], before: Slots, after: Slots, move: Array, is_up: Array, x: Array
@@ -46,7 +46,7 @@ class LinearPull(NamedTuple):
         """After a move, at whose end a motor of extension x joined or left."""
         own = jnp.where(is_up, params.up.stiffness, -params.down.stiffness) * x
         net = self.net - self.stiffness(params, before) * move + (after.attached - before.attached) * own
-        return LinearPull(jnp.where(after.attached > 0, net, -params.load))
+        return LinearPull(jnp.where(after.attached > 0, net, 0))
 
 
 class ExponentialMotion(NamedTuple):
