@@ -113,6 +113,15 @@ def pick(values: Array, index: Array) -> Array:
     return once(values.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
 
 
+def look_up(tables: list[ArrayLike], index: Array) -> list[Array]:
+    """`table[index]` for tables that all vesicles share. The index must be within them."""
+    # As in `pick`, the scalar look-ups are kept apart from their neighbours.
+    place = once(index.astype(jnp.uint32))
+    return once(
+        [jnp.asarray(own).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False) for own in tables]
+    )
+
+
 def fold(combine: Callable[[Array, Array], Array], values: Array) -> Array:
     """Reduce the first axis, whose length is a power of two, by combining its halves."""
     while (half := len(values) // 2) > 0:

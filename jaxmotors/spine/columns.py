@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmotors.compiler.arrays import as_index, look_up
 from jaxmotors.numerics import Floats
 from jaxmotors.spine.along import Along, with_sides
 from jaxmotors.spine.nodes import APPROACH, CHANGE, looked_up, lower_envelope, steepest_slopes
@@ -87,5 +88,4 @@ def _between(values: Floats, node: Array) -> Array:
 
 
 def _nearest(values: Floats, node: Array) -> Array:
-    index = jnp.clip(node + 0.5, 0, len(values) - 1).astype(jnp.int32)
-    return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return look_up([values], as_index(jnp.clip(node, 0, len(values) - 1)))[0]

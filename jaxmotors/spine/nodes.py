@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmotors.compiler.arrays import look_up
 from jaxmotors.numerics import Floats
 
 CHANGE = 0.05
@@ -15,10 +16,7 @@ APPROACH = 4
 def looked_up(values: Floats, node: Array) -> tuple[Array, Array, Array, Array]:
     """The values on either side, the share of the way between them, and the nodes beyond the table's ends."""
     index = jnp.clip(node.astype(jnp.int32), 0, len(values) - 2)
-    low, high = (
-        jnp.asarray(values).at[i].get(mode="promise_in_bounds", wrap_negative_indices=False)
-        for i in (index, index + 1)
-    )
+    low, high = (look_up([values], own)[0] for own in (index, index + 1))
     share = jnp.clip(node - index, 0, 1)
     return low, high, share, abs(node - index - share)
 
