@@ -113,13 +113,10 @@ def pick(values: Array, index: Array) -> Array:
     return once(values.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
 
 
-def look_up(tables: list[ArrayLike], index: Array) -> list[Array]:
-    """`table[index]` for tables that all vesicles share. The index must be within them."""
-    # As in `pick`, the scalar look-ups are kept apart from their neighbours.
-    place = once(index.astype(jnp.uint32))
-    return once(
-        [jnp.asarray(own).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False) for own in tables]
-    )
+def look_up(table: ArrayLike, index: Array) -> Array:
+    """`table[index]` for a table that all vesicles share. The index must be within it."""
+    place = once(index.astype(jnp.uint32))  # As in `pick`, the scalar look-up is kept apart.
+    return once(jnp.asarray(table).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False))
 
 
 def fold(combine: Callable[[Array, Array], Array], values: Array) -> Array:

@@ -3,27 +3,28 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.compiler.arrays import as_index, look_up
+from jaxmotors.compiler.arrays import look_up
 from jaxmotors.numerics import Floats
 from jaxmotors.spine.along import Along, with_sides
-from jaxmotors.spine.nodes import APPROACH, CHANGE, looked_up, lower_envelope, steepest_slopes
+from jaxmotors.spine.nodes import APPROACH, CHANGE, Cell, lower_envelope, steepest_slopes
 
 SPACING = 0.125
 """The most that two nodes are apart, in nm, unless a spine is too long for that."""
 _FORCE = 2.0
 """In pN. Over one reach, a load changes by a small share of this at most."""
+_KINDS = ("load", "speed", "rate")
+"""A model that holds one of these over a flight holds those before it too."""
 
 
 class Columns(NamedTuple):
-    """At the nodes of a `Landscape`.
+    """At the nodes of a `Landscape`. A load is straight between two nodes, and any other is constant there.
 
     Attributes:
         values: by name, with no side in it where the teams share one.
-        reaches: how far each kind of them holds, in nm. The kinds are "rate", "speed" and "load".
+        reaches: how far each kind holds, together with those before it, in nm.
     """
 
     values: dict[str, Floats]
@@ -32,32 +33,34 @@ class Columns(NamedTuple):
     @classmethod
     def of(cls, along: Along, z: Floats, energy: float) -> "Columns":
         """`energy` is kB·T in pN·nm. The viscosity is left to the drag."""
-        spacing, values = z[1] - z[0], {}
-        reaches: dict[str, Floats] = {}
-        for name, points in along.shared_columns.items():
-            if name != "viscosity":
-                values[name] = own = means_around(z, along.positions, points)
-                peak, slopes = np.abs(points).max(), np.maximum(steepest_slopes(own, spacing), 1e-20)
-                if name == "load":
-                    reach = _reach_of_load(slopes, peak, np.ptp(points), spacing, energy)
+        spacing, values, reaches = z[1] - z[0], {}, {}
+        reach = np.full(len(z), 1e7)
+        for kind in _KINDS:
+            for name, points in along.shared_columns.items():
+                if not name.endswith(kind):
+                    continue
+                values[name] = means_around(z + (kind != "load") * spacing / 2, along.positions, points)
+                peak, slopes = np.abs(points).max(), steepest_slopes(values[name], spacing) + 1e-20
+                if kind == "load":
+                    own = _reach_of_load(slopes, peak, np.ptp(points), spacing, energy)
                 else:  # Only the time at a wrong rate counts, so a sudden change needs no tiny flights.
-                    reach = np.maximum(CHANGE * np.maximum(own, CHANGE * peak) / slopes, 2 * spacing)
-                reach = lower_envelope(np.minimum(reach, 1e7), spacing / APPROACH)
-                reaches[_kind(name)] = np.minimum(reach, reaches.get(_kind(name), np.inf))
+                    own = np.maximum(CHANGE * np.maximum(values[name], CHANGE * peak) / slopes, 2 * spacing)
+                reaches[kind] = reach = lower_envelope(np.minimum(reach, own), spacing / APPROACH)
         return cls(values, reaches)
 
-    def at(self, node: Array) -> dict[str, Array]:
-        """Each team's by its own name. A load is straight between two nodes, and a rate is the nearest's."""
+    def at(self, cell: Cell) -> dict[str, Array]:
+        """Each team's by its own name."""
         found: dict[str, Array] = {}
         for name, values in self.values.items():
-            value = _between(values, node) if name == "load" else _nearest(values, node)
+            value = cell.value(values) if name == "load" else look_up(values, cell.index)
             found |= dict.fromkeys(with_sides(name), value)
         return found
 
-    def reach(self, node: Array, read_after: Collection[str]) -> list[Array]:
-        """For each kind, unless a model reads it only at the end of a flight."""
-        held = sorted({_kind(name) for name in self.values if name.rpartition(".")[2] not in read_after})
-        return [_nearest(self.reaches[kind], node) for kind in held]
+    def reach(self, cell: Cell, read_after: Collection[str]) -> Array | None:
+        """Of all but those that a model reads only at the end of a flight."""
+        held = [name for name in self.values if name.rpartition(".")[2] not in read_after]
+        kinds = [kind for kind in _KINDS if any(name.endswith(kind) for name in held)]
+        return look_up(self.reaches[kinds[-1]], cell.index) if kinds else None
 
 
 def means_around(z: Floats, positions: Collection[float], values: Collection[float]) -> Floats:
@@ -75,17 +78,5 @@ def _reach_of_load(slopes: Floats, peak: float, span: float, spacing: float, ene
     if not energy:
         return reach
     # The work that a flight gets wrong is a small share of kB·T.
-    return np.maximum(np.minimum(reach, np.sqrt(2 * CHANGE * energy / slopes)), CHANGE * energy / span)
-
-
-def _kind(name: str) -> str:
-    return "rate" if name.endswith("rate") else name.rpartition(".")[2]
-
-
-def _between(values: Floats, node: Array) -> Array:
-    low, high, share, _ = looked_up(values, node)
-    return low + share * (high - low)
-
-
-def _nearest(values: Floats, node: Array) -> Array:
-    return look_up([values], as_index(jnp.clip(node, 0, len(values) - 1)))[0]
+    least = CHANGE * energy / max(span, 1e-20)
+    return np.maximum(np.minimum(reach, np.sqrt(2 * CHANGE * energy / slopes)), least)

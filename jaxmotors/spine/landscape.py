@@ -1,6 +1,5 @@
 """Named fields along a spine, tabulated for the simulation."""
 
-import functools
 import math
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from jaxmotors.numerics import Floats, Real, single
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.columns import SPACING, Columns, means_around
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.spine.nodes import APPROACH, CHANGE, looked_up, lower_envelope, steepest_slopes
+from jaxmotors.spine.nodes import APPROACH, CHANGE, Cell, lower_envelope, steepest_slopes
 
 DRAG = "drag"
 _NODES_PER_RADIUS = 256
@@ -105,43 +104,35 @@ class Landscape(NamedTuple):
         return self._replace(fields={}, reaches=None)
 
     def at(self, position: Array) -> dict[str, Array]:
-        return {name: self._line(values, position)[0] for name, values in self.fields.items()}
+        return {name: self._cell(position).value(values) for name, values in self.fields.items()}
 
     def parameters(self, position: Array) -> dict[str, Array]:
-        return self.columns.at(self._node(position)) if self.columns else {}
+        return self.columns.at(self._cell(position)) if self.columns else {}
 
     def load_slope(self, position: Array) -> Array | float:
         """In pN/nm."""
         if not self.columns or "load" not in self.columns.values:
             return 0.0
-        return self._line(self.columns.values["load"], position)[1]
+        return self._cell(position).rise(self.columns.values["load"]) / self.spacing
 
     def steepness(self, position: Array) -> Array | float:
         """d ln ζ/dz, in 1/nm."""
         if DRAG not in self.fields:
             return 0.0
-        drag, slope, beyond = self._line(self.fields[DRAG], position)
-        return jnp.where(beyond > 0, 0, slope / drag)
+        cell, drags = self._cell(position), self.fields[DRAG]
+        return jnp.where(cell.beyond > 0, 0, cell.rise(drags) / self.spacing / cell.value(drags))
 
     def reach(self, position: Array, read_after: Collection[str] = ()) -> Array | None:
         """The shortest, of the drag and of each parameter that is not `read_after`, if there is any."""
-        node = self._node(position)
-        reaches = self.columns.reach(node, read_after) if self.columns else []
+        cell = self._cell(position)
+        reach = self.columns.reach(cell, read_after) if self.columns else None
         if self.reaches is not None:
-            reaches.append(self._line(self.reaches, position)[0])
-        if not reaches:
-            return None
-        last = len(self.thresholds) * _NODES_PER_THRESHOLD - 1
-        beyond = jnp.abs(node - jnp.clip(node, 0, last)) * self.spacing
-        return functools.reduce(jnp.minimum, reaches) + beyond / APPROACH
+            of_drag = cell.value(self.reaches)
+            reach = of_drag if reach is None else jnp.minimum(reach, of_drag)
+        return None if reach is None else reach + cell.beyond * self.spacing / APPROACH
 
-    def _node(self, position: Array) -> Array:
-        return (position - self.origin) / self.spacing
-
-    def _line(self, values: Floats, position: Array) -> tuple[Array, Array, Array]:
-        """The value between two nodes, its slope, and how many nodes it is beyond the table's ends."""
-        low, high, share, beyond = looked_up(values, self._node(position))
-        return low + share * (high - low), (high - low) / self.spacing, beyond
+    def _cell(self, position: Array) -> Cell:
+        return Cell.at((position - self.origin) / self.spacing, len(self.thresholds) * _NODES_PER_THRESHOLD)
 
     def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
         node = (position - self.origin) / (self.spacing * _NODES_PER_THRESHOLD)

@@ -1,10 +1,12 @@
 """Values at even positions along a spine, and how far a flight may go before it reads them again."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.compiler.arrays import look_up
+from jaxmotors.compiler.arrays import as_index, look_up
 from jaxmotors.numerics import Floats
 
 CHANGE = 0.05
@@ -13,12 +15,25 @@ APPROACH = 4
 """A steep place is at least so many reaches away."""
 
 
-def looked_up(values: Floats, node: Array) -> tuple[Array, Array, Array, Array]:
-    """The values on either side, the share of the way between them, and the nodes beyond the table's ends."""
-    index = jnp.clip(node.astype(jnp.int32), 0, len(values) - 2)
-    low, high = (look_up([values], own)[0] for own in (index, index + 1))
-    share = jnp.clip(node - index, 0, 1)
-    return low, high, share, abs(node - index - share)
+class Cell(NamedTuple):
+    """The node before a position, the share of the way to the next, and the nodes beyond the table's ends."""
+
+    index: Array  # type: ignore[assignment]
+    share: Array
+    beyond: Array
+
+    @classmethod
+    def at(cls, node: Array, size: int) -> "Cell":
+        within = jnp.clip(node, 0, size - 1)
+        index = jnp.minimum(jnp.floor(within), size - 2)
+        return cls(as_index(index), within - index, jnp.abs(node - within))
+
+    def value(self, values: Floats) -> Array:
+        """On the straight line between the two nodes."""
+        return look_up(values, self.index) + self.share * self.rise(values)
+
+    def rise(self, values: Floats) -> Array:
+        return look_up(values, self.index + 1) - look_up(values, self.index)
 
 
 def steepest_slopes(values: Floats, spacing: float) -> Floats:
