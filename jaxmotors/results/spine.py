@@ -27,7 +27,7 @@ _BASES = {
 
 @dataclass(frozen=True, kw_only=True)
 class SpineRun(Run):
-    """`base` and `tip` are in the file's own coordinates."""
+    """`base` and `tip` are in the file's own coordinates. `fork` is the z of the last one, if any."""
 
     name: str = setting()
     unit: str = setting()
@@ -37,6 +37,7 @@ class SpineRun(Run):
     tip: list[float] = setting()
     volume: float = setting()
     volume_ratio: float = setting()
+    fork: float | None = setting()
     doubts: list[str] | None = setting()
 
 
@@ -64,7 +65,13 @@ class Spine(Result[SpineRun]):
         """What `Parameters` and `survey` take."""
         data, run = self._data, self._run
         return Profile(
-            data.z, data.radius, run.name, from_mesh=True, largest_ball=data.largest_ball, doubts=self.doubts
+            data.z,
+            data.radius,
+            run.name,
+            from_mesh=True,
+            largest_ball=data.largest_ball,
+            fork=run.fork or 0.0,
+            doubts=self.doubts,
         )
 
     @property

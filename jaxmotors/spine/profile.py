@@ -26,6 +26,7 @@ class Profile:
     Attributes:
         largest_ball: for a mesh, the radius of the largest ball that gets from the base to each z. A section
             that is not round lets less through than its `radius` says.
+        fork: the z at which the last other branch parts from this one, or 0. The head lies beyond it.
         doubts: the names of what makes the profile less than sure; empty for a clean one.
         unused: the columns of its file that are parameters, which only `along` takes.
     """
@@ -35,6 +36,7 @@ class Profile:
     name: str = field(default="", compare=False)
     from_mesh: bool = field(default=False, compare=False)
     largest_ball: tuple[float, ...] | None = field(default=None, compare=False)
+    fork: float = field(default=0.0, compare=False)
     doubts: list[str] = field(default_factory=list, compare=False)
     unused: tuple[str, ...] = field(default=(), compare=False)
 
@@ -46,6 +48,7 @@ class Profile:
         from_mesh: bool = False,
         *,
         largest_ball: Floats | None = None,
+        fork: float = 0.0,
         doubts: Sequence[str] = (),
         unused: Sequence[str] = (),
     ) -> None:
@@ -80,13 +83,15 @@ class Profile:
         )
 
         balls = None if largest_ball is None else tuple(np.asarray(largest_ball, float)[order].tolist())
-        vars(self).update(largest_ball=balls, doubts=list(doubts), unused=tuple(unused))
+        vars(self).update(largest_ball=balls, fork=float(fork), doubts=list(doubts), unused=tuple(unused))
 
     def widened(self, factor: float) -> "Profile":
         """With every radius multiplied by `factor`."""
         ball = None if self.largest_ball is None else factor * np.array(self.largest_ball)
         radius = factor * np.array(self.radius)
-        return Profile(self.z, radius, self.name, self.from_mesh, largest_ball=ball, doubts=self.doubts)
+        return Profile(
+            self.z, radius, self.name, self.from_mesh, largest_ball=ball, fork=self.fork, doubts=self.doubts
+        )
 
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""
@@ -97,14 +102,16 @@ class Profile:
         """Where the head is widest, in nm.
 
         The head is what swells most beyond a narrower section, so a base that flares into the dendrite is not
-        taken for it. A spine with no neck has its head at the widest section of its outer half.
+        taken for it. A spine with no neck has its head at the widest section of its outer half. In a
+        branched one, the same holds for the branch.
         """
-        z, radius = self._from_the_base()
+        z, radius = self._beyond(self.fork)
         swelling = radius - np.minimum.accumulate(radius)
         neck = radius[: swelling.argmax() + 1].argmin()
         if radius[neck:].max() > _LEAST_SWELLING * radius[neck]:
             return float(z[neck + radius[neck:].argmax()])
-        outer = np.append(z[-1] / 2, z[z > z[-1] / 2])[::-1]
+        middle = (z[0] + z[-1]) / 2
+        outer = np.append(middle, z[z > middle])[::-1]
         return float(outer[self.radius_at(outer).argmax()])
 
     @property
@@ -115,11 +122,11 @@ class Profile:
     @property
     def neck_radius(self) -> float:
         """The least radius from the base to the head, in nm."""
-        z, radius = self._from_the_base()
+        z, radius = self._beyond(0.0)
         return min(float(radius[z <= self.head_position].min()), self.head_radius)
 
-    def _from_the_base(self) -> tuple[Floats, Floats]:
-        z = np.unique(np.maximum((0.0, *self.z), 0))
+    def _beyond(self, start: float) -> tuple[Floats, Floats]:
+        z = np.unique(np.maximum((start, *self.z), start))
         return z, self.radius_at(z)
 
     def __repr__(self) -> str:

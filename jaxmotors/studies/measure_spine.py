@@ -34,6 +34,7 @@ def measure_spine(
         tip=found.in_file(found.line[-1]).tolist(),
         volume=found.volume,
         volume_ratio=found.volume_ratio,
+        fork=found.profile.fork or None,
         doubts=found.profile.doubts,
     )
     outline = Outline(

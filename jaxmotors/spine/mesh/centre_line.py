@@ -9,10 +9,13 @@ from scipy.ndimage import gaussian_filter1d
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.spine.mesh.base import Base
+from jaxmotors.spine.mesh.bends import arc_of, evened, straightened, turns_back
+from jaxmotors.spine.mesh.forks import last_fork
 from jaxmotors.spine.mesh.sections import section_at
 from jaxmotors.spine.mesh.surface import Surface
 
 _LEVELS = 120
+_LEAST_ASIDE = 0.02
 _SMOOTHING = 0.5
 """In local radii."""
 _CLOSING = 1.5
@@ -26,12 +29,14 @@ class Line(NamedTuple):
 
     Attributes:
         aside: the share of the surface that lies on branches which the line does not enter.
+        fork: the z at which the last of them parts from it, or 0.
     """
 
     z: Floats
     points: Floats
     tangents: Floats
     aside: float = 0.0
+    fork: float = 0.0
 
 
 def centre_line(surface: Surface, base: Base, tip: Floats | None, stations: int) -> Line:
@@ -50,32 +55,65 @@ def centre_line(surface: Surface, base: Base, tip: Floats | None, stations: int)
         raise InputError("the tip is at the base; give two points at opposite ends of the spine")
     levels, centroids, radii, aside = _loops(surface, distance, np.array(way[::-1]))
 
+    fork = last_fork(surface, distance, levels, way[0]) if aside > _LEAST_ASIDE else None
+
     around = distance[way[0]] - levels > _CLOSING * radii
     if base.cap is None:  # From a point, the first loops lie on the end, and on any flare around it.
         on_the_end = (levels < 2 * np.maximum.accumulate(radii)) & (levels < levels[-1] / 4)
         around &= (levels > _CLOSING * radii) & (levels > levels[on_the_end].max(initial=0))
     inside = np.flatnonzero(around)
     kept = slice(inside[0], inside[-1] + 1) if inside.size else slice(0)
-    curve = _smoothed(centroids[kept], radii[kept])
-    if curve is None:  # It is too squat to bend.
-        curve = base.point + np.linspace(0.3, 0.6, 4)[:, None] * (
-            _squat_end(surface, base, tip, way[0]) - base.point
+    forked = 0 if fork is None else fork - (kept.start or 0)
+    if smoothed := _smoothed(centroids[kept], radii[kept], forked):
+        curve, widths = smoothed
+    else:  # It is too squat to bend.
+        end = _squat_end(surface, base, tip, way[0])
+        curve, widths = (
+            base.point + np.linspace(0.3, 0.6, 4)[:, None] * (end - base.point),
+            np.full(4, radii.max()),
         )
     curve = _kept_inside(surface, curve)
-
-    first, last = _unit(curve[0] - curve[1]), _unit(curve[-1] - curve[-2])
-    behind = (base.point - curve[0]) @ first if base.found_from != "guess" else surface.reach(curve[0], first)
-    ahead = surface.reach(curve[-1], last) if tip is None else (tip - curve[-1]) @ last
-    line = _resampled(curve, -behind, ahead, stations)
-    if (
-        base.cap is not None
-    ):  # It begins in the middle of the cap. That moves points only within their sections.
-        offset = base.point - line.points[0]
-        fading = np.maximum(1 - line.z / np.clip(2 * np.linalg.norm(offset), line.z[1], line.z[-1] / 2), 0)
-        shifts = offset - (line.tangents @ offset)[:, None] * line.tangents
-        shifts[0] = offset
-        line = line._replace(points=line.points + fading[:, None] * shifts)
+    line = _extended(surface, straightened(curve, widths), base, tip, stations)
+    if line is None or _doubles_back(line, float(widths[0])):  # It sets out away from its base.
+        curve, widths = np.vstack([base.point, curve]), np.append(widths[0], widths)
+        curve = straightened(*evened(curve, widths, stations))
+        ahead = max(_ahead(surface, curve, tip), 0.0)
+        line = _resampled(curve, 0.0, ahead, stations)
+    if fork is not None:
+        line = line._replace(
+            fork=float(line.z[np.linalg.norm(line.points - centroids[fork], axis=1).argmin()])
+        )
     return line._replace(aside=aside)
+
+
+def _extended(surface: Surface, curve: Floats, base: Base, tip: Floats | None, stations: int) -> Line | None:
+    """Straight on at both ends. It is None if that leaves nothing between the base and the tip."""
+    first = _unit(curve[0] - curve[1])
+    behind = (base.point - curve[0]) @ first if base.found_from != "guess" else surface.reach(curve[0], first)
+    ahead = _ahead(surface, curve, tip)
+    if not behind + arc_of(curve)[-1] + ahead > 0:
+        return None
+    line = _resampled(curve, -behind, ahead, stations)
+    if base.cap is None:
+        return line
+    # It begins in the middle of the cap. That moves points only within their sections.
+    offset = base.point - line.points[0]
+    fading = np.maximum(1 - line.z / np.clip(2 * np.linalg.norm(offset), line.z[1], line.z[-1] / 2), 0)
+    shifts = offset - (line.tangents @ offset)[:, None] * line.tangents
+    shifts[0] = offset
+    return line._replace(points=line.points + fading[:, None] * shifts)
+
+
+def _ahead(surface: Surface, curve: Floats, tip: Floats | None) -> float:
+    last = _unit(curve[-1] - curve[-2])
+    return surface.reach(curve[-1], last) if tip is None else float((tip - curve[-1]) @ last)
+
+
+def _doubles_back(line: Line, radius: float) -> bool:
+    """Near its base, or leaps from there to where it truly begins."""
+    near = line.points[: len(line.z) // 2]
+    radii = np.full(len(near), min(radius, line.z[-1] / 4))
+    return bool(turns_back(near, radii).any() or arc_of(line.points)[-1] > 1.25 * line.z[-1])
 
 
 def _squat_end(surface: Surface, base: Base, tip: Floats | None, farthest: int) -> Floats:
@@ -134,8 +172,10 @@ def _loops(surface: Surface, distance: Floats, way: Integers) -> tuple[Floats, F
     return levels, centroids, radii, float(aside / whole)
 
 
-def _smoothed(points: Floats, radii: Floats) -> Floats | None:
-    """A spline through the centroids that cannot bend much within one diameter. None if they span too little.
+def _smoothed(points: Floats, radii: Floats, fork: int) -> tuple[Floats, Floats] | None:
+    """A spline through the centroids that cannot bend much within one diameter, and the radii along it.
+
+    It is None if they span too little. Before the point `fork`, no swerve is taken for the end.
 
     On the underside of a wide head the centroids stand still or go back. So progress is measured along a
     chain of those that are well apart, and the others are projected onto it.
@@ -146,7 +186,8 @@ def _smoothed(points: Floats, radii: Floats) -> Floats | None:
             chain.append(i)
     if len(chain) < 2:
         return None
-    if (last := _turning_back(points[chain], radii[chain])) is not None:
+    first = int(np.searchsorted(chain, fork)) + 1 if fork > 0 else 1
+    if (last := _turning_back(points[chain], radii[chain], first)) is not None:
         chain = chain[: last + 1]
         points, radii = points[: chain[-1] + 1], radii[: chain[-1] + 1]
     links = np.diff(points[chain], axis=0)
@@ -159,15 +200,17 @@ def _smoothed(points: Floats, radii: Floats) -> Floats | None:
     even = np.linspace(along[0], along[-1], 200)
     points = np.column_stack([np.interp(even, along, axis) for axis in points.T])
     # With these weights the spline averages over a distance of `reach`, which is counted in the even steps.
-    reach = np.clip(_SMOOTHING * np.interp(even, along, radii) / (even[1] - even[0]), 0.5, 200)
+    radii = np.interp(even, along, radii)
+    reach = np.clip(_SMOOTHING * radii / (even[1] - even[0]), 0.5, 200)
     steps = np.arange(len(even), dtype=float)
-    return np.column_stack([make_smoothing_spline(steps, axis, reach**-4, 1.0)(steps) for axis in points.T])
+    axes = [make_smoothing_spline(steps, axis, reach**-4, 1.0)(steps) for axis in points.T]
+    return np.column_stack(axes), radii
 
 
-def _turning_back(points: Floats, radii: Floats) -> int | None:
+def _turning_back(points: Floats, radii: Floats, first: int) -> int | None:
     """The farthest point of a wide head may be on its flank. This is where the centroids swerve toward it."""
     links = _unit(np.diff(points, axis=0))
-    for i in range(1, len(links)):
+    for i in range(first, len(links)):
         is_near_the_end = np.linalg.norm(points[-1] - points[i]) < 2 * radii[i - 1 : i + 1].max()
         if links[i - 1] @ links[i] < 0.3 and is_near_the_end:
             return i
@@ -176,7 +219,7 @@ def _turning_back(points: Floats, radii: Floats) -> int | None:
 
 def _resampled(curve: Floats, begin: float, ahead: float, stations: int) -> Line:
     """The curve from the arc length `begin` to `ahead` of its end, straight where that is beyond it."""
-    arc = np.append(0, np.cumsum(np.linalg.norm(np.diff(curve, axis=0), axis=1)))
+    arc = arc_of(curve)
     z = np.linspace(begin, arc[-1] + ahead, stations)
     if not z[-1] > z[0]:
         raise InputError("no centre line was found from the base to the tip; give both as points")

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Flags, Floats
 from jaxmotors.spine.mesh.ball import room_in_sections, widest_way
+from jaxmotors.spine.mesh.bends import turns_back
 from jaxmotors.spine.mesh.centre_line import Line
 from jaxmotors.spine.mesh.sections import section_at
 from jaxmotors.spine.mesh.surface import Cap, Surface
@@ -22,7 +23,8 @@ class Channel(NamedTuple):
     """Values at each station of the line.
 
     Attributes:
-        points: the line's, with any that lay outside the mesh moved into it.
+        points: the line's. Any that lay outside the mesh are moved into it, unless it would then turn back.
+        is_outside: which those were.
         sections: the radius of a circle with the section's area.
         radius: the same, but for the base. How a spine was cut off or closed there is no obstacle to a
             vesicle.
@@ -31,6 +33,7 @@ class Channel(NamedTuple):
     """
 
     points: Floats
+    is_outside: Flags
     sections: Floats
     radius: Floats
     largest_ball: Floats
@@ -64,6 +67,8 @@ def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
     is_outside = found & np.array([cut.depth <= 0 for cut in cuts])
     is_outside[0] = False  # The base stays where it was found.
     inside = np.where(is_outside[:, None], [cut.deepest for cut in cuts], line.points)
+    if turns_back(inside, radius).any():
+        inside = line.points
     roundness = np.array([cut.inradius for cut in cuts]) / np.sqrt(np.where(found, areas, np.nan) / np.pi)
     tree, is_whole = KDTree(wall), found & (np.arange(len(cuts)) >= first)
     if cap is None:
@@ -74,7 +79,7 @@ def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
         ball = np.minimum(room_in_sections(tree, cuts, radius, is_whole), entrance)
     way = widest_way(wall, cuts, line.z[1], np.sqrt(surface.areas.sum() / _OBSTACLES))
     ball = np.minimum.accumulate(np.minimum(ball, way))
-    return Channel(inside, sections, radius, ball, roundness)
+    return Channel(inside, is_outside, sections, radius, ball, roundness)
 
 
 def _without_spikes(z: Floats, radii: Floats) -> Floats:

@@ -65,7 +65,7 @@ def measure(path: PathLike, base: object = None, tip: object = None, unit: objec
         may_be_cut = user_path(path).suffix.lower() == ".obj" and _check_not_cut_short(surface, start, unused)
         line = centre_line(surface, start, end, STATIONS)
         channel = channel_along(surface, line, start.cap)
-        profile = Profile(_rounded(line.z), _rounded(channel.radius))
+        profile = Profile(_rounded(line.z), _rounded(channel.radius), fork=line.fork)
 
     ratio = float(np.trapezoid(np.pi * channel.sections**2, line.z) / surface.volume)
     holes = [rim for rim in surface.rims if all(rim is not cap for cap in (start.cap, *start.rivals))]
@@ -74,10 +74,10 @@ def measure(path: PathLike, base: object = None, tip: object = None, unit: objec
         "guessed_base": start.found_from == "guess",
         "several_openings": bool(start.rivals),
         "bulk_at_base": start.found_from in ("rim", "cap") and _has_its_bulk_at_the_base(line, channel),
-        "fork": line.aside > 0.05 and tip is None,
+        "fork": (line.aside > 0.05 or line.fork > 0) and tip is None,
         "slab": np.nanmedian(channel.roundness) < 0.55,
         "volume_mismatch": not 0.85 <= ratio <= 1.15,
-        "stray_line": np.mean((channel.points != line.points).any(1)) > 0.05,
+        "stray_line": channel.is_outside.mean() > 0.05,
         "pinched_neck": is_pinched,
         "holes": sum(surface.areas[rim.faces].sum() for rim in holes) > 0.05 * surface.areas.sum(),
         "unused_vertices": may_be_cut,
@@ -91,6 +91,7 @@ def measure(path: PathLike, base: object = None, tip: object = None, unit: objec
         user_path(path).stem,
         from_mesh=True,
         largest_ball=channel.largest_ball,
+        fork=line.fork,
         doubts=[name for name, holds in doubts.items() if holds],
     )
     return Measured(
