@@ -28,6 +28,7 @@ NAMES = (
     "times_accuracy",
     "survey_accuracy",
     "table_shapes",
+    "voxel_accuracy",
     "motor_laws",
     "temperature",
     "emulator_accuracy",

@@ -60,6 +60,7 @@ KINDS = {
     "slack": LENGTH,
     "width": Kind(),
     "error": Kind(),
+    "piece": Kind(whole=True),
     "points": Kind(whole=True, limit=1000),
     "max_events": Kind(limit=1e15),
     "dt": Kind("s", meaning="the time step"),

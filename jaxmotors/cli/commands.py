@@ -15,6 +15,7 @@ from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
 from jaxmotors.results.result import PLOT_SUFFIXES, Result
 from jaxmotors.results.run import Run
+from jaxmotors.spine.reading import Reading
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -195,16 +196,17 @@ def emulate(out: Sequence[str], plot: Picture | None, as_json: bool, check: bool
 @click.argument("path", metavar="FILE")
 @flag("--base", "X,Y,Z", "In the file's own coordinates. [default: the rim or cap, or else a guess]")
 @flag("--tip", "X,Y,Z", "In the file's own coordinates. [default: the farthest point from the base]")
-@together(flags.unit, flags.out, flags.show)
+@together(flags.reading, flags.piece, flags.out, flags.show)
 def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, **given: Flag) -> None:
-    """The radius along a spine, from its PLY, OBJ, STL or OFF mesh."""
+    """The radius along a spine, from a PLY, OBJ, STL or OFF mesh, or a TIFF or .npy stack of labels."""
     check_outputs(out, plot, [path])
     report(jm.measure_spine(path, **given), out, plot, as_json)
 
 
 @cli.command()
 @click.argument("spines", metavar="[FILE_OR_FOLDER]...", nargs=-1)
-@flag("--sizes", "FILE.csv", "In place of files, a table with each spine's length, neck and head.")
+@flag("--sizes", "TABLE", "In place of files, each spine's length, neck and head: CSV, .xlsx or a folder.")
+@flag("--worksheet", "NAME", "Which one of a workbook holds the sizes.")
 @flag(
     "--column",
     "NAME=HEADING",
@@ -226,7 +228,7 @@ def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, 
     "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
 )
 @together(flags.start, flags.along, flags.by, flags.times, flags.population)
-@together(flags.unit, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
+@together(flags.reading, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def survey(
     spines: Sequence[str],
     sizes: str | None,
@@ -242,9 +244,11 @@ def survey(
 
     It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
     """
-    from jaxmotors.spine.sources import sources_in
+    from jaxmotors.spine.sources import files_in
 
-    sources = sources_in(spines, subfolders=given["by"] is not None).values() if spines else ()
+    sources = files_in(
+        spines, Reading(None, given["dendrite"], given["spine_labels"]), given["by"] is not None
+    )
     check_outputs(
         out,
         plot,
@@ -310,7 +314,8 @@ def _study(
     as_json: bool,
     **given: Flag,
 ) -> None:
-    check_outputs(out, plot, [given["profile"], given["along"], given.get("vesicles")])
+    profile = given["profile"].get("file") if isinstance(given["profile"], dict) else given["profile"]
+    check_outputs(out, plot, [profile, given["along"], given.get("vesicles")])
     params, values = flags.arguments_for(function, **given)
     report(function(params, **values), out, plot, as_json)
 

@@ -42,9 +42,6 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
 
 
 start = flag("--start", "NM", "The starting position. [default: 0; at a temperature, the vesicle's radius]")
-profile = flag(
-    "--profile", "FILE", "The spine's shape: a CSV of z and radius, or a mesh. It needs vesicle_radius."
-)
 along = flag(
     "--along", "FILE.csv", "By z or fraction: any of attach_rate, detach_rate, speed, load and viscosity."
 )
@@ -126,12 +123,40 @@ def by(function: Command) -> Command:
     )
 
 
-def unit(function: Command) -> Command:
-    return flag(
-        "--unit",
-        "UNIT",
-        "A mesh's unit, such as um, or a voxel's size, such as 8nm or 4nm,4nm,40nm. [default: inferred]",
+def reading(function: Command) -> Command:
+    text = "A mesh's unit, such as um, or a voxel's size in x, y and z, such as 25nm,25nm,100nm."
+    joined = "The labels of an image to join, such as spine and neck. The rest are left out."
+    return together(
+        flag("--unit", "UNIT", f"{text} [default: inferred; for an image, from its file]"),
+        flag(
+            "--dendrite",
+            "LABEL",
+            "The label of the shaft in an image. Each base is where a spine touches it.",
+        ),
+        click.option("--spines", "spine_labels", metavar="LABEL,LABEL", help=joined),
     )(function)
+
+
+piece = flag("--piece", "N", "Which connected piece of an image's label is the spine.")
+
+
+def profile(function: Command) -> Command:
+    """The command gets `profile` as a path, or as a mapping if there is more to say of the file."""
+
+    @functools.wraps(function)
+    def with_reading(**given: Flag) -> None:
+        keys = {
+            "file": "profile",
+            "unit": "unit",
+            "dendrite": "dendrite",
+            "spines": "spine_labels",
+            "piece": "piece",
+        }
+        own = {key: value for key, name in keys.items() if (value := given.pop(name)) is not None}
+        function(profile=own if own.keys() - {"file"} else own.get("file"), **given)
+
+    text = "The spine's shape: a table of z and radius, a mesh or a label image. It needs vesicle_radius."
+    return together(flag("--profile", "FILE", text), reading, piece)(cast(Command, with_reading))
 
 
 def out(function: Command) -> Command:

@@ -95,11 +95,11 @@ def read_verbatim(path: PathLike, guessed: Callable[[str], None] | None = None) 
     """The file's text with plain newlines. Errors leave naming the file to the caller."""
     raw = read_bytes(path, MAX_TEXT_BYTES)
     if raw.startswith(_WORKBOOKS):
-        raise InputError("is not a text file, but a workbook or an archive; save a spreadsheet as CSV")
-    if raw.startswith(_IMAGES):
         raise InputError(
-            "is an image, which cannot be read; segment it, and give a spine's mesh or a table of its sizes"
+            "is not a text file, but a workbook or an archive; save a spreadsheet as .xlsx or CSV"
         )
+    if raw.startswith(_IMAGES):
+        raise InputError("is an image, and no table; a label image must be a 3D stack in a .tif or .npy file")
     text = decoded(raw, guessed)
     if "\0" in text:
         raise InputError("is not a text file; check that it is the right one")

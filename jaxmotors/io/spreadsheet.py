@@ -1,21 +1,25 @@
-"""Rows and numbers of a CSV file, as spreadsheets save them."""
+"""Rows and numbers of a CSV file or a workbook, as spreadsheets save them."""
 
 import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PathLike, escaped, read_verbatim
 from jaxmotors.io.netcdf import Values
+from jaxmotors.io.workbook import CELLS, is_workbook, sheet_texts
 from jaxmotors.units import plain_text, unit_factor
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+T = TypeVar("T")
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 SPACES = " "
 DELIMITERS = ";\t,|" + SPACES
 NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?(.*)", re.I)
@@ -37,25 +41,70 @@ Row = tuple[int, list[str]]
 
 
 class Spreadsheet(NamedTuple):
-    """The cells are as they were written. Each row is at least as long as the header."""
+    """The cells are as they were written. Each row is at least as long as the header.
+
+    The `title` is the last text that stands alone above the header.
+    """
 
     header: list[str]
     rows: list[Row]
     delimiter: str
+    title: str = ""
 
 
 def read_spreadsheet(
     path: PathLike, known_headings: Callable[[Sequence[str]], int], of: str = "spine"
 ) -> Spreadsheet:
-    """The header is the row with most known headings, so titles may stand above it.
+    """The one table of a file. Errors leave naming the file to the caller."""
+    sheets = read_spreadsheets(path, known_headings, of)
+    known = {name: known_headings(sheet.header) for name, sheet in sheets.items()}
+    return the_one_sheet({name: sheets[name] for name in sheets if known[name] == max(known.values())})
 
-    Blank rows and comments are left out. Errors leave naming the file to the caller.
+
+def the_one_sheet(sheets: Mapping[str, T]) -> T:
+    if len(sheets) > 1:
+        raise InputError(
+            f"has several worksheets that could be meant ({escaped(', '.join(sheets))}); keep one"
+        )
+    return next(iter(sheets.values()))
+
+
+def read_spreadsheets(
+    path: PathLike,
+    known_headings: Callable[[Sequence[str]], int],
+    of: str = "spine",
+    worksheet: str | None = None,
+) -> dict[str, Spreadsheet]:
+    """Those of a workbook by name, or the one of a CSV file.
+
+    The header is the row with most known headings, so titles may stand above it. Blank rows and comments are
+    left out.
     """
-    text = read_verbatim(path, lambda text: _tell_of_encoding(path, text))
-    layouts = [_Layout.of(text, delimiter, known_headings) for delimiter in DELIMITERS]
-    # Columns may be lined up by runs of spaces, with single ones inside a heading or a name.
-    lined_up = re.sub(" {2,}", "\t", re.sub(r"(?m)^ +", "", text))
-    layouts.append(_Layout.of(lined_up, "\t", known_headings)._replace(spaced=True))
+    texts, delimiters = table_texts(path, worksheet)
+    return {name: _spreadsheet(path, text, delimiters, known_headings, of) for name, text in texts.items()}
+
+
+def table_texts(
+    path: PathLike, worksheet: str | None = None, has_names: bool = True
+) -> tuple[dict[str, str], str]:
+    """By the name of the worksheet, if any, and the delimiters that they may have.
+
+    A doubtful encoding matters only to a table that `has_names`.
+    """
+    if is_workbook(path):
+        return sheet_texts(path, worksheet), CELLS
+    return {
+        "": read_verbatim(path, (lambda text: _tell_of_encoding(path, text)) if has_names else None)
+    }, DELIMITERS
+
+
+def _spreadsheet(
+    path: PathLike, text: str, delimiters: str, known_headings: Callable[[Sequence[str]], int], of: str
+) -> Spreadsheet:
+    layouts = [_Layout.of(text, delimiter, known_headings) for delimiter in delimiters]
+    if SPACES in delimiters:  # Columns may be lined up by runs of them, with single ones inside a cell.
+        lined_up = re.sub(" {2,}", "\t", re.sub(r"(?m)^ +", "", text))
+        layouts.append(_Layout.of(lined_up, "\t", known_headings)._replace(spaced=True))
     layout = max(layouts, key=lambda each: (each.known, not each.spaced, each.spaced and each.starts_full()))
     if not layout.header:
         raise InputError(f"is empty; give a header row, and a row for each {of}")
@@ -68,11 +117,7 @@ def read_spreadsheet(
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows; split it")
     header = _header_for_spaces(layout.header, kept) if layout.spaced else layout.header
     filled = [(line, row + [""] * (len(header) - len(row))) for line, row in kept]
-    return Spreadsheet(header, filled, layout.delimiter)
-
-
-def table_text(path: PathLike) -> tuple[str, str | None]:
-    return read_verbatim(path), None
+    return Spreadsheet(header, filled, layout.delimiter, layout.title())
 
 
 def from_frame(frame: "DataFrame", name: str) -> tuple[Spreadsheet, dict[int, Values]]:
@@ -113,6 +158,11 @@ class _Layout(NamedTuple):
 
     def below(self, lenient: bool = False) -> Iterator[Row]:
         return (row for row in rows_of(self.text, self.delimiter, lenient) if row[0] > self.line)
+
+    def title(self) -> str:
+        rows = itertools.takewhile(lambda row: row[0] < self.line, rows_of(self.text, self.delimiter, True))
+        alone = [tidy(row[0]) for _, row in rows if not any(cell.strip() for cell in row[1:])]
+        return next((text for text in reversed(alone) if re.search(r"[^\W_]", text)), "")
 
     def starts_full(self) -> bool:
         first = itertools.islice(self.below(lenient=True), 1000)
@@ -226,6 +276,8 @@ def decimal_mark(columns: Iterable[Iterable[tuple[int, str]]], delimiter: str) -
         )
     if sure:
         return next(iter(sure))
+    if delimiter == CELLS and "," not in unsure:
+        return "."
     usual = "," if delimiter == ";" else "."
     everywhere = all(re.search("[.,]", number) for _, number in numbers) and len(unsure) == 1
     doubtful = [found for mark, found in unsure.items() if mark != usual and not everywhere]

@@ -7,18 +7,18 @@ from collections.abc import Mapping
 from jaxmotors.errors import InputError, unknown
 from jaxmotors.io.files import PathLike, read_text
 
-SECTIONS = ("up", "down", "parameters", "draw", "along")
+SECTIONS = ("up", "down", "parameters", "draw", "along", "profile")
 
 
 def flatten(section: Mapping[str, object]) -> dict[str, object]:
     """A section with `[up]` and `[down]` as dotted names, and `[parameters]` merged in.
 
-    `[draw]` and `[along]` stay sections.
+    `[draw]`, `[along]` and `[profile]` stay sections.
     """
     flat: dict[str, object] = {}
     for key, value in section.items():
         entries = {key: value}
-        if isinstance(value, dict) and key in ("draw", "along"):
+        if isinstance(value, dict) and key in ("draw", "along", "profile"):
             entries = {key: flatten(value)}
         elif isinstance(value, dict):
             if key not in SECTIONS:

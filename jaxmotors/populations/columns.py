@@ -22,7 +22,7 @@ from jaxmotors.io.spreadsheet import (
 from jaxmotors.parameters import CONTINUOUS_NAMES, DECLARED, checked_parameter
 from jaxmotors.populations.laws import Atoms
 from jaxmotors.quantities import KINDS, scalar
-from jaxmotors.spine.headings import LENGTH_UNIT, MISSING, Column, columns_in, places_of
+from jaxmotors.spine.headings import LENGTH_UNIT, MISSING, Column, columns_in, places_of, with_row_of_units
 from jaxmotors.spine.summary_rows import summary_rows
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def read_vesicles(table: "PathLike | DataFrame") -> tuple[list[str], Atoms]:
             sheet = read_spreadsheet(table, lambda header: len(places_of(header, _HEADINGS, {})), "vesicle")
         else:
             sheet = from_frame(table, "vesicles")[0]
-        sheet, columns = _with_row_of_units(sheet, _columns_of(sheet))
+        sheet, columns = with_row_of_units(sheet, _columns_of(sheet))
         summaries = summary_rows([row for _, row in sheet.rows], None)
         rows = [row for i, row in enumerate(sheet.rows) if i not in summaries]
         if summaries:
@@ -116,22 +116,6 @@ def _columns_of(sheet: Spreadsheet) -> dict[str, Column]:
             f"note: these columns of the vesicles are no parameters, and play no part: {listed}\n"
         )
     return dict(sorted(columns.items()))
-
-
-def _with_row_of_units(
-    sheet: Spreadsheet, columns: dict[str, Column]
-) -> tuple[Spreadsheet, dict[str, Column]]:
-    """Units may stand in a row of their own, below the header."""
-    first = {
-        name: tidy(row[column.place]).strip("()[]-– ")
-        for _, row in sheet.rows[:1]
-        for name, column in columns.items()
-    }
-    units = {name: cell for name, cell in first.items() if cell.lower() not in MISSING}
-    if not units or any(re.match(r"[+-]?[.,]?\d(?!/)", cell) for cell in units.values()):
-        return sheet, columns
-    named = {name: column._replace(unit=units.get(name, column.unit)) for name, column in columns.items()}
-    return sheet._replace(rows=sheet.rows[1:]), named
 
 
 def _numbers_in(cells: Sequence[str], columns: Mapping[str, Column], decimal: str) -> list[float]:

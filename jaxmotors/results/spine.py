@@ -20,6 +20,7 @@ from jaxmotors.spine.profile import Profile
 _BASES = {
     "rim": "an open rim",
     "cap": "the cap where it was cut off",
+    "dendrite": "where it touches the dendrite",
     "given": "as given",
     "guess": "a guess",
 }
@@ -32,6 +33,7 @@ class SpineRun(Run):
     name: str = setting()
     unit: str = setting()
     unit_inferred: bool = setting()
+    unit_from_file: bool | None = setting()
     base: list[float] = setting()
     base_from: str = setting()
     tip: list[float] = setting()
@@ -81,7 +83,7 @@ class Spine(Result[SpineRun]):
 
     @property
     def base_from(self) -> str:
-        """What marked the base: "rim", "cap", "given" or "guess"."""
+        """What marked the base: "rim", "cap", "dendrite", "given" or "guess"."""
         return self._run.base_from
 
     @property
@@ -128,9 +130,9 @@ class Spine(Result[SpineRun]):
     def _footer(self) -> list[str]:
         run = self._run
         base, tip = (point_text(np.array(point)) for point in (run.base, run.tip))
+        origin = "as the image says" if run.unit_from_file else "as given"
         return [
-            f"The file's unit is {run.unit}, "
-            f"{'inferred from its size' if run.unit_inferred else 'as given'}.",
+            f"The file's unit is {run.unit}, {'inferred from its size' if run.unit_inferred else origin}.",
             f"The base is at {base} ({_BASES[run.base_from]}), and the tip at {tip}.",
             *(f"Doubt {name}: {DOUBTS.get(name, '')}." for name in self.doubts),
         ]

@@ -41,9 +41,11 @@ class SurveyRun(TimedRun):
 
     `carried` are the headings of the user's own columns, and `by` is the one that groups the spines.
     `from_columns` has the heading of each parameter that every spine has its own value of.
+    `supplied_neck_radius` is that of all the spines of a table that has none.
     """
 
     parameters: Parameters = setting(Parameters(), store=_motors_only, load=restore)
+    supplied_neck_radius: float | None = setting()
     viscosity: float = setting()
     drag_law: str = setting()
     atlas_events: float | None = setting(null=True)
@@ -262,6 +264,7 @@ class Survey(Timed[SurveyRun]):
         starts = {row.start_position for row in self._rows if row.start_position}
         return {
             "start": "the vesicle's radius" if len(starts) > 1 else min(starts, default=None),
+            "neck_radius": self._run.supplied_neck_radius,
             "viscosity": unless_default(self._run.viscosity, DEFAULT_VISCOSITY),
             "drag_law": unless_default(self._run.drag_law, DRAG_LAWS[0]),
         }

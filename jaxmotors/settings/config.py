@@ -23,6 +23,7 @@ Setting: TypeAlias = object
 """A checked value: a number, a word, a profile, a list of numbers, or None."""
 
 METHODS = ("direct", "milestones")
+PROFILE_KEYS = ("file", "unit", "dendrite", "spines", "piece", "base", "tip")
 EVERY_EVENT = "event"
 RUN_SETTINGS = (
     *("model", "seed", "workers", "device", "initial_velocity", "max_time"),
@@ -48,6 +49,8 @@ def checked_value(name: str, value: object, spelling: str, folder: Path = Path()
             return value
         case "profile" if isinstance(value, str | Path):
             return read_profile(folder / user_path(value))
+        case "profile" if isinstance(value, Mapping):
+            return _profile_from(value, folder)
         case "profile":
             raise InputError(f"profile = {value!r} is not a path; give the name of a CSV file or a mesh")
         case "along":
@@ -83,6 +86,17 @@ def checked_value(name: str, value: object, spelling: str, folder: Path = Path()
         if name in (*RUN_SETTINGS, "slack")
         else registry.checked_option(name, value, spelling)
     )
+
+
+def _profile_from(given: Mapping[str, object], folder: Path) -> Profile:
+    """A file, with how to read it."""
+    values = {word("key of profile", name, PROFILE_KEYS): value for name, value in given.items()}
+    if "file" not in values:
+        raise InputError(
+            f"{', '.join(values) or 'profile'} needs a spine's file; add --profile FILE, or file ="
+        )
+    path = folder / user_path(values.pop("file"))  # type: ignore[arg-type]
+    return read_profile(path, spine_labels=values.pop("spines", None), **values)  # type: ignore[arg-type]
 
 
 def checked(

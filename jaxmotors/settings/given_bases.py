@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 
 from jaxmotors.errors import InputError, located, unknown
 from jaxmotors.io.files import PathLike
 from jaxmotors.io.spreadsheet import decimal_mark, number_in, read_spreadsheet, tidy
 from jaxmotors.spine.headings import columns_in, places_of
-from jaxmotors.spine.mesh.formats import is_mesh
 from jaxmotors.spine.points import Point, checked_point
+from jaxmotors.spine.reading import Unmeasured
+from jaxmotors.spine.sources import Found
 
 Bases = PathLike | Mapping[str, Point]
 _COLUMNS = ("name", "x", "y", "z")
 
 
-def bases_for(sources: Mapping[str, object], bases: Bases | None) -> dict[str, Point]:
+def bases_for(sources: Mapping[str, Found], bases: Bases | None) -> dict[str, Point]:
     """By the survey's name for each spine. The user may name one by its file too."""
     if bases is None:
         return {}
@@ -30,11 +30,11 @@ def bases_for(sources: Mapping[str, object], bases: Bases | None) -> dict[str, P
         return _matched(sources, _read(bases))
 
 
-def _matched(sources: Mapping[str, object], given: list[tuple[str, Point | None]]) -> dict[str, Point]:
+def _matched(sources: Mapping[str, Found], given: list[tuple[str, Point | None]]) -> dict[str, Point]:
     by_file: dict[str, list[str]] = {}
-    for name, source in sources.items():
-        if isinstance(source, Path):
-            for alias in {tidy(each) for each in (name, source.stem, source.name, str(source))}:
+    for name, (_, path) in sources.items():
+        if path is not None:
+            for alias in {tidy(each) for each in (name, path.stem, path.name, str(path))}:
                 by_file.setdefault(alias, []).append(name)
     points: dict[str, Point] = {}
     for name, point in given:
@@ -45,8 +45,7 @@ def _matched(sources: Mapping[str, object], given: list[tuple[str, Point | None]
             raise InputError(f"{name!r} could be {' or '.join(matches[:3])}; use one of those names")
         if point is None:
             continue
-        source = sources[matches[0]]
-        if not (isinstance(source, Path) and is_mesh(source)):
+        if not isinstance(sources[matches[0]].spine, Unmeasured):
             raise InputError(f"{name!r} is not a mesh's file, so it has no use for a base; remove it")
         if matches[0] in points:
             raise InputError(f"{name!r} has two bases; keep one")

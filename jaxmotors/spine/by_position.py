@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeAlias
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike
 from jaxmotors.io.spreadsheet import (
-    DELIMITERS,
     NUMBER_AND_UNIT,
     SPACES,
     Row,
@@ -17,7 +16,8 @@ from jaxmotors.io.spreadsheet import (
     nanometres_in,
     number_in,
     rows_of,
-    table_text,
+    table_texts,
+    the_one_sheet,
     tidy,
 )
 from jaxmotors.quantities import scalar
@@ -53,8 +53,13 @@ class _Header(NamedTuple):
 
 def read_by_position(path: PathLike, find: Finder, needs: str) -> ByPosition:
     """`needs` names the columns, for an error. Errors leave naming the file to the caller."""
-    text, known_delimiter = table_text(path)
-    delimiter, header, rows = _layout(plain_text(text), find, known_delimiter, needs)
+    texts, delimiters = table_texts(path, has_names=False)
+    layouts = {
+        name: found for name, text in texts.items() if (found := _layout(plain_text(text), find, delimiters))
+    }
+    if not layouts:
+        raise InputError(f"has no header row with the columns {needs}; add one")
+    delimiter, header, rows = the_one_sheet(layouts)
     columns = header.columns
     if rows and (units := units_in(rows[0][1], columns)):
         columns, rows = units, rows[1:]
@@ -100,9 +105,9 @@ def number_from(name: str, value: object, unit: str, label: str | None = None) -
     return float(share)
 
 
-def _layout(text: str, find: Finder, known: str | None, needs: str) -> tuple[str, _Header, list[Row]]:
+def _layout(text: str, find: Finder, delimiters: str) -> tuple[str, _Header, list[Row]] | None:
     """The delimiter, the header, and the numbered rows below it."""
-    for delimiter in known or DELIMITERS:
+    for delimiter in delimiters:
         rows, header = _rows(text, delimiter), None
         try:
             for line, row in rows:
@@ -121,7 +126,7 @@ def _layout(text: str, find: Finder, known: str | None, needs: str) -> tuple[str
                 return delimiter, header, list(itertools.islice(below, MAX_POINTS + 2))
         except csv.Error:
             continue
-    raise InputError(f"has no header row with the columns {needs}; add one")
+    return None
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

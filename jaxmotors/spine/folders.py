@@ -7,14 +7,18 @@ from pathlib import Path
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import is_litter
+from jaxmotors.io.spreadsheet import TABLE_SUFFIXES
 from jaxmotors.spine.mesh.formats import MESH_SUFFIXES
-from jaxmotors.spine.reading import CSV_SUFFIXES
+from jaxmotors.spine.reading import IMAGE_READERS
 
 _NOT_SPINES = ("readme", "license", "licence", "notes")
 
 
-def spine_files(path: Path, subfolders: bool = False) -> list[Path]:
-    """The meshes and profiles that are directly in a folder or its `subfolders`, or else the one file."""
+def spine_files(path: Path, subfolders: bool = False, has_labels: bool = False) -> list[Path]:
+    """The spines' files that are directly in a folder or its `subfolders`, or else the one file.
+
+    Images beside meshes are likely to be what those were made from, so they count only if it `has_labels`.
+    """
     if not os.path.isdir(path):
         return [path]
     try:
@@ -30,16 +34,18 @@ def spine_files(path: Path, subfolders: bool = False) -> list[Path]:
                 *entries,
                 *(file for folder in inner for file in sorted(folder.iterdir(), key=_natural)),
             )
-            if file.suffix.lower() in (*MESH_SUFFIXES, *CSV_SUFFIXES)
+            if file.suffix.lower() in (*MESH_SUFFIXES, *TABLE_SUFFIXES, *IMAGE_READERS)
             and not (is_litter(file.name) or file.stem.lower() in _NOT_SPINES or os.path.isdir(file))
             and not _is_a_survey(file)
         ]
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
+    if not has_labels and any(file.suffix.lower() in MESH_SUFFIXES for file in files):
+        files = [file for file in files if file.suffix.lower() not in IMAGE_READERS]
     if not files:
         raise InputError(
-            f"{path} holds no mesh or CSV profile; give the folder that they are directly in, or group its "
-            "subfolders with --by folder"
+            f"{path} holds no mesh or CSV profile, and no label image; give the folder that they are "
+            "directly in, or group its subfolders with --by folder"
         )
     return files
 

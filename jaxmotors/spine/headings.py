@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from jaxmotors.errors import InputError, unknown
-from jaxmotors.io.spreadsheet import tidy
+from jaxmotors.io.spreadsheet import Spreadsheet, tidy
 
 LENGTH_UNIT = (
     r"(?:[pnuµμmcdk]?m|(?:pico|nano|micro|milli|centi|deci|kilo)?met(?:er|re)s?|microns?|å|ångströms?"
@@ -39,7 +39,7 @@ def places_of(
             or [
                 place
                 for place, (stem, _) in enumerate(split)
-                if _key(sought) in (_key(stem), _key(headings[place]))
+                if key_of(sought) in (key_of(stem), key_of(headings[place]))
             ]
         )
         if places:
@@ -68,9 +68,34 @@ def units_in(row: Sequence[str], columns: Mapping[str, Column]) -> dict[str, Col
     is_dashes = any(cells.values()) and all(cell.strip("()[]-–— ") == "" for cell in cells.values())
     if not (is_dashes or any(units.values())):
         return None
-    if not all(re.fullmatch(rf"{_UNIT}|/s|(?:deg|°)?[kc]", unit, re.I) for unit in units.values() if unit):
+    if not all(_is_unit(name, unit) for name, unit in units.items() if unit):
         return None
     return {name: column._replace(unit=units[name] or column.unit) for name, column in columns.items()}
+
+
+def with_row_of_units(
+    sheet: Spreadsheet, columns: Mapping[str, Column]
+) -> tuple[Spreadsheet, dict[str, Column]]:
+    """Without such a row, if it has one."""
+    if not sheet.rows:
+        return sheet, dict(columns)
+    first = sheet.rows[0][1]
+    is_rule = set("".join(first).replace(" ", "")) in ({"-"}, {"–"})
+    units = units_in(first, columns)
+    if is_rule or (units and any(_spelled(tidy(first[column.place])) for column in columns.values())):
+        return sheet._replace(rows=sheet.rows[1:]), units or dict(columns)
+    return sheet, dict(columns)
+
+
+def _is_unit(name: str, text: str) -> bool:
+    """A size's must be a length or a volume. Any other's is whatever is no number."""
+    if name in ("z", "radius", "diameter", "length") or name.startswith(("neck_", "head_")):
+        return bool(re.fullmatch(f"{VOLUME_UNIT}|{LENGTH_UNIT}", text, re.I))
+    return not re.match(r"[+-]?[.,]?\d(?!/)", text)
+
+
+def unit_of(heading: str) -> str:
+    return _split(heading)[1]
 
 
 def _split(heading: str) -> tuple[str, str]:
@@ -86,5 +111,5 @@ def _spelled(unit: str) -> str:
     return "" if unit.lower() in MISSING else unit
 
 
-def _key(heading: str) -> str:
+def key_of(heading: str) -> str:
     return re.sub(r"^# |[\s_.-]", "", heading).casefold()

@@ -1,5 +1,6 @@
 """The shape of a spine."""
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -92,6 +93,11 @@ class Profile:
         return Profile(
             self.z, radius, self.name, self.from_mesh, largest_ball=ball, fork=self.fork, doubts=self.doubts
         )
+
+    def with_doubts(self, doubts: Sequence[str]) -> "Profile":
+        other = copy.copy(self)
+        vars(other)["doubts"] = list(doubts)
+        return other
 
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""

@@ -8,22 +8,31 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, located
-from jaxmotors.io.files import PathLike, storable
+from jaxmotors.io.files import PathLike, escaped, storable
 from jaxmotors.io.netcdf import Values
 from jaxmotors.io.spreadsheet import (
     Spreadsheet,
     decimal_mark,
-    from_frame,
     nanometres_in,
     number_in,
-    read_spreadsheet,
     tidy,
 )
-from jaxmotors.spine.headings import LENGTH_UNIT, MISSING, Column, columns_in, places_of
+from jaxmotors.spine.headings import (
+    LENGTH_UNIT,
+    MISSING,
+    VOLUME_UNIT,
+    Column,
+    columns_in,
+    places_of,
+    with_row_of_units,
+)
 from jaxmotors.spine.lengths import Unit, inferred_unit
 from jaxmotors.spine.neck_and_head import neck_and_head
 from jaxmotors.spine.profile import Profile, distinct_names
+from jaxmotors.spine.size_columns import COLUMNS, NECK, lacking, missing_parts, size_columns
+from jaxmotors.spine.size_tables import table_of_sizes
 from jaxmotors.spine.specimen import Specimen
 from jaxmotors.spine.summary_rows import summary_rows
 
@@ -38,11 +47,11 @@ _POSSIBLE = {
     "neck_diameter": (10, 3000),
     "head_radius": (15, 2500),
     "head_diameter": (30, 5000),
+    "head_volume": (15, 2500),
     "neck_length": (20, 15_000),
 }
 _USUAL = {"length": (100, 7000), "neck": (10, 1000), "head": (25, 1500)}
 _ABSURD = 1e6
-COLUMNS = ("name", *_POSSIBLE)
 _LONGEST_TEXT = 2000
 
 
@@ -57,42 +66,66 @@ class Cells(NamedTuple):
 class Sizes(NamedTuple):
     """The rows by their names, whether their unit was inferred, and the table's other columns.
 
-    Those of them that hold `parameters` are there too, by name.
+    Those of them that hold `parameters` are there too, by name. `supplied_neck` is the radius that all the
+    spines were given, if the table has none.
     """
 
     rows: dict[str, Specimen]
     unit_inferred: bool
     others: list[tuple[str, Values]]
     parameters: dict[str, Cells]
+    supplied_neck: float | None
 
 
-def read_sizes(table: "PathLike | DataFrame", own: Mapping[str, str], unit: Unit | None) -> Sizes:
+def read_sizes(
+    table: "PathLike | DataFrame",
+    own: Mapping[str, str],
+    unit: Unit | None,
+    worksheet: str | None = None,
+    neck_radius: float | None = None,
+) -> Sizes:
     """`own` gives the user's headings for any of `COLUMNS`. Its other names are those of parameters.
 
-    `unit` is that of the columns whose headings have none.
+    `unit` is that of the columns whose headings have none. `neck_radius` serves a table that has no neck.
     """
     if unit and len(set(unit.sides)) > 1:
         raise InputError(
             f"unit = {unit.name} has unequal sides, but a table's sizes have no direction; give one unit"
         )
-    if isinstance(table, str | os.PathLike):
-        with located(table):
-            sheet = read_spreadsheet(table, lambda header: len(places_of(header, COLUMNS, own)))
-            return _sizes_in(sheet, own, unit, {})
-    sheet, numeric = from_frame(table, "sizes")
-    with located("the table of sizes"):
-        return _sizes_in(sheet, own, unit, numeric)
+    of_sizes = {name: heading for name, heading in own.items() if name in COLUMNS}
+    with located(table if isinstance(table, str | os.PathLike) else "the table of sizes"):
+        sheet, numeric = table_of_sizes(table, of_sizes, worksheet)
+        columns = size_columns(sheet, of_sizes)
+        if missing := missing_parts([*columns, *(["neck_radius"] if neck_radius else [])]):
+            raise lacking(missing[0], sheet, columns)
+        further = {name: heading for name, heading in own.items() if name not in COLUMNS}
+        supplied = None if columns.keys() & set(NECK) else neck_radius
+        _tell_of_headings(sheet.header, {name: columns[name] for name in columns.keys() - own.keys()})
+        return _sizes_in(sheet, columns, further, unit, numeric, supplied)
+
+
+def _tell_of_headings(header: Sequence[str], columns: Mapping[str, Column]) -> None:
+    """Of those that are another program's."""
+    others = [
+        f"{name} is {escaped(tidy(header[columns[name].place]))}"
+        for name in COLUMNS[1:]
+        if name in columns and not places_of([header[columns[name].place]], [name], {})
+    ]
+    if others:
+        Messages().write(f"note: in the table of sizes, {', and '.join(others)}\n")
 
 
 def _sizes_in(
-    sheet: Spreadsheet, own: Mapping[str, str], unit: Unit | None, numeric: Mapping[int, Values]
+    sheet: Spreadsheet,
+    columns: dict[str, Column],
+    further: Mapping[str, str],
+    unit: Unit | None,
+    numeric: Mapping[int, Values],
+    neck_radius: float | None,
 ) -> Sizes:
-    further = {name: heading for name, heading in own.items() if name not in COLUMNS}
-    own = {name: heading for name, heading in own.items() if name in COLUMNS}
-    columns = _needed(columns_in(sheet.header, COLUMNS, own), own, sheet.header)
     of_parameters, first_row = columns_in(sheet.header, further, further), sheet.rows[:1]
     names = columns.pop("name", None)
-    sheet, columns = _with_row_of_units(sheet, columns)
+    sheet, columns = with_row_of_units(sheet, columns)
     if not sheet.rows:
         raise InputError("has no rows below its header; add one for each spine")
     if any(len(cell) > _LONGEST_TEXT for _, row in sheet.rows for cell in row):
@@ -124,7 +157,7 @@ def _sizes_in(
             if i in summaries:
                 raise InputError(f"it sums up the others ({summaries[i]}), and is no spine")
             sizes = {name: _size(name, cells[name][i], decimal, units[name]) for name in columns}
-            rows[label] = Specimen(_profile(label, sizes, is_inferred), unit=_stated(units))
+            rows[label] = Specimen(_profile(label, sizes, is_inferred, neck_radius), unit=_stated(units))
         except InputError as error:
             rows[label] = Specimen(None, storable(f"row {line}: {error}"))
 
@@ -147,44 +180,7 @@ def _sizes_in(
         parameters[name] = Cells(
             texts, own_unit, decimal_mark([zip(lines, texts, strict=True)], sheet.delimiter)
         )
-    return Sizes(rows, is_inferred, others, parameters)
-
-
-def _needed(
-    columns: Mapping[str, Column], own: Mapping[str, str], header: Sequence[str]
-) -> dict[str, Column]:
-    """Those to read. A radius or a diameter that the user names sets the other aside."""
-    needed = dict(columns)
-    for choices in ("length",), ("neck_radius", "neck_diameter"), ("head_radius", "head_diameter"):
-        if not needed.keys() & set(choices):
-            listed = ", ".join(tidy(heading) for heading in header[:30])
-            raise InputError(
-                f"has no column named {' or '.join(choices)}, among {listed}; say which it is, as in "
-                f"--column {choices[-1]}=HEADING, or columns= in Python"
-            )
-        if own.keys() & set(choices):
-            needed = {name: column for name, column in needed.items() if name in own or name not in choices}
-    return needed
-
-
-def _with_row_of_units(
-    sheet: Spreadsheet, columns: Mapping[str, Column]
-) -> tuple[Spreadsheet, dict[str, Column]]:
-    """Units may stand in a row of their own, below the header."""
-    first = {
-        name: tidy(row[column.place]).strip("()[]")
-        for _, row in sheet.rows[:1]
-        for name, column in columns.items()
-    }
-    first = {name: "" if cell.lower() in MISSING else cell for name, cell in first.items()}
-    is_dashes = any(set("".join(row).replace(" ", "")) in ({"-"}, {"–"}) for _, row in sheet.rows[:1])
-    if not (is_dashes or any(first.values())) or not all(
-        re.fullmatch(LENGTH_UNIT, cell, re.I) for cell in first.values() if cell
-    ):
-        return sheet, dict(columns)
-    return sheet._replace(rows=sheet.rows[1:]), {
-        name: column._replace(unit=first[name] or column.unit) for name, column in columns.items()
-    }
+    return Sizes(rows, is_inferred, others, parameters, neck_radius)
 
 
 def _without_continued_lists(
@@ -209,26 +205,41 @@ def _without_continued_lists(
 def _unit_of(
     name: str, column: Column, cells: Sequence[str], decimal: str, given: Unit | None
 ) -> Unit | None:
-    """None if no number in the column needs one."""
-    if column.unit and (given is None or re.fullmatch(LENGTH_UNIT, column.unit, re.I)):
-        if not re.fullmatch(LENGTH_UNIT, column.unit, re.I):
-            raise InputError(
-                f"the column {name} is in {column.unit!r}, which is no unit of length; give its size with "
-                "--unit"
-            )
-        scale = nanometres_in(column.unit, f"the column {name}")
+    """None if no number in the column needs one. That of a volume is the side of its cube."""
+    kind, pattern = ("volume", VOLUME_UNIT) if name == "head_volume" else ("length", LENGTH_UNIT)
+    if re.fullmatch(pattern, column.unit, re.I):
+        scale = _side_in(name, column.unit, f"the column {name}")
         return Unit(column.unit, (scale, scale, scale))
+    if column.unit and given is None:
+        raise InputError(
+            f"the column {name} is in {column.unit!r}, which is no unit of {kind}; give its size with --unit"
+        )
     numbers = (number_in(cell, decimal) for cell in cells)
     bare = [number[0] for number in numbers if number and not number[1] and number[0] > 0]
     if given or not bare:
         return given
-    unit = inferred_unit(statistics.median(bare), *_POSSIBLE[name])
+    unit = inferred_unit(_as_length(name, statistics.median(bare)), *_POSSIBLE[name])
     if unit is None:
         raise InputError(
             f"the median {name} is {statistics.median(bare):.3g}, which is not that of a spine in µm, nm or "
             "m; give the unit in the header, with --unit, or unit= in Python"
         )
     return unit
+
+
+def _as_length(name: str, number: float) -> float:
+    """A volume stands for the radius of its sphere."""
+    return (3 * number / (4 * np.pi)) ** (1 / 3) if name == "head_volume" else number
+
+
+def _side_in(name: str, unit: str, said: str) -> float:
+    """In nm: the unit, or for a volume the side of its cube."""
+    if name != "head_volume":
+        return nanometres_in(unit, said)
+    if not re.fullmatch(VOLUME_UNIT, unit, re.I):
+        raise InputError(f"{said}: {unit} is no unit of volume; use one such as um^3")
+    side = re.sub(r"(?i)^cubic[ _]|(\^|\*\*)?[3³]$", "", unit)
+    return {"fl": 1000.0, "al": 100.0}.get(side.lower()) or nanometres_in(side, said)
 
 
 def _stated(units: Mapping[str, Unit | None]) -> str:
@@ -239,7 +250,7 @@ def _stated(units: Mapping[str, Unit | None]) -> str:
 
 
 def _size(name: str, cell: str, decimal: str, unit: Unit | None) -> float | None:
-    """In nm; None for an empty cell."""
+    """In nm; None for an empty cell. A volume gives the radius of its sphere."""
     if cell.lower() in MISSING:
         return None
     found = number_in(cell, decimal)
@@ -248,17 +259,18 @@ def _size(name: str, cell: str, decimal: str, unit: Unit | None) -> float | None
     number, own_unit = found
     if number < 0 or (number == 0 and name != "neck_length"):
         raise InputError(f"{name} = {cell} is not positive")
-    if own_unit:
-        size = number * nanometres_in(own_unit, f"{name} = {cell!r}")
-    else:
-        size = number * unit.sides[0] if unit else 0.0
+    scale = _side_in(name, own_unit, f"{name} = {cell!r}") if own_unit else unit.sides[0] if unit else 0.0
+    size = _as_length(name, number) * scale
     if size > _ABSURD or (size < 1 / _ABSURD and name != "neck_length"):
         raise InputError(f"{name} = {size:g} nm is no size of a spine")
     return float(f"{size:.14g}")
 
 
-def _profile(name: str, sizes: Mapping[str, float | None], is_inferred: bool) -> Profile:
-    found = {"length": sizes["length"], "neck": _radius("neck", sizes), "head": _radius("head", sizes)}
+def _profile(
+    name: str, sizes: Mapping[str, float | None], is_inferred: bool, neck_radius: float | None
+) -> Profile:
+    neck, head = neck_radius or _radius("neck", sizes), sizes.get("head_volume") or _radius("head", sizes)
+    found = {"length": sizes["length"], "neck": neck, "head": head}
     known = {part: size for part, size in found.items() if size is not None}
     if missing := [part for part in found if part not in known]:
         raise InputError("it is empty" if not known else f"it has no size for the {' or the '.join(missing)}")
@@ -268,6 +280,7 @@ def _profile(name: str, sizes: Mapping[str, float | None], is_inferred: bool) ->
             low / leeway <= known[part] <= high * leeway for part, (low, high) in _USUAL.items()
         ),
         "no_neck": known["neck"] > known["head"],
+        "assumed_neck": neck_radius is not None,
     }
     z, radius = neck_and_head(known["length"], known["neck"], known["head"], sizes.get("neck_length"))
     return Profile(

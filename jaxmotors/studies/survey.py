@@ -42,7 +42,9 @@ from jaxmotors.settings.given_bases import Bases, bases_for
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
 from jaxmotors.spine.headings import places_of
 from jaxmotors.spine.lengths import checked_unit
-from jaxmotors.spine.sizes import COLUMNS, Sizes, read_sizes
+from jaxmotors.spine.reading import Reading
+from jaxmotors.spine.size_columns import COLUMNS
+from jaxmotors.spine.sizes import Sizes, read_sizes
 from jaxmotors.spine.sources import Source, sources_in, specimens_of
 from jaxmotors.spine.specimen import Specimen
 from jaxmotors.trials import advice
@@ -64,11 +66,14 @@ def survey(
     vesicle_radius: Quantities | None = None,
     length: Quantities | None = None,
     start: Quantity | None = None,
-    unit: Quantity | None = None,
+    unit: Quantities | None = None,
+    dendrite: Quantities | None = None,
+    spine_labels: Quantities | None = None,
     bases: Bases | None = None,
     sheet: PathLike | None = None,
     sizes: "PathLike | DataFrame | None" = None,
     columns: Mapping[str, str] | None = None,
+    worksheet: str | None = None,
     by: str | None = None,
     within: Quantities | None = None,
     retry: Quantity | None = None,
@@ -94,19 +99,24 @@ def survey(
     own too.
 
     Args:
-        spines: meshes, CSV profiles, folders of them, and `Profile` or `Spine` objects.
+        spines: meshes, label images, CSV profiles, folders of them, and `Profile` or `Spine` objects. An
+            image may be an array by z, y and x too, and gives a row for each of its spines.
         params: the motors.
         vesicle_radius, length: in nm; either may be a sequence. The default length is "head" for a mesh or a
             table, else 200.
         start: in nm. By default it is the base, or at a temperature the vesicle's radius.
         unit: that of every mesh, or of the table's columns whose headings have none. By default it is
-            inferred.
+            inferred. For an image it is the voxel's size, as in `measure_spine`.
+        dendrite, spine_labels: as for `measure_spine`.
         bases: for some of the meshes, the base in the file's own coordinates: a mapping from names to points,
             or a CSV file with the columns name, x, y and z.
         sheet: a PDF file in which to draw each spine with its base, centre line, neck, head and doubts.
-        sizes: in place of `spines`, a CSV file or a DataFrame with a row for each spine. Its columns are
-            `name`, `length`, `neck_radius` or `neck_diameter`, `head_radius` or `head_diameter`, and
-            optionally `neck_length`. Any others are carried into the result.
+        sizes: in place of `spines`, a CSV file, a workbook or a DataFrame with a row for each spine. Its
+            columns are `name`, `length`, `neck_radius` or `neck_diameter`, `head_radius`, `head_diameter` or
+            `head_volume`, and optionally `neck_length`. Any others are carried into the result. It may also
+            have a row for each spine and statistic, or be a folder of statistics, as Imaris writes them. If
+            it has no neck, set `neck_radius`.
+        worksheet: which one of a workbook holds the sizes.
         columns: your own headings for those, such as `{"neck_diameter": "nMin"}`. Any parameter may have one
             too, as in `{"up.motors": "myosins"}`, and then has its own value in each row.
         by: a column by which to group the spines. For files, any other name stands for their folder's, and a
@@ -128,15 +138,27 @@ def survey(
     options = {name: settings.pop(name) for name in registry.all_options() if name in settings}
     questions, population = checked_questions(within, retry, pause), Vesicles.of(draw, vesicles, sample_size)
     headings = _checked_columns(columns)
-    changes = _checked_changes(params, settings)
+    changes = expand(settings)
+    neck = checked_parameter("neck_radius", changes.pop("neck_radius", None)) if sizes is not None else None
+    _check_usable([*changes, *(["drag"] if params.drag not in (None, DEFAULT_DRAG) else [])])
     if population:
         changes, vesicle_radius = _with_population(population, changes, vesicle_radius, headings, check)
         questions = questions._replace(varied=population.names)
-    table, own_values = None, []
+    table, own_values, reading = None, [], Reading(unit, dendrite, spine_labels)
     if sizes is not None:
-        if spines is not None or bases is not None:
-            raise InputError("a table of sizes stands in place of spines and their bases; survey them apart")
-        table = read_sizes(sizes, headings, checked_unit(unit))
+        if spines is not None or bases is not None or reading.has_labels:
+            raise InputError(
+                "a table of sizes stands in place of spines and their bases or labels; survey them apart"
+            )
+        table = read_sizes(
+            sizes,
+            headings,
+            checked_unit(unit),
+            worksheet,
+            optional("neck_radius", neck or params.neck_radius),
+        )
+        if neck and not table.supplied_neck:
+            raise InputError("the table has its own necks, so it has no use for neck_radius; remove that")
         own_values = _own_values(table)
         if "vesicle_radius" in headings and len(as_list(vesicle_radius)) > 1:
             raise InputError("vesicle_radius is both a column and a list; keep one")
@@ -176,23 +198,26 @@ def survey(
     study = SurveyRows(simulation, fluid, events, context, questions, population, motors.along)
     others: list[tuple[str, Values]] = []
     if table is None:
-        if columns:
+        if columns or worksheet:
             raise InputError(
-                "columns name the headings of a table of sizes, but none is given; give sizes too"
+                f"{'columns name the headings' if columns else 'worksheet names a part'} of a table of "
+                "sizes, but none is given; give sizes too"
             )
-        sources = sources_in(() if spines is None else spines, bases, subfolders=by is not None)
+        sources = sources_in(() if spines is None else spines, reading, bases, subfolders=by is not None)
         _check_rows(len(sources) * rows_each, population)
         if by is not None and by not in taken_names():
-            others.append((by, np.array([_folder_of(source) for source in sources.values()], str)))
+            others.append((by, np.array([_folder_of(source.path) for source in sources.values()], str)))
         specimens = {}
-        read = specimens_of(sources, bases_for(sources, bases), unit, sheet is not None, context.cores)
+        read = specimens_of(sources, bases_for(sources, bases), sheet is not None, context.cores)
         with Bar(len(sources), "spines read", progress) as bar, closing(read):
             for name, specimen in read:
                 specimens[name] = specimen
                 bar.advance(1)
-        unit_inferred = unit is None and any(each.unit for each in specimens.values())
+        unit_inferred = unit is None and any(
+            own.unit and not sources[name].is_piece for name, own in specimens.items()
+        )
     else:
-        specimens, unit_inferred, others, _ = table
+        specimens, unit_inferred, others = table.rows, table.unit_inferred, table.others
         _check_rows(len(specimens) * rows_each, population)
         _warn_of_parameters([heading for heading, _ in others], headings)
     if sheet_path:  # It can be looked at while the rest is solved.
@@ -222,6 +247,7 @@ def survey(
         unit_inferred=unit_inferred,
         carried=list(carried.columns) or None,
         by=grouping,
+        supplied_neck_radius=table.supplied_neck if table else None,
         from_columns={name: heading for name, heading in headings.items() if name not in COLUMNS} or None,
         **settings_of(questions),
         draw=population.origins if population else None,
@@ -236,12 +262,6 @@ def survey(
     elif result.check_reason:
         warn(f"the check cannot tell: {result.check_reason}")
     return result
-
-
-def _checked_changes(params: Parameters, settings: Mapping[str, object]) -> dict[str, object]:
-    changes = expand(settings)
-    _check_usable([*changes, *(["drag"] if params.drag not in (None, DEFAULT_DRAG) else [])])
-    return changes
 
 
 def _with_viscosity_settled(fluid: "Fluid", motors: Parameters) -> tuple["Fluid", Parameters]:
@@ -298,8 +318,8 @@ def _own_values(table: Sizes) -> list[dict[str, object]]:
     return rows
 
 
-def _folder_of(source: object) -> str:
-    return storable(source.resolve().parent.name if isinstance(source, Path) else "")
+def _folder_of(path: Path | None) -> str:
+    return storable(path.resolve().parent.name if path else "")
 
 
 def _warn_of_parameters(headings: Sequence[str], used: Mapping[str, str]) -> None:

@@ -1,5 +1,6 @@
 """Where a spine was cut from its dendrite: an open rim, a cap that closes one, or else a guess."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ class Base(NamedTuple):
     """A `cap`, or without one a `point` on a closed end.
 
     Attributes:
-        found_from: "rim", "cap", "given" or "guess".
+        found_from: "rim", "cap", "dendrite", "given" or "guess".
         rivals: the other openings and caps that could have been the base.
     """
 
@@ -37,6 +38,17 @@ def find_base(surface: Surface, given: Floats | None, tip: Floats | None) -> Bas
         candidates = [each for each in candidates if np.linalg.norm(each[0].centre - tip) > each[0].radius]
     if not candidates:
         return None
+    return _farthest_from_the_bulk(surface, candidates)
+
+
+def rim_as_base(surface: Surface) -> Base:
+    """Where every opening is a contact with the dendrite. One of a voxel or two beside it does not count."""
+    rims = surface.rims[:_MOST_RIMS]
+    sizeable = [rim for rim in rims if rim is rims[0] or not _is_hole(surface, rim)]
+    return _farthest_from_the_bulk(surface, [(rim, "dendrite") for rim in sizeable])
+
+
+def _farthest_from_the_bulk(surface: Surface, candidates: Sequence[tuple[Cap, str]]) -> Base:
     # The edge of an image may cut a head open too. A spine's bulk lies far from its base.
     bulk = _bulk(surface) if len(candidates) > 1 else np.ones(len(surface.vertices))
     cap, found_from = max(candidates, key=lambda each: float(surface.distances_from(each[0])[0] @ bulk))

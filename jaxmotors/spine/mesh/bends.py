@@ -32,7 +32,7 @@ def turns_back(curve: Floats, radii: Floats) -> Flags:
 
 
 def straightened(curve: Floats, radii: Floats) -> Floats:
-    """Smoothed wherever it turns back, until it no longer does. Its ends stay, and at worst it is straight."""
+    """Smoothed wherever it turns back, until it no longer does. Its ends stay. At worst it is straight."""
     count = len(curve)
     for _ in range(_MOST_ROUNDS):
         if not (is_sharp := turns_back(curve, radii)).any():

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from jaxmotors.errors import InputError, located
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.numerics import Floats, Integers
+from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.lengths import Unit, checked_unit, inferred_unit
 from jaxmotors.spine.mesh.base import Base, find_base, guess_base
 from jaxmotors.spine.mesh.centre_line import Line, centre_line
@@ -28,7 +29,7 @@ class Measured(NamedTuple):
     """Sizes and points are in nm.
 
     Attributes:
-        base_from: "rim", "cap", "given" or "guess".
+        base_from: "rim", "cap", "dendrite", "given" or "guess".
     """
 
     profile: Profile
@@ -44,6 +45,11 @@ class Measured(NamedTuple):
         """A point in the file's own coordinates."""
         return point / self.unit.sides
 
+    def doubted(self, **doubts: object) -> "Measured":
+        """With each of those doubts that holds, and without the others."""
+        holding = dict.fromkeys(self.profile.doubts, True) | doubts
+        return self._replace(profile=self.profile.with_doubts([name for name in DOUBTS if holding.get(name)]))
+
 
 def measure(path: PathLike, base: object = None, tip: object = None, unit: object = None) -> Measured:
     given_unit, given_base, given_tip = (
@@ -57,52 +63,56 @@ def measure(path: PathLike, base: object = None, tip: object = None, unit: objec
         piece = cleaned(vertices * sides, faces)
         own_unit = given_unit or _inferred(piece.vertices)
         surface = Surface(piece.vertices * (own_unit.sides / sides), piece.faces)
-        end = _placed("tip", given_tip, surface, own_unit)
-        start = find_base(surface, _placed("base", given_base, surface, own_unit), end) or guess_base(
+        end = placed("tip", given_tip, surface, own_unit)
+        start = find_base(surface, placed("base", given_base, surface, own_unit), end) or guess_base(
             surface, end
         )
         unused = np.delete(vertices, faces, 0) * own_unit.sides - surface.origin
         may_be_cut = user_path(path).suffix.lower() == ".obj" and _check_not_cut_short(surface, start, unused)
-        line = centre_line(surface, start, end, STATIONS)
-        channel = channel_along(surface, line, start.cap)
-        profile = Profile(_rounded(line.z), _rounded(channel.radius), fork=line.fork)
+        found = measured(surface, start, end, user_path(path).stem, own_unit)
 
-    ratio = float(np.trapezoid(np.pi * channel.sections**2, line.z) / surface.volume)
+    is_odd = "pinched_neck" in found.profile.doubts or not _USUAL_SIZES[0] <= surface.size <= _USUAL_SIZES[1]
     holes = [rim for rim in surface.rims if all(rim is not cap for cap in (start.cap, *start.rivals))]
-    is_pinched = profile.neck_radius < _THINNEST_NECK
-    doubts = {
-        "guessed_base": start.found_from == "guess",
-        "several_openings": bool(start.rivals),
-        "bulk_at_base": start.found_from in ("rim", "cap") and _has_its_bulk_at_the_base(line, channel),
-        "fork": (line.aside > 0.05 or line.fork > 0) and tip is None,
-        "slab": np.nanmedian(channel.roundness) < 0.55,
-        "volume_mismatch": not 0.85 <= ratio <= 1.15,
-        "stray_line": channel.is_outside.mean() > 0.05,
-        "pinched_neck": is_pinched,
-        "holes": sum(surface.areas[rim.faces].sum() for rim in holes) > 0.05 * surface.areas.sum(),
-        "unused_vertices": may_be_cut,
-        "dropped_piece": piece.outside > 0.05,
-        "inner_shell": piece.inside > 0,
-        "odd_size": unit is None and (is_pinched or not _USUAL_SIZES[0] <= surface.size <= _USUAL_SIZES[1]),
-    }
+    return found.doubted(
+        holes=sum(surface.areas[rim.faces].sum() for rim in holes) > 0.05 * surface.areas.sum(),
+        unused_vertices=may_be_cut,
+        dropped_piece=piece.outside > 0.05,
+        inner_shell=piece.inside > 0,
+        odd_size=unit is None and is_odd,
+    )
+
+
+def measured(surface: Surface, base: Base, tip: Floats | None, name: str, unit: Unit) -> Measured:
+    """With the doubts that its shape raises."""
+    line = centre_line(surface, base, tip, STATIONS)
+    channel = channel_along(surface, line, base.cap)
     profile = Profile(
-        profile.z,
-        profile.radius,
-        user_path(path).stem,
+        _rounded(line.z),
+        _rounded(channel.radius),
+        name,
         from_mesh=True,
         largest_ball=channel.largest_ball,
         fork=line.fork,
-        doubts=[name for name, holds in doubts.items() if holds],
     )
+    ratio = float(np.trapezoid(np.pi * channel.sections**2, line.z) / surface.volume)
     return Measured(
         profile=profile,
         volume=surface.volume,
         volume_ratio=ratio,
-        unit=own_unit,
-        base_from=start.found_from,
+        unit=unit,
+        base_from=base.found_from,
         line=channel.points + surface.origin,
         vertices=surface.vertices + surface.origin,
         faces=surface.faces[: surface.own_faces],
+    ).doubted(
+        guessed_base=base.found_from == "guess",
+        several_openings=bool(base.rivals),
+        bulk_at_base=base.found_from in ("rim", "cap") and _has_its_bulk_at_the_base(line, channel),
+        fork=(line.aside > 0.05 or line.fork > 0) and tip is None,
+        slab=np.nanmedian(channel.roundness) < 0.55,
+        volume_mismatch=not 0.85 <= ratio <= 1.15,
+        stray_line=channel.is_outside.mean() > 0.05,
+        pinched_neck=profile.neck_radius < _THINNEST_NECK,
     )
 
 
@@ -122,7 +132,7 @@ def _inferred(vertices: Floats) -> Unit:
     return unit
 
 
-def _placed(name: str, point: Floats | None, surface: Surface, unit: Unit) -> Floats | None:
+def placed(name: str, point: Floats | None, surface: Surface, unit: Unit) -> Floats | None:
     """A point of the file, in the surface's coordinates."""
     if point is None:
         return None

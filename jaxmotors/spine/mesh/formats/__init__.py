@@ -15,14 +15,17 @@ MESH_SUFFIXES = (".ply", ".obj", ".stl", ".off")
 MAX_BYTES = 150_000_000
 
 
-def is_mesh(path: PathLike) -> bool:
-    return user_path(path).suffix.lower() in MESH_SUFFIXES
+def check_is_mesh(path: PathLike) -> None:
+    if user_path(path).suffix.lower() not in MESH_SUFFIXES:
+        raise InputError(
+            f"is not a mesh of a known type; its name must end in {', '.join(MESH_SUFFIXES)}, or for a label "
+            "image in .tif or .npy"
+        )
 
 
 def read_triangles(path: PathLike) -> tuple[Floats, Integers]:
     """The vertices, and three of them for each face. Errors leave naming the file to the caller."""
-    if not is_mesh(path):
-        raise InputError(f"is not a mesh of a known type; its name must end in {', '.join(MESH_SUFFIXES)}")
+    check_is_mesh(path)
     kind, raw = user_path(path).suffix[1:].lower(), read_bytes(path, MAX_BYTES)
     if raw.startswith(b"version https://git-lfs"):
         raise InputError("is a Git LFS pointer and not the mesh itself; fetch it with git lfs pull")
