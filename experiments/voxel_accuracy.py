@@ -35,10 +35,15 @@ _MARGIN = 4
 """In voxels."""
 
 
+def in_voxels(points: Floats, vertices: Floats, sides: Sequence[float]) -> Floats:
+    """In the image of the mesh with those vertices, which is out of step with the voxels."""
+    return (points - vertices.min(0)) / sides + _MARGIN + [0.31, 0.43, 0.17]
+
+
 def filled(vertices: Floats, faces: Integers, sides: Sequence[float]) -> NDArray[np.uint8]:
     """Labels by z, y and x, from a mesh in nm. If it has a rim or a cap, some dendrite lies against that."""
     surface = Surface(vertices, faces)
-    points = (surface.vertices - surface.vertices.min(0)) / sides + _MARGIN + [0.31, 0.43, 0.17]
+    points = in_voxels(surface.vertices, surface.vertices, sides)
     shape = np.ceil(points.max(0)).astype(int) + _MARGIN + 1
     crossings = np.zeros(shape[::-1], np.int8)
     for a, b, c in points[surface.faces]:  # Each face turns the voxels above it in or out.
@@ -67,10 +72,13 @@ def filled(vertices: Floats, faces: Integers, sides: Sequence[float]) -> NDArray
 
 
 def measured_as_voxels(spine: jm.Spine, sides: Sequence[float]) -> jm.Spine | None:
-    """None if it falls into pieces."""
+    """None if it falls into pieces. A base that was a guess is given, so that both have the same one."""
     labels = filled(spine["vertices"], spine["faces"], sides)
     try:
-        return jm.measure_spine(labels, unit=sides, dendrite=DENDRITE if labels.max() == DENDRITE else None)
+        if labels.max() == DENDRITE:
+            return jm.measure_spine(labels, unit=sides, dendrite=DENDRITE)
+        base = in_voxels(spine["centre_line"][0], spine["vertices"], sides)
+        return jm.measure_spine(labels, unit=sides, base=base.tolist())
     except jm.InputError:
         return None
 
@@ -90,8 +98,8 @@ def run(report: Report) -> None:
         for name, sides in VOXELS.items():
             pairs = [(mesh, image) for mesh in meshes if (image := measured_as_voxels(mesh, sides))]
             of_meshes, of_images = map(surveyed, zip(*pairs, strict=True))
-            is_sure = np.array([set(image.doubts) <= {"guessed_base"} for _, image in pairs])
-            for kind, chosen in ("with no new doubt", is_sure), ("with one", ~is_sure):
+            is_sure = np.array([not image.doubts for _, image in pairs])
+            for kind, chosen in ("with no doubt", is_sure), ("with one", ~is_sure):
                 if chosen.any():
                     cells = [_changes(of_images[each][chosen] / of_meshes[each][chosen]) for each in COMPARED]
                     rows.append([f"{name}, {kind}", f"{chosen.sum()} of {len(meshes)}", *cells])

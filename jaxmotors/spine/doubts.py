@@ -4,7 +4,7 @@ The names are fixed, so that rows can be filtered.
 """
 
 DOUBTS = {
-    "guessed_base": "the mesh is closed and has no cap, so its base is a guess",
+    "guessed_base": "it is closed, with no cap or dendrite to mark its base, so that is a guess",
     "several_openings": "it has more than one opening or cap, and that farthest from the bulk is the base",
     "bulk_at_base": "most of the spine lies next to its base, so that may be the head's end",
     "fork": "the spine is branched, and the profile follows the longest branch",

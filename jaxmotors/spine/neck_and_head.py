@@ -32,6 +32,7 @@ def neck_and_head(
     below = np.linspace(-meeting, 0, _POINTS_ON_THE_HEAD, endpoint=False) if neck < head else np.empty(0)
     angles = np.append(below, np.linspace(0, np.pi / 2, _POINTS_ON_THE_HEAD + 1))
     z, radius = length - semi_axis * (1 - np.sin(angles)), head * np.cos(angles)
+    radius[0] = min(neck, head)  # without the cosine's rounding
     beyond_the_base = z > 1e-9 * length
     z, first = np.unique(np.append(0.0, z[beyond_the_base]), return_index=True)
     return z, np.append(neck, radius[beyond_the_base])[first]

@@ -1,11 +1,14 @@
 """From one piece of a label image to its profile in nm, and the doubts about it."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from jaxmotors.errors import InputError
-from jaxmotors.numerics import Floats
+from jaxmotors.numerics import Flags, Floats
+from jaxmotors.spine.image.flat_end import flat_end
 from jaxmotors.spine.image.pieces import Piece
-from jaxmotors.spine.image.voxel_surface import surface_of
+from jaxmotors.spine.image.voxel_surface import VoxelSurface, surface_of
 from jaxmotors.spine.mesh.base import Base, find_base, guess_base, rim_as_base
 from jaxmotors.spine.mesh.measure import Measured, measured, placed
 from jaxmotors.spine.mesh.surface import Surface
@@ -14,20 +17,38 @@ from jaxmotors.spine.points import checked_point
 _LONGEST, _LARGEST = 20_000.0, 1e10
 """Of a spine, in nm and nm³."""
 _MOST_IN_A_BOX = 10**8
+_FINE, _THIN = 12.5, 60.0
+"""Of a voxel and of a neck's radius, in nm."""
 _FEWEST_ACROSS = 2
 """A neck of so many voxels is not resolved."""
 
 
 def measure_piece(piece: Piece, base: object = None, tip: object = None) -> Measured:
     """`base` and `tip` are x, y and z in voxels."""
-    to_xyz = slice(None, None, 1 if piece.is_reversed else -1)
-    sides = np.array(piece.unit.sides)
-    _check_size(piece, sides[to_xyz])
+    sides = np.array(piece.unit.sides)[:: 1 if piece.is_reversed else -1]
+    _check_size(piece, sides)
     spine = piece.runs.painted(piece.box, piece.every)
     dendrite = piece.dendrite.painted(piece.box, piece.every) if piece.dendrite else np.zeros_like(spine)
     if not spine.any():
         raise InputError("is too thin to measure; check the segmentation")
-    found = surface_of(spine, dendrite)
+
+    # Fine voxels are first taken in blocks, which is twice as quick, and as good unless the neck is thin.
+    block = np.where(sides * piece.every <= _FINE, 2, 1)
+    if block.max() > 1:
+        with suppress(InputError, ValueError):
+            found = surface_of(spine, dendrite, block)
+            quick = _measured(piece, found, dendrite, base, tip)
+            if (
+                quick.profile.neck_radius > _THIN
+                and found.dropped < 0.005
+                and "detached" not in quick.profile.doubts
+            ):
+                return quick
+    return _measured(piece, surface_of(spine, dendrite, np.ones(3, int)), dendrite, base, tip)
+
+
+def _measured(piece: Piece, found: VoxelSurface, dendrite: Flags, base: object, tip: object) -> Measured:
+    to_xyz, sides = slice(None, None, 1 if piece.is_reversed else -1), np.array(piece.unit.sides)
 
     def in_nm(voxels: Floats) -> Floats:
         return (piece.box[0] + piece.every * voxels)[..., to_xyz] * sides
@@ -38,19 +59,26 @@ def measure_piece(piece: Piece, base: object = None, tip: object = None) -> Meas
         for name, point in (("base", base), ("tip", tip))
     )
     is_detached = piece.dendrite is not None and not surface.rims
-    start = find_base(surface, given, end) if given is not None or piece.dendrite is None else None
-    if start is None and surface.rims:
+    if given is not None:
+        start = find_base(surface, given, end)
+    elif surface.rims:
         start = rim_as_base(surface)
-    elif start is None and (dendrite.any() or piece.nearest is not None):
+    elif dendrite.any() or piece.nearest is not None:
         shaft = (
             in_nm(np.argwhere(dendrite) * 1.0)
             if piece.nearest is None
             else piece.nearest[None, to_xyz] * sides
         )
         start = _facing(surface, shaft - surface.origin)
-    result = measured(surface, start or guess_base(surface, end), end, piece.name, piece.unit)
+    else:
+        anywhere = end is None and not piece.is_at_the_edge  # The edge may cut a head flat.
+        start = flat_end(
+            surface, guess_base(surface, end), (piece.every * found.block)[to_xyz] * sides, anywhere
+        )
+    assert start is not None
+    result = measured(surface, start, end, piece.name, piece.unit)
     return result.doubted(
-        guessed_base=result.base_from == "guess" and not is_detached,
+        guessed_base=result.base_from in ("guess", "cap") and not is_detached,
         detached=is_detached,
         cut_by_edge=piece.is_at_the_edge,
         unresolved=found.is_bridged or _is_unresolved(result, sides),

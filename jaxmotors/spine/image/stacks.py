@@ -86,9 +86,9 @@ def tiff_stack(path: Path) -> Iterator[Stack]:
             sizes = {"Z": len(file.series)} | sizes
         elif sum(each.shape == series.shape for each in file.series) > 1:
             raise InputError(f"holds {len(file.series)} separate images; save one of them alone")
-        shape = _checked(_spatial(sizes), series.dtype)
         if complaints:
             raise InputError(f"is damaged or has been cut short ({complaints[0]}); copy or save it again")
+        shape = _checked(_spatial(sizes), series.dtype)
 
         def planes() -> Iterator[Voxels]:
             if series.dataoffset is not None and not is_by_page:  # A large ImageJ file lists one page only.

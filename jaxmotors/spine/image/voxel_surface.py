@@ -1,6 +1,7 @@
 """A smooth mesh of one spine's voxels, which is open where they touch the dendrite."""
 
 import itertools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -28,21 +29,26 @@ class VoxelSurface(NamedTuple):
     is_bridged: bool
     dropped: float
     inner: float
+    block: Integers
 
 
-def surface_of(spine: Flags, dendrite: Flags) -> VoxelSurface:
-    """There is a margin around the spine. The two are smoothed as one, so that the base is not rounded."""
+def surface_of(spine: Flags, dendrite: Flags, block: Integers) -> VoxelSurface:
+    """There is a margin around the spine. The two are smoothed as one, so that the base is not rounded.
+
+    The mesh has a vertex for each `block` of voxels.
+    """
     from skimage.measure import marching_cubes
 
-    spine, is_bridged = _bridged(spine, dendrite)
-    both = np.pad(spine | dendrite, 1)
-    vertices, faces, _, _ = marching_cubes(both.astype(np.float32), 0.5 - 1e-3, allow_degenerate=True)
-    vertices = np.round(2 * vertices.astype(float)) / 2 - 1
+    spine, is_bridged = _bridged(spine, dendrite) if block.max() == 1 else (spine, False)
+    own, other = (np.pad(_shares(each, block), 1) for each in (spine, dendrite))
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # NumPy's, of scikit-image
+        vertices, faces, _, _ = marching_cubes(own + other, 0.5 - 1e-3, allow_degenerate=True)
 
-    # Each vertex lies between a voxel inside and one outside.
-    around = (np.clip(end(vertices).astype(int), 0, np.array(spine.shape) - 1) for end in (np.floor, np.ceil))
-    is_own = np.any([spine[tuple(voxel.T)] for voxel in around], 0)
-    smooth, faces = _smoothed(vertices, faces), faces[is_own[faces].sum(1) >= 2]
+    # Each vertex lies between a block inside and one outside.
+    around = (tuple(end(vertices).astype(int).T) for end in (np.floor, np.ceil))
+    is_own = sum(own[place] - other[place] for place in around) > 0
+    smooth = (_smoothed(vertices.astype(float), faces) - 1) * block + (block - 1) / 2
+    faces = faces[np.asarray(is_own)[faces].sum(1) >= 2]
 
     piece, corners = pieces_of(faces), smooth[faces]
     areas, middles = np.bincount(piece, areas_of(corners)), sums(piece, corners.mean(1))
@@ -53,8 +59,16 @@ def surface_of(spine: Flags, dendrite: Flags) -> VoxelSurface:
     used, kept = np.unique(faces[piece == main], return_inverse=True)
     inner = areas[is_cavity].sum() / areas.sum()
     return VoxelSurface(
-        smooth[used], kept.reshape(-1, 3), is_bridged, 1 - areas[main] / areas.sum() - inner, inner
+        smooth[used], kept.reshape(-1, 3), is_bridged, 1 - areas[main] / areas.sum() - inner, inner, block
     )
+
+
+def _shares(voxels: Flags, block: Integers) -> Floats:
+    """Of each block, how much is filled."""
+    padded = np.pad(voxels, [(0, extra) for extra in -np.array(voxels.shape) % block])
+    starts = itertools.product(*map(range, block))
+    parts = (padded[tuple(map(slice, start, padded.shape, block))] for start in starts)
+    return np.asarray(sum(part.view(np.uint8) for part in parts), np.float32) / np.float32(block.prod())
 
 
 def _bridged(spine: Flags, dendrite: Flags) -> tuple[Flags, bool]:
@@ -62,15 +76,16 @@ def _bridged(spine: Flags, dendrite: Flags) -> tuple[Flags, bool]:
     part, count = ndimage.label(spine | dendrite)
     if count == 1:
         return spine, False
-    spine, sizes, is_large = spine.copy(), np.bincount(part.ravel()), False
-    voxels = np.argwhere(spine)
-    own = part[tuple(voxels.T)]
+    spine, sizes, is_large = spine.copy(), np.bincount(part[part > 0]), False
+    is_deep = np.all([np.roll(spine, shift, axis) for shift in (1, -1) for axis in range(3)], 0)
+    voxels = np.argwhere(spine & ~is_deep)
+    own, total = part[tuple(voxels.T)], np.count_nonzero(spine)
     for step in itertools.product((-1, 0, 1), repeat=3):
         other = part[tuple((voxels + step).T)]
         meets = (other > 0) & (other != own)
         for partial in np.tril(np.ones((2, 3), int)) * step:
             spine[tuple((voxels[meets] + partial).T)] = True
-        is_large |= bool((np.minimum(sizes[own[meets]], sizes[other[meets]]) > 0.1 * len(voxels)).any())
+        is_large |= bool((np.minimum(sizes[own[meets]], sizes[other[meets]]) > 0.1 * total).any())
     return spine & ~dendrite, is_large
 
 
