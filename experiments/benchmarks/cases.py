@@ -22,6 +22,16 @@ LAWS: dict[str, Changes] = {
     "with the exponential force law": {"force_law": "exponential"},
     "with a slip bond": {"detach_force": 20},
     "with a load": {"load": 0.1},
+    "with one rate along the spine": {"along": {"z": [50, 150], "up.attach_rate": [14, 14.01]}},
+    "with both teams' rates and the load along it": {
+        "along": {
+            "z": [50, 150],
+            "load": [0, 0.1],
+            "up.attach_rate": [14, 14.01],
+            "down.attach_rate": [14, 14.02],
+        }
+        | {"up.detach_rate": [126, 126.1], "down.detach_rate": [126, 126.2]}
+    },
 }
 
 # Neither swept value changes the rate of events by more than 1%, so simulated time counts events.

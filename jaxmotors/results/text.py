@@ -49,10 +49,10 @@ def assignments(values: Mapping[str, object]) -> str:
             return f"{len(value.z)} points up to z = {value.z[-1]:.4g} nm with radii of {radii}"
         if isinstance(value, Along):
             spans = (
-                f"{own} from {min(values):.4g} to {max(values):.4g} {unit_text(own)}"
+                f"{own} between {min(values):.4g} and {max(values):.4g} {unit_text(own)}"
                 for own, values in value.shared_columns.items()
             )
-            return f"{len(value.positions)} points with {' and '.join(spans)}"
+            return f"{len(value.positions)} points with {'; '.join(spans)}"
         if isinstance(value, str):
             return value
         numbers = " and ".join(f"{number:.10g}" for number in np.ravel(np.asarray(value)))

@@ -104,10 +104,14 @@ def _split(heading: str) -> tuple[str, str]:
 
 
 def _spelled(unit: str) -> str:
-    """As the converter reads it, where a heading could have no space or slash."""
+    """As the converter reads it."""
     unit = unit.strip("()[]-–— ") if not unit.endswith("-1") else unit.strip("()[] ")
     unit = re.sub(rf"(?i)^({LENGTH_UNIT}){_PER_SECOND}$", r"\1/s", unit)
     unit = re.sub(r"(?i)^per[ _]s$", "1/s", re.sub(r"(?i)^(m?)pa_?s$", r"\1Pa*s", unit))
+    if re.fullmatch(_OTHER_UNIT, unit, re.I) and not unit.startswith("MPa"):  # Capitals are only a style.
+        unit = re.sub(
+            r"(?<=^[fpn])n$|(?<=^c)p$|p(?=a)|^h(?=z)", lambda letter: letter[0].upper(), unit.lower()
+        )
     return "" if unit.lower() in MISSING else unit
 
 

@@ -78,6 +78,8 @@ def _widened(sheets: Mapping[str, Spreadsheet], own: Mapping[str, str]) -> Sprea
         titled = sheet._replace(title=sheet.title or _statistic_named(label, sizes))
         if len(sheets) == 1 or _has_names(sheet, own) or statistics.is_one_statistic(sheet.header):
             entries += statistics.entries_in(titled, label, own.get("name"))
+    if not entries:
+        raise InputError("has no statistic of any spine below its header; add a row with an ID for each")
     wide = statistics.widened(
         entries, next(iter(sheets.values())).delimiter, lambda header: known_places(header, sizes)
     )

@@ -112,7 +112,7 @@ def _tell_of_headings(header: Sequence[str], columns: Mapping[str, Column]) -> N
         if name in columns and not places_of([header[columns[name].place]], [name], {})
     ]
     if others:
-        Messages().write(f"note: in the table of sizes, {', and '.join(others)}\n")
+        Messages().write(f"note: in the table of sizes, {'; '.join(others)}\n")
 
 
 def _sizes_in(

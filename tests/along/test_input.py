@@ -22,6 +22,7 @@ SPINES = [jm.Profile([0, 100, 200], [radius, radius, 120], f"neck {radius}") for
     [
         "z,up.attach_rate,load\n50,14,0\n150,13,1.5\n",
         "\ufeffActin in the neck\nZ (µm);Up attach rate [1/s];Load (fN)\r\n0,15;13;1500\r\n0,05;14;0\r\n\r\n",
+        "Z (NM),UP.ATTACH_RATE (1/S),LOAD (PN)\n50,14,0\n150,13,1.5\n",
         "# z up.alpha load\nnm Hz pN\n50 14 0\n150 13 1.5\n",
         "z_um\tup.attach_rate_per_s\tload_pN\tradius\n0.05\t14\t0\t80\n150 nm\t780/min\t1.5\t90\n",
     ],
