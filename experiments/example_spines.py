@@ -1,5 +1,5 @@
 """Synthetic spine meshes of known shape: `python -m experiments.example_spines` writes those in
-examples/spines.
+examples/spines, and a label image of some.
 """
 
 from pathlib import Path
@@ -81,5 +81,22 @@ def write_examples(folder: Path) -> None:
         write_off(folder / f"{name}.off", vertices / 1000, faces)
 
 
+def write_label_image(path: Path) -> None:
+    """Three spines on a dendrite, in voxels of 20 × 20 × 40 nm. Label 1 is a head, 2 the shaft and 4 a neck."""
+    import tifffile
+
+    z, y, x = np.mgrid[-480:480:40, -700:1600:20, 0:2600:20] + 7.0
+    labels = np.zeros(x.shape, np.uint8)
+    for name, place, tilt in ("mushroom", 500, -0.1), ("thin", 1200, 0.15), ("stubby", 2100, 0.0):
+        design, sideways = EXAMPLES[name], x - place
+        along = y * np.cos(tilt) + sideways * np.sin(tilt)
+        is_inside = (np.sqrt(np.maximum(sideways**2 + y**2 + z**2 - along**2, 0)) < design.radius_at(abs(along))) & (y > -200)
+        labels[is_inside] = np.where(along < design.length - 2 * design.head_radius, 4, 1)[is_inside]
+    labels[np.hypot(y + 300, z) < 320] = 2
+    about = {"axes": "ZYX", "spacing": 0.04, "unit": "um"}
+    tifffile.imwrite(path, labels, imagej=True, resolution=(50, 50), metadata=about, compression="zlib")
+
+
 if __name__ == "__main__":
+    write_label_image(Path(__file__).parent.parent / "examples" / "dendrite.tif")
     write_examples(Path(__file__).parent.parent / "examples" / "spines")

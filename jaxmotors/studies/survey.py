@@ -124,7 +124,7 @@ def survey(
         within, retry, pause, draw, vesicles, sample_size: as for `translocate`. Each row is then the whole
             population's, for which half as many vesicles stand by default.
         check: run a few of the spines by milestoning in their own shapes, and compare.
-        max_events: the work for the atlas, or for each row of whole trials. Four times as much halves the
+        max_events: the work for the atlas, or for each row that has none. Four times as much halves the
             sampling error.
         key, seed: for the legs that run in the spines themselves. The atlas is the same for every seed.
         model: as for `translocate`.

@@ -196,7 +196,9 @@ class SurveyRows:
             if isinstance(atlas, Atlas):
                 solved = from_atlas(atlas, cases, MILESTONING, self.context, self._effort)
             elif atlas is None:
-                study = functools.partial(by_milestoning, self._simulation, method=MILESTONING)
+                events = (self._along and self._max_events) or MILESTONING.max_events
+                method = MILESTONING._replace(max_events=events)
+                study = functools.partial(by_milestoning, self._simulation, method=method)
                 solved = in_batches(cases, study, self.context)
             else:
                 solved = dict.fromkeys(cases, atlas).items()
@@ -214,6 +216,13 @@ class SurveyRows:
                 f"{len(large):,} of the probabilities have a sampling error above {_LARGE_ERROR:.0%}, up to "
                 f"{max(large):.0%}; max_events = {4 * self.atlases[0].events:.2g} would make an atlas that "
                 "halves it"
+            )
+        errors = [row.log10_probability.se * math.log(10) for row in self.rows if row.method == "milestones"]
+        if self._along and (large := [error for error in errors if error > _LARGE_ERROR]):
+            warn(
+                f"{len(large):,} of the rows stopped at their limit of work with an error above "
+                f"{_LARGE_ERROR:.0%}; max_events = {4 * (self._max_events or MILESTONING.max_events):.2g} "
+                "would halve it"
             )
 
     def _by_motors(self) -> Iterator[tuple[dict[int, Case], Atlas | InputError | None]]:
