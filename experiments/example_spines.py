@@ -90,7 +90,9 @@ def write_label_image(path: Path) -> None:
     for name, place, tilt in ("mushroom", 500, -0.1), ("thin", 1200, 0.15), ("stubby", 2100, 0.0):
         design, sideways = EXAMPLES[name], x - place
         along = y * np.cos(tilt) + sideways * np.sin(tilt)
-        is_inside = (np.sqrt(np.maximum(sideways**2 + y**2 + z**2 - along**2, 0)) < design.radius_at(abs(along))) & (y > -200)
+        is_inside = (
+            np.sqrt(np.maximum(sideways**2 + y**2 + z**2 - along**2, 0)) < design.radius_at(abs(along))
+        ) & (y > -200)
         labels[is_inside] = np.where(along < design.length - 2 * design.head_radius, 4, 1)[is_inside]
     labels[np.hypot(y + 300, z) < 320] = 2
     about = {"axes": "ZYX", "spacing": 0.04, "unit": "um"}

@@ -32,7 +32,7 @@ def _flat_among(surface: Surface, seeds: Integers, sides: Floats) -> Cap | None:
 
     def behind(point: Floats, normal: Floats) -> Floats:
         """In voxels."""
-        return (point @ normal - middles @ normal) / np.linalg.norm(normal * sides)
+        return (point @ normal - middles @ normal) / (np.linalg.norm(normal * sides) + 1e-30)
 
     def around(members: Flags, seed: int) -> Flags:
         """The part of them that is in one piece with the seed."""
