@@ -82,7 +82,7 @@ def write_examples(folder: Path) -> None:
 
 
 def write_label_image(path: Path) -> None:
-    """Three spines on a dendrite, in voxels of 20 × 20 × 40 nm. Label 1 is a head, 2 the shaft and 4 a neck."""
+    """Three spines on a dendrite. Label 1 is a head, 2 the shaft and 4 a neck."""
     import tifffile
 
     z, y, x = np.mgrid[-480:480:40, -700:1600:20, 0:2600:20] + 7.0
