@@ -55,7 +55,7 @@ def test_several_values(cli, given, values):
 def test_an_image_is_not_told_to_become_a_table(cli):
     Path("spine.tif").write_bytes(b"II*\0\x08\0\0\0" + bytes(200))
     status, _, err = cli("profile", "spine.tif")
-    assert status == 2 and "CSV" not in err and "mesh" in err
+    assert status == 2 and "CSV" not in err and "holds no image" in err
     assert cli("profile", MESH)[0] == 0
 
 

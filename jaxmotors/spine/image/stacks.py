@@ -128,7 +128,9 @@ def _checked(stored: Sequence[int], dtype: np.dtype[np.generic]) -> tuple[int, .
     shape, text = tuple(size for size in stored if size != 1), " × ".join(map(str, stored))
     if dtype.kind not in "biuf":
         raise InputError(f"holds values of the type {dtype}, which are no labels; give whole numbers")
-    if len(shape) < 3 or 0 in shape:
+    if not stored or 0 in stored:
+        raise InputError("holds no image; copy or save it again")
+    if len(shape) < 3:
         raise InputError(f"is a 2D image ({text}), which gives no spine's shape; give a 3D stack")
     if len(shape) > 3:
         raise InputError(
