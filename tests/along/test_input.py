@@ -167,9 +167,9 @@ def test_an_elasticity_scales_a_whole_column():
 
 @slow
 def test_an_emulator_and_a_population_follow_the_spine():
-    passage, own = {"length": 300, "start": 50, "seed": 1}, WALKING.replace(load=0.3)
-    direct = jm.translocate(own, trials=20_000, **passage)
-    emulator = jm.emulate({"load": (0, 1)}, WALKING, max_events=1e8, **passage)
+    passage, likely = {"length": 300, "start": 50, "seed": 1}, WALKING.replace({"down.motors": 1})
+    direct = jm.translocate(likely.replace(load=0.3), trials=20_000, **passage)
+    emulator = jm.emulate({"load": (0, 1)}, likely, max_events=1e8, **passage)
     assert emulator({"load": 0.3}).mean_time == pytest.approx(direct.mean_time.value, rel=0.05)
-    mixed = jm.translocate(WALKING, draw={"load": "normal(0.3,0.001)"}, sample_size=32, **passage)
+    mixed = jm.translocate(likely, draw={"load": "normal(0.3,0.001)"}, sample_size=32, **passage)
     assert_agrees(mixed.mean_time, *direct.mean_time[:2])
