@@ -16,6 +16,7 @@ CASES: dict[str, tuple[float, str, list[float], list[float]]] = {
     "three constrictions": (40, "lubrication", [0, 40, 90, 140, 190, 240, 290], [55, 44, 80, 45, 80, 44, 70]),
     "close to stalling": (100, "lubrication", [0, 50, 90, 150], [125, 108, 108, 140]),
     "wide throughout": (30, "wall", [0, 120], [90, 200]),
+    "too tight for runs": (50, "wall", [0, 12, 30, 60], [52.2, 52.2, 60, 90]),
 }
 
 

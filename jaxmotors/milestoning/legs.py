@@ -109,11 +109,16 @@ def model_for(
     return simulation.build(start, float(down if kind.direction < 0 else up))
 
 
-def leg_setup(kind: LegKind, built: registry.Built, seed: int, max_time: float) -> Setup:
-    """Each kind gets random numbers of its own."""
+def leg_setup(
+    kind: LegKind, built: registry.Built, seed: int, max_time: float, retreat: float | None = None
+) -> Setup:
+    """Each kind gets random numbers of its own.
+
+    A run-up has failed at `retreat` behind the milestone, by default twice as far as it began.
+    """
     tolerance = built.kernel.tolerance
     ends = kind.position - kind.below - tolerance, kind.position + kind.above + tolerance
-    low, high = sorted((kind.position, kind.position - 2 * kind.direction * kind.run_up))
+    low, high = sorted((kind.position, kind.position - kind.direction * (retreat or 2 * kind.run_up)))
     observer = LegObserver((low, high) if kind.direction else ends, kind.direction, ends, max_time, 1.0)
     own_seed = int.from_bytes(hashlib.sha256(np.array(kind).tobytes() + seed.to_bytes(8)).digest()[:8])
     return make_setup(built, observer, own_seed, beginning(kind))

@@ -29,6 +29,7 @@ from jaxmotors.versions import code_identity
 EVENTS_PER_DIRECTION = 4e9
 _INNER_KINDS, _FIRST_KINDS = 600, 180
 _POOR_FIT = 10
+_SHARE_FOR_TIGHT_NECKS = 0.25
 
 
 class Atlas:
@@ -46,12 +47,21 @@ class Atlas:
     """
 
     def __init__(
-        self, simulation: Simulation, events: float | None, context: Context, seed: int | None = None
+        self,
+        simulation: Simulation,
+        events: float | None,
+        context: Context,
+        seed: int | None = None,
+        tight: bool = False,
     ) -> None:
-        self.ruler = ruler = Ruler(simulation)
+        self.ruler = ruler = Ruler(simulation, tight)
+        self._simulation = simulation
+        self._name = "legs in tight necks" if tight else "legs for these motors"
         self.events, self.computed = events or EVENTS_PER_DIRECTION * len(ruler.arrivals), False
         self._levels = dict.fromkeys(ruler.arrivals, made_up_levels(ruler, _INNER_KINDS))
-        if not ruler.is_rough:  # A rough path from the base returns at once.
+        # A rough path from the base returns at once. And the initial velocity jumps at the drag at which runs
+        # cease, which no smooth fit could follow.
+        if not (ruler.is_rough or tight):
             self._levels[0] = made_up_levels(ruler, _FIRST_KINDS, is_first=True)
         self._directions = np.concatenate([[own] * len(levels) for own, levels in self._levels.items()])
 
@@ -70,6 +80,12 @@ class Atlas:
             cache.trim(cache.MOST_BYTES)
         self._fit()
 
+    def for_tight_necks(self, context: Context) -> "Atlas":
+        """A second one, which reaches further and is less precise. Few spines need it."""
+        usual = EVENTS_PER_DIRECTION * len(self.ruler.arrivals)
+        events = min(self.events, _SHARE_FOR_TIGHT_NECKS * max(self.events, usual))
+        return Atlas(self._simulation, events, context, tight=True)
+
     def shapes(self, terms: Floats) -> Floats:
         """Those of the legs' durations, as a `Tally` gives them."""
         log_spreads, delays = np.split(self._shapes @ terms.T, 2)
@@ -82,7 +98,7 @@ class Atlas:
             return None
         plan, _, model, options, _ = self.ruler.simulation
         physics = describe(plan.params), model, sorted(checked_options(model, options).items())
-        key = json.dumps([physics, self.events, code, scipy.__version__, context.engine.target()])
+        key = json.dumps([physics, self._name, self.events, code, scipy.__version__, context.engine.target()])
         return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
     def _rounds(self, seed: int, path: Path | None) -> Rounds[bool]:
@@ -95,7 +111,7 @@ class Atlas:
 
         legs = [made_up_leg(self.ruler, own, row) for own, levels in self._levels.items() for row in levels]
         sampler = sampler_for(legs, self.ruler, seed)
-        sampler.tally, label = self.tally, "legs for these motors" + ", kept for later surveys" * bool(path)
+        sampler.tally, label = self.tally, self._name + ", kept for later surveys" * bool(path)
         for wanted in spend([sampler], worth, self.events):
             yield wanted._replace(label=label)
             self.computed = True

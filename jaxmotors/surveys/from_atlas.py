@@ -20,8 +20,9 @@ from jaxmotors.surveys.spine_chain import SpineChain
 MILESTONING = Method(rel_error=0.03, max_events=3e9)
 """For a survey's spines that run legs of their own."""
 _FEWEST_FIRST_LEGS, _MOST_FIRST_LEGS = 256, 32_000
+_MOST_TIGHT_KINDS = 64
 _FIRST_LEG_ERROR = 0.012
-"""What a first leg from within the spine may add to the relative errors: well below the atlas's bias."""
+"""What a first leg in the spine itself may add to the relative errors: well below the atlas's bias."""
 
 
 def from_atlas(
@@ -43,6 +44,10 @@ def _solved(atlas: Atlas, case: Case, method: Method, effort: float) -> Rounds[S
             cause = "the passage is too short for the atlas, and milestoning gave no estimate"
             raise RegimeError(cause) from None
     terms, outside = chain.terms(atlas.bases)
+    if atlas.ruler.is_tight and len(outside) > _MOST_TIGHT_KINDS:
+        raise RegimeError(
+            f"the atlas for tight necks covers too little of the spine, by {len(outside):,} legs"
+        )
     sampler = sampler_for(chain.leg_drags(outside), atlas.ruler, case.seed)
 
     numbers = atlas.weights @ terms.T
@@ -60,10 +65,10 @@ def _solved(atlas: Atlas, case: Case, method: Method, effort: float) -> Rounds[S
         return gradients[..., outside] * np.sqrt(sampler.tally.numbers()[1])
 
     legs = np.full(len(outside), effort * np.clip(500 * len(outside), 3000, 10_000))
-    if chain.start:
+    if has_own_first_leg := bool(chain.start or atlas.ruler.is_tight):
         legs[0] = _FEWEST_FIRST_LEGS
     solved = yield from solved_after(legs)
-    if chain.start:
+    if has_own_first_leg:
         # Near the base the probability is in proportion to the first leg's. Further in, it hardly matters.
         added = (own_effects(solved[1])[..., 0] ** 2).sum(1).max()
         needed = effort * min(legs[0] * added / _FIRST_LEG_ERROR**2, _MOST_FIRST_LEGS)

@@ -37,10 +37,12 @@ def sampler_for(leg_drags: Sequence[LegDrag], ruler: Ruler, seed: int) -> LegSam
     """Each is one kind of leg."""
     kinds, setups, nodes, count = [], [], [], 0
     models: dict[tuple[int, float], Built] = {}
-    step = float(ruler.spacing(ruler.plan.drags[1])) / STEPS
-    for direction, offsets, drags in leg_drags:
-        run_up = ruler.run_up(float(np.interp(0, offsets, drags))) if direction else 0.0
-        reach = [*offsets[[0, -1]], -2 * direction * run_up]
+    greatest = max((float(leg.drags.max()) for leg in leg_drags), default=0.0)
+    step = float(ruler.spacing(min(max(greatest, ruler.usual_drag), ruler.plan.drags[1]))) / STEPS
+    for leg in leg_drags:
+        direction, offsets, drags = leg
+        run_up, retreat = _run_up(leg, ruler) if direction else (0.0, 0.0)
+        reach = [*offsets[[0, -1]], -direction * retreat]
         own = np.arange(np.floor(min(reach) / step) - 2, np.ceil(max(reach) / step) + 3)
         nodes.append(np.interp(own * step, offsets, drags))
         kinds.append(LegKind(direction, (count - own[0]) * step, -offsets[0], offsets[-1], run_up))
@@ -50,8 +52,24 @@ def sampler_for(leg_drags: Sequence[LegDrag], ruler: Ruler, seed: int) -> LegSam
             drag = float(ruler.drag(np.floor(10 * ruler.level(drag)) / 10))
         if (direction, drag) not in models:
             models[direction, drag] = model_for(kinds[-1], ruler.simulation, ruler.memory, drag)
-        setups.append(leg_setup(kinds[-1], models[direction, drag], seed, ruler.patience))
+        setups.append(leg_setup(kinds[-1], models[direction, drag], seed, ruler.patience, retreat))
     return LegSampler(kinds, setups, Landscape.side_by_side(step, nodes) if nodes else None)
+
+
+def _run_up(leg: LegDrag, ruler: Ruler) -> tuple[float, float]:
+    """How far behind its milestone a leg begins, and where its run-up has failed.
+
+    Behind the mouth of a tight neck the memory is far shorter, and the usual distance would take hours.
+    """
+    usual = float(ruler.run_up(np.interp(0, leg.offsets, leg.drags)))
+    if not ruler.is_tight:
+        return usual, 2 * usual
+    behind = np.linspace(0, 2 * usual, 257)
+    run_ups = ruler.run_up(np.interp(-leg.direction * behind, leg.offsets, leg.drags))
+    begins, fails = np.interp(
+        [1, 2], cumulative_trapezoid(1 / np.minimum(run_ups, usual), behind, initial=0), behind
+    )
+    return float(begins), float(fails)
 
 
 def made_up_levels(
@@ -66,6 +84,7 @@ def made_up_levels(
     low, high = ruler.level(np.array([least, greatest])) if span is None else span
     middle = ruler.drag(low + (high - low) * (1.06 * even[:, 0] - 0.02))
     changes = steepness * (2 * even[:, 1:4] - 1) * _GREATEST_CHANGES * np.minimum(1.6 * even[:, 4:], 1)
+    changes *= ruler.closeness(middle)[:, None]
     cubics = legendre.legvander(np.linspace(-1, 1, STEPS + 1 if is_first else 2 * STEPS + 1), 3)[:, 1:]
     drags = middle[:, None] * np.exp((changes / [2, 3, 3] if is_first else changes) @ cubics.T)
     return ruler.level(np.maximum(drags * np.minimum(1, greatest / drags.max(1))[:, None], least))

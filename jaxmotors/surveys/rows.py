@@ -15,6 +15,7 @@ from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError, warn
+from jaxmotors.family import Memory
 from jaxmotors.local_values import warn_of_unused_columns
 from jaxmotors.milestoning.answers import NO_ESTIMATES, estimates_of
 from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches, milestoned
@@ -34,6 +35,8 @@ from jaxmotors.spine.specimen import Specimen
 from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
 from jaxmotors.surveys.from_atlas import MILESTONING, from_atlas
 from jaxmotors.surveys.populations import SpinePopulations
+from jaxmotors.surveys.ruler import TIGHTER
+from jaxmotors.surveys.spine_chain import TooTight
 from jaxmotors.surveys.whole_trials import ERROR, EVENTS, TooFew, by_whole_trials
 from jaxmotors.trials.budget import within_budget
 from jaxmotors.trials.simulation import Simulation
@@ -194,7 +197,7 @@ class SurveyRows:
         for cases, atlas in self._by_motors():
             solved: Iterable[tuple[int, Solved | InputError]]
             if isinstance(atlas, Atlas):
-                solved = from_atlas(atlas, cases, MILESTONING, self.context, self._effort)
+                solved = self._from_atlas(atlas, cases)
             elif atlas is None:
                 events = (self._along and self._max_events) or MILESTONING.max_events
                 method = MILESTONING._replace(max_events=events)
@@ -224,6 +227,30 @@ class SurveyRows:
                 f"{_LARGE_ERROR:.0%}; max_events = {4 * (self._max_events or MILESTONING.max_events):.2g} "
                 "would halve it"
             )
+
+    def _from_atlas(
+        self, atlas: Atlas, cases: Mapping[int, Case]
+    ) -> Iterator[tuple[int, Solved | InputError]]:
+        """The spines that are too tight for it get a second one, unless the vesicle stalls in them."""
+        tight = {}
+        for row, found in from_atlas(atlas, cases, MILESTONING, self.context, self._effort):
+            if not isinstance(found, TooTight):
+                yield row, found
+            elif stall := _stall(cases[row], atlas.ruler.memory):
+                yield row, InputError(stall)
+            elif found.drag > TIGHTER * atlas.stall_drag:
+                yield row, found
+            else:
+                tight[row] = found
+        if not tight:
+            return
+        try:
+            self.atlases.append(atlas.for_tight_necks(self.context))
+        except InputError:
+            yield from tight.items()
+        else:
+            cases = {row: cases[row] for row in tight}
+            yield from from_atlas(self.atlases[-1], cases, MILESTONING, self.context, self._effort)
 
     def _by_motors(self) -> Iterator[tuple[dict[int, Case], Atlas | InputError | None]]:
         """The cases that share their motors, and their atlas or why none serves.
@@ -292,11 +319,8 @@ class SurveyRows:
                 case, shortfall = self.cases[row], None
                 try:
                     simulation = case.with_model_of(self._simulation)
-                    z, memory = (
-                        np.linspace(0, case.length, 2001),
-                        None if self._along else simulation.memory(),
-                    )
-                    if stall := memory and memory.stall(z, np.asarray(case.geometry.drag(z, FEW_PANELS))):
+                    memory = None if self._along else simulation.memory()
+                    if stall := memory and _stall(case, memory):
                         self._update(row, reason=stall)
                     elif left <= 0:
                         shortfall = "its budget for direct trials is spent, which max_events raises"
@@ -352,3 +376,8 @@ class SurveyRows:
 
     def _update(self, row: int, **values: object) -> None:
         self.rows[row] = dataclasses.replace(self.rows[row], **values)  # type: ignore[arg-type]
+
+
+def _stall(case: Case, memory: Memory) -> str | None:
+    z = np.linspace(0, case.length, 2001)
+    return memory.stall(z, np.asarray(case.geometry.drag(z, FEW_PANELS)))

@@ -18,19 +18,24 @@ _ROUGH_DRAGS = 1e-5, 10.0
 """The range at a temperature, in pN·s/nm. There the vesicle feels any drag, and diffuses at any."""
 _CREEPING = 50
 """The range for motors that make no runs, in multiples of their own friction."""
+TIGHTER = 10
+"""A ruler for tight necks reaches so many times the drag."""
 
 
 class Ruler:
     """For a simulation's model, motors and temperature, at every drag that an atlas covers.
 
+    A `tight` one goes on to drags at which the vesicle makes no runs. Its milestones are closer there.
+
     Attributes:
         arrivals: the directions that need legs of their own.
         simulation: whose plan has that range of drags.
+        usual_drag: the greatest that it would cover if it were not tight.
         holds_below: whether a lower drag than the least acts just as that does.
         patience: the seconds after which a leg counts as stalled.
     """
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, tight: bool = False) -> None:
         if simulation.plan.along:
             raise RegimeError("legs at unlike places cannot be pooled")
         params = simulation.plan.motors.replace(temperature=simulation.plan.temperature)
@@ -52,6 +57,10 @@ class Ruler:
                 )
             runs = bool(up)
             highest = 0.98 * slowest.running_drag if runs else _CREEPING * plain.friction
+        self.is_tight, self.usual_drag = tight, highest
+        self._jittering = highest / 4 if tight and not self.is_rough else np.inf
+        if tight:
+            highest, runs = TIGHTER * highest, False
         self.holds_below = not self.is_rough
         # A fixed step is stable only above some drag.
         while not _builds(simulation._replace(plan=lowest)) and 30 * lowest.drags[0] < highest:
@@ -67,7 +76,7 @@ class Ruler:
         )
         self._widest = float(np.max(least / self.spacing(drags)))
         distance = float(self.spacing(highest)) * (10 if self.is_rough else 1)  # A rough leg always ends.
-        self.patience = patience(self.memory, distance, highest)
+        self.patience = patience(self.memory, distance, highest) * (TIGHTER if tight else 1)
 
     def for_motors(self, params: Parameters) -> "Ruler":
         """The same axes, for legs of slightly different motors."""
@@ -87,12 +96,17 @@ class Ruler:
     def spacing(self, drag: Real) -> Floats:
         """Between milestones, in nm.
 
-        Where the drag is high the memory is short and a shape changes it fastest.
+        Where the drag is high the memory is short and a shape changes it fastest. A vesicle that only
+        jitters goes as far as 1/ζ in a given time, so there all legs cost the same.
         """
-        return self._widest / np.sqrt(1 + np.asarray(drag) / self._friction)
+        return self._widest / np.sqrt(1 + np.asarray(drag) / self._friction) * self.closeness(drag)
 
-    def run_up(self, drag: float) -> float:
-        return float(min(RUN_UP * self.memory.length(drag), 1.5 * self.spacing(drag)))
+    def closeness(self, drag: Real) -> Floats:
+        """The spacing as a share of the usual one."""
+        return 1 / np.sqrt(1 + np.asarray(drag) / self._jittering)
+
+    def run_up(self, drag: Real) -> Floats:
+        return np.minimum(RUN_UP * self.memory.length(drag), 1.5 * self.spacing(drag))
 
 
 def _builds(simulation: Simulation) -> bool:

@@ -25,6 +25,14 @@ _BRIEF_SPACINGS, _BRIEF_HEIGHT = 3, 3
 """A peak above the stalling drag is simulated if it is within so many spacings, and times that drag."""
 
 
+class TooTight(RegimeError):
+    """A spine's greatest `drag` is beyond an atlas."""
+
+    def __init__(self, drag: float, message: str) -> None:
+        super().__init__(message)
+        self.drag = drag
+
+
 class SpineChain:
     """The milestones are one of the survey's spacings apart, and the length falls between the last two.
 
@@ -56,9 +64,10 @@ class SpineChain:
             )
         drags = np.maximum(drags, ruler.plan.drags[0])
         if _is_beyond(drags, z[1], ruler, stall_drag):
-            raise RegimeError(
+            raise TooTight(
+                float(drags.max()),
                 f"at z = {z[drags.argmax()]:.4g} nm the drag is {drags.max():.3g} pN·s/nm, and the atlas "
-                f"reaches only {stall_drag:.3g}"
+                f"reaches only {stall_drag:.3g}",
             )
         counted = cumulative_trapezoid(1 / ruler.spacing(np.minimum(drags, stall_drag)), z, initial=0)
         self.spacings, self._inner = float(counted[-1]), max(math.floor(counted[-1]), 1)

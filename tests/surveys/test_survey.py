@@ -264,7 +264,28 @@ def test_a_neck_with_no_downward_velocity_is_no_stall():
     result = assert_surveyed(
         NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), max_events=5e7, seed=1, **{"up.motors": 120}
     )
-    assert result["method"].tolist() == ["direct"]
+    assert result["method"].tolist() == ["atlas"]
+
+
+@pytest.mark.slow
+def test_a_neck_in_which_the_vesicle_only_jitters():
+    """The reference is from 218,000 trials of `agents`."""
+    profile = jm.Profile([0, 12, 30, 60], [52.2, 52.2, 60, 90])
+    params = jm.Parameters(vesicle_radius=50, drag_law="wall", profile=profile)
+    assert not np.any(jm.theory.outer_velocities(params, 0.0))
+    result = assert_surveyed(profile, 50, 60, (0.00689, 0.00018), (32.52, 0.51), drag_law="wall", **SMALL)
+    assert result["method"].tolist() == ["atlas"]
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_a_tight_neck_at_a_temperature():
+    """P follows from symmetry. T is by milestoning in a cylinder, which uses no atlas."""
+    warm = {"temperature": 310, "viscosity": 1.0, "drag_law": "wall"}
+    result = jm.survey(jm.Profile([0], [26]), vesicle_radius=25, length=100, start=25, **warm, **SMALL)
+    assert result["method"].tolist() == ["atlas"]
+    assert_agrees(result.probability, 0.25)
+    assert_agrees(result.mean_time, 277.0, 2.5, within=0.3)
 
 
 @pytest.mark.slow
@@ -280,5 +301,5 @@ def test_a_helping_load_needs_no_atlas_and_leaves_nothing_to_check():
 
 @pytest.mark.slow
 def test_where_nothing_can_tell_the_survey_says_so():
-    (reason,) = jm.survey(jm.Profile([0], [106]), vesicle_radius=100, length=350, **SMALL)["reason"]
+    (reason,) = jm.survey(jm.Profile([0], [102.5]), vesicle_radius=100, length=10, **SMALL)["reason"]
     assert "cannot tell" in reason and "translocate" in reason and "stalls" not in reason
