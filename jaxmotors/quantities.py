@@ -65,7 +65,7 @@ KINDS = {
     "max_events": Kind(limit=1e15),
     "dt": Kind("s", meaning="the time step"),
     "idle_events": Kind(
-        limit=1e6, meaning="the accuracy: idle events in the time in which the drift relaxes"
+        limit=1e6, meaning="the accuracy: the fewest events in the time in which the drift relaxes"
     ),
     "switch_rate": Kind("1/s", zero=True, meaning="λ, the rate of reversals"),
     "noise": Kind("nm/s^1.5", meaning="σ, the strength of the white noise"),

@@ -11,54 +11,90 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import once
-from jaxmotors.kernel.elementary import exp_and_expm1, expm1, log
+from jaxmotors.kernel.elementary import expm1, log
+from jaxmotors.numerics import choose
 
 _LEAST_DIFFUSION = 1e-18
 
 
 class Leap(NamedTuple):
-    """`duration` is the mean over all paths that end so. Adding those up keeps mean times exact."""
+    """One flight.
+
+    Attributes:
+        duration: the mean over all paths that end so. Adding those up keeps mean times exact.
+        spare: if it met no stop, a uniform number that is independent of the flight.
+    """
 
     move: Array
     duration: Array
     met_lower: Array
     met_upper: Array
+    spare: Array
 
 
 def diffuse(
-    v: Array, diffusion: Array, rate: Array, a: Array, b: Array, chances: tuple[Array, Array, Array]
+    v: Array, diffusion: Array, rate: Array, a: Array, b: Array, chances: tuple[Array, Array]
 ) -> Leap:
-    """`chances` are three uniform numbers."""
-    size, direction, stopping = chances
+    """`chances` are two uniform numbers."""
+    moving, stopping = chances
+    v, rate, a, b = once((v, rate, a, b))
     diffusion = jnp.maximum(diffusion, _LEAST_DIFFUSION)
-    s = jnp.sqrt(v * v + 4 * diffusion * rate)
-    sigma = s / diffusion
+    s = once(jnp.sqrt(v * v + 4 * diffusion * rate))
+    free, sigma = once((_free_move(v, s, diffusion, rate, moving), s / diffusion))
 
-    # Without stops the move would be exponential, with one mean along the drift and another against it.
-    along, against = (s + jnp.abs(v)) / (2 * rate), 2 * diffusion / (s + jnp.abs(v))
-    free = -log(size) * jnp.where(direction * (along + against) < along, along, -against)
-    free, s, sigma, a, b = once((jnp.where(v < 0, -free, free), s, sigma, a, b))
+    # One stop lies ahead of that move and one behind it. `left` is from its end to the one ahead.
+    ahead, behind = once((jnp.where(free > 0, b, a), jnp.where(free > 0, a, b)))
+    left = jnp.maximum(ahead - jnp.abs(free), 0)
+    far_ahead, far_behind, far_left = (_Remoteness.of(sigma * each) for each in (ahead, behind, left))
+    between = far_ahead.plus(far_behind)
 
-    # Given that move, the chance that the path met each stop first.
-    width = _scaled(sigma, a + b)
-    between = -expm1(-width)
-    upper_first = -expm1(-_scaled(sigma, a)) * _decay(sigma * jnp.maximum(b - jnp.maximum(free, 0), 0))
-    lower_first = -expm1(-_scaled(sigma, b)) * _decay(sigma * jnp.maximum(a + jnp.minimum(free, 0), 0))
-    met_upper = stopping * between < upper_first
-    met_lower = ~met_upper & (((1 - stopping) * between < lower_first) | (free <= -a))
-    met_upper |= ~met_lower & (free >= b)
-    stopped = once(met_upper.astype(jnp.float32) - met_lower.astype(jnp.float32))
-    move = once(jnp.where(stopped < 0, -a, jnp.where(stopped > 0, b, free)))
+    # Given the move, the chance that the path met each stop first.
+    ahead_first = far_behind.rise * (1 - far_left.rise) / between.rise
+    behind_first = far_ahead.rise * (1 - far_behind.rise) / between.rise
+    beyond_ahead, beyond_behind = once((stopping - ahead_first, stopping - ahead_first - behind_first))
+    met_ahead = (beyond_ahead < 0) | ((left == 0) & (beyond_behind >= 0))
+    met_behind = ~met_ahead & (beyond_behind < 0)
+    met = once(met_ahead.astype(jnp.float32) - met_behind.astype(jnp.float32))
+    side = once(jnp.where(free > 0, met, -met))
+    move = once(jnp.where(side < 0, -a, jnp.where(side > 0, b, free)))
+    unused = jnp.maximum(beyond_behind, 0)
+    spare = once(unused / (unused + (1 - stopping)))
 
     # The duration is [h(a + b) − h(a − x⁻) − h(b − x⁺) + h(0)]/s, with h(y) = y·coth(σy/2).
     # Written as h(y) = y + (2/σ)·σy/(exp(σy) − 1), it stays accurate as D goes to 0.
-    left_below, left_above = (
-        _scaled(sigma, a + jnp.minimum(move, 0)),
-        _scaled(sigma, b - jnp.maximum(move, 0)),
-    )
-    excess = _bernoulli(width) - _bernoulli(left_below) - _bernoulli(left_above) + 1
-    duration = (jnp.abs(move) + 2 * excess / sigma) / s
-    return Leap(move, jnp.maximum(duration, 1e-9 / rate), stopped < 0, stopped > 0)
+    untouched = choose(met < 0, far_ahead, far_behind)
+    excess = between.bernoulli - untouched.bernoulli + jnp.where(met == 0, 1 - far_left.bernoulli, 0)
+    duration = (jnp.abs(move) + 2 * once(excess) / sigma) / s
+    return Leap(move, once(jnp.maximum(duration, 1e-9 / rate)), side < 0, side > 0, spare)
+
+
+def _free_move(v: Array, s: Array, diffusion: Array, rate: Array, chance: Array) -> Array:
+    """Without stops the move is exponential, with one mean along the drift and another against it."""
+    along, against = (s + jnp.abs(v)) / (2 * rate), 2 * diffusion / (s + jnp.abs(v))
+    is_along = chance * (along + against) < along
+    mean = jnp.where(is_along, along, against)
+    level = once(jnp.where(is_along, chance, 1 - chance) * (along + against) / mean)
+    return -log(level) * once(jnp.where(is_along == (v < 0), -mean, mean))
+
+
+class _Remoteness(NamedTuple):
+    """u = σ·y for a distance y, and the `rise` 1 − exp(−u)."""
+
+    u: Array
+    rise: Array
+
+    @classmethod
+    def of(cls, u: Array) -> "_Remoteness":
+        u = once(jnp.clip(u, 1e-12, 60))
+        return cls(u, once(-expm1(-u)))
+
+    def plus(self, other: "_Remoteness") -> "_Remoteness":
+        return _Remoteness(self.u + other.u, self.rise + other.rise * (1 - self.rise))
+
+    @property
+    def bernoulli(self) -> Array:
+        """u/(exp(u) − 1)."""
+        return self.u * (1 - self.rise) / self.rise
 
 
 def travel_rate(v: Array, diffusion: Array, distance: Array) -> Array:
@@ -69,16 +105,3 @@ def travel_rate(v: Array, diffusion: Array, distance: Array) -> Array:
 def overshoot(move: Array, variance: Array, chance: Array) -> Array:
     """How far past its end a Brownian step went, upward, given its move."""
     return (jnp.sqrt(move * move - 2 * variance * log(chance)) - move) / 2
-
-
-def _scaled(sigma: Array, distance: Array) -> Array:
-    """σ·y, kept where its exponential is neither 1 nor too large."""
-    return jnp.clip(sigma * distance, 1e-12, 60)
-
-
-def _decay(exponent: Array) -> Array:
-    return exp_and_expm1(-exponent)[0]
-
-
-def _bernoulli(u: Array) -> Array:
-    return u / expm1(u)

@@ -6,6 +6,7 @@
 import json
 
 import astropy.units
+import jax
 import numpy as np
 import pint
 import pytest
@@ -14,6 +15,7 @@ from scipy.integrate import cumulative_trapezoid
 from support import ABRUPT, DEFAULT, UNEQUAL, assert_agrees, assert_same_trials, average
 
 import jaxmotors as jm
+from jaxmotors.kernel.diffusion import diffuse
 
 WARM = DEFAULT.replace(temperature=310)
 ENERGY = 0.01380649 * 310
@@ -181,3 +183,31 @@ def test_other_refusals():
         jm.translocate(WARM)
     with pytest.raises(jm.InputError, match="imposed velocity"):
         jm.trajectory(WARM, imposed_velocity=50)
+
+
+@pytest.mark.parametrize(
+    ("v", "diffusion", "a", "b"),
+    [
+        (0, 10, 0.05, 0.05),
+        (300, 10, 0.02, 0.2),
+        (-150, 2, 0.04, 1e30),
+        (80, 1e-3, 0.5, 0.02),
+        (-9, 40, 1e-3, 3),
+    ],
+)
+def test_one_flight_against_its_closed_forms(v, diffusion, a, b):
+    rate, count = 4000.0, 400_000
+    chances = tuple(np.random.default_rng(1).uniform(1e-7, 1 - 1e-7, (2, count)).astype(np.float32))
+    leap = jax.tree.map(np.asarray, diffuse(*np.float32([v, diffusion, rate, a, b]), chances))
+    # The chance of each stop solves D·u″ + v·u′ = λ·u.
+    rising, falling = (-v + np.array([1, -1]) * np.sqrt(v * v + 4 * diffusion * rate)) / (2 * diffusion)
+    across = -np.expm1((falling - rising) * (a + b))
+    upper = np.exp(-rising * b) * -np.expm1((falling - rising) * a) / across
+    lower = np.exp(falling * a) * -np.expm1((falling - rising) * b) / across
+    time, free = (1 - upper - lower) / rate, ~(leap.met_lower | leap.met_upper)
+    pairs = [(leap.met_upper, upper), (leap.met_lower, lower), (leap.duration, time), (leap.move, v * time)]
+    # The spare number is uniform, and knows nothing of the move.
+    spare, move = leap.spare[free], leap.move[free]
+    pairs += [(spare < 0.1, 0.1), (spare, 0.5), ((spare - 0.5) * move, 0), ((spare - 0.5) * abs(move), 0)]
+    for values, expected in pairs:
+        assert abs(values.mean(dtype=float) - expected) <= 4 * values.std() / len(values) ** 0.5 + 1e-9

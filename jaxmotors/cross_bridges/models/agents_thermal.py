@@ -27,12 +27,12 @@ _LEASH = 3
 
 @pytree
 class ThermalAgents(Agents):
-    """The drift is held over each flight. Idle events, which change nothing, keep the flights short enough
-    for that.
+    """The drift is held over each flight. Where the motors' own events leave the flights too long for
+    that, idle ones that change nothing make up the rate.
 
     Attributes:
         energy: kB·T, in pN·nm.
-        idle_events: how many come in the time in which the drift relaxes.
+        idle_events: the fewest events, idle or not, in the time in which the drift relaxes.
     """
 
     takes_temperature = True
@@ -57,17 +57,16 @@ class ThermalAgents(Agents):
         # The second term is dD/dz. Without it, a free vesicle would gather where the drag is high.
         drift = self.velocity(motors, around.drag) - diffusion * around.steepness
         rates = self.rates(motors.slots)
-        total = rates.total + self.idle_rate(motors, around, drift, diffusion)
+        total = jnp.maximum(rates.total, self.least_rate(motors, around, drift, diffusion))
 
         # A motor of either team may yield. The ends of the spine stop a flight too, so that no exit is
         # missed, and it stops short of a steep drag.
         lower, upper = (motors.slots.next_to_yield(rising=jnp.array(way)) for way in (False, True))
         floor, ceiling = (jnp.minimum(end, _LEASH * around.reach) for end in (around.below, around.above))
         below, above = jnp.minimum(jnp.abs(lower.stop), floor), jnp.minimum(jnp.abs(upper.stop), ceiling)
-        (size, choice), (direction, stopping) = stream.uniform(0), stream.uniform(2)
-        leap = diffuse(drift, diffusion, total, below, above, (size, direction, stopping))
+        leap = diffuse(drift, diffusion, total, below, above, stream.uniform())
 
-        point = choice * total
+        point = leap.spare * total
         event = self.event_at(point, rates, motors.slots).only_if(point < rates.total)
         event = self.thinned(stream, event, leap.move)
         event = event.replaced_by(lower.only_if(below < floor), leap.met_lower)
@@ -75,7 +74,7 @@ class ThermalAgents(Agents):
         flight = steady_flight(leap.move / leap.duration, leap.duration)._replace(displacement=leap.move)
         return self.apply(event, motors, leap.move), flight
 
-    def idle_rate(self, motors: Motors, around: Surroundings, drift: Array, diffusion: Array) -> Array:
+    def least_rate(self, motors: Motors, around: Surroundings, drift: Array, diffusion: Array) -> Array:
         """Fast beside the drift's relaxation, and beside the time to go a short distance."""
         relaxation = motors.pull.stiffness(self.params, motors.slots) / around.drag
         reach = jnp.minimum(jnp.minimum(around.reach, (around.below + around.above) / 8), _LONGEST_REACH)
