@@ -25,10 +25,9 @@ _CACHE_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cac
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 2 for bad input, 1 for a run or a check that failed, and 130 after Ctrl-C."""
-    if (
-        arguments is None
-    ):  # This process is the command. Spare it searching JAX's modules for garbage, even at exit.
-        gc.freeze()
+    if arguments is None:  # This process is the command.
+        gc.freeze()  # Spare it searching JAX's modules for garbage, even at exit,
+        gc.set_threshold(50_000)  # and searching every few steps of a trace.
     share_gpu_memory()
     with warnings.catch_warnings():
         warnings.simplefilter("default")  # No setting may turn a warning into the loss of a result.

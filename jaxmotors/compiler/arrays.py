@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -54,7 +55,13 @@ def batch_last(function: Callable[P, T]) -> Callable[P, T]:
         wrapped.def_vmap(rule)
         return wrapped(*arguments)
 
+    call.takes_batches = True  # type: ignore[attr-defined]
     return cast(Callable[P, T], functools.wraps(function)(call))
+
+
+def each_lane(function: Callable[P, T]) -> Callable[P, T]:
+    """`function` for arrays whose last axis is the batch. `vmap` would trace a `batch_last` one twice."""
+    return function if getattr(function, "takes_batches", False) else jax.vmap(function, -1, -1)
 
 
 def is_short(values: Array) -> bool:
@@ -110,7 +117,19 @@ def pick(values: Array, index: Array) -> Array:
     # The look-up itself is scalar, so it is kept apart from its neighbours. XLA clamps it, in one step if
     # unsigned.
     places = once((index * lanes + lane).astype(jnp.uint32))
-    return once(values.ravel().at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
+    flat = once(values.ravel())  # Or an older XLA works out a row and a lane from each place.
+    return once(flat.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
+
+
+def shifted(values: Array, offset: int) -> Array:
+    """Row i is `values[i + offset]`, or the nearest row to that. Slices and pads are slower on a CPU."""
+    if not offset:
+        return values
+    if forms.current() is Form.ACCELERATOR:
+        rows = jnp.arange(len(values), dtype=jnp.int32) + offset
+        return values.at[rows].get(mode="clip", wrap_negative_indices=False)
+    known = np.clip(np.arange(len(values)) + offset, 0, len(values) - 1).astype(np.uint32)
+    return values.at[known].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def look_up(table: ArrayLike, index: Array) -> Array:

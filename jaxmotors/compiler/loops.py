@@ -1,7 +1,7 @@
 """The loop over the steps of a block, arranged for the device that runs it."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxmotors.compiler.forms import Form
 
 Carry = TypeVar("Carry")
 Taken = TypeVar("Taken")
+_Turn: TypeAlias = Callable[[Carry, Array], tuple[Carry, list[Taken]]]
 
 
 def _barrier(values: Carry) -> Carry:
@@ -47,18 +48,53 @@ def scan_steps(
         lambda carry, number: barrier(step(carry, number))
     )  # traced once, however often it is used
     settled = jax.jit(lambda carry: barrier(settle(carry))) if accelerator else settle
-    leaves, tree = jax.tree.flatten(jax.eval_shape(one_step, carry, jnp.uint32(0))[1])
+    example = jax.eval_shape(one_step, carry, jnp.uint32(0))[1]
 
-    def turn(carry: Carry, first: Array) -> tuple[Carry, Array]:
+    def turn(carry: Carry, first: Array) -> tuple[Carry, list[Taken]]:
         steps = []
         for offset in range(per_turn):
             carry, taken = one_step(carry, first + offset)
             if (offset + 1) % group == 0:
                 carry = settled(carry)
             steps.append(taken)
-        # As one array, a turn's steps are written by one kernel on a GPU, and in vectors on a CPU.
-        return carry, once(jnp.concatenate(jax.tree.leaves(steps)))
+        return carry, steps
 
-    carry, history = jax.lax.scan(turn, carry, jnp.arange(0, size, per_turn, dtype=jnp.uint32))
+    return (_in_one_array if accelerator else _field_by_field)(turn, carry, example, size, per_turn)
+
+
+def _in_one_array(
+    turn: _Turn[Carry, Taken], carry: Carry, example: Taken, size: int, per_turn: int
+) -> tuple[Carry, Taken]:
+    """A GPU then writes all of a turn's steps with one kernel."""
+    leaves, tree = jax.tree.flatten(example)
+
+    def joined(carry: Carry, first: Array) -> tuple[Carry, Array]:
+        carry, steps = turn(carry, first)
+        return carry, jnp.concatenate(jax.tree.leaves(steps))
+
+    carry, history = jax.lax.scan(joined, carry, jnp.arange(0, size, per_turn, dtype=jnp.uint32))
     history = history.reshape(size, len(leaves), -1)
     return carry, jax.tree.unflatten(tree, [history[:, index] for index in range(len(leaves))])
+
+
+def _field_by_field(
+    turn: _Turn[Carry, Taken], carry: Carry, example: Taken, size: int, per_turn: int
+) -> tuple[Carry, Taken]:
+    """A CPU then has no fields to copy apart afterwards. It writes a flat array in vectors."""
+
+    def recorded(number: Array, both: tuple[Carry, Taken]) -> tuple[Carry, Taken]:
+        def written(history: Array, *steps: Array) -> Array:
+            rows = once(jnp.concatenate(steps))
+            return jax.lax.dynamic_update_slice(
+                history, rows, [number * len(rows)], allow_negative_indices=False
+            )
+
+        carry, steps = turn(both[0], number * per_turn)
+        return carry, jax.tree.map(written, both[1], *steps)
+
+    # Blanks that were all alike would be filled once and then copied, which is slower.
+    leaves, tree = jax.tree.flatten(example)
+    blanks = [jnp.full(size * leaf.size, index, leaf.dtype) for index, leaf in enumerate(leaves)]
+    begin = carry, jax.tree.unflatten(tree, blanks)
+    carry, history = jax.lax.fori_loop(jnp.uint32(0), jnp.uint32(size // per_turn), recorded, begin)
+    return carry, jax.tree.map(lambda flat: flat.reshape(size, -1), history)

@@ -48,6 +48,12 @@ def describe_target(device: Device) -> str | None:
     return repr([sys.version, platform.machine(), processor, hardware, capability, flags, settings])
 
 
+def has_narrow_vectors() -> bool:
+    """Whether this is known to be an x86 processor whose vectors, as XLA may use them, are under 512 bits."""
+    features = (_processor() or "").split()
+    return "avx2" in features and ("avx512f" not in features or toolkit(Form.TUNED).forgoes_wide_vectors())
+
+
 def _flags_in_force() -> bytes | str | None:
     """XLA reads XLA_FLAGS once, as it starts, and a notebook may change the variable after that."""
     try:

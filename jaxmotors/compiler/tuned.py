@@ -4,6 +4,8 @@ Every undocumented name and option that the package uses is here.
 """
 
 import functools
+import os
+import re
 from collections.abc import Callable
 
 import jax
@@ -55,6 +57,12 @@ def options() -> str:
 def flags() -> bytes:
     """All that XLA has taken from its environment."""
     return get_compile_options(1, 1).SerializeAsString()
+
+
+def forgoes_wide_vectors() -> bool:
+    return bool(
+        re.search(r"xla_cpu_max_isa=(SSE4_2|AVX2?)\b", os.environ.get("XLA_FLAGS", ""), re.IGNORECASE)
+    )
 
 
 def once(values: list[Array]) -> list[Array]:

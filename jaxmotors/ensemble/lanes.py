@@ -7,11 +7,11 @@ that it computes depends on its lane, its neighbours or where the chunks end.
 import functools
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxmotors.compiler.arrays import each_lane
 from jaxmotors.compiler.loops import scan_steps
 from jaxmotors.ensemble.observers.observer import Observer
 from jaxmotors.ensemble.path import Path, Steps, next_side, switch_count
@@ -25,8 +25,6 @@ RUNNING, FINISHED, OVERFLOWED, NOT_FINITE, VACANT = range(5)
 
 # Step numbers that no block reaches, for the random numbers that are not the model's steps.
 _OBSERVER, _START = np.uint32(126), np.uint32(127)
-
-_each_lane = functools.partial(jax.vmap, in_axes=-1, out_axes=-1)
 
 
 class Setup(NamedTuple):
@@ -99,14 +97,14 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
     """The lanes after one more block, and every step taken if the observer streams them."""
     thresholds = setups.thresholds
     if landscape is not None:
-        thresholds = _each_lane(landscape.switch_thresholds)(lanes.place.value)
+        thresholds = each_lane(landscape.switch_thresholds)(lanes.place.value)
 
     def step(progress: _Progress, number: Array) -> tuple[_Progress, Steps]:
         one = functools.partial(_step, landscape, number)
-        return _each_lane(one)(setups, (lanes.key, lanes.blocks), lanes.place, thresholds, progress)
+        return each_lane(one)(setups, (lanes.key, lanes.blocks), lanes.place, thresholds, progress)
 
     def settle(progress: _Progress) -> _Progress:
-        return progress._replace(state=_each_lane(type(setups.kernel).settle)(setups.kernel, progress.state))
+        return progress._replace(state=each_lane(type(setups.kernel).settle)(setups.kernel, progress.state))
 
     zeros, kernel = jnp.zeros_like(lanes.place.value), setups.kernel
     progress = _Progress(lanes.state, zeros, zeros, jnp.sign(lanes.side).astype(jnp.float32))
@@ -120,7 +118,10 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
     )
     progress, steps = progress._replace(side=last), steps._replace(side=each)
     streamed = Streamed(lanes.blocks, lanes.clock, lanes.place, steps) if setups.observer.streams else None
-    return _each_lane(_close)(setups, lanes, progress, steps), streamed
+    stream = Stream(lanes.key, lanes.blocks, jnp.full_like(lanes.blocks, _OBSERVER))
+    path, observe = Path(lanes.clock, lanes.place, steps, lanes.state, stream), type(setups.observer).observe
+    record, over = each_lane(observe)(setups.observer, lanes.record, path, kernel)
+    return each_lane(_close)(setups, lanes, progress, record, over), streamed
 
 
 def _step(
@@ -151,10 +152,8 @@ def _step(
     return _Progress(state, time, position, side), steps
 
 
-def _close(setup: Setup, lane: Lane, end: _Progress, steps: Steps) -> Lane:
-    """Show the block to the observer, and add it to the lane."""
-    path = Path(lane.clock, lane.place, steps, lane.state, Stream(lane.key, lane.blocks, _OBSERVER))
-    record, over = setup.observer.observe(lane.record, path, setup.kernel)
+def _close(setup: Setup, lane: Lane, end: _Progress, record: object, over: Array) -> Lane:
+    """Add the block to the lane, with what the observer made of it."""
     clock, place = lane.clock.plus(end.time), lane.place.plus(end.position)
     status = jnp.where(
         jnp.isfinite(clock.value + place.value), jnp.where(over, FINISHED, RUNNING), NOT_FINITE

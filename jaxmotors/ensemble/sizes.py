@@ -6,6 +6,7 @@ import math
 import jax
 import numpy as np
 
+from jaxmotors.compiler.target import has_narrow_vectors
 from jaxmotors.ensemble.chunk import Rows
 from jaxmotors.ensemble.lanes import Setup
 
@@ -79,16 +80,16 @@ class CpuSizes(Sizes):
         power = math.ceil(math.log2(trials))
         # More lanes share the fixed costs, but more of them idle behind the last long trials.
         if self._one_function and trials > LEAST_WIDTH:
-            power = (
-                6 if self._words > 32 else max(round(math.log2(trials) / 2), 7)
-            )  # to fit the first-level cache
+            # With four vectors of lanes, the values that a loop over the state needs stay in registers.
+            four_vectors = 5 if has_narrow_vectors() else 6
+            power = four_vectors if self._words > 32 else max(round(math.log2(trials) / 2), 7)
         elif not self._observer.equal_trials:
             power = round(math.log2(trials) / 2 + 1)
         return int(np.clip(2**power, LEAST_WIDTH, self.widest))
 
     def columns(self, width: int) -> int:
         # Rows whose length is a power of two would compete for the same lines of the cache.
-        return width if self._observer.streams else 4 * width + 16
+        return width if self._observer.streams else 4 * max(width, 64 * self._one_function) + 16
 
     def streamed_blocks(self, width: int) -> int | None:
         most = 16 * (512 / width) ** 0.5

@@ -73,7 +73,7 @@ class Stream(NamedTuple):
             # vectorise.
             first, second = jnp.maximum(both.real, -both.imag), jnp.maximum(both.imag, -both.real)
         first, second = (jnp.minimum((part + 0.5) * 2.0**-31, _BELOW_ONE) for part in (first, second))
-        return first, second
+        return once((first, second))
 
     def race(self, total_rate: Array, index: Word = 0) -> tuple[Array, Array]:
         """Among random events with this total rate: the wait for the first, and a point in [0, total)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler import forms
-from jaxmotors.compiler.arrays import as_index, batch_last, column, once, ordered_sum, pick
+from jaxmotors.compiler.arrays import as_index, batch_last, column, once, ordered_sum, pick, shifted
 from jaxmotors.compiler.forms import Form
 from jaxmotors.cross_bridges.models.parts.shapes import BySlot, FlagsBySlot
 from jaxmotors.numerics import choose
@@ -158,11 +158,7 @@ def _sign(positive: Array) -> Array:
 
 @batch_last
 def _all_through(edits: tuple[_Edit, ...], walled: Array) -> Array:
-    row, reach = jnp.arange(len(walled), dtype=jnp.int32), len(edits)
-    window = [
-        walled.at[row + offset].get(mode="clip", wrap_negative_indices=False) if offset else walled
-        for offset in range(-reach, reach + 1)
-    ]
+    window = [shifted(walled, offset) for offset in range(-len(edits), len(edits) + 1)]
     return _through(edits, window, column(len(walled), edits[0].shift).astype(jnp.float32) - 1)
 
 
