@@ -11,7 +11,15 @@ from pathlib import Path
 from experiments.benchmarks.cases import GRID, LAWS
 from experiments.benchmarks.methods import laboratory, milestones, survey
 from experiments.benchmarks.processes import Figures, Yardsticks, case, command
-from experiments.benchmarks.waiting import earlier, earlier_legs, emulator, waiting
+from experiments.benchmarks.waiting import (
+    earlier,
+    earlier_events,
+    earlier_legs,
+    earlier_short,
+    earlier_survey,
+    emulator,
+    waiting,
+)
 from experiments.benchmarks.walkers import walkers
 from experiments.report import Report, add_arguments
 
@@ -179,6 +187,9 @@ PARTS = {
         waiting,
         emulator,
         earlier,
+        earlier_short,
+        earlier_survey,
+        earlier_events,
         earlier_legs,
         engines,
         laws,

@@ -90,6 +90,18 @@ def laboratory(report: Report, yardsticks: Yardsticks) -> None:
     report.table("laboratory", ["", "wall (s)", "peak MB"], rows)
 
 
+def sizes_survey(folder: Path, count: int, limits: list[str]) -> list[str]:
+    """The command for a table of random sizes. About 6% of its necks are too narrow, and 2% allow no runs."""
+    random, path = np.random.default_rng(SEED), folder / "sizes.csv"
+    length, neck, head = np.exp(random.normal(np.log([1400, 85, 280]), [0.35, 0.35, 0.3], (count, 3))).T
+    table = np.column_stack(
+        [np.arange(count), np.clip(length, 500, 3500), neck, np.maximum(head, 1.1 * neck)]
+    )
+    header = "name,length (nm),neck_radius (nm),head_radius (nm)"
+    np.savetxt(path, table, ["%d", "%.1f", "%.1f", "%.1f"], ",", header=header, comments="")
+    return ["survey", f"--sizes={path}", f"--set=vesicle_radius={_VESICLE}", "--set=drag_law=wall", *limits]
+
+
 def _random_profiles(folder: Path, count: int) -> list[Path]:
     """Spines of 0.8 to 2.5 µm, with necks from barely passable to wide, which open abruptly into their
     heads.

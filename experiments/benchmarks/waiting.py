@@ -5,10 +5,11 @@ import shutil
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from experiments.benchmarks.methods import sizes_survey
 from experiments.benchmarks.processes import Yardsticks, command, process, public_case
 from experiments.benchmarks.public_cases import USES
 from experiments.report import Report
@@ -46,33 +47,63 @@ def emulator(report: Report, yardsticks: Yardsticks) -> None:
 
 
 def earlier(report: Report, yardsticks: Yardsticks) -> None:
-    """This version over the one that `--earlier` names, in pairs of runs.
+    """This version over the one that `--earlier` names, in pairs of runs: the long job, from a cold start.
 
-    The table is printed, and not published.
+    No such table is published.
     """
     if yardsticks.earlier is None:
         return
-
-    def cold(length: int, cores: int, python: str) -> float:
-        trials = report.size(50_000, 200)
-        return command(cores, "translocate", f"--length={length}", f"--trials={trials}", python=python)[
-            "wall"
-        ]
-
-    def event(motors: int, trials: int, max_time: float, flags: str, python: str) -> float:
-        settings = {"motors": motors, "trials": trials, "max_time": report.size(max_time, 0.001)}
-        return public_case("event_cost", 1, settings, python=python, XLA_FLAGS=flags)["ns"]
-
-    measures: dict[str, Callable[[str], float]] = {
-        "50,000 trials at L = 800, one core": partial(cold, 800, 1),
-        "the same on two cores": partial(cold, 800, 2),
-        "50,000 trials at L = 200, one core": partial(cold, 200, 1),
-        "an event at 1,000 motors a team": partial(event, 1000, 512, 0.6, ""),
-        "an event at 10,000 motors a team": partial(event, 10_000, 64, 0.1, ""),
-        "an event at 100 motors a team": partial(event, 100, 2048, 2, ""),
-        "the same with 256-bit vectors": partial(event, 100, 2048, 2, "--xla_cpu_max_isa=AVX2"),
+    job = "translocate", "--length=800", f"--trials={report.size(50_000, 200)}"
+    measures = {
+        "50,000 trials at L = 800, one core": partial(_wall, 1, job, {}),
+        "the same on two cores": partial(_wall, 2, job, {}),
     }
     _in_pairs(report, "earlier", measures, yardsticks.earlier)
+
+
+def earlier_short(report: Report, yardsticks: Yardsticks) -> None:
+    """As `earlier`, for two jobs of some seconds."""
+    if yardsticks.earlier is None:
+        return
+    small = "translocate", "--length=200", f"--trials={report.size(1000, 40)}"
+    trials = f"--trials={report.size(10_000, 40)}"
+    warm = "translocate", "--length=60", "--start=5", "--set=temperature=310", trials
+    with tempfile.TemporaryDirectory() as cache:
+        stored = partial(_wall, 1, warm, {"JAXMOTORS_CACHE_DIR": cache})
+        stored(sys.executable), stored(yardsticks.earlier)
+        measures = {
+            "1,000 trials at L = 200, cold, two cores": partial(_wall, 2, small, {}),
+            "10,000 trials at 310 K from 5 to 60 nm, stored, one core": stored,
+        }
+        _in_pairs(report, "earlier_short", measures, yardsticks.earlier, repeats=7)
+
+
+def earlier_survey(report: Report, yardsticks: Yardsticks) -> None:
+    """As `earlier`, for a table of sizes whose atlases are stored, on two cores."""
+    if yardsticks.earlier is None:
+        return
+    with tempfile.TemporaryDirectory() as cache:
+        job = sizes_survey(Path(cache), report.size(1000, 3), report.size([], ["--max-events=5e7"]))
+        stored = partial(_wall, 2, job, {"JAXMOTORS_CACHE_DIR": cache})
+        stored(sys.executable), stored(yardsticks.earlier)
+        _in_pairs(report, "earlier_survey", {"1,000 rows of sizes": stored}, yardsticks.earlier, repeats=2)
+
+
+def earlier_events(report: Report, yardsticks: Yardsticks) -> None:
+    """As `earlier`, for the cost of an event on one core."""
+    if yardsticks.earlier is None:
+        return
+
+    def event(motors: int, trials: int, max_time: float, python: str) -> float:
+        settings = {"motors": motors, "trials": trials, "max_time": report.size(max_time, 0.001)}
+        return public_case("event_cost", 1, settings, python=python)["ns"]
+
+    measures = {
+        "an event at 100 motors a team": partial(event, 100, 2048, 2),
+        "an event at 1,000 motors a team": partial(event, 1000, 512, 0.6),
+        "an event at 10,000 motors a team": partial(event, 10_000, 64, 0.1),
+    }
+    _in_pairs(report, "earlier_events", measures, yardsticks.earlier)
 
 
 def earlier_legs(report: Report, yardsticks: Yardsticks) -> None:
@@ -99,12 +130,16 @@ def earlier_legs(report: Report, yardsticks: Yardsticks) -> None:
         _in_pairs(report, "earlier_legs", measures, yardsticks.earlier)
 
 
+def _wall(cores: int, arguments: Sequence[str], variables: Mapping[str, str], python: str) -> float:
+    return command(cores, *arguments, python=python, **variables)["wall"]
+
+
 def _in_pairs(
-    report: Report, table: str, measures: Mapping[str, Callable[[str], float]], earlier: str
+    report: Report, table: str, measures: Mapping[str, Callable[[str], float]], earlier: str, repeats: int = 3
 ) -> None:
     rows = []
     for name, measure in measures.items():
-        ratios = [measure(sys.executable) / measure(earlier) for _ in range(report.size(3, 1))]
+        ratios = [measure(sys.executable) / measure(earlier) for _ in range(report.size(repeats, 1))]
         rows.append([name, *_spread(ratios)])
     report.table(table, ["over the earlier release", "median", "least", "greatest"], rows)
 
