@@ -18,6 +18,8 @@ from jaxmotors.compiler.forms import Form
 T = TypeVar("T")
 P = ParamSpec("P")
 _MOST_ROWS = 8
+_CLAMPS_WITH_SIGN = jax.__version_info__ < (0, 11, 1)
+"""Such an XLA checks that even an unsigned index is not negative, unless it is too short to be."""
 
 
 def once(values: T) -> T:
@@ -118,6 +120,8 @@ def pick(values: Array, index: Array) -> Array:
     # unsigned.
     places = once((index * lanes + lane).astype(jnp.uint32))
     flat = once(values.ravel())  # Or an older XLA works out a row and a lane from each place.
+    if _CLAMPS_WITH_SIGN and forms.current() is Form.TUNED and len(flat) <= 2**16:
+        places = places.astype(jnp.uint16)
     return once(flat.at[places].get(mode="promise_in_bounds", wrap_negative_indices=False))
 
 

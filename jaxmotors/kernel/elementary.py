@@ -21,7 +21,7 @@ LEAST_EXPONENT = -80.0
 
 
 def _twice_atanh(s: Array) -> Array:
-    """ln((1 + s)/(1 − s)) for |s| < 0.172, by its series."""
+    """ln((1 + s)/(1 − s)) for |s| up to 0.2, by its series."""
     q = s * s
     return s * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9)))))
 
@@ -46,6 +46,20 @@ def log1p(x: Values) -> Values:
     n, m = _octave(jnp.maximum(1 + x, 1e-30))
     excess = jnp.where(n == 0, x, m - 1)
     return n * _LN2 + _twice_atanh(excess / (excess + 2))
+
+
+def log1p_of_ratio(change: Values, base: Values) -> Values:
+    """ln(1 + change/base), with one division in place of two in a row. From −1 down, it is far below 0."""
+    if not isinstance(change, Array):
+        return log1p(change / base)
+    change, base = jnp.where(base < 0, -change, change), jnp.abs(base)
+    changed = jnp.maximum(base + change, 1e-30)
+    # The difference of their bits tells how many octaves apart they are, to the nearest.
+    before, after = (jax.lax.bitcast_convert_type(each, jnp.int32) for each in (base, changed))
+    n = (after - before + (1 << 22)) >> 23
+    near = jax.lax.bitcast_convert_type(before + (n << 23), jnp.float32)
+    excess = jnp.where(n == 0, change, changed - near)
+    return n.astype(jnp.float32) * _LN2 + _twice_atanh(excess / (changed + near))
 
 
 def exp_and_expm1(x: Values) -> tuple[Values, Values]:

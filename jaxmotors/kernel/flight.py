@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxmotors.compiler.arrays import once
 from jaxmotors.kernel.bridge import Roughness
-from jaxmotors.kernel.elementary import exp_and_expm1, expm1, log1p
+from jaxmotors.kernel.elementary import exp_and_expm1, expm1, log1p_of_ratio
 
 NEGLIGIBLE_RATE = 1e-12
 """Stands in for a rate of zero, in 1/s, so that no step divides by it."""
@@ -41,7 +41,7 @@ class Relaxation(NamedTuple):
         return self.velocity * exp_and_expm1(-self.decay * time)[0]
 
     def time_to(self, displacement: Array) -> Array:
-        return -log1p(-displacement * self.decay / self.velocity) / self.decay
+        return -1 / self.decay * log1p_of_ratio(-displacement * self.decay, self.velocity)
 
 
 class Steady(NamedTuple):

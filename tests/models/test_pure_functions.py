@@ -77,6 +77,15 @@ def test_slots_stay_sorted(form, values, data):
     assert float(count) == len(expected)
 
 
+@pytest.mark.parametrize("base", [1e-9, -0.7, 3.0, -4e5])
+def test_the_logarithm_of_a_ratio_is_good_to_float32(base):
+    shares = np.concatenate([-np.geomspace(1e-12, 0.9, 3000), np.geomspace(1e-12, 1e9, 3000)])
+    change, base = np.float32(base * shares), np.float32(base)
+    found = elementary.log1p_of_ratio(jax.numpy.asarray(change), base)
+    np.testing.assert_allclose(found, np.log1p(change.astype(float) / base), rtol=4e-7)
+    assert elementary.log1p_of_ratio(jax.numpy.asarray(-2 * base), base) < -40
+
+
 def test_the_elementary_functions_are_good_to_float32():
     tiny = np.geomspace(1e-30, 0.999999, 20_000, dtype=np.float32)
     exponents = np.concatenate([tiny, -tiny, np.linspace(-80, 80, 20_001, dtype=np.float32)])
