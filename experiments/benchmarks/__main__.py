@@ -22,6 +22,7 @@ from experiments.benchmarks.waiting import (
 )
 from experiments.benchmarks.walkers import walkers
 from experiments.report import Report, add_arguments
+from jaxmotors.compiler.target import has_narrow_vectors
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
 MODELS = {
@@ -105,7 +106,8 @@ def commands(report: Report, yardsticks: Yardsticks) -> None:
             if not done["tuned"]:
                 name += ", portable"
             rows.append([name, f"{trials:,}", cores, f"{done['wall']:.1f}", ratio, f"{done['memory']:.0f}"])
-    report.table("commands", ["", "trials", "cores", "wall (s)", "ratio to scalar", "peak MB"], rows)
+    table = "commands_256" if has_narrow_vectors() else "commands"
+    report.table(table, ["", "trials", "cores", "wall (s)", "ratio to scalar", "peak MB"], rows)
 
 
 def motors(report: Report, yardsticks: Yardsticks) -> None:
