@@ -12,6 +12,7 @@ from typing import Any, ParamSpec, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.errors import InputError
@@ -19,7 +20,7 @@ from jaxmotors.numerics import Real, is_traced
 
 Quantity: TypeAlias = float | str | SupportsFloat
 """A number in the standard unit, text such as "0.8 um", or a pint, astropy or unyt quantity."""
-Quantities: TypeAlias = Quantity | Sequence[Quantity]
+Quantities: TypeAlias = Quantity | Sequence[Quantity] | NDArray[np.number]
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -80,9 +80,9 @@ def exact(trials: int, length: float, motors: int, max_time: float) -> tuple[int
                 v += (1 - 2 * team) * gain * A
                 continue
             if not yields:
-                index = min(int((point - attach) * (1 / BETA)), attached - 1)
+                index = min(int((point - attach) * (1 / BETA)), int(attached) - 1)
                 team = 0 if index < count[0] else 1
-                index -= team * count[0]
+                index -= team * int(count[0])
             v = v - gain * ((1 - 2 * team) * anchors[team, index] - z) if attached > 1 else 0.0
             count[team] -= 1
             anchors[team, index] = anchors[team, count[team]]

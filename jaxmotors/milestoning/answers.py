@@ -47,5 +47,6 @@ class Answer(NamedTuple):
 def estimates_of(passage: Passage) -> Estimates:
     """From direct trials, of which some were delivered."""
     value, se, interval = passage.probability
-    log10 = Estimate(math.log10(value), se / value / math.log(10), tuple(np.log10(interval).tolist()))
+    low, high = np.log10(interval).tolist()
+    log10 = Estimate(math.log10(value), se / value / math.log(10), (low, high))
     return Estimates(probability=passage.probability, mean_time=passage.mean_time, log10_probability=log10)

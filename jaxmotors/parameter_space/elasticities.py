@@ -85,7 +85,7 @@ def _at_one_share(
         excess = (variance / allowed_error(value, error)[..., None] ** 2).reshape(-1, kinds)
         # Errors that come from a handful of legs are not to be trusted.
         scarce = [kind for kind in legs.needed if tally.number[ONWARD, kind] < _LEAST_ONWARD]
-        excess[:, scarce] += max(excess.sum(1).max(), 2)
+        excess[:, scarce] += max(float(excess.sum(1).max()), 2)
         wanted = more_legs(excess, tally, Method(1.0, max_events), near=1.5)
         if wanted is None and scarce:
             raise RegimeError(

@@ -224,7 +224,7 @@ class PopulationRun:
 
     def _parts(self) -> Floats:
         """By vesicle, its greatest share in any probability, or in the sum of the times of delivery."""
-        parts = [np.zeros(len(self._sample.params))]
+        parts: list[Floats] = [np.zeros(len(self._sample.params))]
         for mixture in self.mixtures():
             times = [each.totals.time[0] if each else 0 for each in mixture.attempts]
             for part in (mixture.weights * mixture.chances, mixture.weights * mixture.chances * times):

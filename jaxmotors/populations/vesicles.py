@@ -166,10 +166,10 @@ class Vesicles:
                 cuts = sorted({*cuts, *map(law.level_of, limits)})
         strata, shares = [], []
         for low, high in itertools.pairwise(cuts):
-            own = levels.copy()
-            own[:, max(axis, 0)] = low + (high - low) * own[:, max(axis, 0)]
+            columns: Floats = levels.T.copy()
+            columns[max(axis, 0)] = low + (high - low) * columns[max(axis, 0)]
             strata.append(
-                np.hstack([source.at(column) for source, column in zip(self._sources, own.T, strict=True)])
+                np.hstack([source.at(column) for source, column in zip(self._sources, columns, strict=True)])
             )
             shares.append((high - low) * by_sample.ravel())
         values, which = np.unique(np.vstack(strata), axis=0, return_inverse=True)

@@ -23,7 +23,8 @@ def checked_point(name: str, value: object) -> Floats | None:
             value = plain_text(value).strip("()[] ").replace(",", " ").split()
         if hasattr(value, "units") or hasattr(value, "unit"):
             raise TypeError
-        point = np.array([float(each) for each in value])  # type: ignore[attr-defined]
+        numbers = [float(each) for each in value]  # type: ignore[attr-defined]
+        point = np.array(numbers)
     except (TypeError, ValueError):
         point = np.empty(0)
     if point.shape != (3,) or not np.isfinite(point).all():

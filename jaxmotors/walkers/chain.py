@@ -29,7 +29,7 @@ def solve(params: Parameters[Walkers], drag: float) -> Solution:
     """A team that cannot attach is left out, since it is soon gone for good."""
     teams = params.up, params.down
     sizes = up, down = [int(team.motors) if team.attach_rate else 0 for team in teams]
-    motors, attached = (Motor.of(teams[0]), Motor.of(teams[1])), np.indices((up + 1, down + 1))
+    motors, attached = (Motor.of(teams[0]), Motor.of(teams[1])), np.indices((up + 1, down + 1), float)
     sharing = laws.shared_load(motors, (attached[0], attached[1]), params.load, drag)
     rates = laws.sharing_rates(motors, (sizes[0], sizes[1]), (attached[0], attached[1]), sharing)
     velocity = np.asarray(sharing.velocity)

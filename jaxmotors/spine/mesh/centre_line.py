@@ -63,7 +63,7 @@ def centre_line(surface: Surface, base: Base, tip: Floats | None, stations: int)
         around &= (levels > _CLOSING * radii) & (levels > levels[on_the_end].max(initial=0))
     inside = np.flatnonzero(around)
     kept = slice(inside[0], inside[-1] + 1) if inside.size else slice(0)
-    forked = 0 if fork is None else fork - (kept.start or 0)
+    forked = 0 if fork is None else fork - int(kept.start or 0)
     if smoothed := _smoothed(centroids[kept], radii[kept], forked):
         curve, widths = smoothed
     else:  # It is too squat to bend.

@@ -66,7 +66,7 @@ def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
 
     is_outside = found & np.array([cut.depth <= 0 for cut in cuts])
     is_outside[0] = False  # The base stays where it was found.
-    inside = np.where(is_outside[:, None], [cut.deepest for cut in cuts], line.points)
+    inside: Floats = np.where(is_outside[:, None], [cut.deepest for cut in cuts], line.points)
     if turns_back(inside, radius).any():
         inside = line.points
     roundness = np.array([cut.inradius for cut in cuts]) / np.sqrt(np.where(found, areas, np.nan) / np.pi)
@@ -77,7 +77,7 @@ def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
         opening, _ = scattered(surface.vertices[surface.faces[cap.faces]], _OPENING_POINTS)
         entrance = tree.query(np.vstack([opening, cap.centre]), eps=0.002)[0].max()
         ball = np.minimum(room_in_sections(tree, cuts, radius, is_whole), entrance)
-    way = widest_way(wall, cuts, line.z[1], np.sqrt(surface.areas.sum() / _OBSTACLES))
+    way = widest_way(wall, cuts, line.z[1], float(np.sqrt(surface.areas.sum() / _OBSTACLES)))
     ball = np.minimum.accumulate(np.minimum(ball, way))
     return Channel(inside, is_outside, sections, radius, ball, roundness)
 
