@@ -211,7 +211,7 @@ def test_a_surveyed_population_agrees_with_direct_trials(changes):
     asked = {"draw": "vesicle_radius=uniform(70,100)", "length": 200, "retry": 1, "within": 6, "seed": 1}
     asked |= {"start": 40} if changes else {}
     surveyed = jm.survey(SPINE.profile, max_events=2e8, **changes, **asked)
-    direct = jm.translocate(SPINE.replace(changes), trials=40_000, sample_size=64, **asked | {"seed": 2})
+    direct = jm.translocate(SPINE.replace(changes), trials=80_000, sample_size=64, **asked | {"seed": 2})
     for name in (
         "probability",
         "mean_time",
