@@ -3,6 +3,7 @@
 import argparse
 import re
 import shutil
+import statistics
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -101,6 +102,11 @@ def compared(ours: "Estimate", other: "Estimate") -> str:
     return difference(
         ours.value, other.value, (ours.se**2 + (other.se * ours.value / other.value) ** 2) ** 0.5
     )
+
+
+def spread(values: Sequence[float], digits: int = 2) -> list[str]:
+    """The median, the least and the greatest."""
+    return [f"{summary(values):.{digits}f}" for summary in (statistics.median, min, max)]
 
 
 def error_bars(

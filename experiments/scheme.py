@@ -10,7 +10,7 @@ from experiments import published
 from experiments.report import SEED, Report, error_bars
 
 LENGTHS, STARTS = [200], [50, 100, 150, 175]
-WAITS, FROM_THE_BASE, FROM_EACH_START = 4000, 600, 250
+WAITS, FROM_THE_BASE, FROM_EACH_START = 4000, 4000, 2000
 RUNS = {"as published": "C1o", "with A mended": "C2^", "exact agents": "C0x"}
 QUANTITIES = {"probability": "translocation probability", "mean_time": "mean time (s)"}
 

@@ -4,24 +4,22 @@ import argparse
 import functools
 import os
 import platform
-import statistics
 import tempfile
 from pathlib import Path
 
 from experiments.benchmarks.cases import GRID, LAWS
-from experiments.benchmarks.methods import laboratory, milestones, survey
-from experiments.benchmarks.processes import Figures, Yardsticks, case, command
-from experiments.benchmarks.waiting import (
+from experiments.benchmarks.earlier import (
     earlier,
     earlier_events,
     earlier_legs,
     earlier_short,
     earlier_survey,
-    emulator,
-    waiting,
 )
+from experiments.benchmarks.methods import laboratory, milestones, survey
+from experiments.benchmarks.processes import Figures, Yardsticks, case, command
+from experiments.benchmarks.waiting import emulator, waiting
 from experiments.benchmarks.walkers import walkers
-from experiments.report import Report, add_arguments
+from experiments.report import Report, add_arguments, spread
 from jaxmotors.compiler.target import has_narrow_vectors
 
 # For each model: the trials and the time limit, which keep its run to some seconds.
@@ -154,7 +152,7 @@ def overheads(report: Report, yardsticks: Yardsticks) -> None:
     rows = []
     for name, measure in ratios.items():
         values = [measure() for _ in range(report.size(3, 1))]
-        rows.append([name, *(f"{summary(values):.2f}" for summary in (statistics.median, min, max))])
+        rows.append([name, *spread(values)])
     report.table("overheads", ["ratio", "median", "least", "greatest"], rows)
 
 
@@ -175,10 +173,7 @@ def thermal(report: Report, yardsticks: Yardsticks) -> None:
             run["euler"] / run["thermal"] for run in runs
         ],
     }
-    rows = [
-        [name, *(f"{summary(values):.1f}" for summary in (statistics.median, min, max))]
-        for name, values in ratios.items()
-    ]
+    rows = [[name, *spread(values, 1)] for name, values in ratios.items()]
     report.table("thermal", ["cost of a simulated second", "median", "least", "greatest"], rows)
 
 
@@ -188,11 +183,6 @@ PARTS = {
         commands,
         waiting,
         emulator,
-        earlier,
-        earlier_short,
-        earlier_survey,
-        earlier_events,
-        earlier_legs,
         engines,
         laws,
         thermal,
@@ -203,6 +193,9 @@ PARTS = {
         laboratory,
         walkers,
     )
+}
+COMPARISONS = {
+    part.__name__: part for part in (earlier, earlier_short, earlier_survey, earlier_events, earlier_legs)
 }
 
 
@@ -218,7 +211,8 @@ def processor() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    names = [*PARTS, *COMPARISONS]
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(names)}; by default all")
     parser.add_argument(
         "--baseline", metavar="PROGRAM", help="a compiled scalar program to use as the yardstick"
     )
@@ -232,8 +226,10 @@ def main() -> None:
     parser.add_argument("--stepping", metavar="PROGRAM", help="a scalar program for stepping motors")
     add_arguments(parser)
     options = parser.parse_args()
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    if unknown := set(options.parts) - set(names):
+        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(names)}")
+    if not options.earlier and (comparisons := set(options.parts) & set(COMPARISONS)):
+        parser.error(f"the part {comparisons.pop()} needs --earlier")
     report, device = Report(options.out, options.quick, options.publish), case("device")
     machine = [
         f"{device['platform']} ({device['kind']})",
@@ -243,11 +239,12 @@ def main() -> None:
         platform.python_version(),
     ]
     report.table("machine", ["JAX device", "processor", "cores", "JAX", "Python"], [machine])
-    yardsticks = Yardsticks(
-        options.baseline, options.vector, options.earlier, options.spines, options.stepping
-    )
-    for name in options.parts or PARTS:
-        PARTS[name](report, yardsticks)
+    yardsticks = Yardsticks(options.baseline, options.vector, options.spines, options.stepping)
+    for name in options.parts or names:
+        if name in PARTS:
+            PARTS[name](report, yardsticks)
+        elif options.earlier:
+            COMPARISONS[name](report, options.earlier)
 
 
 if __name__ == "__main__":

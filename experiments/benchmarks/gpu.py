@@ -35,6 +35,7 @@ A100 = f"""platform_name: "CUDA" device_description_str: "A100" gpu_device_info 
 """NVIDIA's published figures, as XLA describes a device."""
 
 _NECK: dict[str, object] = {"vesicle_radius": 100, "neck_radius": 115, "neck_length": 100, "head_radius": 160}
+_RAMP: dict[str, object] = {"along": {"z": [50, 150], "up.attach_rate": [14, 13]}}
 _WARM_MYOSINS: dict[str, object] = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "temperature": 310}
 
 # For each case: the model and the changes to its parameters.
@@ -42,11 +43,13 @@ CASES: dict[str, tuple[str, dict[str, object]]] = {
     "agents": ("agents", {}),
     "agents-exponential": ("agents", {"force_law": "exponential"}),
     "agents-slip": ("agents", {"detach_force": 20}),
-    "agents-thermal": ("agents-thermal", {}),
+    "agents-thermal": ("agents-thermal", {"temperature": 310}),
     "agents-shaped": ("agents", _NECK),
+    "agents-along": ("agents", _RAMP),
     "stepping": ("stepping", _WARM_MYOSINS | {"temperature": 0, "drag": 0.002}),
     "stepping-thermal": ("stepping", _WARM_MYOSINS | {"drag": 0.002}),
     "stepping-thermal-shaped": ("stepping", _WARM_MYOSINS | _NECK),
+    "stepping-thermal-along": ("stepping", _WARM_MYOSINS | _RAMP | {"drag": 0.002}),
     "stepping-thermal-20": ("stepping", _WARM_MYOSINS | {"drag": 0.002, "motors": 10}),
     "load-sharing": ("load-sharing", _WARM_MYOSINS | {"drag": 0.002}),
     **{

@@ -22,7 +22,6 @@ class Yardsticks(NamedTuple):
 
     scalar: str | None = None
     vector: str | None = None
-    earlier: str | None = None
     spines: str | None = None
     stepping: str | None = None
 
