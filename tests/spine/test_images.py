@@ -147,7 +147,7 @@ def test_one_image_gives_a_row_for_each_spine(cli):
         "survey", "cell.tif", "--dendrite", 2, "--set", "vesicle_radius=900", "--sheet", "s.pdf", "--json"
     )
     rows = {row["name"]: row for row in json.loads(out)["results"]}
-    assert status == 0 and "1 specks" in err and Path("s.pdf").stat().st_size > 10_000
+    assert status == 0 and "are left out: 1\n" in err and Path("s.pdf").stat().st_size > 10_000
     assert {name: row["doubts"] for name, row in rows.items()} == {
         "cell label 1 piece 1": [],
         "cell label 1 piece 2": [],

@@ -148,7 +148,7 @@ def _sizeable(runs: Runs, shape: tuple[int, ...], voxel_volume: float) -> list[R
             "measured; check the size of its voxels, and that it is a label image"
         )
     if specks := len(firsts) - len(kept):
-        Messages().write(f"note: {specks:,} specks of under {_SPECK / 1e9:g} µm³ in the image are left out\n")
+        Messages().write(f"note: the image's specks of under {_SPECK / 1e9:g} µm³ are left out: {specks:,}\n")
     order, ends = np.argsort(piece, kind="stable"), np.append(0, np.cumsum(np.bincount(piece)))
     kept = kept[np.lexsort([firsts[kept], runs.label[firsts[kept]]])]
     return [runs.taken(order[ends[number] : ends[number + 1]]) for number in kept]
