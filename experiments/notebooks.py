@@ -2,7 +2,6 @@
 
 import argparse
 import base64
-import io
 import re
 import shutil
 import tempfile
@@ -11,21 +10,20 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
-from PIL import Image
+
+from experiments.report import with_palette
 
 ROOT = Path(__file__).parent.parent
 _WARNING = re.compile(r"\w+Warning: .*\n")
 
 
-def renew(path: Path) -> None:
+def executed(notebook: NotebookNode) -> NotebookNode:
     """It runs beside a copy of the examples, so the files that it writes are thrown away."""
-    notebook = nbformat.read(path, 4)
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(ROOT / "examples", Path(scratch, "examples"))
         (folder := Path(scratch, "notebooks")).mkdir()
-        NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": folder}}).execute()
-    tidy(notebook)
-    nbformat.write(notebook, path)
+        client = NotebookClient(notebook, record_timing=False, resources={"metadata": {"path": folder}})
+        return client.execute()
 
 
 def tidy(notebook: NotebookNode) -> None:
@@ -36,19 +34,16 @@ def tidy(notebook: NotebookNode) -> None:
             if output.get("name") == "stderr":
                 output.text = "".join(_WARNING.findall(output.text))
             elif "image/png" in output.get("data", {}):
-                output.data["image/png"] = _with_palette(output.data["image/png"])
+                png = with_palette(base64.b64decode(output.data["image/png"]))
+                output.data["image/png"] = base64.b64encode(png).decode()
         cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
-
-
-def _with_palette(png: str) -> str:
-    picture, smaller = Image.open(io.BytesIO(base64.b64decode(png))), io.BytesIO()
-    picture.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(smaller, "png", optimize=True)
-    return base64.b64encode(smaller.getvalue()).decode()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m experiments.notebooks", description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path, metavar="NOTEBOOK", help="by default all")
     for path in parser.parse_args().paths or sorted((ROOT / "notebooks").glob("*.ipynb")):
-        renew(path)
+        notebook = executed(nbformat.read(path, 4))
+        tidy(notebook)
+        nbformat.write(notebook, path)
         print(path, flush=True)

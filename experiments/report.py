@@ -1,6 +1,7 @@
 """Where an experiment's figures and tables go."""
 
 import argparse
+import io
 import re
 import shutil
 import statistics
@@ -48,7 +49,6 @@ class Report:
         """Axes, which are saved when the block ends."""
         from matplotlib import style
         from matplotlib.figure import Figure
-        from PIL import Image
 
         from jaxmotors.plot.labels import part_ticks, touching
 
@@ -62,9 +62,7 @@ class Report:
             figure.savefig(path := self.folder / f"{name}.png", dpi=300)
             if (pairs := touching(figure)) and not self.quick:
                 raise ValueError(f"in {path}, these labels touch: {pairs}")
-        Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
-            path, optimize=True, dpi=(300, 300)
-        )
+        path.write_bytes(with_palette(path.read_bytes()))
         if self.publish:
             shutil.copy(path, DOCS / "figures")
 
@@ -78,6 +76,16 @@ class Report:
         (self.folder / f"{name}.md").write_text(text, encoding="utf-8")
         if self.publish:
             publish_table(name, text)
+
+
+def with_palette(png: bytes) -> bytes:
+    """The same picture in 128 colours, which takes far less room."""
+    from PIL import Image
+
+    picture, smaller = Image.open(io.BytesIO(png)), io.BytesIO()
+    few = picture.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+    few.save(smaller, "png", optimize=True, dpi=picture.info.get("dpi"))
+    return smaller.getvalue()
 
 
 def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

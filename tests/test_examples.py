@@ -8,11 +8,11 @@ from pathlib import Path
 import nbformat
 import pytest
 from matplotlib import pyplot
-from nbclient import NotebookClient
 from support import ROOT
 
 from experiments.__main__ import NAMES
 from experiments.__main__ import main as run_experiments
+from experiments.notebooks import executed
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmotors.SimulationWarning")
 
@@ -65,10 +65,8 @@ def has_a_picture(notebook):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 @pytest.mark.long
-def test_notebook(path, tmp_path, monkeypatch):
+def test_notebook(path, monkeypatch):
     monkeypatch.setenv("JAXMOTORS_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (folder := tmp_path / "notebooks").mkdir()
     assert has_a_picture(stored := nbformat.read(path, 4)) and path.stat().st_size < 300_000
-    assert has_a_picture(NotebookClient(stored, resources={"metadata": {"path": folder}}).execute())
+    assert has_a_picture(executed(stored))
