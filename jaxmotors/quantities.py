@@ -109,13 +109,13 @@ def quantity(name: str, value: object, label: str | None = None) -> Real:
     """
     kind, label = KINDS[name], label or name
     number = convert(value, kind.unit, label)
-    if is_traced(number):
-        return number
-    if isinstance(number, Array) and not number.ndim:
+    if isinstance(number, Array) and not number.ndim and not is_traced(number):
         number = convert(np.asarray(number), kind.unit, label)
     if isinstance(number, int | float):
         _check(number, kind, said(label, value))
         return int(number) if kind.whole else float(number)
+    if is_traced(number):
+        return number
     for element in np.asarray(number).ravel().tolist():
         _check(element, kind, said(label, element))
     return number
@@ -124,7 +124,7 @@ def quantity(name: str, value: object, label: str | None = None) -> Real:
 def scalar(name: str, value: object, label: str | None = None) -> float:
     """Like `quantity`, where only one number makes sense."""
     number = quantity(name, value, label)
-    if np.ndim(number):
+    if not isinstance(number, int | float) and np.ndim(number):
         raise InputError(f"{label or name} has {np.size(number)} values; give one, or use a sweep")
     return number  # type: ignore[return-value]
 

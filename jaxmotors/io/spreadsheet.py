@@ -31,6 +31,9 @@ Cutting cells there keeps every pattern's cost in proportion to the file.
 """
 _ROWS_ABOVE_HEADER = 100
 _COULD_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_THOUSANDS = {decimal: re.compile(rf"(?<=\d)[' {other}](?=\d{{3}}(?!\d))") for decimal, other in (".,", ",.")}
+"""What may stand between groups of digits, for each decimal mark."""
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.I)
 _NUMBERED = re.compile(r"# \d+(?![\d.,])")
 """The start of a name such as "# 1"."""
 _MISREAD = re.compile(r"[À-Þ]{2}|[a-z][À-Þ]|[À-ÿ]{3}|[A-Za-z][–—][a-z]|[^\0-\x7fÀ-ÿµ°²³±–—‘’“”€\xa0]")
@@ -305,11 +308,8 @@ def number_in(cell: str, decimal: str) -> tuple[float, str] | None:
     match = NUMBER_AND_UNIT.fullmatch(cell)
     if not match:
         return None
-    grouping = "[' .]" if decimal == "," else "[' ,]"
-    digits = re.sub(rf"(?<=\d){grouping}(?=\d{{3}}(?!\d))", "", match[1]).replace(",", ".")
-    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", digits, re.I):
-        return None
-    return float(digits), match[2]
+    digits = _THOUSANDS[decimal].sub("", match[1]).replace(",", ".")
+    return (float(digits), match[2]) if _PLAIN_NUMBER.fullmatch(digits) else None
 
 
 def nanometres_in(unit: str, said: str) -> float:

@@ -13,7 +13,6 @@ from jaxmotors.plot.shown import ShownSpine, ShownSurvey
 from jaxmotors.plot.style import COLOURS, LABELS, MARKERS, Panel, Style, legend, note, with_intervals
 from jaxmotors.plot.times import WITHIN
 from jaxmotors.quantities import heading
-from jaxmotors.spine.mesh.sketch import greys_of, view_of
 
 _ACROSS = {"neck_radius": "neck radius (nm)", "length": "length travelled (nm)"}
 _ENDS = "", "_low", "_high"
@@ -37,6 +36,8 @@ def survey_panels(result: ShownSurvey) -> list[Panel]:
 
 def _mesh(result: ShownSpine, ax: Axes) -> None:
     """Seen from the side from which the centre line bends most, with the base at the left."""
+    from jaxmotors.spine.mesh.sketch import greys_of, view_of  # It loads SciPy, which other plots can spare.
+
     line = result["centre_line"] - result["centre_line"][0]
     view = view_of(line)
     corners = ((result["vertices"] - result["centre_line"][0]) @ view)[result["faces"]]

@@ -108,6 +108,8 @@ def number_from(name: str, value: object, unit: str, label: str | None = None) -
 def _layout(text: str, find: Finder, delimiters: str) -> tuple[str, _Header, list[Row]] | None:
     """The delimiter, the header, and the numbered rows below it."""
     for delimiter in delimiters:
+        if delimiter not in text and delimiter != SPACES:  # It would give one column.
+            continue
         rows, header = _rows(text, delimiter), None
         try:
             for line, row in rows:
