@@ -25,8 +25,8 @@ class Geometry(NamedTuple):
         profile: the channel, if it was given as one.
     """
 
-    z: Sequence[Real]
-    radius: Sequence[Real]
+    z: Sequence[Real] | Floats
+    radius: Sequence[Real] | Floats
     vesicle_radius: Real
     viscosity: Real
     drag_law: str
@@ -57,14 +57,15 @@ class Geometry(NamedTuple):
 
         It is computed at one in `stride`, and each interval is halved until ln ζ is straight across it.
         """
+        drag = self._replace(z=np.array(self.z), radius=np.array(self.radius)).drag  # Converted only once.
         logs = np.full(len(z), np.nan)
         known = np.append(np.arange(0, len(z) - 1, stride), len(z) - 1)
-        logs[known] = np.log(self.drag(z[known], FEW_PANELS))
+        logs[known] = np.log(drag(z[known], FEW_PANELS))
         low, high = known[:-1], known[1:]
         while (has_more := high - low > 1).any():
             low, high = low[has_more], high[has_more]
             middle = (low + high) // 2
-            logs[middle] = np.log(self.drag(z[middle], FEW_PANELS))
+            logs[middle] = np.log(drag(z[middle], FEW_PANELS))
             straight = logs[low] + (logs[high] - logs[low]) * (middle - low) / (high - low)
             is_bent = np.abs(logs[middle] - straight) > _BEND
             low, high = np.append(low[is_bent], middle[is_bent]), np.append(middle[is_bent], high[is_bent])

@@ -1,6 +1,7 @@
 """The shape of a spine."""
 
 import copy
+import functools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -103,7 +104,7 @@ class Profile:
         """The radius at `z`, in nm."""
         return np.interp(convert(z, "nm", "z"), self.z, self.radius)  # type: ignore[return-value]
 
-    @property
+    @functools.cached_property
     def head_position(self) -> float:
         """Where the head is widest, in nm.
 

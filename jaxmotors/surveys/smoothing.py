@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev, legendre, polynomial
 
 from jaxmotors.numerics import Floats
 
@@ -45,10 +45,10 @@ class Basis:
         parts = levels @ projection.T
         mean = np.interp(parts[:, 0], self._span, (-1, 1))
         polynomials = chebyshev.chebvander(mean, max(self._terms.values()))
+        slope, bend, twist = polynomial.polyvander(parts[:, 1:].T, max(map(max, self._terms)))
         columns = [
-            polynomials[:, : degree + 1]
-            * np.prod([parts[:, i + 1] ** power for i, power in enumerate(powers)], 0)[:, None]
-            for powers, degree in self._terms.items()
+            polynomials[:, : degree + 1] * (slope[:, i] * bend[:, j] * twist[:, k])[:, None]
+            for (i, j, k), degree in self._terms.items()
         ]
         return np.hstack(columns), np.sqrt(np.mean((levels - parts @ basis.T) ** 2, 1))
 
