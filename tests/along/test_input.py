@@ -61,6 +61,8 @@ def test_a_team_s_own_column_wins():
         ("fraction,load\n0,1\n50,2\n", "row 3, fraction = 50.0 is not a share"),
         ("z,load\n5,1\n5,2\n", "rows 2 and 3 repeat z = 5 nm.*abrupt step"),
         ("z,attach_rate\n0,-1\n", "row 2, attach_rate"),
+        ("z,load\n0,1\n-2e9 um,2\n", "row 3, z = .* is past the limit of 1e.12 nm"),
+        ("z,load\n0,1\n1e999,2\n", "row 3, z = inf is not finite"),
         ("z,load (nm)\n0,1\n", "cannot be converted to pN"),
         ("z,load\n0,\n", "row 2 has no load"),
         ("z,alpha,attach_rate\n0,1,1\n", "two columns named attach_rate"),
