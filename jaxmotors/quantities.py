@@ -112,12 +112,12 @@ def quantity(name: str, value: object, label: str | None = None) -> Real:
     if isinstance(number, Array) and not number.ndim and not is_traced(number):
         number = convert(np.asarray(number), kind.unit, label)
     if isinstance(number, int | float):
-        _check(number, kind, said(label, value))
+        _check(number, kind, label, value)
         return int(number) if kind.whole else float(number)
     if is_traced(number):
         return number
     for element in np.asarray(number).ravel().tolist():
-        _check(element, kind, said(label, element))
+        _check(element, kind, label, element)
     return number
 
 
@@ -211,22 +211,28 @@ def value_text(value: float | str | None, digits: int = 6) -> str:
     return "none" if value is None or np.isnan(value) else f"{value:.{digits}g}"
 
 
-def _check(value: float, kind: Kind, said: str) -> None:
+def _check(number: float, kind: Kind, label: str, given: object) -> None:
+    if fault := _fault(number, kind):
+        raise InputError(f"{said(label, given)} {fault}")
+
+
+def _fault(value: float, kind: Kind) -> str | None:
     least = "a positive value"
     if kind.zero:
         least = "zero or more"
     elif kind.negative:
         least = "a positive or negative value"
     if value != value or abs(value) == np.inf:
-        raise InputError(f"{said} is not finite; give an ordinary number{in_unit(kind.unit)}")
+        return f"is not finite; give an ordinary number{in_unit(kind.unit)}"
     if value < 0 and not kind.negative:
-        raise InputError(f"{said} is negative; give {least}")
+        return f"is negative; give {least}"
     if value == 0 and not kind.zero:
-        raise InputError(f"{said} must not be zero; give {least}")
+        return f"must not be zero; give {least}"
     if kind.whole and value != int(value):
-        raise InputError(f"{said} is not a whole number; round it")
+        return "is not a whole number; round it"
     if abs(value) > kind.limit:
         limit = f"{kind.limit:,}" if kind.whole else f"{kind.limit:g} {kind.unit}".strip()
-        raise InputError(f"{said} is past the limit of {limit}; give a smaller value")
+        return f"is past the limit of {limit}; give a smaller value"
     if 0 < abs(value) < SMALLEST and not (kind.negative and kind.zero):
-        raise InputError(f"{said} is below the limit of {SMALLEST:g}{in_unit(kind.unit)}; check its unit")
+        return f"is below the limit of {SMALLEST:g}{in_unit(kind.unit)}; check its unit"
+    return None

@@ -60,8 +60,7 @@ class Chain:
         self._log_failure = _by_state(*self._r, 0, -np.inf)
         self._log_time = self._log_chance + np.log(transitions.lifetime)
         own = np.logaddexp(*(self._log_time + _next(self.log_committor)))
-        at_ends = np.full((2, 1), -np.inf)
-        self.log_weighted_time = self._gathered(np.hstack([at_ends, own, at_ends]))
+        self.log_weighted_time = self._gathered(np.pad(own, [(0, 0), (1, 1)], constant_values=-np.inf))
 
     def _gathered(self, log_reward: Floats) -> Floats:
         """From each state, the expected sum of a reward over the states that are visited."""
@@ -162,7 +161,7 @@ class FirstPassage:
 
 def _running(log_terms: Floats) -> Floats:
     """The logarithms of the sums of the first 0, 1, 2, ... terms."""
-    return np.logaddexp.accumulate(np.concatenate([[-np.inf], log_terms]))
+    return np.logaddexp.accumulate(np.append(-np.inf, log_terms))
 
 
 def _by_state(top: Floats, bottom: Floats, at_base: float, at_end: float) -> Floats:

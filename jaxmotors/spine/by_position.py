@@ -20,7 +20,7 @@ from jaxmotors.io.spreadsheet import (
     the_one_sheet,
     tidy,
 )
-from jaxmotors.quantities import LARGEST, scalar
+from jaxmotors.quantities import scalar
 from jaxmotors.spine.headings import Column, units_in
 from jaxmotors.units import convert, has_unit, plain_text, said
 
@@ -163,9 +163,7 @@ def _numbers(name: str, cells: Sequence[tuple[int, str]], unit: str, decimal: st
         number, own_unit = found
         if name in _LENGTHS:
             own = nanometres_in(own_unit, f"row {line}, {name} = {cell!r}") if own_unit else scale
-            length = float(f"{number * own:.14g}")
-            is_usable = abs(length) <= LARGEST  # The full check is slow, and is only needed for its message.
-            values.append(length if is_usable else number_from(name, length, "", f"row {line}, {name}"))
+            values.append(number_from(name, float(f"{number * own:.14g}"), "", f"row {line}, {name}"))
         else:
             values.append(number_from(name, number, own_unit or unit, f"row {line}, {name}"))
     return values
