@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
+_MOST_LISTED = 20
+
 
 class InputError(ValueError):
     """A value, name or file cannot be used. The message names it, the cause and the fix."""
@@ -42,14 +44,23 @@ def warn_of_some(messages: Iterable[str], others: str = "points") -> None:
         warn(f"{len(distinct) - 3} more warnings concern other {others}")
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the one that it may be a slip for."""
+def unknown(what: str, name: object, known: Iterable[str], listing: str = "") -> InputError:
+    """The error for a name that is not among `known`, with the one that it may be a slip for.
+
+    `listing` says where to find them all, in case they are too many to print.
+    """
     by_case = {option.lower(): option for option in known}
     typed = str(name).lower()
     # Two names that only share a word, as stall_force and detach_force do, are different things.
     near = difflib.get_close_matches(typed, by_case, n=1, cutoff=0.7)
     near = near or difflib.get_close_matches(typed, [each for each in by_case if typed in each], 1, 0.4)
-    fix = f"did you mean {by_case[near[0]]!r}?" if near else f"use one of {', '.join(by_case.values())}"
+    if near:
+        fix = f"did you mean {by_case[near[0]]!r}?"
+    elif len(by_case) <= _MOST_LISTED:
+        fix = f"use one of {', '.join(by_case.values())}"
+    else:
+        nearest = ", ".join(by_case[option] for option in difflib.get_close_matches(typed, by_case, 3, 0))
+        fix = f"the nearest are {nearest}" + (f", and {listing} lists them all" if listing else "")
     return InputError(f"unknown {what} {name!r}; {fix}")
 
 

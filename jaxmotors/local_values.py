@@ -1,13 +1,12 @@
 """The parameters at one place of a spine, where some of them vary along it."""
 
 import copy
-import dataclasses
 from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
 from jaxmotors.errors import InputError, warn
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import DEFAULT_VISCOSITY, SIDES, Parameters, drag_at
+from jaxmotors.parameters import SIDES, Parameters, drag_at, implied_names, with_fields
 from jaxmotors.spine.along import with_sides
 from jaxmotors.spine.profile import Profile
 from jaxmotors.teams import own_values
@@ -30,7 +29,7 @@ def values_at(params: Parameters, position: Real) -> Parameters:
         return params
     if is_traced(position):
         raise InputError("values along a spine are tabulated in advance, so the position cannot be traced")
-    drag_at(params, position)  # It refuses a viscosity that has no channel.
+    drag_at(params, position)  # It refuses a viscosity that has no vesicle to act on.
     values = {name: value[()] for name, value in params.along.at(position).items()}
     return with_local(_copy_with(params, along=None), values)
 
@@ -52,16 +51,14 @@ def with_along_settled(params: Parameters) -> Parameters:
         return params
     is_set = {f"{side}.{name}" for side in SIDES for name in own_values(getattr(params, side))}
     is_set |= {"load"} if params.load else set()
-    is_set |= set() if params.viscosity in (None, DEFAULT_VISCOSITY) else {"viscosity"}
+    is_set |= set() if params.viscosity is None else {"viscosity"} - implied_names(params)
     if both := sorted(is_set & set(along.names)):
         warn(f"{both[0]} is set, but along has a column for it, which is used in its place; remove one")
     constants = {name: values[0] for name, values in along.columns.items() if len(set(values)) == 1}
     if params.vesicle_radius is None:
         constants.pop("viscosity", None)  # A survey adds its channels later.
     varying = {name: values for name, values in along.columns.items() if name not in constants}
-    return dataclasses.replace(
-        params.replace(constants), along=along.with_columns(varying) if varying else None
-    )
+    return with_fields(params.replace(constants), along=along.with_columns(varying) if varying else None)
 
 
 def warn_of_unused_columns(profiles: Iterable[Profile], used: Collection[str]) -> None:

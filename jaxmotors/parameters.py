@@ -1,4 +1,4 @@
-"""The physical parameters, in nm, s and pN. The defaults are those of Park, Singh and Fai.
+"""The physical parameters, in nm, s and pN. The defaults of cross-bridges are those of Park, Singh and Fai.
 
 A field declared with `number` or `choice` is all that a new parameter needs to reach `--set`, settings files,
 sweeps and saved results.
@@ -19,13 +19,14 @@ from jaxmotors.errors import InputError, located, unknown
 from jaxmotors.numerics import Real, is_traced, namespace
 from jaxmotors.quantities import KINDS, LENGTH, Kind, choice, number, spelled
 from jaxmotors.spine.along import Along
-from jaxmotors.spine.drag import Geometry
+from jaxmotors.spine.drag import Geometry, stokes_drag
 from jaxmotors.spine.profile import Profile
 from jaxmotors.teams import (
     FAMILIES,
     AnyTeam,
     as_kind,
     check_names,
+    family_of,
     kind_for,
     kind_of,
     own_values,
@@ -47,10 +48,10 @@ else:
     OwnTeam = TypeVar("OwnTeam")
 
 FORCE_LAWS = ("linear", "exponential")
-DRAG_LAWS = ("lubrication", "wall")
+DRAG_LAWS = ("wall", "lubrication")
 SHAPE = ("neck_radius", "neck_length", "head_radius", "flare_length")
 GEOMETRY = ("vesicle_radius", "viscosity", *SHAPE)
-DEFAULT_DRAG, DEFAULT_VISCOSITY = 0.4, 1.2
+DEFAULT_VISCOSITY = 1.2
 SIDES = ("up", "down")
 
 
@@ -59,9 +60,11 @@ SIDES = ("up", "down")
 class Parameters(Generic[OwnTeam]):
     """The two teams and the vesicle.
 
-    The drag is given directly (0.4 pN·s/nm by default), or follows from `vesicle_radius` and a channel: a
-    cylinder (`neck_radius`), a neck and head (also `neck_length` and `head_radius`), or a `profile`. It is
-    then None.
+    The drag is given directly, or follows from `vesicle_radius`, and is then None. The vesicle is in free
+    fluid, or in a channel: a cylinder (`neck_radius`), a neck and head (also `neck_length` and
+    `head_radius`), or a `profile`. A size that a study draws or sweeps may be left out.
+
+    Cross-bridges have a drag of 0.4 pN·s/nm and 0 K by default. Walkers have 0.002 pN·s/nm and 310 K.
 
     `along` gives the rates, the speed, the load or the viscosity by position: a CSV file, a mapping such as
     `{"z": [50, 150], "up.attach_rate": [14, 13]}`, or a DataFrame.
@@ -77,8 +80,8 @@ class Parameters(Generic[OwnTeam]):
         None, Kind("pN*s/nm"), "the drag on the vesicle, unless a geometry sets it", "zeta"
     )
     force_law: str = choice(FORCE_LAWS, "a motor pulls with k*x, or with p1*(exp(gamma*x) - 1)")
-    vesicle_radius: Real | None = number(None, LENGTH, "with a channel, it sets the drag")
-    viscosity: Real | None = number(None, Kind("Pa*s"), "of the fluid in the channel")
+    vesicle_radius: Real | None = number(None, LENGTH, "it sets the drag, in a channel or in free fluid")
+    viscosity: Real | None = number(None, Kind("Pa*s"), "of the fluid around the vesicle")
     neck_radius: Real | None = number(None, LENGTH, "the radius of a cylindrical channel, or of a neck")
     neck_length: Real | None = number(None, Kind("nm", zero=True), "where the neck begins to widen")
     head_radius: Real | None = number(None, LENGTH, "the radius beyond the neck")
@@ -86,10 +89,10 @@ class Parameters(Generic[OwnTeam]):
         None, LENGTH, "the length of the widening; by default the vesicle's radius"
     )
     profile: Profile | None = field(default=None, metadata={"static": True})
-    drag_law: str = choice(DRAG_LAWS, "the drag in a channel: for a narrow gap, or for any gap")
+    drag_law: str = choice(DRAG_LAWS, "the drag in a channel, for any gap or for a narrow one")
     load: Real = number(0.0, Kind("pN", zero=True, negative=True), "a constant force toward the base")
     temperature: Real = number(
-        0.0, Kind("K", zero=True), "of the vesicle's Brownian motion; 0 leaves that out"
+        0.0, Kind("K", zero=True), "of the vesicle's Brownian motion; 0 leaves that out", implied=True
     )
     along: Along | None = field(default=None, metadata={"static": True})
 
@@ -111,30 +114,24 @@ class Parameters(Generic[OwnTeam]):
             raise InputError("profile is not a Profile; use Profile(z, radius) or read_profile(path)")
         if self.along is not None:
             vars(self)["along"] = Along.of(self.along)
-        vars(self).update({name: checked_parameter(name, getattr(self, name)) for name in _VESICLE})
-        given = [name for name in (*GEOMETRY, "profile") if getattr(self, name) is not None]
-        if given:
+        family = family_of(self.up)
+        implied: dict[str, float] = {"temperature": family.temperature} if self.temperature is None else {}
+        values = {name: checked_parameter(name, implied.get(name, getattr(self, name))) for name in _VESICLE}
+        vars(self).update(values)
+        if given := _geometry_given(self):
             self._check_geometry(given)
-            if self.viscosity is None:
-                vars(self)["viscosity"] = DEFAULT_VISCOSITY
+            implied |= {"viscosity": DEFAULT_VISCOSITY} if self.viscosity is None else {}
         elif self.drag is None:
-            vars(self)["drag"] = DEFAULT_DRAG
+            implied["drag"] = family.drag
+        vars(self).update(implied, _implied=frozenset(implied))
 
     def _check_geometry(self, given: list[str]) -> None:
-        head = [name for name in given if name in ("neck_length", "head_radius", "flare_length")]
         if self.drag is not None:
             raise InputError(
                 f"both drag and {given[0]} are given, but the geometry sets the drag; remove one"
             )
-        if self.profile is not None and (head or "neck_radius" in given):
-            raise InputError(f"both profile and {[*head, 'neck_radius'][0]} describe the channel; remove one")
-        needed = ["vesicle_radius"]
-        if self.profile is None:
-            needed.append("neck_radius")
-        if head:
-            needed += ["neck_length", "head_radius"]
-        if missing := [name for name in needed if name not in given]:
-            raise InputError(f"{given[0]} is given without {' and '.join(missing)}; set that too")
+        if self.profile is not None and (sizes := [name for name in given if name in SHAPE]):
+            raise InputError(f"both profile and {sizes[-1]} describe the channel; remove one")
 
     @property
     def shaped(self) -> bool:
@@ -143,9 +140,9 @@ class Parameters(Generic[OwnTeam]):
 
     @property
     def channel(self) -> Profile | None:
-        """The wall's profile, however it was given; None when only a drag was."""
-        geometry = geometry_of(self)
-        return self.profile or (geometry.channel if geometry else None)
+        """The wall's profile, however it was given; None if there is no channel."""
+        geometry = None if self.profile else geometry_of(self)
+        return geometry.channel if geometry else self.profile
 
     def replace(self, changes: Mapping[str, object] | None = None, /, **more: object) -> "Parameters":
         """A copy with other values, named as on the command line.
@@ -163,8 +160,31 @@ class Parameters(Generic[OwnTeam]):
         geometry = dict.fromkeys((*GEOMETRY, "profile"))
         dropped: dict[str, Any] = {"drag": None} if values.keys() & geometry else {}
         if "drag" in values:
-            dropped = {**geometry, "drag_law": DRAG_LAWS[0]}
-        return dataclasses.replace(self, **{**dropped, **values})
+            dropped = geometry
+        return with_fields(self, **{**dropped, **values})
+
+
+def implied_names(params: Parameters) -> frozenset[str]:
+    """Of the drag, the temperature and the viscosity, those that have a value which nobody gave."""
+    return vars(params).get("_implied", frozenset())
+
+
+def with_fields(params: Parameters, **fields: object) -> Parameters:
+    """As `dataclasses.replace`, but a value that nobody gave is still a default, and follows the family."""
+    return dataclasses.replace(params, **{**dict.fromkeys(implied_names(params)), **fields})  # type: ignore[arg-type]
+
+
+def _geometry_given(params: Parameters) -> list[str]:
+    return [name for name in (*GEOMETRY, "profile") if getattr(params, name) is not None]
+
+
+def missing_sizes(params: Parameters) -> list[str]:
+    """Those without which the geometry that was given sets no drag."""
+    given = _geometry_given(params)
+    needed = ["vesicle_radius"] if given else []
+    if {"neck_length", "head_radius", "flare_length"} & set(given):
+        needed += ["neck_radius", "neck_length", "head_radius"]
+    return [name for name in needed if name not in given]
 
 
 def _check_team(side: str, team: object) -> None:
@@ -177,13 +197,16 @@ def with_family(params: Parameters, kind: type[AnyTeam], cause: str = "") -> Par
     if isinstance(params.up, kind):
         return params
     teams = {side: as_kind(kind, getattr(params, side), side, cause) for side in SIDES}
-    return dataclasses.replace(params, **teams)  # type: ignore[arg-type]
+    return with_fields(params, **teams)
 
 
 def geometry_of(params: Parameters) -> Geometry | None:
-    """The vesicle in its channel, however that was given; None when only a drag was."""
+    """The vesicle in its channel, however that was given; None if there is no channel."""
+    if missing := missing_sizes(params):
+        given = [name for name in _geometry_given(params) if name not in implied_names(params)]
+        raise InputError(f"{given[-1]} is given without {' and '.join(missing)}; set that too")
     size, neck, viscosity = params.vesicle_radius, params.neck_radius, params.viscosity
-    if size is None or viscosity is None:
+    if size is None or viscosity is None or (neck is None and params.profile is None):
         return None
     z: Sequence[Real]
     radius: Sequence[Real]
@@ -203,31 +226,33 @@ def geometry_of(params: Parameters) -> Geometry | None:
 def drag_at(params: Parameters, position: Real = 0.0) -> Real:
     """ζ in pN·s/nm with the vesicle's centre at `position`, in nm, by the parameters' `drag_law`."""
     xp, geometry = namespace(params, position), geometry_of(params)
-    has_viscosities = params.along is not None and "viscosity" in params.along.names
-    if geometry is None:
-        if has_viscosities:
-            raise InputError(
-                "along has a viscosity, which acts only through a channel, and none is given; give "
-                "vesicle_radius and a neck_radius or a profile, or remove that column"
-            )
-        if params.drag_law != "lubrication":
-            raise InputError(
-                f"drag_law = {params.drag_law} computes the drag from a geometry, and none is given; "
-                "give vesicle_radius and a channel, or remove it"
-            )
-        return params.drag + xp.zeros(xp.shape(position))
-    if not is_traced(params, position):
+    if geometry and not is_traced(params, position):
         geometry.check_fit(float(np.min(position)), float(np.max(position)))
-    drag = geometry.drag(xp.asarray(position))
-    if params.along and has_viscosities:
-        points = params.along.over(None).positions, params.along.columns["viscosity"]
-        return drag * xp.interp(position, *map(xp.asarray, points)) / geometry.viscosity
-    return drag
+    drag = plain_drag(params, xp.asarray(position)) + xp.zeros(xp.shape(position))
+    if params.along is None or "viscosity" not in params.along.names:
+        return drag
+    if params.viscosity is None:
+        raise InputError(
+            "along has a viscosity, which acts only through the vesicle's size, and none is given; give "
+            "vesicle_radius, or remove that column"
+        )
+    points = params.along.over(None).positions, params.along.columns["viscosity"]
+    return drag * xp.interp(position, *map(xp.asarray, points)) / params.viscosity
+
+
+def plain_drag(params: Parameters, position: Real = 0.0) -> Real:
+    """The drag as it was given, or that of the channel, or Stokes'. No viscosity along the spine counts."""
+    if geometry := geometry_of(params):
+        return geometry.drag(position)
+    if params.drag is not None:
+        return params.drag
+    assert params.vesicle_radius is not None and params.viscosity is not None
+    return stokes_drag(params.vesicle_radius, params.viscosity)
 
 
 def motors_of(params: Parameters) -> Parameters:
     """The parameters without the spine, the drag and the temperature."""
-    return Parameters(params.up, params.down, force_law=params.force_law, load=params.load)
+    return Parameters(params.up, params.down, force_law=params.force_law, load=params.load, temperature=0.0)
 
 
 _VESICLE = declared_in(Parameters)
@@ -307,7 +332,7 @@ def _loosely(spelling: object, known: Mapping[str, str]) -> str:
             is_letter and plain_text(str(spelling))[-1] != option[-1]
         ):
             return name
-    raise unknown("name", spelling, known)
+    raise unknown("name", spelling, known, "`jaxmotors parameters`")
 
 
 def expand(changes: Mapping[str, T], known: Mapping[str, str] = PARAMETER_NAMES) -> dict[str, T]:

@@ -11,7 +11,7 @@ from jaxmotors.errors import InputError, warn
 from jaxmotors.family import BOLTZMANN, MeanField, Theory
 from jaxmotors.local_values import names_along, over_length, with_local
 from jaxmotors.numerics import Floats, Real, is_traced
-from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of
+from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of, plain_drag
 from jaxmotors.quantities import scalar, spelled
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.columns import SPACING, Columns
@@ -37,7 +37,7 @@ class Plan:
         motors: the two teams, their force law and the load, without the `temperature`. They are those at
             the base, if they vary `along` the spine.
         theory: what their family can say of them. It gives the steady state in which trials begin.
-        geometry: the vesicle in its channel, or None if a drag was given.
+        geometry: the vesicle in its channel, or None if there is no channel.
         drags: the least and the greatest drag that the vesicle can meet.
     """
 
@@ -87,10 +87,9 @@ class Plan:
         if self.shaped:
             nodes = self._nodes.covering(low, high)
         else:
-            drag = self.geometry.drag(0.0) if self.geometry else self.drags[0]
-            nodes = Nodes(low, SPACING, np.array([drag], float)).covering(low, high)
-        if self.geometry and "viscosity" in along.names:
-            return nodes.with_viscosity(along, float(self.geometry.viscosity))
+            nodes = Nodes(low, SPACING, np.array([plain_drag(self.params)], float)).covering(low, high)
+        if self.params.viscosity is not None and "viscosity" in along.names:
+            return nodes.with_viscosity(along, float(self.params.viscosity))
         return nodes
 
     def _warn(self) -> None:
@@ -179,15 +178,15 @@ class Plan:
         return np.vstack([self.at(float(z[own].mean())).theory.thresholds(drags[own]) for own in stretches])
 
     def drag(self, position: float) -> Real:
-        if not (self.geometry and self.drag_varies):
+        if not self.drag_varies:
             return self.drags[0]
         low, high = self._range
-        if self.length is None and not low <= position <= high:
+        if self.geometry and self.length is None and not low <= position <= high:
             self.geometry.check_fit(min(position, 0), max(position, 0))
         position = min(max(position, low), high)
         viscosity = self.along.at(position).get("viscosity") if self.along else None
-        return (self.geometry if viscosity is None else self.geometry._replace(viscosity=viscosity)).drag(
-            position
+        return plain_drag(
+            self.params if viscosity is None else with_local(self.params, {"viscosity": viscosity}), position
         )
 
     def velocity(self, asked: object, drag: Real) -> float:

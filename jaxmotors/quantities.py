@@ -90,8 +90,10 @@ class Declared(NamedTuple):
     words: tuple[str, ...] = ()
 
 
-def number(default: float | None, kind: Kind, meaning: str, symbol: str = "") -> Any:
-    return field(default=default, metadata={"declared": Declared(default, meaning, symbol, kind)})
+def number(default: float | None, kind: Kind, meaning: str, symbol: str = "", implied: bool = False) -> Any:
+    """An `implied` one is None until its dataclass fills it in, since its default depends on other fields."""
+    declared = Declared(default, meaning, symbol, kind)
+    return field(default=None if implied else default, metadata={"declared": declared})
 
 
 def choice(words: tuple[str, ...], meaning: str) -> Any:

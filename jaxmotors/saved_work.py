@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Generator, Mapping
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
 from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.jobs import sharing_programs
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.store import Arrays, Manifest, Series, Shards
 from jaxmotors.milestoning.rounds import Rounds, run_legs
 from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.milestoning.tally import Tally
 from jaxmotors.trials.direct import DirectTrials
+from jaxmotors.trials.scouting import Runnable, scouted
 from jaxmotors.trials.waits import SwitchingTrials
 
 _ALWAYS_SAVED = tuple(name for name in Tally._fields if name != "cube")
@@ -52,12 +53,12 @@ class SavedWork:
             )
         for number in simulations.keys() - left.keys():
             yield number, shards.take(series[number], counts[number])
-        jobs = sharing_programs([simulations[number].job(span) for number, span in owners])
-        with closing(self.context.run(jobs)) as finished:
-            for index, records in finished:
+        parts: list[tuple[Runnable[Any], range]] = [(simulations[number], span) for number, span in owners]
+        with closing(scouted(parts, self.context)) as finished:
+            for index, arrays in finished:
                 number, span = owners[index]
                 shards.credit(usage.versions, usage.devices)
-                shards.add(series[number], span, simulations[number].read(records))
+                shards.add(series[number], span, arrays)
                 left[number] -= 1
                 if not left[number]:
                     yield number, shards.take(series[number], counts[number])

@@ -22,16 +22,39 @@ AnyTeam: TypeAlias = Team | Walkers
 
 
 class Family(NamedTuple):
-    """What its motors are called, what they do, and all that can be set for a team of them."""
+    """What its motors are called, what they do, and all that can be set for a team of them.
+
+    The `drag`, `temperature` and `start` are its defaults. Cross-bridges have the paper's, and walkers a
+    cell's: that drag is about what a vesicle of 50 nm meets in a spine's head.
+    """
 
     title: str
     nature: str
     names: tuple[str, ...]
+    drag: float
+    temperature: float
+    start: float
 
 
+INSIDE = 50.0
+"""In nm. It is every vesicle's default start where the base will not do. P is nearly in proportion to it."""
 FAMILIES: dict[type[AnyTeam], Family] = {
-    Team: Family("cross-bridges", "attach, pull once and let go", (*declared_in(Team), "slack")),
-    Walkers: Family("walkers", "step along their track", tuple(declared_in(Walkers))),
+    Team: Family(
+        "cross-bridges",
+        "attach, pull once and let go",
+        (*declared_in(Team), "slack"),
+        drag=0.4,
+        temperature=0.0,
+        start=0.0,
+    ),
+    Walkers: Family(
+        "walkers",
+        "step along their track",
+        tuple(declared_in(Walkers)),
+        drag=0.002,
+        temperature=310.0,
+        start=INSIDE,
+    ),
 }
 OF_A_TEAM = tuple(dict.fromkeys(name for family in FAMILIES.values() for name in family.names))
 """The slack is B − A, and sets B."""
@@ -40,6 +63,10 @@ _FIELDS = {kind: tuple(declared_in(kind)) for kind in FAMILIES}
 
 def kind_of(team: AnyTeam) -> type[AnyTeam]:
     return next(kind for kind in FAMILIES if isinstance(team, kind))
+
+
+def family_of(team: AnyTeam) -> Family:
+    return FAMILIES[kind_of(team)]
 
 
 def kind_for(names: Iterable[str], otherwise: type[AnyTeam]) -> type[AnyTeam]:

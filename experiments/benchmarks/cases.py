@@ -65,13 +65,14 @@ def _job(model: str, trials: int, length: float, motors: int, max_time: float, c
     from experiments.published import scaled
     from jaxmotors.plan import Plan
     from jaxmotors.trials.direct import DirectTrials
+    from jaxmotors.trials.limit import Limit
     from jaxmotors.trials.simulation import Simulation
 
     params, options = scaled(motors).replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
     direct = DirectTrials(
         Simulation(Plan(params, length), 1, model, options),
         [length],
-        max_time=max_time,
+        limit=Limit.of(max_time),
         residence=params.shaped,
     )
     return direct.job(range(trials))

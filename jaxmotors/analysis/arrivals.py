@@ -7,12 +7,13 @@ the transforms of its deliveries and its returns, its deliveries then have the t
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from jaxmotors.analysis.attempts import TOP, Attempt, Counted, Totals
+from jaxmotors.analysis.attempts import TOP, Attempt, Chained, Counted, Totals
 from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, from_logarithm, proportion, share
 from jaxmotors.analysis.laplace import WINDOW, Complexes, Inverse
 from jaxmotors.analysis.mixture import Mixture
@@ -21,6 +22,7 @@ from jaxmotors.numerics import Floats
 
 _TIMES_IN_A_WINDOW, _MOST_WINDOWS = 40, 12
 _GREATEST_STEP, _REFINEMENTS = 0.05, 4
+_EVER = np.array([math.inf])
 _SHORTEST = 1e-10
 """In s. A time that is shorter is taken as none."""
 _NEGLIGIBLE = 1e-3
@@ -28,49 +30,88 @@ _NEGLIGIBLE = 1e-3
 
 
 class _Vesicle:
-    """One of a mixture, with variants of its final chance of delivery, its attempts and its mean time."""
+    """One of a mixture, with variants of its final chance of delivery, its attempts and its mean time.
 
-    def __init__(self, attempt: Attempt, retry: Retry) -> None:
-        self.attempt, self.retry = attempt, retry
-        delivered, returned, unfinished, time, return_time = attempt.totals
-        again = retry.chance * returned
+    The formulas for retries are curved in P, so its noise biases them. For one vesicle that is far less than
+    the error. Among many that are `pooled`, the errors average out and the biases do not, so they are undone.
+    """
+
+    def __init__(self, attempt: Attempt, retry: Retry, pooled: bool) -> None:
+        self.attempt, self.retry, self._is_pooled = attempt, retry, pooled and retry.chance > 0
+        if self._is_pooled and isinstance(attempt, Chained):
+            self.attempt = attempt.unbiased_for(retry.chance)
+        delivered, returned, unfinished, time, return_time = self.attempt.totals
         stops = 1 - retry.chance + retry.chance * (delivered + unfinished)  # 1 − again, however small
         self.attempts = 1 / np.maximum(stops, 1e-300)
-        self.probability = delivered * self.attempts
-        self.mean_time = np.where(
-            delivered > 0, time + (return_time + retry.pause) * again * self.attempts, 0
-        )
+        self.probability, repeats = delivered * self.attempts, retry.chance * returned * self.attempts
+        self._chains = None
+        if self._is_pooled and isinstance(attempt, Counted) and attempt.random and delivered[0] * repeats[0]:
+            self._chains = chains = attempt.chains(retry.chance)
+            self.probability = self.probability * (chains.sum() / self.probability[0])
+            repeats = repeats * (np.arange(len(chains)) @ chains / chains.sum() / repeats[0])
+            self.attempts = 1 + repeats
+        self.mean_time = np.where(delivered > 0, time + (return_time + retry.pause) * repeats, 0)
 
     def within(self, times: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """Variants of the chance of delivery within each time, and the error of computing it."""
         if not self.mean_time[0] > _SHORTEST:
             return np.outer(self.probability[rows], times > 0), 0 * times
-        tries_again = self.retry.chance * self.attempt.totals.returned[0] > 0
-        return self._inverse(times, rows) if tries_again else self.attempt.within(times, rows)
+        first, doubt = self.attempt.within(times, rows)
+        if not self.retry.chance * self.attempt.totals.returned[0] > 0:
+            return first, doubt
+        later, later_doubt = self._later(times, rows)
+        return first + later * (later[0] > 0), doubt + later_doubt
 
     def slack(self, times: Floats, chance: Floats) -> Floats:
         """How much greater the chance within each time may be, for want of longer trials or of more."""
-        attempt, (delivered, _, unfinished, _, return_time) = self.attempt, self.attempt.totals
-        if not isinstance(attempt, Counted):
+        attempt, (delivered, _, unfinished, _, _) = self.attempt, self.attempt.totals
+        if not isinstance(attempt, Counted) or attempt.is_hopeless:
             return np.zeros(len(times))
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            tries = np.fmin(self.attempts[0], 1 + times / (return_time[0] + self.retry.pause))
+        tries = self._tries(times)
         slack = np.where(times > attempt.horizon, unfinished[0] * tries, 0)
-        if attempt.random:  # A chance is concave in the deliveries seen, and so too low on average.
+        if attempt.random and self._is_pooled:
+            if not delivered[0] + unfinished[0]:  # Nothing is known of more tries than there were trials.
+                slack += attempt.outlasted(times, self.retry)
+        elif attempt.random:  # A chance is concave in the deliveries seen, and so too low on average.
             seen, reach = delivered[0] * attempt.trials, (tries - 1) / attempt.trials
             if seen:
                 slack += np.minimum(reach, 1) ** 2 * seen / 2 * (1 - chance)
-            else:  # Nothing is known of more tries than there were trials.
+            else:
                 slack += 1 - 1 / np.maximum(reach, 1)
         return np.minimum(slack, np.maximum(1 - chance, 0))
 
+    def unseen(self, times: Floats, chance: Floats) -> Floats:
+        """How far the chance within each time may be (lower, higher), if every trial went the same way.
+
+        Such trials show no scatter, but are as uncertain as four of them.
+        """
+        attempt = self.attempt
+        if not isinstance(attempt, Counted) or not attempt.random or attempt.is_hopeless:
+            return np.zeros((2, len(times)))
+        four_trials = Z_95**2 / attempt.trials
+        quits = np.where(np.isinf(times), 1 - self.retry.chance, 1)
+        lower, higher = quits * (chance > 1 - 0.5 / attempt.trials), self._tries(times) * (chance <= 0)
+        return np.minimum(four_trials * np.array([lower, higher]), 1)
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def _tries(self, times: Floats) -> Floats:
+        """About how many attempts it makes within each time."""
+        return np.fmin(self.attempts[0], 1 + times / (self.attempt.totals.return_time[0] + self.retry.pause))
+
     @functools.cached_property
-    def _inverse(self) -> Inverse:
-        return Inverse(self._transform, TOP * self.mean_time[0], self.attempt.tolerance)
+    def _later(self) -> Inverse:
+        """Of the deliveries after the first attempt, whose own times are known, and may be sharp."""
+        scale = self.attempt.totals.delivered[0] if isinstance(self.attempt, Counted) else 0.0
+        return Inverse(self._transform, TOP * self.mean_time[0], self.attempt.tolerance, scale)
 
     def _transform(self, s: Complexes) -> Complexes:
         (deliveries, not_returns), (chance, pause) = self.attempt.transforms(s), self.retry
-        return deliveries * (1 + s * pause) / (1 - chance + s * pause + chance * not_returns)
+        later = deliveries * chance * (1 - not_returns) / (1 - chance + s * pause + chance * not_returns)
+        if self._chains is None:
+            return later
+        delivered, returned = self.attempt.totals.delivered[0], self.attempt.totals.returned[0]
+        cycle = (1 - not_returns[0]) / returned / (1 + s * pause)
+        return later - later[0] + deliveries[0] / delivered * cycle * np.polyval(self._chains[:0:-1], cycle)
 
 
 class Arrivals:
@@ -78,25 +119,27 @@ class Arrivals:
 
     def __init__(self, mixture: Mixture, retry: Retry | None = None) -> None:
         self._mixture, self._retry = mixture, retry or Retry()
-        self._vesicles = [_Vesicle(each, self._retry) for each in mixture.fitting.values()]
+        self._is_pooled = len(mixture.attempts) > 1
+        pooled = self._is_pooled and not mixture.log_scale
+        self._vesicles = [_Vesicle(each, self._retry, pooled) for each in mixture.fitting.values()]
         self._weights = mixture.weights[list(mixture.fitting)]
         self._total = mixture.summed([each.probability for each in self._vesicles])
-        chances = np.array([each.probability[:1] for each in self._vesicles])
-        self._slack = float(self._slack_at(np.array([math.inf]), chances)[0])
+        self._in_the_end = np.reshape([each.probability[0] for each in self._vesicles], (-1, 1))
+        self._slack = float(self._slack_at(_EVER, self._in_the_end)[0])
         self._trials = None if self._retry.chance else mixture.only_trials
         self._curve: dict[float, float] = {}
 
     @property
     def probability(self) -> Estimate:
         """It is undefined if it is too small for a float."""
-        return self._chance(self._total[:, None], np.array([self._slack]), np.array([math.inf]))[0]
+        return self._chance(self._total[:, None], np.array([self._slack]), _EVER, self._in_the_end)[0]
 
     @property
     def log10_probability(self) -> Estimate:
         total, se = self._total[0], float(self._mixture.error(self._total))
         if not total > 0:
             return UNDEFINED
-        value, se, interval = share(total, se, self._slack)
+        value, se, interval = share(total, se, self._slack, float(self._mixture.widening(self._total)))
         low, middle, high = np.log10([interval[0], value, interval[1]]) + self._mixture.log_scale / math.log(
             10
         )
@@ -128,7 +171,9 @@ class Arrivals:
         """The mean of something positive, from its variants for each vesicle that fits."""
         each = zip(self._vesicles, values, strict=True)
         weighted = self._mixture.summed([vesicle.probability * value for vesicle, value in each])
-        return self._ratio(weighted, self._total) if self._can_time else UNDEFINED
+        mean = self._ratio(weighted, self._total) if self._can_time else UNDEFINED
+        is_open = self._is_pooled and self.is_lower_bound and mean.se > 0
+        return mean._replace(interval=(mean.interval[0], math.inf)) if is_open else mean
 
     def within(self, times: Sequence[float]) -> list[Estimate]:
         """The chance of delivery within each time."""
@@ -140,10 +185,12 @@ class Arrivals:
         found = [each.within(at) for each in self._vesicles]
         chances = self._mixture.summed([variants for variants, _ in found], np.zeros((1, len(at))))
         doubt = self._weights @ np.reshape([own for _, own in found], (-1, len(at)))
-        slack = self._slack_at(at, np.reshape([variants[0] for variants, _ in found], (-1, len(at))))
+        by_vesicle = np.reshape([variants[0] for variants, _ in found], (-1, len(at)))
+        slack = self._slack_at(at, by_vesicle)
         chances = np.where(chances[0] >= self._total[0], self._total[:, None], chances)
         is_lost = chances[0] < 2 * doubt  # It is then known only to be about that small.
-        return self._chance(np.where(is_lost, 0, chances), slack + np.where(is_lost, 3, 1) * doubt, at)
+        slack += np.where(is_lost, 3, 1) * doubt
+        return self._chance(np.where(is_lost, 0, chances), slack, at, by_vesicle)
 
     def quantiles(self, levels: Sequence[float]) -> list[Estimate]:
         """Each interval holds the times at which the share delivered could be the level (Woodruff, 1952).
@@ -162,7 +209,8 @@ class Arrivals:
             errors = self._trials.random * np.sqrt(wanted * (1 - wanted) / seen)
         else:
             variants = [each.within(np.maximum(values, _SHORTEST))[0] for each in self._vesicles]
-            errors = self._mixture.error(self._mixture.summed(variants) / self._total[:, None])
+            shares = self._mixture.summed(variants) / self._total[:, None]
+            errors = self._mixture.error(shares) * self._mixture.widening(shares)
         least, most = wanted - Z_95 * errors, wanted * (1 + self._slack / total) + Z_95 * errors
         low, high = self._times_at(np.clip(np.array([least, most]), 1e-3, 1 - 1e-3))
         low, high = np.minimum(low, values), np.maximum(high, values)
@@ -196,19 +244,17 @@ class Arrivals:
         each = [vesicle.slack(times, own) for vesicle, own in zip(self._vesicles, chances, strict=True)]
         return self._weights @ np.reshape(each, (-1, len(times)))
 
-    def _chance(self, variants: Floats, slack: Floats, times: Floats) -> list[Estimate]:
+    def _chance(self, variants: Floats, slack: Floats, times: Floats, by_vesicle: Floats) -> list[Estimate]:
         if self._mixture.log_scale:
             return [UNDEFINED] * len(times)
-        # No trial may have gone that way, or every one. It is then as uncertain as four trials.
-        unseen = np.zeros(len(times))
-        for weight, vesicle in zip(self._weights.tolist(), self._vesicles, strict=True):
-            if isinstance(vesicle.attempt, Counted) and vesicle.attempt.random:
-                pace = vesicle.attempt.totals.return_time[0] + self._retry.pause + _SHORTEST
-                tries = np.minimum(vesicle.attempts[0], 1 + times / pace)
-                unseen = np.maximum(unseen, weight * np.minimum(Z_95**2 * tries / vesicle.attempt.trials, 1))
-        slack = slack + np.where(variants[0] > 0, 0, unseen)
+        unseen = np.zeros((2, len(times)))
+        for weight, vesicle, chance in zip(self._weights.tolist(), self._vesicles, by_vesicle, strict=True):
+            unseen = np.maximum(unseen, weight * vesicle.unseen(times, chance))
+        slack = slack + np.where(variants[0] > 0, 0, unseen[1])
+        errors, widenings = self._mixture.error(variants), self._mixture.widening(variants)
+        chances = itertools.starmap(share, np.array([variants[0], errors, slack, widenings]).T.tolist())
         return [
-            share(*row) for row in np.array([variants[0], self._mixture.error(variants), slack]).T.tolist()
+            _with_unseen(chance, *either) for chance, either in zip(chances, unseen.T.tolist(), strict=True)
         ]
 
     def _ratio(self, weighted: Floats, total: Floats) -> Estimate:
@@ -220,7 +266,7 @@ class Arrivals:
             return UNDEFINED._replace(value=0.0)
         if self._is_random and self._few_deliveries and total is self._total:
             return UNDEFINED._replace(value=value)
-        return from_logarithm(math.log(value), se / value)
+        return from_logarithm(math.log(value), se / value, widening=float(self._mixture.widening(ratio)))
 
     def _times_at(self, levels: Floats) -> Floats:
         """Those by which these shares of the deliveries have come."""
@@ -252,6 +298,18 @@ class Arrivals:
             self._curve.update(zip(new.tolist(), (chances / self._total[0]).tolist(), strict=True))
         times, shares = np.array(sorted(self._curve.items())).T
         return times, np.maximum.accumulate(shares)
+
+
+def _with_unseen(chance: Estimate, lower: float, higher: float) -> Estimate:
+    """Each side of its interval is widened as the score interval of a small count is."""
+    value, se, (low, high) = chance
+    if value == 0:
+        return chance
+    if lower:
+        low = max(value - lower / 2 - math.hypot(value - low, lower / 2), low * value / (value + lower))
+    if higher:
+        high = min(value + higher / 2 + math.hypot(high - value, higher / 2), 1.0)
+    return Estimate(value, se or max(value - low, high - value) / Z_95, (low, high))
 
 
 def _counted_within(trials: Counted, time: float) -> Estimate:

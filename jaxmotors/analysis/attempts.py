@@ -6,13 +6,14 @@ independent source of noise had moved by `NUDGE` standard deviations.
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from jaxmotors.analysis.laplace import Complexes, Inverse
 from jaxmotors.analysis.leg_transforms import LegChain
+from jaxmotors.analysis.retries import Retry
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 
@@ -21,6 +22,10 @@ TOP = 2.5
 """Most deliveries come within so many mean times."""
 _GROUPS = 96
 _STRETCH = 0.01
+_LONGEST_CHAIN = 30
+"""In mean numbers of attempts. A longer one has a chance of 1e-13."""
+_ALL_ARRIVED = 100
+"""In mean times."""
 _BLUR, _MOST_BLUR = 0.08, 0.05
 """Three moments do not fix the shape of a leg's duration. That leaves any time uncertain by this share of one
 leg, but by no more than that share of itself. It matters only in a passage of a few legs.
@@ -73,6 +78,14 @@ class Times(NamedTuple):
         bottom, top = self.bottom[:, None], self.top[:, None]
         return np.where(times >= top, 1, np.clip((times - bottom) / np.maximum(top - bottom, 1e-300), 0, 1))
 
+    def number_within(self, times: Floats) -> Floats:
+        """By time."""
+        whole = np.searchsorted(self.top, times, "right")
+        last = np.minimum(whole, len(self.top) - 1)
+        bottom, width = self.bottom[last], (self.top - self.bottom)[last]
+        partly = np.clip((times - bottom) / np.maximum(width, 1e-30), 0, 1) * (whole == last)
+        return np.append(0, np.cumsum(self.number))[whole] + self.number[last] * partly
+
     def at_levels(self, levels: Floats) -> Floats:
         """Quantiles, with straight lines between the ordered times."""
         ranks = np.cumsum(self.number) - 1
@@ -88,13 +101,17 @@ class Times(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """From whole trials. Those that are `unfinished` were followed for `horizon` seconds."""
+    """From whole trials. Those that are `unfinished` were followed for at least `horizon` seconds.
+
+    A vesicle `is_hopeless` if nothing moves it up, so that no number of trials would deliver it.
+    """
 
     delivered: Times
     returned: Times
     unfinished: float = 0.0
     horizon: float = math.inf
     random: bool = True
+    is_hopeless: bool = False
 
     @classmethod
     def of(cls, outcome: Integers, time: Floats, random: bool = True) -> Self:
@@ -113,8 +130,7 @@ class Counted:
 
     @functools.cached_property
     def thinned(self) -> "Counted":
-        delivered, returned = self.delivered.thinned(), self.returned.thinned()
-        return Counted(delivered, returned, self.unfinished, self.horizon, self.random)
+        return replace(self, delivered=self.delivered.thinned(), returned=self.returned.thinned())
 
     @property
     def tolerance(self) -> float:
@@ -133,7 +149,32 @@ class Counted:
 
     def within(self, times: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """Variants of the chance of delivery within each time, and the error of computing it."""
-        return self._mean_of(self.thinned.delivered.shares_within(times), 0, 0)[rows], np.zeros(len(times))
+        variants = self._mean_of(self.thinned.delivered.shares_within(times), 0, 0)
+        if self.thinned.delivered is not self.delivered:  # Groups blur a sharp time of arrival.
+            variants += self.delivered.number_within(times) / self.trials - variants[0]
+        return variants[rows], np.zeros(len(times))
+
+    def chains(self, retry: float) -> Floats:
+        """By k, the chance of k returns in a row, a retry after each, and then a delivery.
+
+        The trials are drawn without replacement. That makes each chance an unbiased estimate, however few
+        the trials are, but it says nothing of chains that are longer than all of them.
+        """
+        delivered, returned, trials = self.delivered.total, self.returned.total, self.trials
+        k = np.arange(min(returned, _LONGEST_CHAIN * trials / max(delivered, 1)) + 0.5)
+        left = np.maximum(trials - k, 1)
+        all_returned = np.cumprod(np.append(1, retry * (returned - k[:-1]) / left[:-1]))
+        return all_returned * delivered / left
+
+    def outlasted(self, times: Floats, retry: Retry) -> Floats:
+        """At most, the chance that by each time a vesicle has made more attempts than there were trials.
+
+        It is Chernoff's bound, for a vesicle whose trials all returned.
+        """
+        s = np.geomspace(1e-3, 10, 25) / max(self.totals.return_time[0] + retry.pause, 1e-30)
+        one_cycle = (1 - self.transforms(s.astype(complex))[1][0].real) / (1 + s * retry.pause)
+        logs = np.outer(times, s) + self.trials * np.log(np.maximum(one_cycle, 1e-300))
+        return retry.chance**self.trials * np.exp(np.minimum(logs.min(1), 0))
 
     def transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """Variants of the transform of the deliveries, and of 1 less that of the returns."""
@@ -184,6 +225,7 @@ class Chained:
     def within(self, times: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """As for `Counted`."""
         probability, stretch = self.totals.delivered[rows, None], self.totals.time[rows] / self.totals.time[0]
+        times = np.minimum(times, _ALL_ARRIVED * self.totals.time[0])
         at = np.outer(1 / stretch, times)
         if is_varied := len(at) > 1:
             at = np.vstack([at[:-1], times + 2 * self._blur(times), times - 2 * self._blur(times)])
@@ -205,6 +247,12 @@ class Chained:
         deliveries, returns = centre[:, None] + (further - centre)[:, None] * stretches / _STRETCH
         deliveries[-1] *= 1 - NUDGE * s * self._blur(time[0])
         return probability * deliveries, probability + returned * (1 - returns)
+
+    def unbiased_for(self, retry: float) -> "Chained":
+        """With ln P moved by what undoes the bias that its noise gives to 1/(1 − q), to second order."""
+        probability = math.exp(min(self.logs[0], 0))
+        shift = float(self.root[0] @ self.root[0]) * retry * probability / (1 - retry + retry * probability)
+        return replace(self, logs=self.logs + np.array([math.log1p(shift), 0, 0]))
 
     def _blur(self, times: Floats) -> Floats:
         return np.minimum(_BLUR * math.exp(self.chain.first[1]), _MOST_BLUR * times)

@@ -10,7 +10,6 @@ from jaxmotors.numerics import Floats, Integers
 
 Z_95 = 1.959963984540054
 _LEAST_CLUSTERS = 10
-_RESAMPLES = 4000
 _ROUNDING = 1e-12
 _LEAST_DECIMAL = 1e-4
 """Smaller values are written in scientific notation."""
@@ -41,8 +40,10 @@ class Estimate(NamedTuple):
         low, high = self.interval
         if np.isnan(self.value):
             return "undefined"
-        if low < high and self.value in (low, high):
-            return f"< {high:.2g}" if self.value == low else f"> {_near_one(low)}"
+        if low < high and self.value == high:
+            return f"> {_near_one(low)}" if high == 1 else printable(f"≤ {high:.4g}")
+        if low < high and self.value == low:
+            return printable(f"≥ {low:.4g}") if low else f"< {high:.2g}"
         return printable(
             self._rounded(self.value) + (f" ± {self._rounded(self.se)}" if np.isfinite(self.se) else "")
         )
@@ -70,12 +71,13 @@ def _near_one(number: float) -> str:
 UNDEFINED = Estimate(np.nan, np.nan, (np.nan, np.nan))
 
 
-def from_logarithm(log_value: float, log_se: float, most: float = np.inf) -> Estimate:
-    """An estimate whose logarithm is normal."""
+def from_logarithm(log_value: float, log_se: float, most: float = np.inf, widening: float = 1.0) -> Estimate:
+    """An estimate whose logarithm is normal. `widening` is as for `share`."""
     if log_value == -np.inf:
         return UNDEFINED._replace(value=0.0)
     with np.errstate(over="ignore"):
-        value, low, high = np.minimum(np.exp(log_value + Z_95 * log_se * np.array([0, -1, 1])), most).tolist()
+        logs = log_value + widening * Z_95 * log_se * np.array([0, -1, 1])
+        value, low, high = np.minimum(np.exp(logs), most).tolist()
     return Estimate(value, value * log_se, (low, high))
 
 
@@ -96,14 +98,17 @@ def proportion(successes: int, unfinished: int, trials: int) -> Estimate:
     return Estimate(value, se, interval)
 
 
-def share(value: float, se: float, slack: float = 0.0) -> Estimate:
-    """A chance, with the interval of so many trials as would have its error. It may be `slack` too low."""
+def share(value: float, se: float, slack: float = 0.0, widening: float = 1.0) -> Estimate:
+    """A chance, with the interval of so many trials as would have its error. It may be `slack` too low.
+
+    `widening` is a factor on the interval, for an error that is itself uncertain.
+    """
     if value > 1 - _ROUNDING and se < 1000 * _ROUNDING:
         return Estimate(1.0, 0.0, (1.0, 1.0))
     value, se = min(max(value, 0.0), 1.0), se if se > 1000 * _ROUNDING * value else 0.0
     low = high = value
     if 0 < value < 1 and se > 0:
-        trials = (value / se) * ((1 - value) / se)
+        trials = (value / se / widening) * ((1 - value) / se / widening)
         low, high = wilson(value * trials, trials)
     return Estimate(
         value, math.hypot(se, slack / Z_95), (min(low, value), min(max(high, value) + slack, 1.0))
@@ -128,26 +133,8 @@ def mean(values: Floats, clusters: Integers | None = None, random: bool = True) 
         residuals = np.bincount(clusters, residuals)[sizes > 0].astype(float)
     count = len(residuals)
     se = float(np.sqrt(np.sum(residuals**2) * count / (count - 1)) / len(values))
-    half = _student(count - 1) * se
+    half = student(count - 1) * se
     return Estimate(value, se, (max(value - half, 0.0), value + half))
-
-
-def median(values: Floats) -> Estimate:
-    """With the percentile bootstrap's interval.
-
-    The middle of a resample is drawn directly, as order statistics of uniform numbers, so that the cost does
-    not grow with the count.
-    """
-    ordered, count = np.sort(values), len(values)
-    if count < 2:
-        return UNDEFINED._replace(value=float(ordered[0])) if count else UNDEFINED
-    random, rank = np.random.default_rng(0), (count + 1) // 2
-    lower = random.beta(rank, count - rank + 1, _RESAMPLES)
-    upper = lower if count % 2 else lower + (1 - lower) * random.beta(1, count - rank, _RESAMPLES)
-    medians = ordered[np.minimum(np.array([lower, upper]) * count, count - 1).astype(int)].mean(0)
-    low, high = np.quantile(medians, [0.025, 0.975]).tolist()
-    scale = np.abs(medians).max() or 1  # The squares of very small values would be lost.
-    return Estimate(float(np.median(ordered)), float(np.std(medians / scale) * scale), (low, high))
 
 
 def reciprocal(estimate: Estimate) -> Estimate:
@@ -164,7 +151,7 @@ def stack(estimates: list[Estimate], shape: tuple[int, ...]) -> Estimate:
     return Estimate(value, se, (low, high))
 
 
-def _student(freedom: int) -> float:
+def student(freedom: float) -> float:
     """The 97.5% point of Student's t."""
     if freedom >= 30:  # Fisher's expansion is good to 2e-6 here, and spares loading SciPy.
         terms = (Z_95**3 + Z_95) / 4, (5 * Z_95**5 + 16 * Z_95**3 + 3 * Z_95) / 96, 2.554849681

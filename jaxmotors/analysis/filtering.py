@@ -23,7 +23,7 @@ def not_fitting(mixture: Mixture) -> Estimate:
     variants = mixture.summed(
         [np.zeros_like(each.totals.delivered) for each in mixture.fitting.values()], 1.0
     )
-    return share(float(variants[0]), float(mixture.error(variants)))
+    return share(float(variants[0]), float(mixture.error(variants)), 0.0, float(mixture.widening(variants)))
 
 
 def undecided(mixture: Mixture) -> float:
@@ -61,7 +61,8 @@ def distribution(mixture: Mixture, parameter: int, delivered: bool) -> Distribut
         return values[order][np.searchsorted(below, np.clip(levels, 1e-9, 1 - 1e-9))]
 
     found = quantiles(_LEVELS)
-    errors = mixture.error(mean_of((values[:, None] <= found).astype(float)))
+    levels = mean_of((values[:, None] <= found).astype(float))
+    errors = mixture.error(levels) * mixture.widening(levels)
     if len(mixture.samples) > 1:  # A sample knows a quantile only to the nearest vesicle.
         errors = np.hypot(errors, np.max(weights) / weights.sum() / 2)
     ends = zip(*(quantiles(_LEVELS + Z_95 * sign * errors).tolist() for sign in (0, -1, 1)), strict=True)
@@ -79,4 +80,5 @@ def distribution(mixture: Mixture, parameter: int, delivered: bool) -> Distribut
 
 def _normal(mixture: Mixture, variants: Floats) -> Estimate:
     value, se = float(variants[0]), float(mixture.error(variants))
-    return Estimate(value, se, (value - Z_95 * se, value + Z_95 * se))
+    half = Z_95 * se * float(mixture.widening(variants))
+    return Estimate(value, se, (value - half, value + half))

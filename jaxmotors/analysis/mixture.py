@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from jaxmotors.analysis.attempts import NUDGE, Attempt, Chained, Counted, Times
+from jaxmotors.analysis.estimates import Z_95, student
 from jaxmotors.analysis.leg_transforms import LegChain
 from jaxmotors.numerics import Floats
 
@@ -89,13 +90,28 @@ class Mixture:
 
     def error(self, variants: Floats) -> Floats:
         """The standard error of what was computed from `summed`."""
+        return self._errors(variants)[0]
+
+    def widening(self, variants: Floats) -> Floats:
+        """Student's factor on its interval, since the scatter of a few samples is itself uncertain.
+
+        The degrees of freedom are Welch and Satterthwaite's.
+        """
+        total, between = self._errors(variants)
+        if len(self.samples) == 1:
+            return np.ones(np.shape(total))
+        share = np.clip(np.nan_to_num(between / np.maximum(total, 1e-300)), 0.01, 1)
+        return np.vectorize(student, [float])((len(self.samples) - 1) / share**4) / Z_95
+
+    def _errors(self, variants: Floats) -> tuple[Floats, Floats]:
+        """The whole standard error, and the part that the scatter between the samples shows."""
         moves, count = (variants[1:] - variants[0]) / NUDGE, len(self.samples)
         shared, own, between = (
             np.hypot.reduce(part, initial=0) for part in np.split(moves, [_SHARED, -count])
         )
         # Where each sample has vesicles of its own, their noise is part of the scatter between the samples.
         is_apart = count > 1 and np.mean((self.samples > 0).sum(0) == 1) > 0.9
-        return np.hypot(shared, np.maximum(own, between) if is_apart else np.hypot(own, between))
+        return np.hypot(shared, np.maximum(own, between) if is_apart else np.hypot(own, between)), between
 
     def thinned(self) -> "Mixture":
         """Without the time of every trial."""
@@ -107,7 +123,7 @@ class Mixture:
         arrays = [self.samples, self.values, np.array(self.impossible)]
         for each in self.thinned().attempts:
             if isinstance(each, Counted):
-                scalars = np.array([_COUNTED, each.unfinished, each.horizon, each.random])
+                scalars = np.array([_COUNTED, each.unfinished, each.horizon, each.random, each.is_hopeless])
                 arrays += [scalars, np.array(each.delivered), np.array(each.returned)]
             elif each:
                 arrays += [np.array([_CHAINED], float), each.logs, each.root, each.shared_root]
@@ -124,7 +140,7 @@ class Mixture:
         for kind, *scalars in arrays:
             if kind == _COUNTED:
                 delivered, returned = Times(*next(arrays)), Times(*next(arrays))
-                attempts.append(Counted(delivered, returned, scalars[0], scalars[1], bool(scalars[2])))
+                attempts.append(Counted(delivered, returned, scalars[0], scalars[1], *map(bool, scalars[2:])))
             elif kind == _CHAINED:
                 logs, root, shared, first, inner, repeats, cuts = (next(arrays) for _ in range(7))
                 chain = LegChain(first, inner, repeats.astype(int), cuts.astype(int))

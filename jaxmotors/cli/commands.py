@@ -33,17 +33,21 @@ def cli() -> None:
 @flag(
     "--length",
     "NM",
-    "The spine's length, or head; repeatable. [default: 200; for a mesh, head]",
+    f"The spine's length, or head; repeatable. {flags.LENGTH_DEFAULT}",
     multiple=True,
 )
 @flag(
     "--start",
     "NM",
-    "The starting position; repeatable. [default: 0; at a temperature, the vesicle's radius]",
+    f"The starting position, or radius for the vesicle's own; repeatable. {flags.START_DEFAULT}",
     multiple=True,
 )
 @flag("--trials", "N", "How many vesicles to follow. [default: 10000; with --rel-error, at most 1000000]")
-@flag("--max-time", "S", "Simulated seconds for each trial, or for one leg of milestones. [default: 3600]")
+@flag(
+    "--max-time",
+    "S",
+    "Simulated seconds for each trial, or for one leg. [default: a limit of work]",
+)
 @flag("--rel-error", "E", "Stop when every standard error is at most this share. [for milestones: 0.01]")
 @switch("--compare", "Add the telegraph prediction.")
 @click.option(
@@ -74,7 +78,7 @@ def switching(fit: Sequence[str], **given: Flag) -> None:
 
 
 @cli.command()
-@flag("--duration", "S", "The simulated time. [default: 1; with --length, at most 3600]")
+@flag("--duration", "S", "The simulated time. [default: 1; with --length, until a limit of work]")
 @flag("--length", "NM", "The spine's length, or head. A track then stops at either end.")
 @flag("--only", "OUTCOME", "With --length, keep only the tracks that are delivered, returned or unfinished.")
 @flag("--exposure", "S", "Average each position over this part of its frame.")
@@ -96,8 +100,8 @@ def trajectory(**given: Flag) -> None:
 
 
 @cli.command()
-@flag("--length", "NM", "The spine's length, or head. [default: 200; for a mesh, head]", multiple=True)
-@flag("--start", "NM", "The starting position. [default: 0]", multiple=True)
+@flag("--length", "NM", f"The spine's length, or head. {flags.LENGTH_DEFAULT}", multiple=True)
+@flag("--start", "NM", f"The starting position. {flags.START_DEFAULT}", multiple=True)
 @switch("--calibrate", "Measure the telegraph rates from short exact runs.")
 @flag(
     "--model",
@@ -143,7 +147,7 @@ def sweep(
 @flag(
     "--length",
     "NM",
-    "The spine's length, or head; repeatable. [default: 200; for a mesh, head]",
+    f"The spine's length, or head; repeatable. {flags.LENGTH_DEFAULT}",
     multiple=True,
 )
 @flags.start
@@ -172,7 +176,7 @@ def sensitivity(**given: Flag) -> None:
 )
 @flag("--max-events", "N", "The work. [default: 1.6e10 for three parameters; less for equal teams]")
 @switch("--check", "Compare it with fresh runs at random points, once it is saved.")
-@flag("--length", "NM", "In a shape, the one length that it holds for. [default: 200; for a mesh, head]")
+@flag("--length", "NM", "In a shape, the one length that it holds for. [default: to its head]")
 @together(flags.start, flags.profile, flags.along)
 @together(flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def emulate(out: Sequence[str], plot: Picture | None, as_json: bool, check: bool, **given: Flag) -> None:
@@ -218,7 +222,7 @@ def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, 
 @flag(
     "--length",
     "NM",
-    "How far to go, or head; repeatable. [default: head; for a CSV profile, 200]",
+    "How far to go, or head; repeatable. [default: to the head, or to the end if there is none]",
     multiple=True,
 )
 @switch("--check", "Compare a few of the spines with milestoning in their own shapes.")
@@ -227,6 +231,7 @@ def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, 
     "N",
     "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
 )
+@flag("--max-time", "S", "Simulated seconds for each whole trial. [default: a limit of work]")
 @together(flags.start, flags.along, flags.by, flags.times, flags.population)
 @together(flags.reading, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
 def survey(

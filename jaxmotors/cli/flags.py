@@ -11,7 +11,7 @@ import jaxmotors as jm
 from jaxmotors.cli.output import Picture
 from jaxmotors.errors import InputError
 from jaxmotors.models.registry import MODELS
-from jaxmotors.parameters import GEOMETRY, PARAMETER_NAMES, RANGE_NAMES, Parameters, expand, long_names
+from jaxmotors.parameters import PARAMETER_NAMES, Parameters
 from jaxmotors.quantities import spelled
 from jaxmotors.results.result import checked_dpi
 from jaxmotors.settings import config as settings
@@ -41,7 +41,9 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
     return apply
 
 
-start = flag("--start", "NM", "The starting position. [default: 0; at a temperature, the vesicle's radius]")
+LENGTH_DEFAULT = "[default: 200; in a shape, to its head]"
+START_DEFAULT = "[default: 0; for walkers or at a temperature, 50]"
+start = flag("--start", "NM", f"The starting position, or radius for the vesicle's own. {START_DEFAULT}")
 along = flag(
     "--along", "FILE.csv", "By z or fraction: any of attach_rate, detach_rate, speed, load and viscosity."
 )
@@ -206,11 +208,8 @@ def arguments_for(study: Callable[..., object], **flags: Flag) -> tuple[Paramete
 def emulator_arguments(
     ranged: Mapping[str, Sequence[str]], **flags: Flag
 ) -> tuple[Parameters, dict[str, Flag]]:
-    """A size that has a range needs no value. A config file's length and start count only in a shape."""
+    """A config file's length and start count only in a shape."""
     from_file, values = gather(**flags)
-    for name, spelling in long_names(ranged, RANGE_NAMES).items():
-        if name in GEOMETRY:
-            values.setdefault(name, ranged[spelling][0])
     params, values = _arguments(jm.emulate, from_file, values)
     unused = from_file & (
         {"length", "start"} if not (params.shaped or params.along) else {"length"} & ranged.keys()
@@ -224,12 +223,6 @@ def _arguments(
     accepted = inspect.signature(study).parameters
     if study is jm.trajectory and "length" in from_file:  # It is there for the other commands.
         del values["length"]
-    if "draw" in accepted and values.keys() & {"draw", "vesicles"}:
-        from jaxmotors.populations.vesicles import Vesicles
-
-        # A size that is drawn needs no value.
-        values["vesicles"] = population = Vesicles(values.pop("draw", None), values.get("vesicles"))
-        values |= expand(population.typical)
     params = Parameters().replace(
         {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
     )

@@ -85,7 +85,9 @@ class Context:
         """`run` with the seed, the time taken so far, where the work was done, and what it assumed."""
         model, params = getattr(run, "model", None), getattr(run, "parameters", None)
         if model and params and getattr(run, "assumed", ()) is None:
-            run = dataclasses.replace(run, assumed=assumed_in(model, params))
+            run = dataclasses.replace(
+                run, assumed=assumed_in(model, params, getattr(run, "draw", None) or ())
+            )
         usage = self.engine.usage
         devices = sorted({*usage.devices, *earlier_devices})
         return dataclasses.replace(

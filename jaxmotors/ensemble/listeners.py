@@ -26,11 +26,11 @@ class Samples(NamedTuple):
 
 
 class Sampler:
-    """Fills arrays of (trial, time) as the steps come in."""
+    """Fills arrays of (trial, time) as the steps come in. A rough path keeps within the `ends`, in nm."""
 
-    def __init__(self, times: Floats, trials: int, counts: bool) -> None:
+    def __init__(self, times: Floats, trials: int, counts: bool, ends: tuple[float, float]) -> None:
         shape = trials, len(times)
-        self.times = times
+        self.times, self._ends = times, ends
         self.samples = Samples(
             np.full(shape, np.nan),
             np.full(shape, np.nan, np.float32),
@@ -71,12 +71,13 @@ class Sampler:
         moved = np.array(flight.motion.displacement_after(time - began))
         if flight.roughness is not None:
             is_rough = flight.roughness.diffusion > 0
+            room = place + origin - self._ends[0], self._ends[1] - place - origin
             roughness, *course = jax.tree.map(
                 lambda values: values[is_rough],
-                (flight.roughness, time - began, flight.time - began, flight.position - origin),
+                (flight.roughness, time - began, flight.time - began, flight.position - origin, *room),
             )
             moved[is_rough] = roughness.displacement_after(*course)
-        self.samples.position[at] = place + origin + moved
+        self.samples.position[at] = np.clip(place + origin + moved, *self._ends)
         self.samples.velocity[at] = flight.motion.velocity_after(time - began)
         for counts, values in zip(self.samples.attached, flight.attached, strict=True):
             counts[at] = values
@@ -97,8 +98,15 @@ class EventList:
     `check_size` is given the most events of any trial so far, and raises if they are too many.
     """
 
-    def __init__(self, duration: float, trials: int, counts: bool, check_size: Callable[[int], None]) -> None:
-        self.end = Sampler(np.array([duration]), trials, counts)
+    def __init__(
+        self,
+        duration: float,
+        trials: int,
+        counts: bool,
+        ends: tuple[float, float],
+        check_size: Callable[[int], None],
+    ) -> None:
+        self.end, self._ends = Sampler(np.array([duration]), trials, counts, ends), ends
         self._duration, self._check_size, self._lock = duration, check_size, threading.Lock()
         self._pieces: list[tuple[Integers, Integers, list[Floats]]] = []
         self._trials, self._longest = trials, 0
@@ -110,6 +118,7 @@ class EventList:
             start.double()[:, None, lanes] + np.pad(ends[:, :-1], [(0, 0), (1, 0), (0, 0)])
             for start, ends in ((streamed.clock, steps.time), (streamed.place, steps.position))
         )
+        position = np.clip(position, *self._ends)
         _, step, lane = kept = np.nonzero(time <= self._duration)
         # A finished lane's count of blocks stands still, so the blocks are numbered from the first.
         event = (np.asarray(streamed.block)[0, lanes][lane].astype(int) + kept[0]) * time.shape[1] + step

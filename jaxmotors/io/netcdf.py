@@ -29,13 +29,29 @@ Values: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[Any]]
 class Variable(NamedTuple):
     """An array, the names of its axes, and its unit.
 
-    `codes` names the values 0, 1, ... if they stand for words.
+    `codes` names the values 0, 1, ... if they stand for words. Among whole numbers, `missing` stands for
+    none, which xarray reads as NaN.
     """
 
     dims: tuple[str, ...]
     values: Values
     units: str = "1"
     codes: Sequence[str] = ()
+    missing: int | None = None
+
+    @property
+    def fill_value(self) -> int | None:
+        """`missing`, if any value is. Declaring it turns the rest into floats."""
+        return self.missing if self.missing is not None and self.missing in self.values else None
+
+    @property
+    def shown(self) -> Values:
+        """The values as xarray reads them."""
+        return (
+            self.values
+            if self.fill_value is None
+            else np.where(self.values == self.missing, np.nan, self.values)
+        )
 
     def labels(self, name: str) -> dict[str, object]:
         labels: dict[str, object] = {} if self.values.dtype.kind == "U" else {"units": self.units}
@@ -82,7 +98,7 @@ class Contents(NamedTuple):
         variables = {
             name: (
                 own.dims,
-                own.values,
+                own.shown,
                 own.labels(name),
                 {"_FillValue": None} if own.dims == (name,) else {},
             )
@@ -110,9 +126,8 @@ class Contents(NamedTuple):
                 elif kind == "b":  # netCDF has no such type; this is xarray's convention for it.
                     values, attributes["dtype"] = values.astype(np.int8), "bool"
                 packing = _COMPRESSED if values.size > 1000 and kind in "iuf" else {}
-                fill = (
-                    np.nan if kind == "f" and own.dims != (name,) else None
-                )  # A coordinate has no missing value.
+                # A coordinate has no missing value.
+                fill = np.nan if kind == "f" and own.dims != (name,) else own.fill_value
                 file.create_variable(name, own.dims, values.dtype, values, fill, **packing).attrs.update(
                     attributes
                 )
@@ -132,7 +147,9 @@ def read(path: PathLike) -> tuple[str, dict[str, Json], dict[str, Variable]]:
         f"{path} is damaged, was edited, or is not a jaxmotors .nc result; restore it or run again"
     )
     try:
-        with xarray.open_dataset(io.BytesIO(raw), engine="h5netcdf", decode_timedelta=False) as dataset:
+        with xarray.open_dataset(
+            io.BytesIO(raw), engine="h5netcdf", decode_timedelta=False, mask_and_scale=False
+        ) as dataset:
             version = int(dataset.attrs["format_version"])
             if version > FORMAT:
                 raise InputError(

@@ -225,8 +225,8 @@ def claimed(folder: Path, wanted: Manifest) -> Iterator[Shards]:
             manifest.write(folder)
         elif manifest.versions != [Versions()]:
             warn(
-                f"{folder} was begun with other versions, so the result may not match an unbroken run bit "
-                "for bit"
+                f"{folder} was begun with other versions; it keeps the defaults that it was begun with, but "
+                "the result may not match an unbroken run bit for bit"
             )
         (folder / _SHARDS).mkdir(exist_ok=True)
         for leftover in folder.glob(f"**/.*{PARTIAL}"):

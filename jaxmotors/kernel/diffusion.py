@@ -12,6 +12,8 @@ from jax import Array
 
 from jaxmotors.compiler.arrays import once
 from jaxmotors.kernel.elementary import expm1, log
+from jaxmotors.kernel.hitting import duration_of_a_move
+from jaxmotors.kernel.stream import normal_at
 from jaxmotors.numerics import choose
 
 _LEAST_DIFFUSION = 1e-18
@@ -21,7 +23,7 @@ class Leap(NamedTuple):
     """One flight.
 
     Attributes:
-        duration: the mean over all paths that end so. Adding those up keeps mean times exact.
+        duration: the mean over all paths that end so. `timed` draws one path's.
         spare: if it met no stop, a uniform number that is independent of the flight.
     """
 
@@ -30,6 +32,13 @@ class Leap(NamedTuple):
     met_lower: Array
     met_upper: Array
     spare: Array
+
+    def timed(self, diffusion: Array, chances: tuple[Array, Array]) -> Array:
+        """A duration with that mean. `chances` are two more uniform numbers."""
+        level, chance = chances
+        met_a_stop, normal = self.met_lower | self.met_upper, once(normal_at(level))
+        drawn = duration_of_a_move(jnp.abs(self.move), self.duration, diffusion, met_a_stop, normal, chance)
+        return once(jnp.maximum(drawn, 1e-6 * self.duration))
 
 
 def diffuse(

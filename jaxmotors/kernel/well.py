@@ -15,6 +15,7 @@ from jaxmotors.compiler.arrays import once
 from jaxmotors.kernel.bridge import Roughness
 from jaxmotors.kernel.elementary import exp_and_expm1, expm1, log
 from jaxmotors.kernel.flight import Flight, Relaxation
+from jaxmotors.kernel.hitting import share_of_a_bridge
 from jaxmotors.kernel.interface import UNBOUNDED, Surroundings
 from jaxmotors.kernel.stream import Stream, normal_at
 from jaxmotors.numerics import Real, pytree, static
@@ -110,10 +111,13 @@ class Well:
         held = jnp.minimum(well.time_to_drift(stride), well.time_to_spread(reach))
         return well, jnp.where(feels_drag, jnp.minimum(time, held), time)
 
-    def fly(self, stream: Stream, time: Array, around: Surroundings) -> tuple[Flight, Array | bool]:
+    def fly(
+        self, stream: Stream, time: Array, around: Surroundings, spare: Array
+    ) -> tuple[Flight, Array | bool]:
         """A flight of that time or until it meets an end of the spine, and whether it lasted the whole time.
 
-        It uses the stream's index 1. A smooth path is left to the observer to stop.
+        It uses the stream's index 1. `spare` is a uniform number that the caller has no use for if the
+        flight is cut short. A smooth path is left to the observer to stop.
         """
         if not self.is_rough:
             return Flight.lasting(time, Relaxation(self.velocity, self.decay)), True
@@ -129,7 +133,7 @@ class Well:
         met = jnp.where(
             is_long,
             toward_end.escape_time(gap, luck),
-            toward_end.crossing_time(gap, outward * move, time, luck),
+            toward_end.crossing_time(gap, outward * move, time, luck, spare),
         )
         is_cut = met < time
         duration = jnp.where(is_cut, jnp.maximum(met, _TINY), time)
@@ -142,8 +146,8 @@ class Well:
         rough = Roughness(self.velocity, self.decay, self.diffusion)
         return Flight(duration, move, Relaxation(velocity, decay), rough), ~is_cut
 
-    def crossing_time(self, gap: Array, move: Array, time: Array, luck: Array) -> Array:
-        """When a brief flight met an end that was `gap` above it, on average. Infinite if it did not.
+    def crossing_time(self, gap: Array, move: Array, time: Array, luck: Array, spare: Array) -> Array:
+        """When a brief flight met an end that was `gap` above it. Infinite if it did not.
 
         A Brownian bridge meets it with the chance exp(−d0·d1/Dt), where d0 and d1 are the gaps before and
         after. The springs bend the path toward its rest, which acts as a longer way. `luck` is exponential.
@@ -153,8 +157,11 @@ class Well:
         # Mills's ratio at both/√variance, over √variance, by Boyd's formula.
         mills = math.pi / ((math.pi - 1) * both + jnp.sqrt(both**2 + 2 * math.pi * variance))
         bend = (gap * self.decay - self.velocity) * time * (self.decay * time) / 8
-        is_met = luck * variance / 2 >= gap * left * jnp.maximum(1 + 4 * bend * mills, 0.25)
-        return jnp.where(is_met, time * jnp.minimum(gap * mills, 1 - 1e-6), jnp.inf)
+        needed = 2 * gap * jnp.maximum(left, 0) * jnp.maximum(1 + 4 * bend * mills, 0.25)
+        excess = once(luck - needed / jnp.maximum(variance, _TINY))  # If it is positive, it is exponential.
+        chance = exp_and_expm1(-jnp.maximum(excess, 0))[0]
+        share = share_of_a_bridge(gap, jnp.abs(left), variance, once(normal_at(spare)), chance)
+        return jnp.where(excess >= 0, time * jnp.minimum(share, 1 - 1e-6), jnp.inf)
 
     def escape_time(self, gap: Array, luck: Array) -> Array:
         """When the jitter reaches an end that is a widths above the rest, at the rate r·φ(a)·(a − 1/a)."""

@@ -13,7 +13,7 @@ from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.family import Memory
 from jaxmotors.models import registry
 from jaxmotors.numerics import Real
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.simulation import Simulation
 
 SPACING, RUN_UP = 10, 8
@@ -45,10 +45,8 @@ class LegKind(NamedTuple):
         return LegKind(-self.direction, 0.0, self.above, self.below, self.run_up)
 
 
-def patience(memory: Memory | None, distance: float, drag: Real) -> float:
+def patience(memory: Memory, distance: float, drag: Real) -> float:
     """The seconds that only a stalled vesicle needs for a distance: reversing at every chance is faster."""
-    if memory is None:
-        return DEFAULT_MAX_TIME
     lengths = distance / float(memory.length(drag))
     return max(5 * memory.time * (lengths + lengths**2), 2e5 / max(memory.event_rate, 1 / memory.time))
 
@@ -110,7 +108,7 @@ def model_for(
 
 
 def leg_setup(
-    kind: LegKind, built: registry.Built, seed: int, max_time: float, retreat: float | None = None
+    kind: LegKind, built: registry.Built, seed: int, limit: Limit, retreat: float | None = None
 ) -> Setup:
     """Each kind gets random numbers of its own.
 
@@ -119,7 +117,8 @@ def leg_setup(
     tolerance = built.kernel.tolerance
     ends = kind.position - kind.below - tolerance, kind.position + kind.above + tolerance
     low, high = sorted((kind.position, kind.position - kind.direction * (retreat or 2 * kind.run_up)))
-    observer = LegObserver((low, high) if kind.direction else ends, kind.direction, ends, max_time, 1.0)
+    run_up = (low, high) if kind.direction else ends
+    observer = LegObserver(run_up, kind.direction, ends, limit.time, 1.0, limit.events)
     own_seed = int.from_bytes(hashlib.sha256(np.array(kind).tobytes() + seed.to_bytes(8)).digest()[:8])
     return make_setup(built, observer, own_seed, beginning(kind))
 

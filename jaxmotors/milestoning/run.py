@@ -20,6 +20,7 @@ from jaxmotors.milestoning.sampler import LegSampler
 from jaxmotors.milestoning.stopping import more_legs
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.passage import ChainedPassage, times_of
+from jaxmotors.trials.limit import EVENTS
 from jaxmotors.trials.simulation import Simulation
 
 _FIRST_LEGS = 256
@@ -58,7 +59,8 @@ class MilestoneRun:
                 "motors remember, so the answer may be biased; leave it unset, or test it with check"
             )
         own = simulation._replace(seed=simulation.seed ^ (stretch - 1))
-        self.sampler = LegSampler.of(kinds, own, memory, plan.landscape, method.max_time)
+        trial_events = min(EVENTS, method.max_events / _FIRST_LEGS)
+        self.sampler = LegSampler.of(kinds, own, memory, plan.landscape, method.max_time, trial_events)
         for states in self.milestones.states:
             self.sampler.durations |= {
                 first.kind: NO_DURATIONS for first in states.firsts if states.is_whole(first)
@@ -81,7 +83,7 @@ class MilestoneRun:
         while more is not None:
             yield Round({sampler: more}, left, label)
             if sampler.stall:
-                fix = "raise max_time, or use method direct"
+                fix = "give a longer max_time, or use method direct"
                 raise RegimeError(f"milestoning cannot tell: {sampler.stall}; {fix}")
             more = more_legs(self._review(), sampler.tally, method, near=0.05)
             growth = min((1.05 * self.error / method.rel_error) ** 2, method.max_events / self.events)

@@ -1,19 +1,21 @@
 """Turn numbers of legs into jobs, and their records into a tally."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.lanes import Setup
-from jaxmotors.ensemble.observers.legs import Legs
+from jaxmotors.ensemble.observers.legs import LegObserver, Legs
 from jaxmotors.family import Memory
 from jaxmotors.milestoning.durations import histogram_of
 from jaxmotors.milestoning.legs import RUN_UP, LegKind, is_symmetric, leg_setup, model_for, patience
 from jaxmotors.milestoning.tally import Tally
-from jaxmotors.numerics import Integers
+from jaxmotors.numerics import Integers, single
 from jaxmotors.spine.landscape import Landscape
+from jaxmotors.trials.limit import EVENTS, SCOUTS, Limit
 from jaxmotors.trials.simulation import Simulation
 
 _MOST_WORK_IN_A_JOB = 2e7
@@ -49,14 +51,17 @@ class LegSampler:
         memory: Memory | None,
         landscape: Landscape | None,
         max_time: float | None = None,
+        trial_events: float = EVENTS,
     ) -> "LegSampler":
-        """In the simulation's own spine."""
+        """In the simulation's own spine. `trial_events` is the limit of work for a whole trial."""
         plan = simulation.plan
-        memories: Sequence[Memory | None] = simulation.memories() if plan.along and memory else [memory]
-        limits = {
-            span: max_time or max(patience(each, span, plan.drags[1]) for each in memories)
-            for span in {kind.span for kind in kinds}
-        }
+        memories = simulation.memories() if plan.along else [memory] if memory else []
+
+        def limit(span: float) -> Limit:
+            longest = max_time or max((patience(each, span, plan.drags[1]) for each in memories), default=0)
+            return Limit.of(longest) if longest else Limit(events=trial_events)
+
+        limits = {span: limit(span) for span in {kind.span for kind in kinds}}
         setups = [
             leg_setup(kind, model_for(kind, simulation, memory), simulation.seed, limits[kind.span])
             for kind in kinds
@@ -77,12 +82,19 @@ class LegSampler:
             for row, count in (longest, legs // longest), (1, legs % longest):
                 setup, size = self._setups[kind], int(max(_MOST_WORK_IN_A_JOB // cost[kind], 64)) // row
                 if row > 1:
-                    observer = dataclasses.replace(setup.observer, count=np.float32(row))  # type: ignore[type-var]
+                    observer = dataclasses.replace(_observer(setup), count=single(row))
                     setup = setup._replace(observer=observer)
-                for begin in range(first, first + count, size):
-                    trials = range(begin, min(begin + size, first + count))
+                edges = {*range(first, first + count, size), first + count}
+                if _observer(setup).least_steps and first < SCOUTS < first + count:
+                    edges.add(SCOUTS)  # A stuck vesicle then shows before every trial has done all its work.
+                for trials in itertools.starmap(range, itertools.pairwise(sorted(edges))):
                     yield Share(self, kind, row * len(trials), Job(setup, self.landscape, trials))
                 first += count
+
+
+def _observer(setup: Setup) -> LegObserver:
+    assert isinstance(setup.observer, LegObserver)
+    return setup.observer
 
 
 @dataclasses.dataclass
@@ -103,7 +115,9 @@ class Share:
             self.durations = histogram_of(records)
         if self.tally.stalled and not sampler.stall:
             place = f" at z = {sampler.kinds[self.kind].position:g} nm" if sampler.landscape else ""
-            sampler.stall = f"a leg{place} had not ended after {self.job.setup.observer.max_time:.3g} s"  # type: ignore[attr-defined]
+            observer = _observer(self.job.setup)
+            limit = "at its limit of work" if observer.least_steps else f"after {observer.max_time:.3g} s"
+            sampler.stall = f"a leg{place} had not ended {limit}"
 
     def hand_in(self) -> None:
         self.sampler.tally.add(self.kind, self.tally)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxmotors.errors import warn
+from jaxmotors.errors import RegimeError, warn
 from jaxmotors.milestoning.method import Method, overrun
 from jaxmotors.milestoning.rounds import Round, Rounds
 from jaxmotors.milestoning.sampler import LegSampler
@@ -24,6 +24,8 @@ def more_legs(variance: Floats, tally: Tally, method: Method, near: float) -> In
     """
     totals, launched, cost = variance.sum(1), tally.launched.ravel(), tally.work_per_leg.ravel()
     spent, legs_left = float(tally.work.sum()), method.max_legs - float(launched.sum())
+    if np.isnan(totals).any():  # No limit would be reached, and no round would hold a leg.
+        raise RegimeError("legs cannot tell: the error of an estimate is undefined; use direct trials")
     if totals.max() <= method.rel_error**2 or spent >= method.max_events or legs_left <= 0:
         return None
     need = (totals / totals.max()) ** 3 @ variance  # The worst estimates count most.

@@ -17,7 +17,7 @@ from jaxmotors.errors import InputError, warn
 from jaxmotors.kernel.interface import Conditions, Kernel, Options
 from jaxmotors.local_values import check_not_along, names_along, with_along_settled
 from jaxmotors.numerics import Real, is_traced
-from jaxmotors.parameters import SIDES, Parameters, check_uniform, with_family
+from jaxmotors.parameters import SIDES, Parameters, check_uniform, implied_names, with_family
 from jaxmotors.plan import Plan, theory_of
 from jaxmotors.quantities import (
     KINDS,
@@ -96,17 +96,18 @@ def in_family_of(model: object, params: Parameters) -> Parameters:
 
 
 def assumed_in(model: str, params: Parameters, varied: Collection[str] = ()) -> list[str] | None:
-    """The assumed values that play a part, unless they are `varied`. None if the motors have no presets."""
-    if not hasattr(params.up, "preset"):
-        return None
+    """The assumed values that play a part, unless they are `varied`. None if there could be none."""
     others = {*MODELS[model].unused, *varied, *names_along(params)}
+    fluid = sorted({"viscosity"} & implied_names(params) - others)
+    if not hasattr(params.up, "preset"):
+        return fluid or None
     return [
         f"{side}.{name}"
         for side in SIDES
-        if getattr(params, side).motors
+        if getattr(params, side).motors or others & {"motors", f"{side}.motors"}
         for name in assumed_names(getattr(params, side))
         if not others & {name, f"{side}.{name}"}
-    ]
+    ] + fluid
 
 
 def model_name(model: object) -> str:

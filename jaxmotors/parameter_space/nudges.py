@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from jaxmotors.errors import InputError, warn
+from jaxmotors.family import BOLTZMANN
 from jaxmotors.numerics import Floats
 from jaxmotors.parameter_space.values import SIZES, parts_of, value_of, with_values
 from jaxmotors.parameters import SHAPE, Parameters
@@ -15,6 +16,7 @@ from jaxmotors.plan import Plan
 
 TOGETHER, APART = 0.05, 0.01
 """The nudges in ln θ. An imbalance between the teams acts as a drift, and so has a far larger effect."""
+_THERMAL_NUDGE = 0.25
 _LEAST_ALIASED = (0, 1, 2, 4, 8, 15, 7, 11, 13, 14, 3, 5, 6, 9, 10, 12)
 """The columns of a Hadamard matrix, in an order that mixes few triple products with single nudges."""
 
@@ -92,8 +94,11 @@ def _parts(params: Parameters, name: str) -> dict[Nudge, float]:
 def step_of(plan: Plan, nudge: Nudge) -> float:
     params = plan.params
     if nudge.name == "load":
-        pull = max(place.theory.greatest_pull for place in plan.places)
-        return min(2 * APART * pull / abs(value_of(params, "load") or 0), 0.5)
+        # A load counts against the motors' pull, or with few motors against kB·T over the length.
+        load = abs(value_of(params, "load") or 0)
+        pull = max(load, *(place.theory.greatest_pull for place in plan.places))
+        thermal = BOLTZMANN * float(plan.temperature) / (plan.length or math.inf)
+        return min(max(2 * APART * pull, _THERMAL_NUDGE * thermal) / load, 0.5)
     if nudge.name in SIZES:
         # In a narrow gap the drag is steep in every size.
         tiny = 1e-4

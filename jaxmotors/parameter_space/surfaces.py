@@ -21,6 +21,7 @@ from jaxmotors.numerics import Flags, Floats, Integers
 from jaxmotors.parameter_space.training import BY_PARAMETERS, Trained, spread_over, values_at
 from jaxmotors.parameter_space.values import THROUGH_DRAG, case_at
 from jaxmotors.parameters import Parameters
+from jaxmotors.settings.inputs import Start
 from jaxmotors.surveys.atlas import Atlas
 from jaxmotors.surveys.from_atlas import from_atlas
 from jaxmotors.trials.simulation import Simulation
@@ -38,7 +39,7 @@ def train_surface(
     names: Sequence[str],
     box: Box,
     length: float,
-    start: float | None,
+    start: Start | None,
     max_events: float | None,
     context: Context,
 ) -> Trained:

@@ -14,9 +14,10 @@ from jaxmotors.parameters import (
     Parameters,
     Team,
     long_names,
+    with_fields,
 )
 from jaxmotors.quantities import as_list
-from jaxmotors.settings.inputs import start_in
+from jaxmotors.settings.inputs import Start, start_in
 from jaxmotors.teams import AnyTeam, team_with
 
 SIZES = ("vesicle_radius", "width", *SHAPE)
@@ -39,7 +40,7 @@ def value_of(params: Parameters, part: str) -> float | None:
     if params.along and part in params.along.names:
         return max(params.along.columns[part], key=abs)
     if part == "width":
-        return None if params.vesicle_radius is None else 1.0
+        return None if params.channel is None else 1.0
     side, _, name = part.rpartition(".")
     value = getattr(getattr(params, side) if side else params, name)
     return None if value is None else float(value)
@@ -61,19 +62,19 @@ def with_values(params: Parameters, values: Mapping[str, float]) -> Parameters:
             name: [factors.get(name, 1) * value for value in own]
             for name, own in params.along.columns.items()
         }
-        params = dataclasses.replace(params, along=params.along.with_columns(columns))
+        params = with_fields(params, along=params.along.with_columns(columns))
     changes: dict[str, object] = {name: value for name, value in parts.items() if name in DECLARED}
     if "temperature" in changes:  # A low one is not to be taken for Celsius.
         changes["temperature"] = f"{changes['temperature']!r} K"
     for side in SIDES:
         own = {name: parts[f"{side}.{name}"] for name in OF_A_TEAM if f"{side}.{name}" in parts}
         changes[side] = _team_with(getattr(params, side), own)
-    changed = dataclasses.replace(params, **changes)  # type: ignore[arg-type]
+    changed = with_fields(params, **changes)
     return _widened(changed, values["width"]) if "width" in values else changed
 
 
 def case_at(
-    params: Parameters, values: Mapping[str, float], length: float, start: float | None, seed: int = 0
+    params: Parameters, values: Mapping[str, float], length: float, start: Start | None, seed: int = 0
 ) -> Case:
     """The values may hold the length too."""
     own = with_values(params, values)
@@ -82,13 +83,13 @@ def case_at(
 
 def _widened(params: Parameters, factor: float) -> Parameters:
     if params.profile is not None:
-        return dataclasses.replace(params, profile=params.profile.widened(factor))
+        return with_fields(params, profile=params.profile.widened(factor))
     if params.neck_radius is None:
         raise InputError(
             "width scales the radii of a channel, and none is given; give a neck_radius or a profile"
         )
     head = None if params.head_radius is None else factor * params.head_radius
-    return dataclasses.replace(params, neck_radius=factor * params.neck_radius, head_radius=head)
+    return with_fields(params, neck_radius=factor * params.neck_radius, head_radius=head)
 
 
 def _team_with(team: AnyTeam, values: dict[str, float]) -> AnyTeam:

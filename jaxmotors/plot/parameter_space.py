@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxmotors.plot.shown import Shown, ShownEmulator
-from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend
+from jaxmotors.plot.style import COLOURS, LABELS, Panel, legend, normal_interval
 from jaxmotors.quantities import heading
 
 _SYMBOLS = {"probability": "P", "mean_time": "T"}
@@ -60,14 +60,9 @@ def _cut(result: ShownEmulator, name: str, quantity: str, ax: Axes) -> None:
             if quantity == "probability"
             else (np.log(time), time_se / time)
         )
-        ax.plot(along, np.exp(middle), color=colour, label=label)
-        ax.fill_between(
-            along,
-            np.exp(middle - 1.96 * se),
-            np.exp(middle + 1.96 * se),
-            color=colour,
-            alpha=0.25,
-            linewidth=0,
-        )
+        most = 0.0 if quantity == "probability" else np.inf
+        value, low, high = np.exp(np.minimum(normal_interval(middle, se), most))
+        ax.plot(along, value, color=colour, label=label)
+        ax.fill_between(along, low, high, color=colour, alpha=0.25, linewidth=0)
     ax.set(xlabel=heading(name), ylabel=LABELS[quantity], yscale="log")
     legend(ax)

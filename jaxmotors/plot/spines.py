@@ -10,7 +10,17 @@ from matplotlib.colors import to_hex
 
 from jaxmotors.numerics import Flags, Floats
 from jaxmotors.plot.shown import ShownSpine, ShownSurvey
-from jaxmotors.plot.style import COLOURS, LABELS, MARKERS, Panel, Style, legend, note, with_intervals
+from jaxmotors.plot.style import (
+    COLOURS,
+    LABELS,
+    MARKERS,
+    Panel,
+    Style,
+    legend,
+    note,
+    users_label,
+    with_intervals,
+)
 from jaxmotors.plot.times import WITHIN
 from jaxmotors.quantities import heading
 
@@ -67,6 +77,10 @@ def _profile(result: ShownSpine, ax: Axes) -> None:
     legend(ax)
 
 
+def _group_label(name: object) -> str:
+    return users_label(str(name)[:_LONGEST_NAME]) or "(none)"
+
+
 def _series(result: ShownSurvey) -> list[tuple[str, Flags, Style]]:
     """Each one's label, rows and style. Groups have a colour each, and the vesicle's sizes a marker."""
     sizes, labels = result["vesicle_radius"], result.group_labels
@@ -86,7 +100,7 @@ def _series(result: ShownSurvey) -> list[tuple[str, Flags, Style]]:
     )
     return [
         (
-            (str(name)[:_LONGEST_NAME] or "(none)") + (f", {size}" if len(by_size) > 1 else ""),
+            _group_label(name) + (f", {size}" if len(by_size) > 1 else ""),
             own & (labels == name),
             {"color": colour, "marker": MARKERS[j if len(by_size) > 1 else i % len(MARKERS)]},
         )
@@ -139,9 +153,7 @@ def _deadlines(result: ShownSurvey, prefix: str, ax: Axes) -> None:
             curves = np.array(
                 [[each["mean_probability"], *each["mean_probability_interval"]] for each in deadlines], float
             )
-            label = (
-                None if place or len(colours) > _MOST_IN_A_LEGEND else str(name)[:_LONGEST_NAME] or "(none)"
-            )
+            label = None if place or len(colours) > _MOST_IN_A_LEGEND else _group_label(name)
             with_intervals(ax, times, curves[order].T, place, color=colour, label=label)
     ax.set(xlabel="time t (s)", ylabel=WITHIN, ylim=(0, None))
     ax.set_title("with retries" if prefix else "at one attempt", size="medium")

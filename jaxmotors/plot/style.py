@@ -50,7 +50,12 @@ def legend(ax: Axes, **options: Any) -> None:
     """A legend if anything is labelled. Labels may hold users' text, which is not typeset."""
     if ax.get_legend_handles_labels()[0]:
         for text in ax.legend(fontsize="small", **options).get_texts():
-            text.set_parse_math(False)
+            text.set(text=text.get_text().removeprefix(" "), parse_math=False)
+
+
+def users_label(name: str) -> str:
+    """For a `legend`. Matplotlib would leave out a label that begins with an underscore."""
+    return f" {name}" if name.startswith("_") else name
 
 
 def note(ax: Axes, text: str) -> None:

@@ -27,6 +27,14 @@ class Frozen(Protocol):
     def ppf(self, q: Floats | float, /) -> Floats: ...
 
 
+@runtime_checkable
+class RandomVariable(Protocol):
+    """One of SciPy's newer kind, such as `scipy.stats.Normal(mu=35, sigma=10)`."""
+
+    def cdf(self, x: Floats | float, /) -> Floats: ...
+    def icdf(self, q: Floats | float, /) -> Floats: ...
+
+
 class Atoms(NamedTuple):
     """A row of values for each, and their weights."""
 
@@ -57,7 +65,7 @@ class Law:
                 f"most draws of {name} from {self.text} are values that it cannot have; check the law's "
                 "numbers and their units"
             )
-        self.atoms = self._atoms() if kind.whole or hasattr(self._frozen, "pmf") else None
+        self.atoms = self._atoms() if kind.whole or _is_discrete(self._frozen) else None
 
     def at(self, levels: Floats) -> Floats:
         """The quantiles, as a column."""
@@ -132,20 +140,51 @@ def _numbers(parts: list[str], unit: str, said: str, is_range: bool) -> tuple[fl
 
 
 def _described(name: str, law: object) -> tuple[str, Frozen]:
-    if (
-        isinstance(law, Frozen)
-        and not callable(law)
-        and np.ndim(law.ppf(0.5)) == 0
-        and np.isfinite(law.ppf(0.5))
-    ):
-        numbers = [f"{value:.10g}" for value in getattr(law, "args", ())]
-        numbers += [f"{key}={value:.10g}" for key, value in getattr(law, "kwds", {}).items()]
-        family = getattr(getattr(law, "dist", law), "name", type(law).__name__)
-        return f"scipy.stats.{family}({', '.join(numbers)})", law
+    """Any distribution of `scipy.stats` that has all its numbers, whether it was frozen or needs none."""
+    frozen = _Variable(law) if isinstance(law, RandomVariable) else law
+    if isinstance(frozen, Frozen) and not getattr(law, "numargs", 0) and not _is_family(law):
+        middle = frozen.ppf(0.5)
+        if np.ndim(middle) == 0 and np.isfinite(middle):
+            return _named(law), frozen
     raise InputError(
         f"the draw of {name} is not a law; give text such as 'lognormal(35,10)', or one frozen distribution "
         "such as scipy.stats.gamma(12, scale=3)"
     )
+
+
+def _is_family(law: object) -> bool:
+    """Whether it is a class, or a family such as `stats.norm`, which would pass for its standard member."""
+    from scipy import stats
+
+    return isinstance(law, type) or getattr(stats, str(getattr(law, "name", "")), None) is law
+
+
+def _named(law: object) -> str:
+    if isinstance(law, RandomVariable):
+        return " ".join(str(law).split())
+    numbers = [f"{value:.10g}" for value in getattr(law, "args", ())]
+    numbers += [f"{key}={value:.10g}" for key, value in getattr(law, "kwds", {}).items()]
+    family = getattr(law, "dist", law)
+    made = {"rv_sample": "rv_discrete", "rv_histogram": "rv_histogram"}.get(type(family).__name__)
+    return f"scipy.stats.{made or getattr(family, 'name', type(law).__name__)}({', '.join(numbers)})"
+
+
+class _Variable(NamedTuple):
+    """A `RandomVariable` as a `Frozen` distribution."""
+
+    variable: RandomVariable
+
+    def cdf(self, x: Floats | float, /) -> Floats:
+        return self.variable.cdf(np.floor(x) if _is_discrete(self) else x)
+
+    def ppf(self, q: Floats | float, /) -> Floats:
+        return self.variable.icdf(q)
+
+
+def _is_discrete(law: Frozen) -> bool:
+    if isinstance(law, _Variable):  # A continuous one has a pmf too, which is 0.
+        return hasattr(law.variable, "pmf") and bool(law.variable.pmf(law.ppf(0.5)) > 0)
+    return hasattr(law, "pmf")
 
 
 class _Constant(NamedTuple):

@@ -10,21 +10,25 @@ import numpy as np
 from jaxmotors.analysis.arrivals import Arrivals
 from jaxmotors.analysis.attempts import Attempt, Counted
 from jaxmotors.analysis.mixture import Mixture
+from jaxmotors.analysis.retries import Retry
 from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.errors import InputError, RegimeError
+from jaxmotors.io.store import Arrays
 from jaxmotors.milestoning.method import Method
 from jaxmotors.milestoning.run import MilestoneRun
+from jaxmotors.models.registry import MODELS
 from jaxmotors.numerics import Floats
+from jaxmotors.outcomes import TRANSLOCATED, UNFINISHED
 from jaxmotors.parameters import Parameters, geometry_of
 from jaxmotors.plan import Plan
 from jaxmotors.populations.vesicles import Vesicles
 from jaxmotors.results.passage import ChainedPassage, Passage, is_random, times_of
 from jaxmotors.results.timing import Questions
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME
 from jaxmotors.saved_work import SavedWork
-from jaxmotors.settings.inputs import check_starts, start_in
+from jaxmotors.settings.inputs import Start, check_starts, start_in
 from jaxmotors.trials.calibration import with_rates
 from jaxmotors.trials.direct import DirectTrials, simulated_seconds
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.simulation import Simulation
 
 T = TypeVar("T")
@@ -37,14 +41,20 @@ IN_PLACE_OF_LEGS = 2000
 """The trials of a whole population. A vesicle for which legs cannot tell gets its share of them."""
 _LEAST_THAT_COUNT = 3
 _MOST_GROWTH = 8
+_FULL_LIMIT = 1 / 32
+"""A vesicle with less weight than this has less than a trial's whole limit of work, in proportion."""
+_DELIVERIES, _FURTHER, _LEAST_FURTHER, _LAST_CHANCE = 3, 16, 256, 1e-4
+"""For retries, a vesicle's trials go on to its third delivery. They stop at 16 times its share or at 256,
+whichever is more, or where a vesicle would go on so long only with a chance of 1e-4.
+"""
 
 
 class Common(NamedTuple):
-    """All that the vesicles share. With no `start`, each has its own default."""
+    """All that the vesicles share. The `start` may be each one's own radius."""
 
     params: Parameters
     lengths: Sequence[float]
-    start: float | None
+    start: Start
     seed: int
     model: str
     options: Mapping[str, object] = {}
@@ -52,7 +62,7 @@ class Common(NamedTuple):
 
 
 class Member(NamedTuple):
-    """A vesicle that fits as far as some of the lengths, which `places` numbers."""
+    """A vesicle that starts within some of the lengths and fits as far. `places` numbers those."""
 
     params: Parameters
     places: list[int]
@@ -73,20 +83,23 @@ class PopulationRun:
 
     def __init__(self, vesicles: Vesicles, common: Common, share: float = 1.0) -> None:
         self.common, lengths = common, common.lengths
-        if common.start is not None:
+        if not isinstance(common.start, str):
             check_starts(lengths, [common.start])
         sample_seed, *_ = seeds_from(common.seed, 1, purpose=31)
         self._sample = sample = vesicles.sample(common.params, lengths, sample_seed, share)
         seeds, weights = seeds_from(common.seed, len(sample.params), purpose=32), sample.samples.mean(0)
         self.members: dict[int, Member] = {}
+        self._beyond_an_end = 0.0
         self._attempts: list[list[Attempt | None]] = [[None] * len(seeds) for _ in lengths]
         for i, params in enumerate(sample.params):
-            if places := [place for place, length in enumerate(lengths) if _fits(params, length)]:
+            start = start_in(params, common.start)
+            fitting = [place for place, length in enumerate(lengths) if _fits(params, length)]
+            for place in fitting:
+                self._attempts[place][i] = Counted.unknown()
+            if places := [place for place in fitting if start <= lengths[place]]:
                 own = [lengths[place] for place in places]
-                self.members[i] = Member(
-                    params, places, own, start_in(params, common.start), seeds[i], weights[i]
-                )
-                self.record(i, [Counted.unknown()] * len(places))
+                self.members[i] = Member(params, places, own, start, seeds[i], weights[i])
+            self._beyond_an_end += weights[i] * (places != fitting)
         self.refusals: dict[int, InputError] = {}
         self.simulated_seconds, self.events, self.legs = 0.0, 0.0, 0
         self.method, self._spacings = "direct", [(math.nan, math.nan)]
@@ -132,6 +145,11 @@ class PopulationRun:
     def doubts(self, rel_error: float | None = None) -> list[str]:
         """What a user should be warned of."""
         doubts = []
+        if self._beyond_an_end:
+            doubts.append(
+                f"{100 * self._beyond_an_end:.2g}% of the vesicles would start beyond the shortest length, "
+                "which its intervals allow for; give a start within it"
+            )
         if self.refusals:
             share = sum(self.members[i].weight for i in self.refusals)
             doubts.append(
@@ -171,7 +189,7 @@ class PopulationRun:
             ]
         return float(np.nan_to_num(errors, nan=np.inf).max())
 
-    def by_legs(self, method: Method, work: SavedWork, number: int = 0) -> None:
+    def by_legs(self, method: Method, work: SavedWork, questions: Questions, number: int = 0) -> None:
         """First all alike and roughly, and then each as precisely as its part in the answers needs."""
         rough = method._replace(
             rel_error=max(_FIRST_ERROR, method.rel_error),
@@ -206,8 +224,9 @@ class PopulationRun:
         by_trials(
             {number: self},
             {number: IN_PLACE_OF_LEGS},
-            method.max_time or DEFAULT_MAX_TIME,
+            Limit.of(method.max_time, questions.within),
             work,
+            questions.retry,
             {number: beyond},
         )
 
@@ -240,7 +259,6 @@ class PopulationRun:
             member = self.members[i]
             self.refusals.pop(i, None)
             try:
-                check_starts(member.lengths, [member.start])
                 plan = Plan(member.params, max(member.lengths), warns=False, quick=True)
                 simulation = Simulation(plan, member.seed, model, options, velocity)
                 made[i] = with_rates(lambda own, member=member: make(own, member), simulation, context)  # type: ignore[misc]
@@ -251,58 +269,93 @@ class PopulationRun:
             raise mistakes[0]
         return made
 
-    def trials_of(self, members: Iterable[int], max_time: float, context: Context) -> dict[int, DirectTrials]:
-        return self._made(
-            members, lambda own, member: DirectTrials(own, member.lengths, member.start, max_time), context
+    def trials_of(self, members: Iterable[int], limit: Limit, context: Context) -> dict[int, DirectTrials]:
+        """A population has a few vesicles that all but stick, and each may need a batch of its own."""
+
+        def make(simulation: Simulation, member: Member) -> DirectTrials:
+            events = limit.events * min(member.weight / _FULL_LIMIT, 1)
+            return DirectTrials(simulation, member.lengths, member.start, limit._replace(events=events))
+
+        return self._made(members, make, context)
+
+    def record_trials(self, member: int, arrays: Arrays, share: int) -> bool:
+        """Returns whether more trials could tell more of its retries. Its `share` of them always counts.
+
+        Any after those count up to, but not with, the delivery that ends them. So every estimate stays
+        unbiased (Girshick, Mosteller and Savage, 1946).
+        """
+        params, attempts = self.members[member].params, []
+        has_no_drive = MODELS[self.common.model].has_motors and not (
+            params.up.motors or params.temperature or params.load < 0 or params.along
         )
+        for outcome, time in zip(arrays["outcome"], arrays["time"], strict=True):
+            deliveries = np.flatnonzero(outcome == TRANSLOCATED)
+            kept = max(deliveries[_DELIVERIES - 1], share) if len(deliveries) >= _DELIVERIES else None
+            attempt = Counted.of(outcome[:kept], time[:kept], is_random(self.common.model))
+            attempts.append(dataclasses.replace(attempt, is_hopeless=has_no_drive and not len(deliveries)))
+        self.record(member, attempts)
+        has_few = (arrays["outcome"] == TRANSLOCATED).sum(1).min() < _DELIVERIES
+        return bool(has_few and attempt.random and not has_no_drive and UNFINISHED not in arrays["outcome"])
 
 
 def by_trials(
     runs: Mapping[int, PopulationRun],
     trials: Mapping[int, int],
-    max_time: float,
+    limit: Limit,
     work: SavedWork,
+    retry: Retry | None,
     only: Mapping[int, Sequence[int]] | None = None,
 ) -> None:
-    """So many for each population, shared among the members that fit. `only` some of them may get theirs."""
-    simulations, counts = {}, {}
+    """So many for each population, shared among the members that fit. `only` some of them may get theirs.
+
+    With a `retry`, those that are seldom delivered get more, since they make the most attempts.
+    """
+    simulations, shares = {}, {}
     for number, run in runs.items():
-        shares = dict(
-            zip(
-                run.members,
-                _shared(trials[number], [each.weight for each in run.members.values()]),
-                strict=True,
+        weights = [member.weight for member in run.members.values()]
+        by_member = dict(zip(run.members, _shared(trials[number], weights), strict=True))
+        members = run.members if only is None else only[number]
+        for i, simulation in run.trials_of(members, limit, work.context).items():
+            simulations[number * NUMBERS_EACH + i], shares[number * NUMBERS_EACH + i] = (
+                simulation,
+                by_member[i],
             )
-        )
-        for i, each in run.trials_of(
-            run.members if only is None else only[number], max_time, work.context
-        ).items():
-            simulations[number * NUMBERS_EACH + i], counts[number * NUMBERS_EACH + i] = each, shares[i]
-    seconds = {}
-    for key, arrays in work.trials(simulations, counts) if simulations else ():
-        run, rows = runs[key // NUMBERS_EACH], zip(arrays["outcome"], arrays["time"], strict=True)
-        run.record(key % NUMBERS_EACH, (Counted.of(*row, is_random(run.common.model)) for row in rows))
-        seconds[key] = simulated_seconds(arrays["time"])
-    for key in sorted(seconds):
-        runs[key // NUMBERS_EACH].simulated_seconds += seconds[key]
-        runs[key // NUMBERS_EACH].events += (
-            seconds[key] * simulations[key].steps_per_second + 200 * counts[key]
-        )
+    counts, spent = dict(shares), {}
+    while counts:
+        further = {}
+        for key, arrays in work.trials({key: simulations[key] for key in counts}, counts):
+            number, member = divmod(key, NUMBERS_EACH)
+            has_few = runs[number].record_trials(member, arrays, shares[key])
+            spent[key] = simulated_seconds(arrays["time"]), counts[key]
+            if has_few and counts[key] < (most := _most_trials(shares[key], retry)):
+                further[key] = min(4 * counts[key], most)
+        counts = dict(sorted(further.items()))
+    for key, (seconds, count) in sorted(spent.items()):
+        run = runs[key // NUMBERS_EACH]
+        run.simulated_seconds += seconds
+        run.events += seconds * simulations[key].steps_per_second + 200 * count
+
+
+def _most_trials(share: int, retry: Retry | None) -> int:
+    if retry is None or retry.chance == 0:
+        return share
+    attempts = math.log(_LAST_CHANCE) / math.log(retry.chance) if retry.chance < 1 else math.inf
+    return math.ceil(min(max(_FURTHER * share, _LEAST_FURTHER), attempts))
 
 
 def until_precise(
     runs: Mapping[int, PopulationRun],
     trials: int,
     method: Method,
-    max_time: float,
     work: SavedWork,
     questions: Questions,
 ) -> None:
     """From so many trials, begin again with more for as long as those cut the error and the limits allow."""
     counts, errors = dict.fromkeys(runs, trials), dict.fromkeys(runs, math.inf)
+    limit = Limit.of(method.max_time, questions.within)
     while counts:
         events = {number: runs[number].events for number in counts}
-        by_trials({number: runs[number] for number in counts}, counts, max_time, work)
+        by_trials({number: runs[number] for number in counts}, counts, limit, work, questions.retry)
         for number, count in list(counts.items()):
             error, cost = runs[number].error(questions), runs[number].events - events[number]
             growth = min(max(1.3 * (error / method.rel_error) ** 2, 2), _MOST_GROWTH)

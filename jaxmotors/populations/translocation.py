@@ -15,44 +15,40 @@ from jaxmotors.populations.run import Common, PopulationRun, by_trials, until_pr
 from jaxmotors.populations.vesicles import Vesicles
 from jaxmotors.results.population import Population
 from jaxmotors.results.timing import Timing
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME, Points, TranslocationRun
+from jaxmotors.results.translocation import Points, TranslocationRun
 from jaxmotors.saved_work import SavedWork
-from jaxmotors.settings.inputs import DEFAULT_TRIALS, check_size
+from jaxmotors.settings.inputs import DEFAULT_TRIALS, RADIUS, Start, check_size
 from jaxmotors.trials import advice
+from jaxmotors.trials.limit import Limit
 
 
 def of_population(
     vesicles: Vesicles,
     common: Common,
-    starts: Sequence[float] | None,
+    starts: Sequence[Start],
     effort: Method | int,
     run: TranslocationRun,
     context: Context,
 ) -> Population:
-    """By legs, or by so many trials. With no `starts`, each vesicle has its own default."""
+    """By legs, or by so many trials. The `starts` take the place of the `common` one."""
     options, work = registry.checked_options(common.model, common.options), SavedWork(context)
-    by_start = [PopulationRun(vesicles, common._replace(start=start)) for start in starts or [None]]  # type: ignore[list-item]
+    by_start = [PopulationRun(vesicles, common._replace(start=start)) for start in starts]
     if geometry := geometry_of(common.params):
         geometry.warn_of_wide_gap(0, max(common.lengths))
-    runs, max_time = dict(enumerate(by_start)), run.max_time or DEFAULT_MAX_TIME
+    runs, questions = dict(enumerate(by_start)), run.questions
     if isinstance(effort, Method):
         for each in by_start:
-            each.by_legs(effort, work)
+            each.by_legs(effort, work, questions)
     else:
         size = 3 * effort * len(common.lengths) * len(runs)
         check_size(size, f"{effort:,} trials for each length and start", "ask for fewer")
         if run.rel_error:
-            until_precise(
-                runs,
-                min(effort, DEFAULT_TRIALS),
-                Method(run.rel_error, math.inf, effort),
-                max_time,
-                work,
-                run.questions,
-            )
+            method = Method(run.rel_error, math.inf, effort, max_time=run.max_time)
+            until_precise(runs, min(effort, DEFAULT_TRIALS), method, work, questions)
         else:
-            by_trials(runs, dict.fromkeys(runs, effort), max_time, work)
-    if starts is None:
+            limit = Limit.of(run.max_time, questions.within)
+            by_trials(runs, dict.fromkeys(runs, effort), limit, work, questions.retry)
+    if RADIUS in starts:
         own = {member.start for member in by_start[0].members.values()}
         starts = [math.nan if len(own) > 1 else max(own, default=0.0)]
     rows = zip(*(each.rows(by_legs=isinstance(effort, Method)) for each in by_start), strict=True)
@@ -68,9 +64,6 @@ def of_population(
     for doubt in dict.fromkeys(doubt for each in by_start for doubt in each.doubts(run.rel_error)):
         warn(doubt)
     if not isinstance(effort, Method) and (unfinished := result["unfinished"].max()):
-        warn(
-            f"{unfinished:,} trials were unfinished at max_time = {run.max_time:g} s, so the intervals are "
-            "wider and the mean time may be only a lower bound; raise max_time"
-        )
+        advice.warn_of_unfinished(f"{unfinished:,} trials", run.max_time)
     advice.warn_of_model(common.model)
     return result

@@ -18,7 +18,7 @@ from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, storable
 from jaxmotors.numerics import Floats
 from jaxmotors.parameters import CONTINUOUS_NAMES, PARAMETER_NAMES, SHAPE, Parameters, long_names
-from jaxmotors.populations.laws import MOST_IMPOSSIBLE, Atoms, Frozen, Law
+from jaxmotors.populations.laws import MOST_IMPOSSIBLE, Atoms, Frozen, Law, RandomVariable
 from jaxmotors.quantities import KINDS, as_list, optional
 from jaxmotors.spine.drag import largest_vesicle
 from jaxmotors.units import plain_text
@@ -26,7 +26,7 @@ from jaxmotors.units import plain_text
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Draws: TypeAlias = Mapping[str, str | Frozen] | Sequence[str] | str
+Draws: TypeAlias = Mapping[str, str | Frozen | RandomVariable] | Sequence[str] | str
 """Each parameter's law by its name, or as text such as "vesicle_radius=lognormal(35,10)"."""
 Measured: TypeAlias = "PathLike | DataFrame | Vesicles"
 

@@ -71,6 +71,9 @@ class Check(Result[CheckRun]):
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         return cls(CheckRun.from_json(run), Comparison.from_variables(variables))
 
+    def _conditions(self) -> Mapping[str, object]:
+        return {}
+
     def _stored(self) -> dict[str, Variable]:
         return Comparison.to_variables(self._comparisons, ("case",), (len(self._comparisons),))
 

@@ -50,13 +50,13 @@ class EmulatorRun(Run):
     """`misfit` is the worst χ² for each degree of freedom among the fits.
 
     `poor_fit` says what is wrong, if anything. `base` is the least start of a rough path, in spacings.
-    `length` and `start` are the defaults of a call.
+    `length` and `start` are the defaults of a call. The start may be "radius", for the vesicle's own.
     """
 
     names: list[str] = setting()
     method: str | None = setting()
     length: float | None = setting()
-    start: float | None = setting()
+    start: float | str = setting()
     legs: int = setting()
     events: float = setting()
     misfit: float = setting()
@@ -139,11 +139,8 @@ class EmulatorFit(Result[EmulatorRun]):
             self._check_passage(length=length, start=start)
         else:
             length = (self._run.length or 200.0) if length is None else length
-            start = self._run.start if start is None else start
             if start is None:
-                start = (
-                    self._rough_start(dict(zip(self.ranges, numbers, strict=True))) if self._run.base else 0.0
-                )
+                start = self._default_start(dict(zip(self.ranges, numbers, strict=True)))
             numbers += [convert(length, "nm", "length"), convert(start, "nm", "start")]
         if is_traced(numbers):
             with usual_settings():
@@ -156,16 +153,21 @@ class EmulatorFit(Result[EmulatorRun]):
         for name, value in given.items():
             own = getattr(self._run, name)
             if value is None or (
-                own is not None and not is_traced(value) and np.allclose(convert(value, "nm", name), own)
+                isinstance(own, float)
+                and not is_traced(value)
+                and np.allclose(convert(value, "nm", name), own)
             ):
                 continue
             fix = "a range of lengths" if name == "length" else "that start"
+            size = f", {own:g} nm" if isinstance(own, float) else ""
             raise InputError(
-                f"this emulator holds only for its own {name}{'' if own is None else f', {own:g} nm'}; leave "
+                f"this emulator holds only for its own {name}{size}; leave "
                 f"the {name} out of the call, or emulate again with {fix}"
             )
 
-    def _rough_start(self, values: Mapping[str, Real]) -> Real:
+    def _default_start(self, values: Mapping[str, Real]) -> Real:
+        if not isinstance(self._run.start, str):
+            return self._run.start
         radius = values.get("vesicle_radius", self.parameters.vesicle_radius)
         if radius is None:
             raise InputError(
@@ -196,9 +198,9 @@ class EmulatorFit(Result[EmulatorRun]):
 
     @property
     def least_start(self) -> float:
-        """In nm. It is 0 except at a temperature, where the default start is the vesicle's radius."""
+        """In nm. In a cylinder it is 0, except at a temperature."""
         if self.is_for_one_passage:
-            return self.ranges["vesicle_radius"][0] if self._run.start is None else self._run.start
+            return self.ranges["vesicle_radius"][0] if isinstance(self._run.start, str) else self._run.start
         return (self._run.base or 0.0) * self.least_length / LEAST_SPACINGS
 
     @functools.cached_property
@@ -231,6 +233,8 @@ class EmulatorFit(Result[EmulatorRun]):
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         box = Box(*(variables[name].values for name in Box._fields))
         form = Surface if "least_error" in variables else Polynomials
+        # Up to 0.4.0, a file left out a default start.
+        run = {"start": "radius" if form is Surface or "_base" in run else 0.0, **run}
         return cls(EmulatorRun.from_json(run), box, form(*(variables[name].values for name in form._fields)))
 
     def _stored(self) -> dict[str, Variable]:
@@ -242,7 +246,10 @@ class EmulatorFit(Result[EmulatorRun]):
         }
 
     def _settings(self) -> Mapping[str, object]:
-        return {"length": self._run.length, "start": self._run.start or None}
+        return {"length": self._run.length}
+
+    def _start(self) -> object:
+        return self._run.start
 
     def _summary(self) -> dict[str, Json]:
         starts = {"least_start": self.least_start} if self._run.base else {}
@@ -260,7 +267,7 @@ class EmulatorFit(Result[EmulatorRun]):
         starts = f" and starts from {self.least_start:.2g} nm up" if run.base else ""
         takes = f"takes lengths from {self.least_length:.0f} nm up{starts}"
         if self.is_for_one_passage:
-            start = "the vesicle's radius" if run.start is None else f"{run.start:g} nm"
+            start = "the vesicle's radius" if isinstance(run.start, str) else f"{run.start:g} nm"
             takes = f"holds for a passage from {start}{f' to {run.length:g} nm' if run.length else ''}"
         return [
             f"It {takes}, and gives NaN outside this box.",

@@ -1,100 +1,90 @@
 """A survey's spines in groups, such as thin, stubby and mushroom."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, mean, median, proportion, share
+from jaxmotors.analysis.estimates import Estimate
+from jaxmotors.analysis.over_spines import Known, Median, mean_chance_over, median_over
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json
-from jaxmotors.results.passage import TimedRow
-from jaxmotors.results.records import Cell, Row, entry, estimate, strict
+from jaxmotors.results.group_bounds import Spine, what_it_says
+from jaxmotors.results.records import Cell, strict
 from jaxmotors.results.text import Table
-from jaxmotors.results.timing import Deadline, Retried, Timing
+from jaxmotors.results.timing import Timing
 
 ABOUT_GROUPS = (
-    "A group's medians are over its spines that have an answer, with 95% bootstrap intervals. Its mean "
-    "chances count a spine that the vesicle cannot pass as 0.",
+    "A group's medians are over the spines that the vesicle can pass, and one with no answer counts by its "
+    "bounds. They have 95% intervals from six spines up. Its mean chances count a spine that the vesicle "
+    "cannot pass as 0.",
 )
 _GROUPS_SHOWN = 60
+_SIZES = "spine_length", "neck_radius", "head_radius", "largest_vesicle"
+_RANGES = {"probability": (0.0, 1.0), "log10_probability": (-math.inf, 0.0)}
+"""Any other quantity is positive."""
 
 
-class Spine(TimedRow, Protocol):
-    """What a group reads of a row."""
+class Summary(NamedTuple):
+    """The `medians` by name, over the spines that the vesicle can pass; and the mean chance over all."""
 
-    @property
-    def name(self) -> str: ...
-    @property
-    def vesicle_radius(self) -> float: ...
-    @property
-    def length(self) -> float | None: ...
-    @property
-    def largest_vesicle(self) -> float | None: ...
-    @property
-    def probability(self) -> Estimate: ...
+    medians: Mapping[str, Median]
+    mean_probability: Estimate
 
-
-@dataclass(frozen=True, kw_only=True)
-class Medians(Row):
-    """Of each quantity that a row has, over the spines that have it.
-
-    Attributes:
-        spines: those whose shape could be read. `answered` of them have an answer.
-        passable: the share that the vesicle fits through. For a population, it is the mean share that fits.
-        mean_probability: over all the spines.
-    """
-
-    spines: int | None = entry()
-    answered: int | None = entry()
-    passable: Estimate = estimate()
-    mean_probability: Estimate = estimate()
-    probability: Estimate = estimate()
-    log10_probability: Estimate = estimate()
-    mean_time: Estimate = estimate("s")
-    median_time: Estimate = estimate("s")
-    time_10: Estimate = estimate("s")
-    time_90: Estimate = estimate("s")
-    mean_return_time: Estimate = estimate("s")
-    spine_length: Estimate = estimate("nm")
-    neck_radius: Estimate = estimate("nm")
-    head_radius: Estimate = estimate("nm")
-    largest_vesicle: Estimate = estimate("nm")
-
-
-@dataclass(frozen=True, kw_only=True)
-class GroupDeadline(Deadline):
-    mean_probability: Estimate = estimate()
-
-
-@dataclass(frozen=True, kw_only=True)
-class GroupRetried(Retried):
-    mean_probability: Estimate = estimate()
+    def to_json(self) -> dict[str, Json]:
+        printed = _printed("mean_probability", self.mean_probability)
+        for name, (estimate, bounds) in self.medians.items():
+            printed |= _printed(name, estimate) | {f"{name}_bounds": strict(bounds)}
+        return printed
 
 
 class Group(NamedTuple):
-    """`vesicle_radius` and `length` are None unless all its spines have the same."""
+    """`vesicle_radius` and `length` are None unless all its spines have the same.
+
+    Attributes:
+        spines: those whose shape could be read. `answered` of them have an answer.
+        unread: the others.
+        passable: the share that the vesicle fits through. For a population, it is the mean share that fits.
+        within, with_retries_within: by deadline, in s.
+    """
 
     by: str
     label: Cell
     vesicle_radius: float | None
     length: float | None
-    medians: Medians
-    within: list[GroupDeadline]
-    with_retries: GroupRetried | None
-    with_retries_within: list[GroupDeadline]
+    spines: int
+    answered: int
+    unread: int
+    passable: Estimate
+    once: Summary
+    within: Mapping[float, Summary]
+    with_retries: Summary | None
+    with_retries_within: Mapping[float, Summary]
 
     def to_json(self) -> dict[str, Json]:
-        printed = strict({"group": self.label, "vesicle_radius": self.vesicle_radius, "length": self.length})
-        printed |= self.medians.to_json()
+        def deadlines(by_time: Mapping[float, Summary]) -> list[Json]:
+            return [{"time": time, **summary.to_json()} for time, summary in by_time.items()]
+
+        counts = {
+            name: getattr(self, name) for name in ("vesicle_radius", "length", "spines", "answered", "unread")
+        }
+        printed = strict({"group": self.label, **counts}) | _printed("passable", self.passable)
+        printed |= self.once.to_json()
         if self.within:
-            printed["within"] = [each.to_json() for each in self.within]
+            printed["within"] = deadlines(self.within)
         if self.with_retries:
-            deadlines = [each.to_json() for each in self.with_retries_within]
-            printed["with_retries"] = self.with_retries.to_json() | {"within": deadlines}
+            least, most = self.with_retries.medians["mean_time"].bounds
+            printed["with_retries"] = self.with_retries.to_json() | {
+                "mean_time_is_lower_bound": least < most,
+                "within": deadlines(self.with_retries_within),
+            }
         return printed | ({} if self.by in printed else {self.by: printed["group"]})
+
+
+def _printed(name: str, estimate: Estimate) -> dict[str, Json]:
+    return strict({name: estimate.value, f"{name}_se": estimate.se, f"{name}_interval": estimate.interval})
 
 
 def label_of(cell: Cell) -> Cell:
@@ -107,94 +97,78 @@ def groups_of(
 ) -> list[Group]:
     """In the order in which they first appear. Each spine's radii and lengths are kept apart."""
     members: dict[tuple[Cell, int], list[int]] = {}
-    for _, own in itertools.groupby(range(len(rows)), lambda i: rows[i].name):
-        for place, i in enumerate(own):
-            if rows[i].largest_vesicle is not None:
-                members.setdefault((labels[i], place), []).append(i)
+    for _, of_one_spine in itertools.groupby(range(len(rows)), lambda i: rows[i].name):
+        for place, i in enumerate(of_one_spine):
+            members.setdefault((labels[i], place), []).append(i)
     return [
-        _group(by, label, [rows[i] for i in own], [timings[i] for i in own])
-        for (label, _), own in members.items()
+        _group(by, label, [rows[i] for i in numbers], [timings[i] for i in numbers])
+        for (label, _), numbers in members.items()
     ]
 
 
-def _group(by: str, label: Cell, rows: Sequence[Spine], timings: Sequence[Timing]) -> Group:
-    fits = np.array([row.vesicle_radius <= (row.largest_vesicle or 0) * (1 + 1e-12) for row in rows])
-    passable = proportion(int(fits.sum()), 0, len(rows))
-    if timings[0].population:
-        fitting = np.array([1 - each.population[0].does_not_fit.value for each in timings])
-        fits, passable = (
-            ~(fitting < 1e-12),
-            _mean_chance([Estimate(own, 0, (own, own)) for own in fitting.tolist()]),
+def _group(by: str, label: Cell, every_row: Sequence[Spine], every_timing: Sequence[Timing]) -> Group:
+    read = [i for i, row in enumerate(every_row) if row.largest_vesicle is not None]
+    rows, timings = [every_row[i] for i in read], [every_timing[i] for i in read]
+    fitting = [_share_that_fits(row, timing) for row, timing in zip(rows, timings, strict=True)]
+    said = [
+        what_it_says(*pair)
+        for pair, fits in zip(zip(rows, timings, strict=True), fitting, strict=True)
+        if fits.most
+    ]
+    impassable = [Known.between(0.0, 0.0)] * (len(rows) - len(said))
+
+    def summary(names: Sequence[str], by_spine: Sequence[Mapping[str, Known]]) -> Summary:
+        medians = {
+            name: median_over([known[name] for known in by_spine], *_RANGES.get(name, (0.0, math.inf)))
+            for name in names
+        }
+        return Summary(medians, mean_chance_over([known["probability"] for known in by_spine] + impassable))
+
+    def deadlines(by_spine: Sequence[Sequence[Known]]) -> dict[float, Summary]:
+        return {
+            deadline.time: summary(["probability"], [{"probability": chances[i]} for chances in by_spine])
+            for i, deadline in enumerate(every_timing[0].within)
+        }
+
+    times = "mean_time", "median_time", "time_10", "time_90", "mean_return_time"
+    once = summary(["probability", "log10_probability", *times], [says.once for says in said])
+    sizes = {
+        name: median_over(
+            [Known.between(size, size) for row in rows if (size := getattr(row, name)) is not None],
+            0,
+            math.inf,
         )
-
-    def mean_chance(chances: Sequence[Estimate]) -> Estimate:
-        return _mean_chance(
-            [own if passes else Estimate(0, 0, (0, 0)) for own, passes in zip(chances, fits, strict=True)]
-        )
-
-    def middle(values: Sequence[Estimate | float | None], of_all: bool = False) -> Estimate:
-        numbers = np.array([own.value if isinstance(own, Estimate) else own for own in values], float)
-        return median(numbers[np.isfinite(numbers) & (fits | of_all)])
-
-    def deadlines(by_row: Sequence[Sequence[Deadline]]) -> list[GroupDeadline]:
-        found = []
-        for same in zip(*by_row, strict=True):
-            chances = [each.probability for each in same]
-            found.append(
-                GroupDeadline(
-                    time=same[0].time, probability=middle(chances), mean_probability=mean_chance(chances)
-                )
-            )
-        return found
-
-    sizes = "spine_length", "neck_radius", "head_radius", "largest_vesicle"
-    answers = (
-        "probability",
-        "log10_probability",
-        "mean_time",
-        "median_time",
-        "time_10",
-        "time_90",
-        "mean_return_time",
-    )
-    medians = Medians(
-        spines=len(rows),
-        answered=sum(row.mean_time.value >= 0 for row in rows),
-        passable=passable,
-        mean_probability=mean_chance([row.probability for row in rows]),
-        **{name: middle([getattr(row, name) for row in rows], name in sizes) for name in (*answers, *sizes)},
-    )
+        for name in _SIZES
+    }
     retried = None
-    if tries := [each for timing in timings for each in timing.with_retries]:
-        names = "probability", "mean_time", "median_time", "attempts"
-        retried = GroupRetried(
-            **{name: middle([getattr(each, name) for each in tries]) for name in names},
-            mean_time_is_lower_bound=any(each.mean_time_is_lower_bound for each in tries),
-            mean_probability=mean_chance([each.probability for each in tries]),
+    if every_timing[0].with_retries:
+        retried = summary(
+            ["probability", "mean_time", "median_time", "attempts"], [says.retried for says in said]
         )
     radii, lengths = {row.vesicle_radius for row in rows}, {row.length for row in rows}
-    radius, length = radii.pop() if len(radii) == 1 else None, lengths.pop() if len(lengths) == 1 else None
-    within, again = (
-        deadlines([each.within for each in timings]),
-        deadlines([each.with_retries_within for each in timings]),
+    return Group(
+        by,
+        label,
+        vesicle_radius=radii.pop() if len(radii) == 1 else None,
+        length=lengths.pop() if len(lengths) == 1 else None,
+        spines=len(rows),
+        answered=sum(row.mean_time.value >= 0 for row in rows),
+        unread=len(every_row) - len(rows),
+        passable=mean_chance_over(fitting),
+        once=once._replace(medians={**once.medians, **sizes}),
+        within=deadlines([says.within for says in said]),
+        with_retries=retried,
+        with_retries_within=deadlines([says.retried_within for says in said]) if retried else {},
     )
-    return Group(by, label, radius, length, medians, within, retried, again)
 
 
-def _mean_chance(chances: Sequence[Estimate]) -> Estimate:
-    """Its error is the scatter between the spines, and at least their own. An unknown chance widens it.
-
-    Few spines tell little of that scatter, so the interval is widened as Student's is.
-    """
-    values, errors = np.array([each[:2] for each in chances], float).T
-    is_known = np.isfinite(values)
-    if not is_known.any():
-        return UNDEFINED
-    found = mean(np.where(is_known, values, 0))
-    own = np.hypot.reduce(errors[is_known]) / len(values)
-    se, widened = np.fmax([found.se, (found.interval[1] - found.value) / Z_95], own).tolist()
-    unknown = 1 - float(is_known.mean())
-    return share(found.value, se, unknown)._replace(interval=share(found.value, widened, unknown).interval)
+def _share_that_fits(row: Spine, timing: Timing) -> Known:
+    share = float(row.vesicle_radius <= (row.largest_vesicle or 0) * (1 + 1e-12))
+    for shares in timing.population:
+        share = 1 - shares.does_not_fit.value
+    if np.isnan(share):
+        return Known.between(0.0, 1.0)
+    return Known.between(share, share) if share > 1e-12 else Known.between(0.0, 0.0)
 
 
 def group_tables(groups: Sequence[Group]) -> list[Table]:
@@ -208,37 +182,50 @@ def group_tables(groups: Sequence[Group]) -> list[Table]:
         labels = (
             [
                 escaped(str(group.label)) or "(none)",
-                *(f"{own:g}" if (own := getattr(group, name)) else "" for name in apart),
+                *(f"{size:g}" if (size := getattr(group, name)) else "" for name in apart),
             ]
             for group in groups
         )
         top = [escaped(first.by), *(f"{name} (nm)" for name in apart), *headings]
         return [top, *([*label, *row] for label, row in zip(labels, rows, strict=True))]
 
-    def text(own: Estimate) -> str:
-        interval = f" ({own.interval[0]:.3g} to {own.interval[1]:.3g})" if own.se > 0 else ""
-        return "undefined" if np.isnan(own.value) else f"{own.value:.3g}{interval}"
+    def medians(summary: Summary) -> list[str]:
+        return [_median_text(summary.medians[name]) for name in ("probability", "mean_time", "median_time")]
 
-    medians = [group.medians for group in groups]
-    tables = [
-        table(
-            ["spines", "passable", "median: probability", "mean time (s)", "median time (s)"],
-            [
-                [
-                    f"{own.spines:,}",
-                    *map(text, (own.passable, own.probability, own.mean_time, own.median_time)),
-                ]
-                for own in medians
-            ],
-        )
-    ]
+    def count(group: Group) -> str:
+        return f"{group.spines:,}" + (f", and {group.unread:,} unread" if group.unread else "")
+
+    headings = ["probability", "mean time (s)", "median time (s)"]
+    cells = [[count(group), _text(group.passable), *medians(group.once)] for group in groups]
+    tables = [table(["spines", "passable", f"median: {headings[0]}", *headings[1:]], cells)]
     for title, name in ("mean chance", "within"), ("with retries: mean chance", "with_retries_within"):
-        if times := [f"within {each.time:g} s" for each in getattr(first, name)[:6]]:
-            cells = [[text(each.mean_probability) for each in getattr(group, name)[:6]] for group in groups]
-            tables.append(table([f"{title} {times[0]}", *times[1:]], cells))
-    if retried := [group.with_retries for group in groups if group.with_retries]:
-        cells = [list(map(text, (own.probability, own.mean_time, own.median_time))) for own in retried]
-        for row, own in zip(cells, retried, strict=True):
-            row[1] = "≥ " * bool(own.mean_time_is_lower_bound) + row[1]
-        tables.append(table(["with retries, median: probability", "mean time (s)", "median time (s)"], cells))
+        if times := list(getattr(first, name))[:6]:
+            cells = [
+                [_text(getattr(group, name)[time].mean_probability) for time in times] for group in groups
+            ]
+            tables.append(
+                table(
+                    [f"{title} within {times[0]:g} s", *(f"within {time:g} s" for time in times[1:])], cells
+                )
+            )
+    if cells := [medians(group.with_retries) for group in groups if group.with_retries]:
+        tables.append(table([f"with retries, median: {headings[0]}", *headings[1:]], cells))
     return tables
+
+
+def _text(estimate: Estimate) -> str:
+    return "undefined" if np.isnan(estimate.value) else f"{estimate.value:.3g}{_interval_text(estimate)}"
+
+
+def _median_text(median: Median) -> str:
+    estimate, (least, most) = median
+    if not least < most:
+        return _text(estimate)
+    if not np.isnan(estimate.value):
+        return f"{'≥' if estimate.value == least else '<'} {_text(estimate)}"
+    return f"{least:.3g} to {most:.3g}{_interval_text(estimate)}" if least > 0 else "undefined"
+
+
+def _interval_text(estimate: Estimate) -> str:
+    low, high = estimate.interval
+    return f" ({low:.3g} to {high:.3g})" if low < high else ""

@@ -24,7 +24,6 @@ class PredictionRun(Run):
     start: float = setting()
     telegraph: Predicted | None = setting(load=lambda stored: Predicted(**stored))
     telegraph_rates: TelegraphRates | None = setting(load=TelegraphRates.from_json)
-    default_length: bool | None = setting(key="_default_length")
     given: Mapping[str, float | str] | None = setting(key="_given")
 
 
@@ -62,6 +61,9 @@ class Prediction(Result[PredictionRun]):
             ]
         }
 
+    def _start(self) -> object:
+        return self._run.start
+
     def _title(self) -> str:
         where = f" at z = {self._run.start:g} nm" if self.parameters.shaped or self.parameters.along else ""
         return f"{super()._title()}, drag {self._run.drag:.6g} pN·s/nm{where}"
@@ -82,15 +84,7 @@ class Prediction(Result[PredictionRun]):
         return tables
 
     def _footer(self) -> list[str]:
-        if not self._run.telegraph_rates:
-            return []
-        profile, notes = self.parameters.profile, [self._run.telegraph_rates.text()]
-        if self._run.default_length and profile and profile.z[-1] != self._run.length:
-            notes.append(
-                f"The profile ends at z = {profile.z[-1]:g} nm; {self._run.length:g} nm is the default "
-                "length."
-            )
-        return notes
+        return [self._run.telegraph_rates.text()] if self._run.telegraph_rates else []
 
     def _csv(self) -> Csv:
         return ("velocity", "force"), zip(self._data.velocity, self._data.force, strict=True)

@@ -75,10 +75,16 @@ class Settings:
         )
 
 
-def array(*dims: str, units: str = "1", codes: Sequence[str] = (), optional: bool = False) -> Any:
-    """A field of `Data`."""
-    default = None if optional else dataclasses.MISSING
-    return dataclasses.field(default=default, metadata={"dims": dims, "units": units, "codes": codes})
+def array(
+    *dims: str,
+    units: str = "1",
+    codes: Sequence[str] = (),
+    optional: bool = False,
+    missing: int | None = None,
+) -> Any:
+    """A field of `Data`. Among whole numbers, `missing` stands for none."""
+    metadata = {"dims": dims, "units": units, "codes": codes, "missing": missing}
+    return dataclasses.field(default=None if optional else dataclasses.MISSING, metadata=metadata)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -15,7 +15,7 @@ from jaxmotors.io.netcdf import Contents, Json, Values, Variable
 from jaxmotors.parameters import Parameters
 from jaxmotors.quantities import value_text, whole
 from jaxmotors.results.records import Cell, strict
-from jaxmotors.results.run import Run, changed
+from jaxmotors.results.run import Run, changed, conditions
 from jaxmotors.results.text import Table, as_html, as_text, assignments
 from jaxmotors.units import Quantity
 
@@ -74,7 +74,7 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     @property
     def assumed(self) -> list[str]:
-        """The values from presets that it rests on, and for which no measurement was found."""
+        """The values that it rests on, which nobody gave and for which no measurement was found."""
         return list(self._run.assumed or ())
 
     @property
@@ -135,7 +135,7 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     def __getitem__(self, name: str) -> Values:
         """A variable of `to_xarray()`, as a plain array."""
-        return (self._stored().get(name) or self._derived()[name]).values
+        return (self._stored().get(name) or self._derived()[name]).shown
 
     def __contains__(self, name: str) -> bool:
         return name in self._stored() or name in self._derived()
@@ -150,13 +150,20 @@ class Result(abc.ABC, Generic[OwnRun]):
         return Contents.of(self.kind, self._run.to_json(), self._stored(), self._derived())
 
     def _head(self) -> list[str]:
-        values = changed(self.parameters) | {
-            name: value for name, value in self._settings().items() if value is not None
-        }
-        shown = {name: value for name, value in values.items() if not self._varies(name)}
+        def listed(values: Mapping[str, object]) -> str:
+            return assignments(
+                {
+                    name: value
+                    for name, value in values.items()
+                    if value is not None and not self._varies(name)
+                }
+            )
+
         lines = [self._title(), *(ABOUT_MODELS[model] for model in self._models() if model in ABOUT_MODELS)]
-        if shown:
-            lines.append(f"Changed from the defaults: {assignments(shown)}.")
+        if shown := listed({**self._conditions(), "start": self._start()}):
+            lines.append(f"Conditions: {shown}.")
+        if shown := listed({**changed(self.parameters, self._varies), **self._settings()}):
+            lines.append(f"Changed from the defaults: {shown}.")
         if self.assumed:
             lines.append(
                 f"It rests on assumed values, for which no measurement was found: {_both(self.assumed)}."
@@ -177,6 +184,14 @@ class Result(abc.ABC, Generic[OwnRun]):
                 f"{name} {' and '.join(value_text(each, 4) for each in np.ravel(np.asarray(value)).tolist())}"
             )
         return ", ".join([type(self).__name__, *parts])
+
+    def _conditions(self) -> Mapping[str, object]:
+        """Those that every answer depends on, whether or not they are defaults."""
+        return conditions(self.parameters, self._varies)
+
+    def _start(self) -> object:
+        """In nm: one, several, or a rule in words. None if the answer has no start."""
+        return None
 
     def _settings(self) -> Mapping[str, object]:
         """The study's own settings that no table shows, with None for any that is at its default."""

@@ -1,8 +1,9 @@
 """What every result says about how it was made."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,14 +11,16 @@ from jaxmotors.io.netcdf import Json
 from jaxmotors.local_values import names_along
 from jaxmotors.parameters import (
     DECLARED,
-    DEFAULT_DRAG,
     DEFAULT_VISCOSITY,
+    GEOMETRY,
     OF_A_TEAM,
     SIDES,
     Parameters,
     Team,
     Walkers,
-    geometry_of,
+    missing_sizes,
+    plain_drag,
+    with_fields,
 )
 from jaxmotors.results.records import Settings, setting
 from jaxmotors.spine.profile import Profile
@@ -27,15 +30,19 @@ from jaxmotors.versions import Versions
 _VESICLE_NAMES = [name for name in DECLARED if name not in OF_A_TEAM]
 _ALWAYS_STORED = (
     *("motors", "attach_rate", "detach_rate", "attach_extension", "yield_extension"),
-    *("force_scale", "force_steepness", "drag", "force_law"),
+    *("force_scale", "force_steepness", "drag", "force_law", "temperature"),
 )
 """Any other parameter is stored only if it is set, so that adding one leaves every stored study the same
 study.
 """
+IF_NOT_STORED = {"drag_law": "lubrication", "temperature": 0.0}
+"""Up to 0.4.0 these were the defaults, and files left them out."""
+CONDITIONS = ("temperature", "drag", "drag_law", "viscosity")
+"""A result shows these whether or not they are defaults."""
 
 
 def describe(params: Parameters) -> dict[str, Json]:
-    """The parameters as plain values. The drag is that of a cylinder, or None if it varies."""
+    """The parameters as plain values. The drag is None if it varies."""
 
     def those_set(values: Mapping[str, Json]) -> dict[str, Json]:
         if "preset" in values:  # A preset's numbers may change between releases.
@@ -48,14 +55,23 @@ def describe(params: Parameters) -> dict[str, Json]:
 
     stored: dict[str, Json] = {side: those_set(values_of(getattr(params, side))) for side in SIDES}
     stored |= those_set({name: getattr(params, name) for name in _VESICLE_NAMES})
-    geometry = geometry_of(params)
-    if geometry and not geometry.shaped and "viscosity" not in names_along(params):
-        stored["drag"] = float(geometry.drag(0.0))
+    stored["drag"] = _one_drag(params)
+    if _has_channel(params):
+        stored["drag_law"] = params.drag_law
     if params.profile is not None:
         stored["profile"] = describe_profile(params.profile)
     if params.along is not None:
         stored["along"] = params.along.to_json()
     return stored
+
+
+def _one_drag(params: Parameters) -> float | None:
+    varies = params.shaped or (params.drag is None and "viscosity" in names_along(params))
+    return None if varies or missing_sizes(params) else float(plain_drag(params))
+
+
+def _has_channel(params: Parameters) -> bool:
+    return params.shaped or params.neck_radius is not None
 
 
 def describe_profile(profile: Profile) -> dict[str, Json]:
@@ -66,25 +82,44 @@ def restore(stored: Mapping[str, Json]) -> Parameters:
     values: dict[str, Json] = dict(stored) | {side: Team(**stored[side]) for side in SIDES}
     if "profile" in values:
         values["profile"] = Profile(**stored["profile"])
-    if "temperature" in values:
-        values["temperature"] = f"{values['temperature']!r} K"
-    if "vesicle_radius" in values:
+    values["temperature"] = f"{(IF_NOT_STORED | values)['temperature']!r} K"
+    if values.keys() & {"profile", "neck_radius"}:
+        values = IF_NOT_STORED | values
+    if "viscosity" in values:
         del values["drag"]
     return Parameters(**values)
 
 
-def changed(params: Parameters) -> dict[str, object]:
-    """Every parameter that differs from its default, under its name for `--set`."""
-    up, down = _changed_in(params.up), _changed_in(params.down)
+def conditions(params: Parameters, varies: Callable[[str], bool]) -> dict[str, object]:
+    """The temperature, and the drag or what it follows from. What a study `varies` is left out."""
+    values: dict[str, object] = {"temperature": params.temperature}
+    if not any(map(varies, (*GEOMETRY, "drag_law", "width", "profile"))):
+        drag = _one_drag(params)
+        values["drag"] = params.drag or (drag and float(f"{drag:.4g}"))
+    if params.drag is None:
+        values["drag_law"] = params.drag_law if _has_channel(params) else "Stokes"
+        values["viscosity"] = None if "viscosity" in names_along(params) else params.viscosity
+    return values
+
+
+def changed(params: Parameters, varies: Callable[[str], bool]) -> dict[str, object]:
+    """Every other parameter that differs from its default, under its name for `--set`."""
+
+    def is_set(side: str, name: str) -> bool:
+        return not varies(f"{side}.{name}") and not (name == "yield_extension" and varies(f"{side}.slack"))
+
+    up, down = (
+        {name: value for name, value in _changed_in(getattr(params, side)).items() if is_set(side, name)}
+        for side in SIDES
+    )
     values: dict[str, object] = {}
     for name in sorted(up | down, key=list(values_of(params.up)).index):
         own = {
             f"{side}.{name}": team[name] for side, team in zip(SIDES, (up, down), strict=True) if name in team
         }
         values |= {name: up[name]} if len(own) == 2 and up[name] == down[name] else own
-    implied = {"drag": DEFAULT_DRAG, "viscosity": DEFAULT_VISCOSITY}
     for name in _VESICLE_NAMES:
-        if (value := getattr(params, name)) not in (None, implied.get(name, DECLARED[name].default)):
+        if name not in CONDITIONS and (value := getattr(params, name)) != DECLARED[name].default:
             values[name] = value
     return values | {name: own for name in ("profile", "along") if (own := getattr(params, name)) is not None}
 
@@ -99,7 +134,8 @@ def _changed_in(team: Team | Walkers) -> dict[str, object]:
 @dataclass(frozen=True, kw_only=True)
 class Run(Settings):
     """`device` is "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the
-    tuned path. `assumed` names the values from presets that it rests on, for which no measurement was found.
+    tuned path. `assumed` names the values that it rests on, which nobody gave and for which no
+    measurement was found.
     """
 
     jaxmotors_version: str = setting(Versions().jaxmotors_version)
@@ -114,6 +150,14 @@ class Run(Settings):
     device: str | None = setting()
     devices: list[str] | None = setting()
     tuned: bool | None = setting()
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Json]) -> Self:
+        run = super().from_json(stored)
+        if "viscosity" in (run.assumed or ()) and run.parameters.viscosity == DEFAULT_VISCOSITY:
+            # A run with these parameters then rests on an assumption too.
+            return dataclasses.replace(run, parameters=with_fields(run.parameters, viscosity=None))
+        return run
 
 
 class TelegraphRates(NamedTuple):

@@ -120,10 +120,12 @@ class Sensitivity(Result[SensitivityRun]):
             summary["check"] = self._check.to_json() | self._verdict._asdict()
         return summary
 
+    def _start(self) -> object:
+        return self._run.start
+
     def _settings(self) -> Mapping[str, object]:
         run = self._run
         return {
-            "start": unless_default(run.start, 0),
             "initial_velocity": unless_default(run.initial_velocity, "up"),
             "retry": unless_default(run.retry, 1),
             "pause": unless_default(run.pause, 0),

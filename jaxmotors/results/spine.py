@@ -119,6 +119,9 @@ class Spine(Result[SpineRun]):
     def _summary(self) -> dict[str, Json]:
         return strict(self._sizes() | {"z": self._data.z, "radius": self._data.radius})
 
+    def _conditions(self) -> Mapping[str, object]:
+        return {}
+
     def _title(self) -> str:
         return f"Spine {self._run.name}"
 

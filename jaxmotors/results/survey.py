@@ -12,14 +12,15 @@ from jaxmotors.analysis.agreement import Verdict, as_stored_by, compared, overal
 from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json, Values, Variable
-from jaxmotors.parameters import DEFAULT_VISCOSITY, DRAG_LAWS, Parameters
+from jaxmotors.local_values import names_along
+from jaxmotors.parameters import Parameters
 from jaxmotors.quantities import value_text, word
 from jaxmotors.results import timing
 from jaxmotors.results.groups import ABOUT_GROUPS, Group, group_tables, groups_of, label_of
 from jaxmotors.results.own_columns import OwnColumns
 from jaxmotors.results.passage import HEADINGS, tiny_cells
 from jaxmotors.results.records import Names, Row, entry, estimate, setting
-from jaxmotors.results.result import Csv, csv_of, unless_default
+from jaxmotors.results.result import Csv, csv_of
 from jaxmotors.results.run import describe, restore
 from jaxmotors.results.text import Table, as_text
 from jaxmotors.results.timed import Timed, TimedRun
@@ -46,6 +47,8 @@ class SurveyRun(TimedRun):
 
     parameters: Parameters = setting(Parameters(), store=_motors_only, load=restore)
     supplied_neck_radius: float | None = setting()
+    start: float | str | None = setting(key="_start")
+    max_time: float | None = setting()
     viscosity: float = setting()
     drag_law: str = setting()
     atlas_events: float | None = setting(null=True)
@@ -260,14 +263,25 @@ class Survey(Timed[SurveyRun]):
             summary["check"] = {**self._verdict._asdict(), "results": checks}
         return summary
 
+    def _conditions(self) -> Mapping[str, object]:
+        params, run = self.parameters, self._run
+        viscosity = None if "viscosity" in names_along(params) else run.viscosity
+        return {"temperature": params.temperature, "drag_law": run.drag_law, "viscosity": viscosity}
+
+    def _start(self) -> object:
+        starts = [
+            (row.start_position, row.vesicle_radius) for row in self._rows if row.start_position is not None
+        ]
+        distinct = sorted({start for start, _ in starts})
+        if len(distinct) > 1 and all(start == radius for start, radius in starts):
+            return "radius"
+        if distinct or self._run.start is not None:
+            return distinct or self._run.start
+        # Up to 0.4.0, vesicles that differ began at their own radii at a temperature.
+        return "radius" if self._run.draw and self.parameters.temperature else 0.0
+
     def _settings(self) -> Mapping[str, object]:
-        starts = {row.start_position for row in self._rows if row.start_position}
-        return {
-            "start": "the vesicle's radius" if len(starts) > 1 else min(starts, default=None),
-            "neck_radius": self._run.supplied_neck_radius,
-            "viscosity": unless_default(self._run.viscosity, DEFAULT_VISCOSITY),
-            "drag_law": unless_default(self._run.drag_law, DRAG_LAWS[0]),
-        }
+        return {"neck_radius": self._run.supplied_neck_radius, "max_time": self._run.max_time}
 
     def _tables(self) -> list[Table]:
         label, rows = ["spine", "vesicle (nm)", "length (nm)"], self._rows[:_ROWS_SHOWN]

@@ -34,7 +34,7 @@ _HEADINGS: dict[type, list[str]] = {
     MotilitySummary: motility.HEADINGS,
 }
 _MOST_REGIMES_SHOWN = 60
-_USUAL = {"length": 200, "start": 0, "initial_velocity": "up", "method": "direct"}
+_USUAL = {"length": 200, "initial_velocity": "up", "method": "direct"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +43,7 @@ class SweepRun(TimedRun):
 
     Attributes:
         block_versions: every pair of versions that computed some of the saved work.
+        by_family: the defaults that differ between the points, where their families of motors do.
         presets: the numbers of each preset that is swept.
         fixed: the study's own settings and options. They are stored beside the other fields, not inside one.
     """
@@ -52,6 +53,7 @@ class SweepRun(TimedRun):
     block_versions: Sequence[Versions] | None = setting(
         load=lambda stored: [Versions(**each) for each in stored]
     )
+    by_family: Mapping[str, list[float]] | None = setting()
     presets: Mapping[str, Json] | None = setting()
     fixed: Mapping[str, Json] | None = setting()
 
@@ -166,8 +168,19 @@ class Sweep(Timed[SweepRun]):
         )
         return {"results": list(rows)}
 
+    def _conditions(self) -> Mapping[str, object]:
+        return {**super()._conditions(), **(self._run.by_family or {})}
+
+    def _start(self) -> object:
+        fixed = self._run.fixed or {}
+        return fixed.get("start", fixed.get("each_start"))
+
     def _settings(self) -> Mapping[str, object]:
-        fixed = {name: value for name, value in (self._run.fixed or {}).items() if value != _USUAL.get(name)}
+        fixed = {
+            name: value
+            for name, value in (self._run.fixed or {}).items()
+            if name not in ("start", "each_start") and value != _USUAL.get(name)
+        }
         return fixed | {"max_time": None} if self._run.summary_type is ChainedPassage else fixed
 
     def _models(self) -> Sequence[str | None]:

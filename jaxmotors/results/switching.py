@@ -147,6 +147,9 @@ class Switching(Result[SwitchingRun]):
     def _summary(self) -> dict[str, Json]:
         return self._row.to_json() | {"fits": self.fits}
 
+    def _start(self) -> object:
+        return 0.0
+
     def _settings(self) -> Mapping[str, object]:
         return self._run.given or {}
 

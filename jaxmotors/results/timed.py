@@ -72,6 +72,11 @@ class Timed(Result[OwnRun]):
         questions = self._run.questions._replace(retry=checked_questions(None, retry, pause).retry)
         return self._copy(questions, self._whole_timings())
 
+    @property
+    def retry(self) -> Retry | None:
+        """The `chance` of trying again and the mean `pause` in s, if the result has retries."""
+        return self._run.questions.retry
+
     def probability_within(self, times: Quantities, retries: bool = False) -> Estimate:
         """P(t), with a last axis for the times. `retries` takes those that the result was given."""
         at, retry = several("within", times), self._run.questions.retry if retries else None

@@ -11,7 +11,7 @@ from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.outcomes import OUTCOMES
 from jaxmotors.results.records import Data, array, setting
-from jaxmotors.results.result import Csv, Result, unless_default
+from jaxmotors.results.result import Csv, Result
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 
@@ -51,8 +51,8 @@ class Paths(Data):
     trial: Integers | None = array("trial", optional=True)
     outcome: Integers | None = array("trial", codes=OUTCOMES, optional=True)
     final_time: Floats | None = array("trial", units="s", optional=True)
-    attached_up: Integers | None = array("trial", "time", optional=True)
-    attached_down: Integers | None = array("trial", "time", optional=True)
+    attached_up: Integers | None = array("trial", "time", optional=True, missing=-1)
+    attached_down: Integers | None = array("trial", "time", optional=True, missing=-1)
     extension_up: Floats | None = array("extension_up", units="nm", optional=True)
     density_up: Floats | None = array("extension_up", units="1/nm", optional=True)
     density_up_se: Floats | None = array("extension_up", units="1/nm", optional=True)
@@ -118,10 +118,12 @@ class Trajectory(Result[TrajectoryRun]):
             **ends,
         }
 
+    def _start(self) -> object:
+        return self._run.start
+
     def _settings(self) -> Mapping[str, object]:
         run = self._run
         return {
-            "start": unless_default(run.start, 0),
             "imposed_velocity": run.imposed_velocity,
             "length": run.length,
             "exposure": run.exposure or None,
@@ -174,7 +176,8 @@ class Trajectory(Result[TrajectoryRun]):
             if own.dims == ("trial", "time")
         }
 
-        is_filmed, numbers = self._run.exposure is not None, self._data.trial
+        # Events come at uneven times, so they are no frames.
+        is_filmed, numbers = self._run.exposure is not None and self.time.ndim == 1, self._data.trial
 
         def rows(place: int, times: Floats) -> Iterator[tuple[object, ...]]:
             """A film has the columns that trackpy reads too. Its x is along the spine."""

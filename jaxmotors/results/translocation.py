@@ -14,6 +14,7 @@ from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.outcomes import OUTCOMES
+from jaxmotors.parameters import Team
 from jaxmotors.results import timing
 from jaxmotors.results.passage import HEADINGS, Passage, is_random
 from jaxmotors.results.records import Data, array, setting
@@ -24,7 +25,6 @@ from jaxmotors.results.timed import Timed, TimedRun
 from jaxmotors.results.timing import Timing
 
 POINT = ("length", "start")
-DEFAULT_MAX_TIME = 3600.0
 FEW_SUCCESSES = 10
 _LABELS = ("length (nm)", "start (nm)")
 
@@ -34,7 +34,7 @@ class TranslocationRun(TimedRun):
     """`axes` are those of length and start that were given as sequences."""
 
     initial_velocity: str | float = setting("up")
-    max_time: float | None = setting()
+    max_time: float | None = setting(null=True)
     rel_error: float | None = setting()
     telegraph_rates: TelegraphRates | None = setting(load=TelegraphRates.from_json)
     axes: Sequence[str] = setting((), key="_axes")
@@ -171,10 +171,13 @@ class Translocation(Timed[TranslocationRun]):
             row["telegraph"] = {"probability": probability, "mean_time": time}
         return {"results": rows}
 
+    def _start(self) -> object:
+        return "radius" if np.isnan(self._points.start).any() else self._points.start
+
     def _settings(self) -> Mapping[str, object]:
         return {
             "initial_velocity": unless_default(self._run.initial_velocity, "up"),
-            "max_time": unless_default(self._run.max_time, DEFAULT_MAX_TIME),
+            "max_time": self._run.max_time,
             "rel_error": self._run.rel_error,
         }
 
@@ -183,7 +186,7 @@ class Translocation(Timed[TranslocationRun]):
         return [[*_LABELS, *headings], *body]
 
     def _labels(self) -> list[list[str]]:
-        """A population at a temperature has no one start."""
+        """Vesicles that each start at their own radius have no one start."""
         return [
             [f"{length:g}", "radius" if np.isnan(start) else f"{start:g}"] for length, start in self._places()
         ]
@@ -202,14 +205,13 @@ class Translocation(Timed[TranslocationRun]):
     def _footer(self) -> list[str]:
         notes = [self._run.telegraph_rates.text()] if self._run.telegraph_rates else []
         if any(row.unfinished for row in self._rows):
-            notes.append(
-                f"Unfinished trials reached max_time = {self._run.max_time:g} s; ≥ marks a lower bound."
-            )
+            limit = f"max_time = {self._run.max_time:g} s" if self._run.max_time else "their limit of work"
+            notes.append(f"Unfinished trials reached {limit}; ≥ marks a lower bound.")
         elif self.model not in ABOUT_MODELS and any(
             (row.translocated or 0) < FEW_SUCCESSES for row in self._rows if row.trials
         ):
-            # Motors with presets walk, and milestoning has only whole trials for those.
-            fix = "use --method milestones" if self._run.assumed is None else "raise --trials"
+            # For walkers, milestoning has only whole trials.
+            fix = "use --method milestones" if isinstance(self.parameters.up, Team) else "raise --trials"
             notes.append(f"Few trials translocated. For a rare passage, {fix}.")
         return notes + self._time_notes() + super()._footer()
 

@@ -13,7 +13,7 @@ from jaxmotors.models import registry
 from jaxmotors.parameters import DECLARED, PARAMETER_NAMES, checked_parameter, expand, long_names
 from jaxmotors.plan import checked_velocity
 from jaxmotors.quantities import as_list, is_sequence, scalar, several, spelled, word
-from jaxmotors.settings.inputs import checked_length
+from jaxmotors.settings.inputs import checked_length, checked_start
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile
 from jaxmotors.spine.reading import read_profile
@@ -75,8 +75,12 @@ def checked_value(name: str, value: object, spelling: str, folder: Path = Path()
                 if is_sequence(value)
                 else checked_length(value)
             )
-        case "start" if is_sequence(value):
-            return several(name, value)
+        case "start":
+            return (
+                [checked_start(each) for each in as_list(value)]
+                if is_sequence(value)
+                else checked_start(value)
+            )
     if name in DECLARED:
         if is_sequence(value):
             raise InputError(f"{spelling} is not a number but a list; give one value, or use a sweep")

@@ -1,24 +1,26 @@
 """The checks of input that the studies share."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypeAlias
 
 import jax
 import numpy as np
 
-from jaxmotors.errors import InputError, warn
+from jaxmotors.errors import InputError
 from jaxmotors.numerics import is_traced
 from jaxmotors.parameters import Parameters
 from jaxmotors.quantities import as_list, scalar, spelled
+from jaxmotors.teams import INSIDE, family_of
 
-T = TypeVar("T")
+Start: TypeAlias = float | str
+"""In nm, or `RADIUS`."""
 
 MAX_VALUES = 200_000_000
 """The most numbers that one result may hold, at four bytes each."""
 MAX_POINTS = 200
 """The most lengths, and the most starts, in one call."""
 DEFAULT_LENGTH = 200.0
-HEAD = "head"
+HEAD, RADIUS = "head", "radius"
 DEFAULT_TRIALS = 10_000
 
 
@@ -41,16 +43,15 @@ def checked_length(length: object, label: str | None = None) -> float | str:
     return HEAD if spelled(length) == HEAD else scalar("length", length, label)
 
 
-def lengths_in(params: Parameters, length: object, says_so: bool = True) -> list[float]:
-    """Each length in nm. By default it is the head of a mesh, and otherwise 200."""
-    profile = params.profile
+def checked_start(start: object) -> Start:
+    return RADIUS if spelled(start) == RADIUS else scalar("start", start)
+
+
+def lengths_in(params: Parameters, length: object) -> list[float]:
+    """Each length in nm. By default a shaped spine is run to its head, or to its end if it has none."""
     if length is None:
-        length = HEAD if profile and profile.from_mesh else DEFAULT_LENGTH
-        if says_so and profile and not profile.from_mesh and len(profile.z) > 1 and profile.z[-1] != length:
-            warn(
-                f"the profile ends at z = {profile.z[-1]:g} nm, but no length is given, so the default of "
-                "200 nm is used; give a length, or head for the widest section of the head"
-            )
+        channel = params.channel if params.shaped else None
+        length = (channel and channel.passage_length) or DEFAULT_LENGTH
     lengths = [
         _head_of(params) if isinstance(each, str) else each for each in map(checked_length, as_list(length))
     ]
@@ -64,11 +65,33 @@ def lengths_in(params: Parameters, length: object, says_so: bool = True) -> list
     return lengths
 
 
-def start_in(params: Parameters, start: T | None) -> T | float:
-    """A rough path from the base returns at once. So at a temperature the default is the vesicle's radius."""
-    if start is not None:
+def start_in(params: Parameters, start: object) -> float:
+    """In nm. A rough path from the base returns at once, so at a temperature the default is inside."""
+    if start is None:
+        return INSIDE if params.temperature else family_of(params.up).start
+    if not isinstance(start := checked_start(start), str):
         return start
-    return float(params.vesicle_radius or 0) if params.temperature else 0.0
+    if params.vesicle_radius is None:
+        raise InputError("start = radius needs the vesicle's size; give vesicle_radius, or a number")
+    return float(params.vesicle_radius)
+
+
+def starts_in(params: Parameters, start: object, lengths: Sequence[float]) -> list[float]:
+    """Each start in nm, checked against the lengths."""
+    starts = [start_in(params, each) for each in as_list(start)]
+    if not starts:
+        raise InputError("start is empty; give at least one value")
+    if start is None and starts[0] >= min(lengths):
+        raise InputError(
+            f"the default start of {starts[0]:g} nm leaves no way to go in a length of {min(lengths):g} nm; "
+            f"give a start inside the spine, such as {min(lengths) / 10:.2g} nm"
+        )
+    check_starts(lengths, starts)
+    return starts
+
+
+def one_start(params: Parameters, start: object, lengths: Sequence[float]) -> float:
+    return starts_in(params, None if start is None else checked_start(start), lengths)[0]
 
 
 def _head_of(params: Parameters) -> float:

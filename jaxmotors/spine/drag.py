@@ -16,6 +16,11 @@ WIDEST_GAP = 1.0
 """Beyond this share of the vesicle's radius, lubrication theory is out of its range."""
 
 
+def stokes_drag(radius: Real, viscosity: Real) -> Real:
+    """ζ = 6π·μ·R in free fluid, in pN·s/nm, from nm and Pa·s."""
+    return 6 * np.pi * viscosity * _PASCAL_SECOND * radius
+
+
 class Geometry(NamedTuple):
     """A vesicle in a channel, in nm and Pa·s. The wall is straight between its corners and constant beyond
     them.
@@ -50,7 +55,7 @@ class Geometry(NamedTuple):
         factor = lubrication(z, radius, namespace(position, size).asarray(position) / size, panels)
         if self.drag_law == "wall":
             factor = wall_factor(factor)
-        return 6 * np.pi * self.viscosity * _PASCAL_SECOND * size * factor
+        return stokes_drag(size, self.viscosity) * factor
 
     def quick_drags(self, z: Floats, stride: int) -> Floats:
         """ζ at even positions, to about 0.2%.

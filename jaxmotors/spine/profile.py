@@ -23,7 +23,7 @@ class Profile:
     """Channel radius against position, both in nm: linear between the points, constant beyond the ends.
 
     The points may come in any order. `name` labels the profile in a sweep or a survey. A profile that was
-    measured `from_mesh` is run to its head unless a length is given.
+    measured `from_mesh` ends at the spine's tip, so it has a head even if it has no neck.
 
     Attributes:
         largest_ball: for a mesh, the radius of the largest ball that gets from the base to each z. A section
@@ -112,14 +112,32 @@ class Profile:
         taken for it. A spine with no neck has its head at the widest section of its outer half. In a
         branched one, the same holds for the branch.
         """
-        z, radius = self._beyond(self.fork)
-        swelling = radius - np.minimum.accumulate(radius)
-        neck = radius[: swelling.argmax() + 1].argmin()
-        if radius[neck:].max() > _LEAST_SWELLING * radius[neck]:
-            return float(z[neck + radius[neck:].argmax()])
+        if self._swelling is not None:
+            return self._swelling
+        z, _ = self._beyond(self.fork)
         middle = (z[0] + z[-1]) / 2
         outer = np.append(middle, z[z > middle])[::-1]
         return float(outer[self.radius_at(outer).argmax()])
+
+    @functools.cached_property
+    def _swelling(self) -> float | None:
+        """The z of the widest section beyond a neck, if there is a neck."""
+        z, radius = self._beyond(self.fork)
+        swelling = radius - np.minimum.accumulate(radius)
+        neck = radius[: swelling.argmax() + 1].argmin()
+        has_neck = radius[neck:].max() > _LEAST_SWELLING * radius[neck]
+        return float(z[neck + radius[neck:].argmax()]) if has_neck else None
+
+    @property
+    def passage_length(self) -> float:
+        """How far a vesicle must go by default, in nm: to the head, or to the end if there is none.
+
+        A profile that closes to a tip has a head, as a mesh does. One that is only a radius gives 0.
+        """
+        is_closed = self.from_mesh or self.radius[-1] == 0
+        if self._swelling is not None or is_closed:
+            return self.head_position
+        return max(self.z[-1], 0.0) if len(self.z) > 1 else 0.0
 
     @property
     def head_radius(self) -> float:

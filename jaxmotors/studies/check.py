@@ -16,6 +16,7 @@ from jaxmotors.plan import Plan
 from jaxmotors.results.check import Check, CheckRun, Comparison
 from jaxmotors.results.passage import Passage
 from jaxmotors.trials.direct import DirectTrials, simulated_seconds
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantity
 
@@ -36,7 +37,7 @@ def check(
         case = known[index]
         model, params = registry.chosen(case.model, Parameters().replace(case.changes))
         simulation = Simulation(Plan(params, case.length), context.seed ^ index, model, dict(case.options))
-        return DirectTrials(simulation, [case.length], case.start, max_time)
+        return DirectTrials(simulation, [case.length], case.start, Limit.of(max_time))
 
     def run(indices: Sequence[int], max_time: float) -> tuple[float, int, dict[int, Arrays]]:
         cases = [trials_of(index, max_time) for index in indices]

@@ -16,11 +16,11 @@ from jaxmotors.models import registry
 from jaxmotors.parameter_space.surfaces import train_surface
 from jaxmotors.parameter_space.training import MOST_PARAMETERS, train
 from jaxmotors.parameter_space.values import case_at, parts_of
-from jaxmotors.parameters import RANGE_NAMES, Parameters, geometry_of, long_names
+from jaxmotors.parameters import GEOMETRY, RANGE_NAMES, Parameters, geometry_of, long_names
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, scalar
 from jaxmotors.results.emulator import EmulatorRun
-from jaxmotors.settings.inputs import check_starts, checked_parameters, lengths_in
+from jaxmotors.settings.inputs import RADIUS, checked_parameters, checked_start, lengths_in, one_start
 from jaxmotors.studies.emulator import Emulator
 from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
@@ -66,8 +66,10 @@ def emulate(
         )
     if length is not None and "length" in names:
         raise InputError("length is given and has a range too; remove one")
+    lows = {name: low for name, low in zip(names, box.low.tolist(), strict=True) if name in GEOMETRY}
+    params = params.replace({name: lows[name] for name in lows if getattr(params, name) is None})
     end = float(box.high[names.index("length")]) if "length" in names else _one_length(params, length)
-    origin, events = optional("start", start), optional("max_events", max_events)
+    origin, events = None if start is None else checked_start(start), optional("max_events", max_events)
     corners = [
         case_at(params, dict(zip(names, corner, strict=True)), end, origin)
         for corner in itertools.product(*zip(box.low.tolist(), box.high.tolist(), strict=True))
@@ -87,11 +89,9 @@ def emulate(
         trained = train(simulation._replace(plan=Plan(params, warns=False)), names, box, events, context)
     else:
         for corner in corners:
-            check_starts([corner.length], [corner.start])
+            one_start(corner.params, origin, [corner.length])
             simulation.check_passage(corner.length, corner.start)
         trained = train_surface(simulation, params, names, box, end, origin, events, context)
-        if len({corner.start for corner in corners}) == 1:
-            origin = corners[0].start
     if trained.poor_fit:
         warn(f"the emulator's fit is poor: {trained.poor_fit}; narrow the box")
     legs, work, seconds = trained.spent.tolist()
@@ -105,7 +105,7 @@ def emulate(
         simulated_seconds=seconds,
         names=names,
         length=None if "length" in names or (is_chained and length is None) else end,
-        start=origin,
+        start=corners[0].start if len({corner.start for corner in corners}) == 1 else RADIUS,
         legs=int(legs),
         events=work,
         misfit=trained.misfit,

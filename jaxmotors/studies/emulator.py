@@ -41,9 +41,10 @@ class Emulator(EmulatorFit):
         end, start = optional("length", length) or self._run.length, self._run.start
         if not self.is_for_one_passage:
             end, start = end or max(200.0, math.ceil(self.least_length)), start or 2 * self.least_start
+        given = None if isinstance(start, str) else start  # The vesicle's radius is the call's default.
         random = np.random.default_rng(seeds_from(context.seed, 1, purpose=1))
         values = values_at(self._box, names, random.uniform(-1, 1, (8 * count, len(names))))
-        emulated = np.array(self(dict(zip(names, values.T, strict=True)), end, start), float).T
+        emulated = np.array(self(dict(zip(names, values.T, strict=True)), end, given), float).T
         chosen = np.flatnonzero(np.isfinite(emulated[:, 0]))[:count].tolist()
         if not chosen:
             raise InputError(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from jaxmotors.io.netcdf import Json
 from jaxmotors.models import registry
-from jaxmotors.parameters import DECLARED, DEFAULT_DRAG, DEFAULT_VISCOSITY, OF_A_TEAM
+from jaxmotors.parameters import DECLARED, DEFAULT_VISCOSITY, OF_A_TEAM, Team, Walkers
 from jaxmotors.quantities import KINDS, SWITCHES, unit_text
 from jaxmotors.results.records import strict
 from jaxmotors.results.text import Table, as_html, as_text
@@ -16,6 +16,8 @@ _NOTES = [
     "A value may carry a unit. An option with no default is chosen from the parameters.",
     "The defaults of a name that both families share are those of cross-bridges. Walkers take theirs from a",
     f"preset: by default three of {DEFAULT_PRESETS['up']} up, and three of {DEFAULT_PRESETS['down']} down.",
+    f"With walkers the drag is {FAMILIES[Walkers].drag:g} pN·s/nm and the temperature "
+    f"{FAMILIES[Walkers].temperature:g} K, as in a cell.",
     "An assumed value is one for which no measurement was found. Second-hand ones were read in programs that",
     "credit the paper.",
 ]
@@ -90,7 +92,7 @@ def _owner(name: str) -> str:
 
 def list_parameters() -> Listing:
     """Each parameter and model option, with its symbol, default, unit and meaning, and each preset."""
-    names, implied = Listing(), {"drag": DEFAULT_DRAG, "viscosity": DEFAULT_VISCOSITY}
+    names, implied = Listing(), {"drag": FAMILIES[Team].drag, "viscosity": DEFAULT_VISCOSITY}
     for name, own in sorted(DECLARED.items(), key=lambda item: [*OF_A_TEAM, item[0]].index(item[0])):
         words = f"{', '.join(own.words[:-1])} or {own.words[-1]}: " if own.words else ""
         meaning = words + own.meaning

@@ -52,9 +52,14 @@ def load(
 ) -> Result[Run]:
     """The result in a .nc file, or in a sweep's folder.
 
-    The other arguments are those of `translocate` and `survey`, and need no new simulation.
+    The other arguments are those of `translocate` and `survey`, and need no new simulation. One that is
+    left out keeps its stored value.
     """
-    questions, result = checked_questions(within, retry, pause), _read(path)
+    result = _read(path)
+    stored = result.retry if isinstance(result, Timed) else None
+    if stored and (retry is not None or pause is not None):  # The other of the two stays as it was.
+        retry, pause = stored.chance if retry is None else retry, stored.pause if pause is None else pause
+    questions = checked_questions(within, retry, pause)
     if by is not None:
         if not isinstance(result, Survey):
             raise InputError(

@@ -13,10 +13,9 @@ from jaxmotors.local_values import names_along, over_length, values_at, with_alo
 from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of, with_family
 from jaxmotors.plan import Plan, checked_velocity, theory_of
-from jaxmotors.quantities import scalar
 from jaxmotors.results.motility import Motility, MotilityRun, States
 from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
-from jaxmotors.settings.inputs import check_starts, checked_parameters, given, lengths_in
+from jaxmotors.settings.inputs import checked_parameters, given, lengths_in, one_start
 from jaxmotors.teams import check_names, kind_for, kind_of
 from jaxmotors.trials.calibration import telegraph_passages
 from jaxmotors.units import Quantities, Quantity
@@ -26,7 +25,7 @@ def predict(
     params: Parameters | None = None,
     *,
     length: Quantity | None = None,
-    start: Quantity = 0.0,
+    start: Quantity | None = None,
     switch_rate: Quantities | None = None,
     calibrate: bool = False,
     initial_velocity: Quantity = "up",
@@ -46,20 +45,16 @@ def predict(
     coefficient and its peaks. `model` serves only to choose the family of motors.
     """
     context = Context(seed, key, workers, device, progress, lazy=not calibrate)
-    params, start, asked = (
-        checked_parameters(params),
-        scalar("start", start),
-        checked_velocity(initial_velocity),
-    )
+    params, asked = checked_parameters(params), checked_velocity(initial_velocity)
     if model is None:
         params = with_family(params, kind_for(names_along(params), kind_of(params.up)))
     params = registry.in_family_of(model, params)
     check_names(kind_of(params.up), names_along(params))
     params = with_along_settled(params)
-    lengths = lengths_in(params, length, says_so=False)
+    lengths = lengths_in(params, length)
     if len(lengths) > 1:
         raise InputError(f"length has {len(lengths)} values; give one")
-    check_starts(lengths, [start])
+    start = one_start(params, start, lengths)
     if calibrate and switch_rate is not None:
         raise InputError("both switch_rate and calibrate are given; keep one")
     local = values_at(over_length(params, lengths[0]), start)
@@ -81,11 +76,11 @@ def predict(
     (grid, force), roots = theory.force_curve(), theory.roots(drag)
     run = PredictionRun(
         parameters=params,
+        assumed=registry.assumed_in(registry.exact_model(params, warm=False), params),
         drag=drag,
         length=lengths[0],
         start=start,
         device="cpu",
-        default_length=length is None or None,
         given=given(initial_velocity=None if asked == "up" else asked),
     )
     if calibrate or switch_rate is not None:

@@ -24,10 +24,9 @@ from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.quantities import optional, scalar
 from jaxmotors.results.sensitivity import Elasticity, Sensitivity, SensitivityRun
 from jaxmotors.settings.inputs import (
-    check_starts,
     checked_parameters,
     lengths_in,
-    start_in,
+    one_start,
 )
 from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
@@ -72,19 +71,16 @@ def sensitivity(
         model, options: as for `translocate`.
     """
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    lengths, origin = (
-        list(dict.fromkeys(lengths_in(params, length))),
-        scalar("start", start_in(params, start)),
-    )
-    check_starts(lengths, [origin])
+    asked = None if vary is None else checked_names(vary)
+    model, params = registry.chosen(model, params, asked or (), scales=True)
+    lengths = list(dict.fromkeys(lengths_in(params, length)))
+    origin = one_start(params, start, lengths)
     if origin == min(lengths):
         raise InputError(
             f"start = {origin:g} nm is at the very end, where there is no passage to vary; lower it"
         )
     wanted, limit = scalar("error", error), optional("max_events", max_events) or DEFAULT_MAX_EVENTS
     retries = Retry(scalar("retry", retry), scalar("pause", pause))
-    asked = None if vary is None else checked_names(vary)
-    model, params = registry.chosen(model, params, asked or (), scales=True)
     plan, velocity = Plan(params, max(lengths)), checked_velocity(initial_velocity)
     names = varied_names(plan, asked, registry.MODELS[model].unused)
     simulation = Simulation(plan, context.seed, model, options, velocity)

@@ -20,13 +20,13 @@ from jaxmotors.local_values import names_along
 from jaxmotors.milestoning.legs import check_random
 from jaxmotors.models import registry
 from jaxmotors.parameters import (
-    DEFAULT_DRAG,
     DEFAULT_VISCOSITY,
     PARAMETER_NAMES,
     SHAPE,
     Parameters,
     checked_parameter,
     expand,
+    implied_names,
     long_names,
     motors_of,
 )
@@ -39,7 +39,13 @@ from jaxmotors.results.survey import Survey, SurveyRun, column_named, taken_name
 from jaxmotors.results.timed import settings_of
 from jaxmotors.results.timing import checked_questions
 from jaxmotors.settings.given_bases import Bases, bases_for
-from jaxmotors.settings.inputs import DEFAULT_LENGTH, checked_length, checked_parameters
+from jaxmotors.settings.inputs import (
+    DEFAULT_LENGTH,
+    checked_length,
+    checked_parameters,
+    checked_start,
+    start_in,
+)
 from jaxmotors.spine.headings import places_of
 from jaxmotors.spine.lengths import checked_unit
 from jaxmotors.spine.reading import Reading
@@ -47,6 +53,7 @@ from jaxmotors.spine.size_columns import COLUMNS
 from jaxmotors.spine.sizes import Sizes, read_sizes
 from jaxmotors.spine.sources import Source, sources_in, specimens_of
 from jaxmotors.spine.specimen import Specimen
+from jaxmotors.teams import family_of
 from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
@@ -83,6 +90,7 @@ def survey(
     sample_size: Quantity | None = None,
     check: bool = False,
     max_events: Quantity | None = None,
+    max_time: Quantity | None = None,
     model: str | None = None,
     key: Array | None = None,
     seed: Quantity | None = None,
@@ -102,9 +110,9 @@ def survey(
         spines: meshes, label images, CSV profiles, folders of them, and `Profile` or `Spine` objects. An
             image may be an array by z, y and x too, and gives a row for each of its spines.
         params: the motors.
-        vesicle_radius, length: in nm; either may be a sequence. The default length is "head" for a mesh or a
-            table, else 200.
-        start: in nm. By default it is the base, or at a temperature the vesicle's radius.
+        vesicle_radius, length: in nm; either may be a sequence. By default each spine is run to its head, or
+            to its end if it has none.
+        start, max_time: as for `translocate`. The time limits only whole trials.
         unit: that of every mesh, or of the table's columns whose headings have none. By default it is
             inferred. For an image it is the voxel's size, as in `measure_spine`.
         dendrite, spine_labels: as for `measure_spine`.
@@ -140,7 +148,7 @@ def survey(
     headings = _checked_columns(columns)
     changes = expand(settings)
     neck = checked_parameter("neck_radius", changes.pop("neck_radius", None)) if sizes is not None else None
-    _check_usable([*changes, *(["drag"] if params.drag not in (None, DEFAULT_DRAG) else [])])
+    _check_usable([*changes, *(["drag"] if params.drag not in (None, family_of(params.up).drag) else [])])
     if population:
         changes, vesicle_radius = _with_population(population, changes, vesicle_radius, headings, check)
         questions = questions._replace(varied=population.names)
@@ -166,14 +174,19 @@ def survey(
         for name in headings.keys() - {*COLUMNS, "vesicle_radius", "viscosity", "drag_law"}:
             found = [values[name] for values in own_values if values.get(name)]
             changes |= expand({name: found[0]}) if found else {}
-    viscosity = (
-        checked_parameter("viscosity", changes.pop("viscosity", params.viscosity)) or DEFAULT_VISCOSITY
-    )
+    given = {name: getattr(params, name) for name in {"viscosity", "temperature"} - implied_names(params)}
+    viscosity = checked_parameter("viscosity", changes.pop("viscosity", given.get("viscosity")))
     drag_law = checked_parameter("drag_law", changes.pop("drag_law", params.drag_law))
-    fluid = Fluid(float(viscosity), str(drag_law))
-    motors = motors_of(params).replace({"temperature": params.temperature, "along": params.along} | changes)
+    fluid = Fluid(float(viscosity or DEFAULT_VISCOSITY), str(drag_law))
+    motors = motors_of(params).replace(
+        {"temperature": given.get("temperature"), "along": params.along} | changes
+    )
     given_columns = names_along(motors)
-    model, motors = registry.chosen(model, motors, [*questions.varied, *headings.keys() - set(COLUMNS)])
+    varied = [*questions.varied, *headings.keys() - set(COLUMNS)]
+    model, motors = registry.chosen(model, motors, varied)
+    assumed = registry.assumed_in(model, motors, varied)
+    if viscosity is None and "viscosity" not in (*varied, *given_columns):
+        assumed = [*(assumed or ()), "viscosity"]
     fluid, motors = _with_viscosity_settled(fluid, motors)
     simulation = Simulation(Plan(motors.replace(along=None)), context.seed, model, options)
     if not registry.MODELS[simulation.model].takes_shape:
@@ -183,8 +196,8 @@ def survey(
         )
     simulation.build()  # These two refuse what the model cannot do.
     check_random(simulation)
-    origin = optional("start", start)
-    if origin is not None:
+    origin = None if start is None else checked_start(start)
+    if isinstance(origin, float):
         simulation.check_passage(DEFAULT_LENGTH, origin)
     radii = [math.nan]
     if table is None or "vesicle_radius" not in headings:
@@ -195,7 +208,8 @@ def survey(
     checked_unit(unit)
     sheet_path = None if sheet is None else check_writable(sheet, (".pdf",))
     events, rows_each = optional("max_events", max_events), len(radii) * len(lengths)
-    study = SurveyRows(simulation, fluid, events, context, questions, population, motors.along)
+    longest = optional("max_time", max_time)
+    study = SurveyRows(simulation, fluid, events, longest, context, questions, population, motors.along)
     others: list[tuple[str, Values]] = []
     if table is None:
         if columns or worksheet:
@@ -231,7 +245,7 @@ def survey(
     for (name, specimen), own in zip(specimens.items(), own_values or itertools.repeat({}), strict=False):
         own_radii = [float(own["vesicle_radius"])] if "vesicle_radius" in own else radii  # type: ignore[arg-type]
         study.add(name, specimen, own_radii, lengths, origin, own)
-    study.advise(length is None, given_columns)
+    study.advise(given_columns)
     study.solve()
     checks = study.check() if check else []
     atlases = study.atlases
@@ -239,6 +253,9 @@ def survey(
         model=simulation.model,
         options=registry.checked_options(simulation.model, options) or None,
         parameters=motors,
+        assumed=assumed,
+        start=start_in(motors, None) if origin is None else origin,
+        max_time=longest,
         **fluid._asdict(),
         atlas_events=atlases[0].events if atlases else None,
         atlas_legs=sum(int(atlas.tally.launched.sum()) for atlas in atlases),

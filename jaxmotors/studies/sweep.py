@@ -17,6 +17,7 @@ from jaxmotors.models import registry
 from jaxmotors.parameters import Parameters
 from jaxmotors.results.sweep import Sweep, SweepRun
 from jaxmotors.results.timed import settings_of
+from jaxmotors.sweeps import earlier
 from jaxmotors.sweeps.points import Points
 from jaxmotors.sweeps.regimes import Regimes
 from jaxmotors.sweeps.study import Study
@@ -50,16 +51,21 @@ def sweep(
     Every point uses the same seed, so it equals the single call with its settings.
     """
     path = study if isinstance(study, str | os.PathLike) else None
-    asked = Study(study, params, settings) if path is None else Study.read(path, params, settings)
     folder = None if out is None else user_path(out)
+    begun = store.Manifest.read(folder) if folder else None
+    is_earlier = begun is not None and earlier.MARK not in begun.study
+    if path is None:
+        asked = Study(study, params, settings, earlier=is_earlier)
+    else:
+        asked = Study.read(path, params, settings, is_earlier)
+    identity = earlier.as_stored(asked.identity(), begun.study) if begun and is_earlier else asked.identity()
     if seed is None and key is None:
-        begun = store.Manifest.read(folder) if folder and asked.seed is None else None
-        seed = begun.seed if begun else asked.seed
+        seed = begun.seed if begun and asked.seed is None else asked.seed
 
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         context = Context(seed, key, workers, device or asked.device, progress, client)
-        manifest = store.Manifest(asked.identity(), context.seed)
+        manifest = store.Manifest(identity, context.seed)
         if folder:
             manifest.in_folder(folder)
         with ExitStack() if path is None else located(path):
@@ -74,6 +80,7 @@ def sweep(
             draw=asked.vesicles.origins if asked.vesicles else None,
             parameters=points.parameters,
             assumed=points.assumed,
+            by_family=points.by_family,
             presets=asked.presets or None,
             computed_trials=points.computed,
             simulated_seconds=points.simulated_seconds,
@@ -95,8 +102,8 @@ def sweep(
         advice.warn_of_model(model)
     if cut_short := np.count_nonzero(result["unfinished"] > 0):
         warn(
-            f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; raise "
-            "max_time"
+            f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; give "
+            "a longer max_time"
         )
     if asked.measure == "translocate":
         advice.warn_of_few_successes(

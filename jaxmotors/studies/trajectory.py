@@ -9,15 +9,15 @@ from jaxmotors.models import registry
 from jaxmotors.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.parameters import Parameters
 from jaxmotors.plan import Plan, checked_velocity
-from jaxmotors.quantities import optional, scalar, spelled, whole, word
+from jaxmotors.quantities import optional, spelled, whole, word
 from jaxmotors.results.trajectory import Trajectory, TrajectoryRun
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME
 from jaxmotors.settings.config import EVERY_EVENT
-from jaxmotors.settings.inputs import check_starts, checked_parameters, given, lengths_in, start_in
+from jaxmotors.settings.inputs import checked_parameters, given, lengths_in, one_start, start_in
 from jaxmotors.trials.calibration import with_rates
 from jaxmotors.trials.camera import Camera
 from jaxmotors.trials.direct import DirectTrials
 from jaxmotors.trials.films import Film, bounded, unbounded
+from jaxmotors.trials.limit import HOUR, Limit
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.trials.tracks import Tracks
 from jaxmotors.units import Quantity
@@ -54,7 +54,8 @@ def trajectory(
     """Follow vesicles on an unbounded line for `duration` seconds, or until they leave a spine.
 
     Args:
-        duration: 1 s by default. With a `length` it is the most, and 3600 s by default.
+        duration: 1 s by default. With a `length` it is the most, and by default a track has the limit of
+            work of `translocate`.
         length: in nm, or "head". A track then stops at either end, and is NaN from there on.
         only: with a length, keep just the tracks that are "delivered", "returned" or "unfinished".
         exposure: in s. Each position is the mean over so much of its frame, from the frame's start.
@@ -75,12 +76,14 @@ def trajectory(
         optional("exposure", exposure) or 0.0, optional("localisation_error", localisation_error) or 0.0
     )
     imposed, trials = optional("imposed_velocity", imposed_velocity), whole("trials", trials)
-    start, interval = scalar("start", start_in(params, start)), _interval(sample_every, camera)
+    interval = _interval(sample_every, camera)
     asked = None if initial_velocity is None else checked_velocity(initial_velocity)
-    end, kept = _end(params, length, start, imposed), None if only is None else word("outcome", only, _KEPT)
+    end, kept = _end(params, length, imposed), None if only is None else word("outcome", only, _KEPT)
+    start = start_in(params, start) if end is None else one_start(params, start, [end])
     if kept and end is None:
         raise InputError(f"only = {kept} needs a spine that has ends; add a length")
-    seconds = optional("duration", duration) or (1.0 if end is None else DEFAULT_MAX_TIME)
+    most = optional("duration", duration)
+    seconds = most or (1.0 if end is None else HOUR)
     simulation = Simulation(Plan(params, end), context.seed, model, options, "up" if asked is None else asked)
     if end is None:
         built, data = unbounded(
@@ -88,12 +91,15 @@ def trajectory(
         )
         simulated = seconds * trials
     else:
-        direct = with_rates(lambda own: DirectTrials(own, [end], start, seconds), simulation, context)
+        direct = with_rates(
+            lambda own: DirectTrials(own, [end], start, Limit.of(most), streams=True), simulation, context
+        )
         built, tracks = direct.built, Tracks(direct, trials, _KEPT[kept] if kept else None, context)
         data, simulated = (
             bounded(tracks, built, Film(seconds, interval, camera), end, context),
             tracks.simulated_seconds,
         )
+        seconds = max(seconds, float(tracks.time.max(initial=0)))
         if not len(tracks.trial):
             warn(f"none of the {trials:,} trials was {kept}, so there is no track; raise trials")
     is_filmed = end is not None or exposure is not None or localisation_error is not None
@@ -128,7 +134,7 @@ def _interval(sample_every: object, camera: Camera) -> float | str | None:
     return EVERY_EVENT
 
 
-def _end(params: Parameters, length: object, start: float, imposed: float | None) -> float | None:
+def _end(params: Parameters, length: object, imposed: float | None) -> float | None:
     if length is None:
         return None
     end, *others = lengths_in(params, length)
@@ -136,5 +142,4 @@ def _end(params: Parameters, length: object, start: float, imposed: float | None
         raise InputError("a trajectory takes one length; give one")
     if imposed is not None:
         raise InputError("an imposed velocity is for a line with no ends; remove it, or the length")
-    check_starts([end], [start])
     return end

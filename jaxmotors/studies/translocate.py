@@ -20,22 +20,23 @@ from jaxmotors.plan import Plan, checked_velocity
 from jaxmotors.populations.run import Common
 from jaxmotors.populations.translocation import of_population
 from jaxmotors.populations.vesicles import Draws, Measured, Vesicles
-from jaxmotors.quantities import is_sequence, optional, several, whole
+from jaxmotors.quantities import as_list, is_sequence, optional, spelled, whole
 from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.timed import settings_of
 from jaxmotors.results.timing import Timing, checked_questions
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME, POINT, Points, Translocation, TranslocationRun
+from jaxmotors.results.translocation import POINT, Points, Translocation, TranslocationRun
 from jaxmotors.settings.inputs import (
     DEFAULT_TRIALS,
+    RADIUS,
     check_size,
-    check_starts,
     checked_parameters,
     lengths_in,
-    start_in,
+    starts_in,
 )
 from jaxmotors.trials import advice
 from jaxmotors.trials.calibration import telegraph_passages, with_rates
 from jaxmotors.trials.direct import DirectTrials, Residence, run_trials, simulated_seconds
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.precision import MOST_TRIALS
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
@@ -78,11 +79,12 @@ def translocate(
     Args:
         length, start: in nm; either may be a sequence. All combinations use the same random numbers, so
             their estimates are correlated. "head" is the widest section of the head. The default length is
-            200, or the head for a mesh. The default start is 0, or at a temperature the vesicle's radius.
+            200, or in a shape the head. The default start is 0, or 50 for walkers or at a temperature;
+            "radius" is the vesicle's own.
         trials: 10,000 by default. With `rel_error`, the most to run; 1,000,000 by default. For milestones,
             the most legs.
-        max_time: simulated seconds after which a trial counts as unfinished (3600 by default), or a leg as
-            stalled.
+        max_time: simulated seconds after which a trial counts as unfinished, or a leg as stalled. By default
+            a trial has a limit of work instead: four million events, or an hour if that is longer.
         rel_error: stop once every standard error is at most this share of its estimate. It is 0.01 by default
             for milestones.
         compare: add the telegraph prediction, with `switch_rate` or else with measured rates.
@@ -112,8 +114,11 @@ def translocate(
     if population:
         params = registry.in_family_of(model, params).replace(population.typical)
     model, params = registry.chosen(model, params, population.names if population else ())
-    lengths, starts = lengths_in(params, length), several("start", start_in(params, start))
-    check_starts(lengths, starts)
+    lengths = lengths_in(params, length)
+    has_own_starts = population is not None and RADIUS in map(spelled, as_list(start))
+    if has_own_starts and len(as_list(start)) > 1:
+        raise InputError("start = radius differs between the vesicles; give no other start with it")
+    starts = [] if has_own_starts else starts_in(params, start, lengths)
     if compare:
         check_theory_applies("the telegraph theory", params)
     limit = optional("max_time", max_time)
@@ -136,7 +141,7 @@ def translocate(
         model=model,
         parameters=params,
         initial_velocity=checked_velocity(initial_velocity),
-        max_time=limit if milestoning else limit or DEFAULT_MAX_TIME,
+        max_time=limit,
         rel_error=milestoning.rel_error if milestoning else optional("rel_error", rel_error),
         axes=[name for name, value in zip(POINT, (length, start), strict=True) if is_sequence(value)],
         **settings_of(questions),
@@ -148,9 +153,9 @@ def translocate(
         for name, value in {"compare": compare, "residence": residence, "check": check}.items():
             if value:
                 raise InputError(f"{name} is for one kind of vesicle; remove it, or remove draw and vesicles")
-        common = Common(params, lengths, None, context.seed, model, options, run.initial_velocity)
+        common = Common(params, lengths, RADIUS, context.seed, model, options, run.initial_velocity)
         effort = milestoning or whole("trials", trials)
-        return of_population(population, common, None if start is None else starts, effort, run, context)
+        return of_population(population, common, starts or [RADIUS], effort, run, context)
     simulation = Simulation(Plan(params, max(lengths)), context.seed, model, options, run.initial_velocity)
     study = _Study(simulation, lengths, starts, run, context, compare, switch_rate)
     if milestoning:
@@ -172,20 +177,20 @@ class _Study:
 
     def directly(self, trials: int, residence: bool) -> Translocation:
         model, lengths = self.simulation.model, self.lengths
-        max_time, rel_error = self.run.max_time or DEFAULT_MAX_TIME, self.run.rel_error
+        limit, rel_error = Limit.of(self.run.max_time, self.run.within or ()), self.run.rel_error
         numbers_each = 3 + BINS if residence else 3
         size = trials * len(lengths) * len(self.starts) * numbers_each
         check_size(size, f"{trials:,} trials for each length and start", "ask for fewer, or use a sweep")
 
         def make(simulation: Simulation) -> list[DirectTrials]:
-            return [DirectTrials(simulation, lengths, start, max_time, residence) for start in self.starts]
+            return [DirectTrials(simulation, lengths, start, limit, residence) for start in self.starts]
 
         by_start = with_rates(make, self.simulation, self.context)
         points = self._points(by_start[0].built)
         # To reach a relative error takes about 1/(P·error²) trials, and P is seldom above a tenth.
         likely = min(trials, round(10 / rel_error**2)) if rel_error else trials
         farthest = min(self.starts, key=lambda start: abs(start - max(lengths) / 2))
-        advice.warn_of_cost(self.simulation, by_start[0].built, max(lengths), farthest, likely, max_time)
+        advice.warn_of_cost(self.simulation, by_start[0].built, max(lengths), farthest, likely, limit)
 
         data, spent = run_trials(by_start, trials, rel_error, self.context)
         result = Translocation(
@@ -194,10 +199,7 @@ class _Study:
         unfinished = result["unfinished"]
         if unfinished.any():
             count = f"up to {unfinished.max():,}" if unfinished.size > 1 else f"{unfinished.item():,}"
-            warn(
-                f"{count} of {result.trials:,} trials were unfinished at max_time = {max_time:g} s, so the "
-                "probability's interval is wider and the mean time is only a lower bound; raise max_time"
-            )
+            advice.warn_of_unfinished(f"{count} of {result.trials:,} trials", self.run.max_time)
         advice.warn_of_model(model)
         advice.warn_of_few_successes(model, result["trials"], result["translocated"], unfinished)
         return result

@@ -7,12 +7,14 @@ import numpy as np
 from jaxmotors.analysis.attempts import Chained, root_of
 from jaxmotors.ensemble.context import Context
 from jaxmotors.errors import InputError, RegimeError
+from jaxmotors.family import Memory
 from jaxmotors.milestoning.answers import Answer
 from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches
 from jaxmotors.milestoning.method import Method
 from jaxmotors.milestoning.milestones import together
 from jaxmotors.milestoning.rounds import Key, Round, Rounds
 from jaxmotors.numerics import Floats
+from jaxmotors.spine.lubrication import FEW_PANELS
 from jaxmotors.surveys.atlas import Atlas
 from jaxmotors.surveys.leg_drags import sampler_for
 from jaxmotors.surveys.spine_chain import SpineChain
@@ -33,6 +35,12 @@ def from_atlas(
     `method` is for passages that are too short for the atlas. `effort` scales the legs in the other spines.
     """
     return in_batches(cases, lambda case: _solved(atlas, case, method, effort), context)
+
+
+def stall_in(case: Case, memory: Memory) -> str | None:
+    """The verdict that the vesicle stalls, if that is sure."""
+    z = np.linspace(0, case.length, 2001)
+    return memory.stall(z, np.asarray(case.geometry.drag(z, FEW_PANELS)))
 
 
 def _solved(atlas: Atlas, case: Case, method: Method, effort: float) -> Rounds[Solved]:

@@ -13,6 +13,7 @@ from jaxmotors.models.registry import Built
 from jaxmotors.numerics import Floats
 from jaxmotors.spine.landscape import Landscape
 from jaxmotors.surveys.ruler import Ruler
+from jaxmotors.trials.limit import Limit
 
 STEPS = 8
 """The drag is given at so many steps from one milestone to the next."""
@@ -52,7 +53,7 @@ def sampler_for(leg_drags: Sequence[LegDrag], ruler: Ruler, seed: int) -> LegSam
             drag = float(ruler.drag(np.floor(10 * ruler.level(drag)) / 10))
         if (direction, drag) not in models:
             models[direction, drag] = model_for(kinds[-1], ruler.simulation, ruler.memory, drag)
-        setups.append(leg_setup(kinds[-1], models[direction, drag], seed, ruler.patience, retreat))
+        setups.append(leg_setup(kinds[-1], models[direction, drag], seed, Limit.of(ruler.patience), retreat))
     return LegSampler(kinds, setups, Landscape.side_by_side(step, nodes) if nodes else None)
 
 

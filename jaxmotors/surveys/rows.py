@@ -15,7 +15,6 @@ from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.progress import Bar
 from jaxmotors.errors import InputError, RegimeError, warn
-from jaxmotors.family import Memory
 from jaxmotors.local_values import warn_of_unused_columns
 from jaxmotors.milestoning.answers import NO_ESTIMATES, estimates_of
 from jaxmotors.milestoning.cases import Case, Solved, by_milestoning, in_batches, milestoned
@@ -26,14 +25,13 @@ from jaxmotors.results.passage import NO_TIMES, times_of
 from jaxmotors.results.records import Names
 from jaxmotors.results.survey import Delivery
 from jaxmotors.results.timing import Questions, Timing
-from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
+from jaxmotors.settings.inputs import RADIUS, Start, lengths_in, one_start, start_in
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.drag import Geometry, largest_vesicle
-from jaxmotors.spine.lubrication import FEW_PANELS
 from jaxmotors.spine.specimen import Specimen
 from jaxmotors.surveys.atlas import EVENTS_PER_DIRECTION, Atlas
-from jaxmotors.surveys.from_atlas import MILESTONING, from_atlas
+from jaxmotors.surveys.from_atlas import MILESTONING, from_atlas, stall_in
 from jaxmotors.surveys.populations import SpinePopulations
 from jaxmotors.surveys.ruler import TIGHTER
 from jaxmotors.surveys.spine_chain import TooTight
@@ -70,6 +68,7 @@ class SurveyRows:
         simulation: Simulation,
         fluid: Fluid,
         max_events: float | None,
+        max_time: float | None,
         context: Context,
         questions: Questions,
         vesicles: Vesicles | None = None,
@@ -79,12 +78,13 @@ class SurveyRows:
         self._simulation, self._fluid, self.context = simulation, fluid, context
         self._max_events, self._effort = max_events, max(1.0, (max_events or 0) / EVENTS_PER_DIRECTION)
         self._questions, self._vesicles, self._along = questions, vesicles, along
+        self._max_time = max_time
         self.atlases: list[Atlas] = []
         self.rows: list[Delivery] = []
         self.cases: dict[int, Case] = {}
         self._timings: dict[int, Timing] = {}
         self._steepness: dict[int, float] = {}
-        self._start: float | None = None
+        self._start: Start | None = None
 
     @property
     def timings(self) -> list[Timing]:
@@ -97,7 +97,7 @@ class SurveyRows:
         own: Specimen,
         radii: Sequence[float],
         lengths: Sequence[object],
-        start: float | None,
+        start: Start | None,
         changes: Mapping[str, object],
     ) -> None:
         """`changes` are the spine's own parameters."""
@@ -133,19 +133,21 @@ class SurveyRows:
                     | {"profile": profile, "vesicle_radius": radius, "along": self._along}
                     | dict(changes)
                 )
-                (end,) = lengths_in(params, length, says_so=False)
+                (end,) = lengths_in(params, length)
                 self._update(row, length=end, largest_vesicle=largest_vesicle(profile, 0, end)[0])
-                geometry, origin = geometry_of(params), float(start_in(params, start))
+                geometry = geometry_of(params)
                 assert geometry is not None
                 if not self._vesicles:
                     geometry.check_fit(0, end)
-                check_starts([end], [origin])
-                self._update(row, start_position=origin)
+                if self._vesicles and start == RADIUS:  # Each starts at its own.
+                    origin = start_in(params, start)
+                else:
+                    self._update(row, start_position=(origin := one_start(params, start, [end])))
                 self.cases[row] = Case(params, end, origin, self._seed_for(geometry, end))
             except InputError as error:
                 self._update(row, reason=str(error))
 
-    def advise(self, default_length: bool, used_columns: Collection[str]) -> None:
+    def advise(self, used_columns: Collection[str]) -> None:
         """Each caveat once, however many spines it concerns. `used_columns` are those of along."""
 
         def some(rows: Iterable[int]) -> str:
@@ -157,14 +159,6 @@ class SurveyRows:
             warn(
                 f"the channel is over twice as wide as the vesicle in {wide}; lubrication theory assumes a "
                 "narrow gap, so the drag there is only a rough figure; drag_law=wall holds for any gap"
-            )
-        profiles = ((row, case.params.profile) for row, case in self.cases.items() if default_length)
-        if cut := some(
-            row for row, own in profiles if own and not own.from_mesh and own.z[-1] != DEFAULT_LENGTH
-        ):
-            warn(
-                f"no length is given, so the default of 200 nm is used for {cut}; give a length, or head "
-                "for the widest section of the head"
             )
         warn_of_unused_columns(
             (case.params.profile for case in self.cases.values() if case.params.profile), used_columns
@@ -181,7 +175,9 @@ class SurveyRows:
             self._solve_by_legs()
 
     def _solve_by_whole_trials(self) -> None:
-        study = functools.partial(by_whole_trials, self._simulation, max_events=self._max_events)
+        study = functools.partial(
+            by_whole_trials, self._simulation, max_events=self._max_events, max_time=self._max_time
+        )
         errors = []
         for row, found in in_batches(self.cases, study, self.context):
             self._record(row, found)
@@ -236,7 +232,7 @@ class SurveyRows:
         for row, found in from_atlas(atlas, cases, MILESTONING, self.context, self._effort):
             if not isinstance(found, TooTight):
                 yield row, found
-            elif stall := _stall(cases[row], atlas.ruler.memory):
+            elif stall := stall_in(cases[row], atlas.ruler.memory):
                 yield row, InputError(stall)
             elif found.drag > TIGHTER * atlas.stall_drag:
                 yield row, found
@@ -286,7 +282,13 @@ class SurveyRows:
             "viscosity",
         }
         populations = SpinePopulations(
-            self._simulation, vesicles, self._start, self._max_events, self.context, self._questions
+            self._simulation,
+            vesicles,
+            self._start,
+            self._max_events,
+            self._max_time,
+            self.context,
+            self._questions,
         )
         groups = self._by_motors() if has_atlas else [(self.cases, None)]
         for cases, atlas in groups:
@@ -301,12 +303,6 @@ class SurveyRows:
                 )
                 self._update(row, mean_time=arrivals.mean_time, method=run.method, simulated_legs=legs)
                 self._update(row, mean_time_is_lower_bound=arrivals.is_lower_bound)
-                if (
-                    "vesicle_radius" in vesicles.names
-                    and self._start is None
-                    and self.rows[row].start_position
-                ):
-                    self._update(row, start_position=None)  # Each starts at its own radius.
                 self._time(row, mixture)
         populations.advise()
 
@@ -320,12 +316,14 @@ class SurveyRows:
                 try:
                     simulation = case.with_model_of(self._simulation)
                     memory = None if self._along else simulation.memory()
-                    if stall := memory and _stall(case, memory):
+                    if stall := memory and stall_in(case, memory):
                         self._update(row, reason=stall)
                     elif left <= 0:
                         shortfall = "its budget for direct trials is spent, which max_events raises"
                     else:
-                        tried = within_budget(simulation, case.length, case.start, budget, self.context)
+                        tried = within_budget(
+                            simulation, case.length, case.start, budget, self._max_time, self.context
+                        )
                         left, shortfall = left - tried.events, tried.shortfall
                         if shortfall is None:
                             self._update(row, **estimates_of(tried.passage), method="direct")
@@ -376,8 +374,3 @@ class SurveyRows:
 
     def _update(self, row: int, **values: object) -> None:
         self.rows[row] = dataclasses.replace(self.rows[row], **values)  # type: ignore[arg-type]
-
-
-def _stall(case: Case, memory: Memory) -> str | None:
-    z = np.linspace(0, case.length, 2001)
-    return memory.stall(z, np.asarray(case.geometry.drag(z, FEW_PANELS)))

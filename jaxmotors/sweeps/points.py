@@ -20,21 +20,21 @@ from jaxmotors.milestoning.method import Method, checked_method
 from jaxmotors.milestoning.run import MilestoneRun
 from jaxmotors.plan import Plan
 from jaxmotors.populations.run import Common, PopulationRun, by_trials
-from jaxmotors.quantities import optional, scalar
+from jaxmotors.quantities import optional
 from jaxmotors.results.passage import ChainedPassage, Passage, is_random
 from jaxmotors.results.sweep import Point, Summary
 from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.timing import Timing
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME
 from jaxmotors.saved_work import SavedWork
 from jaxmotors.settings.config import Setting
-from jaxmotors.settings.inputs import DEFAULT_LENGTH, check_starts, lengths_in, start_in
+from jaxmotors.settings.inputs import DEFAULT_LENGTH, RADIUS, check_starts, lengths_in, one_start, start_in
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile, distinct_names
 from jaxmotors.sweeps.study import Place, Study
 from jaxmotors.trials import advice
 from jaxmotors.trials.calibration import with_rates
 from jaxmotors.trials.direct import DirectTrials, simulated_seconds
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.simulation import Simulation
 from jaxmotors.trials.waits import SwitchingTrials
 
@@ -44,7 +44,7 @@ class _Population(NamedTuple):
 
     common: Common
     method: Method | None
-    max_time: float | None
+    limit: Limit
 
 
 Work = DirectTrials | SwitchingTrials | MilestoneRun | _Population
@@ -56,6 +56,7 @@ class Points:
     Attributes:
         parameters: those of the first point that could be run.
         assumed: the assumed values that any point rests on.
+        by_family: the defaults that differ between the points, where their motors do.
         computed: the trials or legs that this call has simulated.
     """
 
@@ -86,6 +87,7 @@ class Points:
         if not self._simulations and not any(isinstance(error, RegimeError) for error in errors):
             raise errors[0]
         self.parameters, self.assumed = places[0].params if places else study.params, study.assumed(places)
+        self.by_family = study.by_family(places)
         warn_of_some([str(warning.message) for warning in caught])
 
     def run(self, shards: Shards) -> None:
@@ -129,8 +131,8 @@ class Points:
             waits = partial(SwitchingTrials, threshold=settings.get("threshold"), max_time=max_time)
             return with_rates(waits, simulation_under(Plan(place.params)), self._context)
 
-        start = scalar("start", start_in(place.params, settings.get("start")))
-        is_own_start = study.vesicles is not None and "start" not in settings
+        start, limit = start_in(place.params, settings["start"]), Limit.of(max_time, study.questions.within)
+        is_own_start = study.vesicles is not None and settings["start"] == RADIUS
         lengths = self._lengths(point, place, 0.0 if is_own_start else start)
         method = checked_method(
             settings.get("method", "direct"),
@@ -143,7 +145,7 @@ class Points:
         )
 
         if study.vesicles:
-            origin, velocity = None if is_own_start else start, settings.get("initial_velocity", "up")
+            origin, velocity = RADIUS if is_own_start else start, settings.get("initial_velocity", "up")
             common = Common(
                 place.params,
                 lengths,
@@ -153,13 +155,13 @@ class Points:
                 place.options,
                 velocity,
             )
-            return _Population(common, method, max_time)
+            return _Population(common, method, limit)
 
         def make(simulation: Simulation) -> Work:
             if method:
                 return MilestoneRun(simulation, lengths, [start], method)
-            trials = DirectTrials(simulation, lengths, start, max_time or DEFAULT_MAX_TIME)
-            advice.warn_of_cost(simulation, trials.built, max(lengths), start, study.trials, trials.max_time)
+            trials = DirectTrials(simulation, lengths, start, limit)
+            advice.warn_of_cost(simulation, trials.built, max(lengths), start, study.trials, limit)
             return trials
 
         return with_rates(make, simulation_under(Plan(place.params, max(lengths))), self._context)
@@ -167,10 +169,16 @@ class Points:
     def _lengths(self, point: int, place: Place, start: float) -> list[float]:
         """Those of a point's lengths that lie beyond its start. The others are marked as undefined."""
         study, asked = self._study, place.settings.get("length")
-        every = lengths_in(place.params, None if study.default_length else self._shared or asked)
-        if "length" not in study.axes and every[0] != asked:
+        every = lengths_in(place.params, self._shared or asked)
+        if "length" not in study.axes and every[0] != study.fixed["length"]:
             self._own_lengths[point] = every[0]
-        reachable = self._reachable[point] = [i for i, length in enumerate(every) if length >= start]
+        # A default start at the very end would pass for a sure and instant delivery.
+        reachable = [
+            i for i, end in enumerate(every) if end > start or (end == start and not study.default_start)
+        ]
+        self._reachable[point] = reachable
+        if study.default_start and not reachable:
+            one_start(place.params, None, every)
         self._undefined(
             point, [i for i in range(len(every)) if i not in reachable], "the start is beyond the length"
         )
@@ -203,14 +211,14 @@ class Points:
     def _run_populations(self, populations: Mapping[int, "_Population"], work: SavedWork) -> None:
         """One after another, since each has work enough for a batch."""
         assert self._study.vesicles
-        doubts, errors = [], []
-        for point, (common, method, max_time) in populations.items():
+        doubts, errors, questions = [], [], self._study.questions
+        for point, (common, method, limit) in populations.items():
             try:
                 run = PopulationRun(self._study.vesicles, common)
                 if method:
-                    run.by_legs(method, work, point)
+                    run.by_legs(method, work, questions, point)
                 else:
-                    by_trials({point: run}, {point: self._study.trials}, max_time or DEFAULT_MAX_TIME, work)
+                    by_trials({point: run}, {point: self._study.trials}, limit, work, questions.retry)
             except InputError as error:
                 errors.append(error)
                 self._undefined(point, self._reachable[point], str(error))

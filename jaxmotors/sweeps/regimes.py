@@ -26,7 +26,7 @@ from jaxmotors.sweeps.study import Place, Study
 class Regimes:
     """It stands in for `Points` where nothing is simulated."""
 
-    computed, simulated_seconds = 0, None
+    computed, simulated_seconds, by_family = 0, None, None
 
     def __init__(self, study: Study) -> None:
         self._axes = study.axes
@@ -84,7 +84,7 @@ def _plan(place: Place) -> Plan:
     """In a shaped spine, the tightest place on the way decides."""
     params = place.params
     check_uniform("a sweep of the theory", params, "remove along, and sweep the values that it has")
-    length = lengths_in(params, place.settings.get("length"), says_so=False)[0] if params.shaped else None
+    length = lengths_in(params, place.settings.get("length"))[0] if params.shaped else None
     plan = Plan(params, length, warns=False)
     if isinstance(plan.theory, SmallChain):
         registry.chosen(plan.theory.solved_model, params)  # It warns of what plays no part.

@@ -1,6 +1,7 @@
 """A study as it was asked for: what to measure, what is fixed, and what is swept."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -20,6 +21,7 @@ from jaxmotors.parameters import (
     Parameters,
     Walkers,
     expand,
+    implied_names,
     long_names,
     with_family,
 )
@@ -31,7 +33,8 @@ from jaxmotors.settings import config, inputs
 from jaxmotors.settings.config import Setting
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile
-from jaxmotors.teams import kind_for, kind_of, own_values
+from jaxmotors.sweeps import earlier as old
+from jaxmotors.teams import FAMILIES, INSIDE, kind_for, kind_of, own_values
 from jaxmotors.trials.waits import trials_for
 from jaxmotors.walkers.presets import PRESETS, numbers_of
 
@@ -70,12 +73,18 @@ class Study:
         axes: the swept values, by long name.
         fixed: the other settings and the model's options.
         changes: fixed changes to `params`, which may be incomplete without a swept value.
-        default_length: whether no length was given.
+        default_length, default_start: whether none was given.
+        earlier: whether it has the defaults of 0.4.0, as a folder that was begun with those must.
         questions, vesicles: what is asked of the times, and the population if there is one.
     """
 
     def __init__(
-        self, grid: object, params: Parameters | None, given: Mapping[str, object], folder: Path = Path()
+        self,
+        grid: object,
+        params: Parameters | None,
+        given: Mapping[str, object],
+        folder: Path = Path(),
+        earlier: bool = False,
     ) -> None:
         values = {name: value for name, value in given.items() if value is not None}
         self.measure = word("measure", values.pop("measure", "translocate"), _SWEEPABLE)
@@ -102,11 +111,14 @@ class Study:
             values |= config.checked(self.vesicles.typical, known)
         self.seed = optional("seed", values.pop("seed", None))
         self.device = cast(DeviceChoice, values.pop("device", None))
-        self.params = inputs.checked_parameters(params)
+        self.params, self.earlier = inputs.checked_parameters(params), earlier
+        if earlier:
+            self.params = old.parameters(self.params)
         self.milestones = values.get("method") == "milestones"
         self._read_effort(values)
         self.changes = {name: values.pop(name) for name in list(values) if name in PARAMETER_NAMES}
         self.default_length = self.measure == "translocate" and "length" not in values | self.axes
+        self.default_start = self.measure == "translocate" and "start" not in values | self.axes
         temperatures = self.axes.get("temperature") or [
             self.changes.get("temperature", self.params.temperature)
         ]
@@ -122,7 +134,7 @@ class Study:
             )
         self._picks_models = "model" in defaults and "model" not in values | self.axes and any(temperatures)
         if self.measure == "translocate":
-            defaults |= {"length": 200.0} | self._default_start(temperatures, "start" in values | self.axes)
+            defaults |= {"length": inputs.DEFAULT_LENGTH} | self._default_start(temperatures)
         self.fixed = {name: value for name, value in (defaults | values).items() if name not in self.axes}
 
     def _usual_motors(self, values: Mapping[str, Setting]) -> Parameters:
@@ -154,18 +166,23 @@ class Study:
         swept = [value for name, values in self.axes.items() if name.endswith("preset") for value in values]
         return {str(name): numbers_of(str(name)) for name in swept}
 
-    def _default_start(self, temperatures: Sequence[Setting], is_given: bool) -> dict[str, Setting]:
-        """At a temperature it is the vesicle's radius, and so may differ between the points."""
-        radii = self.axes.get("vesicle_radius") or [
-            self.changes.get("vesicle_radius", self.params.vesicle_radius)
-        ]
+    def _default_start(self, temperatures: Sequence[Setting]) -> dict[str, Setting]:
+        """It follows from the motors and the temperature, and so may differ between the points."""
+        if not self.default_start:
+            return {}
+        if self.earlier:
+            radii = self.axes.get("vesicle_radius") or [
+                self.changes.get("vesicle_radius", self.params.vesicle_radius)
+            ]
+            return old.default_start(radii, temperatures, self.questions.varied)
         starts = {
-            radius if radius and temperature else 0.0 for radius in radii for temperature in temperatures
+            INSIDE if temperature else FAMILIES[registry.MODELS[model].team_kind].start
+            for model in self._models
+            for temperature in temperatures
         }
-        differ = {"vesicle_radius", "temperature"} & set(self.questions.varied)
-        if is_given or (len(starts) == 1 and not (differ and any(starts))):
+        if len(starts) == 1:
             return {"start": starts.pop()}
-        return {"each_start": "the vesicle's radius at a temperature"}
+        return {"each_start": f"{INSIDE:g} nm for walkers or at a temperature, and else 0"}
 
     def _read_effort(self, values: dict[str, Setting]) -> None:
         if "trials" in values and "waits" in values:
@@ -193,7 +210,9 @@ class Study:
         inputs.check_size(3 * self.trials * len(self.axes.get("length", [0])), "one point", "lower trials")
 
     @classmethod
-    def read(cls, path: PathLike, params: Parameters | None, overrides: Mapping[str, object]) -> "Study":
+    def read(
+        cls, path: PathLike, params: Parameters | None, overrides: Mapping[str, object], earlier: bool = False
+    ) -> "Study":
         """A study file. `overrides` take the place of its fixed settings."""
         with located(path):
             top = toml.read_toml(path)
@@ -209,14 +228,14 @@ class Study:
             }
             if "method" in overrides:  # It decides which of the file's settings are valid.
                 values["method"] = overrides["method"]
-            study = cls(grid, params, values, folder)
+            study = cls(grid, params, values, folder, earlier)
         if overrides:
             known = config.all_names() | {"measure": "measure"}
             overrides = expand(overrides, known)
             values = expand(values, known)
             if "trials" in overrides:
                 values.pop("waits", None)
-            study = cls(grid, params, values | overrides, folder)
+            study = cls(grid, params, values | overrides, folder, earlier)
         return study
 
     def place(self, swept: Mapping[str, Setting]) -> Place:
@@ -238,11 +257,27 @@ class Study:
             _, params = registry.chosen(values["model"], params)
         else:
             params = with_along_settled(params)
-        return Place(params, options, values)
+        if self.default_length:
+            values["length"] = None
+        if self.earlier and self.measure == "translocate":
+            values = old.settings(values, params, self.milestones, self._has_walkers)
+        return Place(params, options, {"start": None} | values)
+
+    def by_family(self, places: Sequence[Place]) -> dict[str, list[float]] | None:
+        """The defaults that differ between these points, because their families of motors do."""
+        found: dict[str, set[float]] = defaultdict(set)
+        for place in places:
+            for name in implied_names(place.params):
+                found[name].add(getattr(place.params, name))
+        return {name: sorted(values) for name, values in sorted(found.items()) if len(values) > 1} or None
 
     def assumed(self, places: Iterable[Place], model: str | None = None) -> list[str] | None:
         """The assumed values that any of these points rests on."""
-        each = [registry.assumed_in(model or str(place.settings["model"]), place.params) for place in places]
+        drawn = self.questions.varied
+        each = [
+            registry.assumed_in(model or str(place.settings["model"]), place.params, drawn)
+            for place in places
+        ]
         found = [names for names in each if names is not None]
         return list(dict.fromkeys(name for names in found for name in names)) if found else None
 
@@ -271,7 +306,15 @@ class Study:
             **({"length": inputs.HEAD} if own_mesh else {}),
             **({"vesicles": self.vesicles.identity()} if self.vesicles else {}),
             **({"walkers": self._walkers()} if self._has_walkers else {}),
+            **({} if self.earlier else {old.MARK: self._defaults()}),
         }
+
+    def _defaults(self) -> list[str]:
+        """The settings that nobody gave, where that makes a difference beyond their values."""
+        given = self.changes | self.axes
+        names = implied_names(self.params) - {"viscosity", *given} if self._has_walkers else ()
+        shapes = self.params.shaped or given.keys() & {"profile", "head_radius"}
+        return sorted(names) + (["length"] if self.default_length and shapes else [])
 
     def _walkers(self) -> Json:
         """Every number that a preset may give, and the values that outlast one."""
@@ -310,6 +353,9 @@ def _axes(grid: Mapping[str, object], known: Mapping[str, str], folder: Path) ->
             raise InputError(
                 f"the swept {spelling} repeats a value; give each once, with a point for decimals"
             )
-    if inputs.HEAD in axes.get("length", ()):
-        raise InputError("head cannot be one of several swept lengths; give it alone, outside the grid")
+    for name, rule in ("length", inputs.HEAD), ("start", inputs.RADIUS):
+        if rule in axes.get(name, ()):
+            raise InputError(
+                f"{rule} cannot be one of several swept {name}s; give it alone, outside the grid"
+            )
     return axes

@@ -6,6 +6,7 @@ from jaxmotors.models.registry import MODELS, Built
 from jaxmotors.numerics import Floats
 from jaxmotors.results.result import ABOUT_MODELS
 from jaxmotors.results.translocation import FEW_SUCCESSES
+from jaxmotors.trials.limit import SCOUTS, Limit
 from jaxmotors.trials.simulation import Simulation
 
 _EVENTS_PER_CORE_SECOND = 4e7
@@ -17,7 +18,7 @@ cost.
 
 
 def warn_of_cost(
-    simulation: Simulation, built: Built, length: float, start: float, trials: int, max_time: float
+    simulation: Simulation, built: Built, length: float, start: float, trials: int, limit: Limit
 ) -> None:
     """Before a run: say so if the vesicle will stall, or if milestoning would be far quicker."""
     plan = simulation.plan
@@ -26,8 +27,9 @@ def warn_of_cost(
     outer = min((place.theory.outer(plan.drags[1]) for place in plan.places), key=lambda own: own.fastest)
     kind = MODELS[simulation.model]
     steps_per_second = simulation.steps_per_second(built)
+    max_time = max(limit.time, limit.events / max(steps_per_second, 1))
     if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):
-        steps = trials * max_time * steps_per_second
+        steps = (min(trials, SCOUTS) if limit.events else trials) * max_time * steps_per_second
         # A vesicle jitters through a brief peak of drag, so in a shape only the trials can tell.
         forecast = "will stall: here"
         if plan.varies:
@@ -38,9 +40,9 @@ def warn_of_cost(
             else "no stable moving velocity"
         )
         warn(
-            f"the vesicle {forecast}, at drag = {plan.drags[1]:.4g} pN·s/nm, it has {motion}. Each trial "
-            f"that stays unfinished runs to max_time = {max_time:g} s, so the run could cost {steps:.1e} "
-            f"steps, which take {_duration(steps)} on one core; lower the drag, the trials or max_time"
+            f"the vesicle {forecast}, at drag = {plan.drags[1]:.4g} pN·s/nm, it has {motion}. A trial "
+            f"may stay unfinished for {max_time:.4g} s, so the run could cost {steps:.1e} steps, which take "
+            f"{_duration(steps)} on one core; lower the drag, or give a shorter max_time"
         )
     elif outer.bistable and kind.has_motors and kind.forgets:
         speed = outer.fastest
@@ -51,6 +53,15 @@ def warn_of_cost(
                 '--method milestones (method="milestones") is usually far quicker '
                 "for a long spine"
             )
+
+
+def warn_of_unfinished(count: str, max_time: float | None) -> None:
+    """`count` says how many trials, in words."""
+    limit, fix = (f"max_time = {max_time:g} s", "raise") if max_time else ("their limit of work", "give a")
+    warn(
+        f"{count} were unfinished at {limit}, so the probability's interval is wider and the mean time is "
+        f"only a lower bound; {fix} max_time{'' if max_time else ' to follow every trial for that long'}"
+    )
 
 
 def warn_of_model(model: object) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 from jaxmotors.analysis.attempts import Counted
 from jaxmotors.ensemble.context import Context
 from jaxmotors.results.passage import Passage
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME, FEW_SUCCESSES
+from jaxmotors.results.translocation import FEW_SUCCESSES
 from jaxmotors.trials.direct import DirectTrials
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.precision import Precision
 from jaxmotors.trials.simulation import Simulation
 
@@ -39,12 +40,17 @@ class Tried(NamedTuple):
 
 
 def within_budget(
-    simulation: Simulation, length: float, start: float, events: float, context: Context
+    simulation: Simulation,
+    length: float,
+    start: float,
+    events: float,
+    max_time: float | None,
+    context: Context,
 ) -> Tried:
     """Rounds of whole trials, until the errors are 2% or about so many events are spent."""
     rate = max(simulation.steps_per_second(simulation.build(start)), 1.0)
-    max_time = min(DEFAULT_MAX_TIME, events / rate / _FIRST_TRIALS)
-    trials = DirectTrials(simulation, [length], start, max_time)
+    limit = Limit.of(max_time) if max_time else Limit(0.0, events / _FIRST_TRIALS)
+    trials = DirectTrials(simulation, [length], start, limit)
     outcome, time, more = np.empty(0, np.int8), np.empty(0), _FIRST_TRIALS
     precision = Precision()
     while True:

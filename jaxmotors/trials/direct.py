@@ -1,5 +1,6 @@
 """Translocation by direct trials, each of which runs from the start until it leaves the spine."""
 
+import dataclasses
 from collections.abc import Sequence
 from contextlib import closing
 from typing import NamedTuple
@@ -8,22 +9,27 @@ import numpy as np
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.jobs import Job, make_setup
-from jaxmotors.ensemble.observers.exits import Exit, ExitObserver
+from jaxmotors.ensemble.observers.exits import Exit, ExitObserver, TrackObserver
 from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.progress import FEWER
 from jaxmotors.errors import warn
 from jaxmotors.io.store import Arrays
 from jaxmotors.numerics import Floats
 from jaxmotors.outcomes import TRANSLOCATED, UNFINISHED
-from jaxmotors.results.translocation import DEFAULT_MAX_TIME, Trials
+from jaxmotors.results.translocation import Trials
+from jaxmotors.trials.limit import SCOUTS, Limit
 from jaxmotors.trials.precision import ROUND, Precision
+from jaxmotors.trials.scouting import Runnable, scouted
 from jaxmotors.trials.simulation import Simulation
 
 _MILESTONES = '--method milestones (method="milestones") is usually far quicker for a long spine'
 
 
-class DirectTrials:
-    """Trials from one start, checked and ready to run. One path answers every length."""
+class DirectTrials(Runnable[Exit]):
+    """Trials from one start, checked and ready to run. One path answers every length.
+
+    The `limit` is that of the scouts, and of the later trials too unless the scouts are stuck.
+    """
 
     ARRAYS = ("outcome", "time", "switches")
 
@@ -32,11 +38,13 @@ class DirectTrials:
         simulation: Simulation,
         lengths: Sequence[float],
         start: float = 0.0,
-        max_time: float = DEFAULT_MAX_TIME,
+        limit: Limit | None = None,
         residence: bool = False,
+        streams: bool = False,
     ) -> None:
         plan = simulation.plan
-        self.model, self.max_time, self._landscape = simulation.model, max_time, plan.landscape
+        self.model, self.limit, self._landscape = simulation.model, limit or Limit(), plan.landscape
+        self.has_scouts = self.limit.events > 0
         self.built = simulation.build(start)
         self.steps_per_second = simulation.steps_per_second(self.built)
         self.faster = _MILESTONES if self.built.kernel.forgets else FEWER
@@ -47,18 +55,30 @@ class DirectTrials:
         room = len(lengths) if residence else max(4, 1 << (len(lengths) - 1).bit_length())
         tolerance = self.built.kernel.tolerance  # The base stays at 0, so all else moves up by it.
         ends = np.pad(lengths, (0, room - len(lengths)), "edge") + 2 * tolerance
-        observer = ExitObserver(ends, max_time, residence)
+        observer = (TrackObserver if streams else ExitObserver)(ends, *self.limit[:2], residence)
         thresholds = plan.at(start).theory.switch_velocities(float(self.built.drag))
         self.setup = make_setup(self.built, observer, simulation.seed, start + tolerance, thresholds)
+        self._later = self.setup
 
     def job(self, trials: range) -> Job:
-        return Job(self.setup, self._landscape, trials, entries=self._lengths)
+        """Once the scouts have been heard, the trials must all be scouts, or none."""
+        setup = self.setup if trials.start < SCOUTS else self._later
+        return Job(setup, self._landscape, trials, entries=self._lengths)
+
+    def hear_scouts(self, scouts: Arrays) -> bool:
+        limit = self.limit.after_scouts(scouts["outcome"], scouts["time"])
+        if limit != self.limit:
+            shorter = {"max_time": np.float32(limit.time), "least_steps": np.float32(limit.events)}
+            self._later = self.setup._replace(observer=dataclasses.replace(self.setup.observer, **shorter))  # type: ignore[type-var]
+        return limit != self.limit
 
     def read(self, records: Exit) -> Arrays:
         """Each trial's outcome, time and switches for each length."""
+        limit = np.float32(self.limit.time)
+        at_the_limit = (records.outcome == UNFINISHED) & np.isclose(records.time, limit, 1e-6, 0)
         arrays: Arrays = {
             "outcome": np.asarray(records.outcome, np.int8),
-            "time": np.where(records.outcome == UNFINISHED, np.float32(self.max_time), records.time),
+            "time": np.where(at_the_limit, limit, records.time),
             "switches": np.array(records.switches),
         }
         return arrays if records.residence is None else arrays | {"residence": np.asarray(records.residence)}
@@ -84,12 +104,11 @@ def run_trials(
     spans = [range(first, min(first + size, trials)) for first in range(0, trials, size)]
     done: dict[int, Arrays] = {}
     precision, rounds, count = Precision(), 0, len(starts)
-    jobs = [each.job(span) for span in spans for each in starts]
-    with closing(
-        context.run(jobs, "trials at most" if rel_error else "trials", starts[0].faster)
-    ) as finished:
-        for index, records in finished:
-            done[index] = starts[index % count].read(records)
+    parts = [(each, span) for span in spans for each in starts]
+    label = "trials at most" if rel_error else "trials"
+    with closing(scouted(parts, context, label, starts[0].faster)) as finished:
+        for index, arrays in finished:
+            done[index] = arrays
             # Rounds finish in any order, but are judged in their own.
             while not precision.reached(rel_error) and all(rounds * count + i in done for i in range(count)):
                 latest, rounds = [done[rounds * count + i] for i in range(count)], rounds + 1
@@ -100,9 +119,9 @@ def run_trials(
                 break
     if rel_error and not precision.reached(rel_error):
         warn(f"rel_error = {rel_error:g} was not reached in {trials:,} trials; raise trials, or ask for less")
-    parts = [[done[number * count + i] for number in range(rounds)] for i in range(count)]
+    by_round = [[done[number * count + i] for number in range(rounds)] for i in range(count)]
     by_start = [
-        {name: np.concatenate([arrays[name] for arrays in own], -1) for name in own[0]} for own in parts
+        {name: np.concatenate([arrays[name] for arrays in own], -1) for name in own[0]} for own in by_round
     ]
     stacked = {
         name: np.stack([arrays[name] for arrays in by_start], 1) for name in ("outcome", "time", "switches")

@@ -13,7 +13,7 @@ from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.traces import TraceObserver
 from jaxmotors.models import registry
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.outcomes import RETURNED, TRANSLOCATED
+from jaxmotors.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.results.trajectory import Paths
 from jaxmotors.settings.config import EVERY_EVENT
 from jaxmotors.trials import paths
@@ -24,11 +24,12 @@ from jaxmotors.trials.tracks import Tracks
 
 
 class Film(NamedTuple):
-    """`interval` is in s, or None for the default, or "event"."""
+    """`interval` is in s, or None for the default, or "event". The spine has those `ends`, in nm."""
 
     duration: float
     interval: float | str | None
     camera: Camera
+    ends: tuple[float, float] = -np.inf, np.inf
 
     def frames(self, trials: int, densities: bool = False) -> Floats | None:
         """When each begins."""
@@ -41,8 +42,12 @@ class Film(NamedTuple):
         """A sampler has one more sample, at the very end."""
         has_motors = built.kernel.has_motors
         if frames is None:
-            return EventList(self.duration, trials, has_motors, partial(paths.check_events, trials))
-        return Sampler(np.sort(np.append(self.camera.times(frames), self.duration)), trials, has_motors)
+            return EventList(
+                self.duration, trials, has_motors, self.ends, partial(paths.check_events, trials)
+            )
+        return Sampler(
+            np.sort(np.append(self.camera.times(frames), self.duration)), trials, has_motors, self.ends
+        )
 
     def heard(
         self, listener: EventList | Sampler, frames: Floats | None, trials: Integers, seed: int
@@ -109,9 +114,14 @@ def unbounded(
 
 
 def bounded(tracks: Tracks, built: registry.Built, film: Film, length: float, context: Context) -> Paths:
-    """The film lasts as long as the longest track, and at least for a frame."""
+    """The film lasts as long as the longest track, and at least for a frame.
+
+    A track that is unfinished is shown for the film's own duration at most, or until all the others end.
+    """
     frame = film.interval if isinstance(film.interval, float) else film.camera.exposure
-    film = film._replace(duration=max(tracks.time.max(initial=0), frame) or film.duration)
+    longest = max(tracks.time[tracks.outcome != UNFINISHED].max(initial=0), film.duration)
+    tracks.time = np.minimum(tracks.time, longest)
+    film = film._replace(duration=max(tracks.time.max(initial=0), frame) or film.duration, ends=(0.0, length))
     if film.interval is None:
         film = film._replace(interval=max(float(f"{film.duration / 1000:.1g}"), frame))
     frames = film.frames(len(tracks.trial))

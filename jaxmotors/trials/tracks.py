@@ -11,9 +11,10 @@ import numpy as np
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.lanes import Streamed
 from jaxmotors.ensemble.listeners import Samples
-from jaxmotors.ensemble.observers.exits import ExitObserver, TrackObserver
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.trials.direct import DirectTrials
+from jaxmotors.trials.limit import SCOUTS
+from jaxmotors.trials.scouting import scouted
 
 Listener = Callable[[Integers, Integers, Streamed], None]
 
@@ -27,12 +28,10 @@ class Tracks:
     """
 
     def __init__(self, direct: DirectTrials, trials: int, only: int | None, context: Context) -> None:
-        self._context, observer, job = context, direct.setup.observer, direct.job(range(trials))
-        assert isinstance(observer, ExitObserver)
-        streaming = TrackObserver(observer.lengths, observer.max_time, residence=False)
-        self._job = job._replace(setup=job.setup._replace(observer=streaming))
-        ((_, records),) = context.run([self._job])
-        outcome, time = (direct.read(records)[name][0] for name in ("outcome", "time"))
+        """The `direct` trials must stream their steps."""
+        self._context, self._direct = context, direct
+        ((_, arrays),) = scouted([(direct, range(trials))], context)
+        outcome, time = arrays["outcome"][0], arrays["time"][0]
         self.trial = np.flatnonzero((outcome == only) | (only is None))
         self.outcome, self.time = outcome[self.trial], time[self.trial].astype(float)
         self.simulated_seconds = float(time.sum(dtype=float))
@@ -43,9 +42,10 @@ class Tracks:
         def by_place(trials: Integers, lanes: Integers, streamed: Streamed) -> None:
             listener(np.searchsorted(self.trial, trials), lanes, streamed)
 
-        runs = np.split(self.trial, np.flatnonzero(np.diff(self.trial) > 1) + 1)
+        is_first = (np.diff(self.trial) > 1) | (self.trial[1:] == SCOUTS)
+        runs = np.split(self.trial, np.flatnonzero(is_first) + 1)
         jobs = [
-            self._job._replace(trials=range(run[0], run[-1] + 1), listener=by_place)
+            self._direct.job(range(run[0], run[-1] + 1))._replace(listener=by_place)
             for run in runs
             if len(run)
         ]

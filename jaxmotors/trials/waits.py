@@ -16,6 +16,7 @@ from jaxmotors.quantities import optional
 from jaxmotors.results.result import unless_default
 from jaxmotors.results.switching import SwitchingRun, Waits
 from jaxmotors.settings.inputs import given
+from jaxmotors.trials.scouting import Runnable
 from jaxmotors.trials.simulation import Simulation
 
 _NO_VELOCITY = (
@@ -24,7 +25,7 @@ _NO_VELOCITY = (
 )
 
 
-class SwitchingTrials:
+class SwitchingTrials(Runnable[Switches]):
     """The trials of one switching measurement, checked and ready to run."""
 
     ARRAYS = ("switch_time", "direction", "histogram")

@@ -12,8 +12,9 @@ from jax import Array
 from jaxmotors.cross_bridges.models.agents import Agents, Motors
 from jaxmotors.errors import InputError
 from jaxmotors.family import BOLTZMANN
+from jaxmotors.kernel.bridge import Roughness
 from jaxmotors.kernel.diffusion import diffuse, travel_rate
-from jaxmotors.kernel.flight import Flight, steady_flight
+from jaxmotors.kernel.flight import NEGLIGIBLE_RATE, Flight, Steady
 from jaxmotors.kernel.interface import Conditions, Options, Surroundings
 from jaxmotors.kernel.stream import Stream
 from jaxmotors.numerics import Real, pytree, single
@@ -71,7 +72,9 @@ class ThermalAgents(Agents):
         event = self.thinned(stream, event, leap.move)
         event = event.replaced_by(lower.only_if(below < floor), leap.met_lower)
         event = event.replaced_by(upper.only_if(above < ceiling), leap.met_upper)
-        flight = steady_flight(leap.move / leap.duration, leap.duration)._replace(displacement=leap.move)
+        duration = leap.timed(diffusion, stream.uniform(2))
+        roughness = Roughness(drift, jnp.full_like(drift, NEGLIGIBLE_RATE), diffusion)
+        flight = Flight(duration, leap.move, Steady(leap.move / duration), roughness)
         return self.apply(event, motors, leap.move), flight
 
     def least_rate(self, motors: Motors, around: Surroundings, drift: Array, diffusion: Array) -> Array:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last, column, fold, only_if_any
-from jaxmotors.ensemble.observers.observer import BINS, Observer
+from jaxmotors.ensemble.observers.observer import BINS, Observer, time_limit
 from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
 from jaxmotors.kernel.interface import UNBOUNDED
 from jaxmotors.models.registry import AnyKernel
@@ -29,6 +29,7 @@ class ExitObserver(Observer[Exit]):
 
     lengths: Real
     max_time: Real
+    least_steps: Real
     residence: bool = static()
 
     def init(self) -> Exit:
@@ -43,12 +44,15 @@ class ExitObserver(Observer[Exit]):
         else:  # Most blocks come near no end.
             lowest, highest = fold(jnp.minimum, path.steps.position), fold(jnp.maximum, path.steps.position)
             ends = (highest > path.place.until(self.lengths)) | (lowest < path.place.until(0))
-            ends |= path.steps.time[-1] > path.clock.until(self.max_time)
+            ends |= path.steps.time[-1] > self.time_left(path)
             record = only_if_any(ends & (record.outcome == OPEN), lambda old: self.after(old, path), record)
         return record, jnp.all(record.outcome != OPEN, 0)
 
+    def time_left(self, path: Path) -> Array:
+        return jnp.maximum(path.clock.until(time_limit(self.max_time, self.least_steps, path)), 0)
+
     def after(self, record: Exit, path: Path) -> Exit:
-        steps, limit = path.steps, path.clock.until(self.max_time)
+        steps, limit = path.steps, self.time_left(path)
         top, bottom = path.place.until(self.lengths), path.place.until(0)
         step = first_outside(Bounds(steps.position, bottom[None], top), Bounds(steps.time, None, limit[None]))
         last = jnp.minimum(step, path.size - 1)
@@ -66,6 +70,7 @@ class ExitObserver(Observer[Exit]):
                 ((path.place.value + position) / self.lengths * BINS).astype(jnp.int32), 0, BINS - 1
             )
             residence += jnp.where(bins[:, None] == column(BINS, limit), spent[:, None], 0)
+        time = jnp.where(exits, time, limit)
         new = outcome, path.clock.value + (path.clock.remainder + time), switch_count(path.side_in(last))
         return Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)
 
@@ -80,7 +85,7 @@ class ExitObserver(Observer[Exit]):
         return jnp.maximum(position, 0) + margin, above
 
     def completed(self, record: Exit, time: Array) -> Array:
-        return time / self.max_time
+        return time / time.clip(min=self.max_time + 1e-30)
 
 
 @pytree

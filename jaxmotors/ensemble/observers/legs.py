@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last
-from jaxmotors.ensemble.observers.observer import Observer
+from jaxmotors.ensemble.observers.observer import Observer, time_limit
 from jaxmotors.ensemble.path import Bounds, Path, first_outside
 from jaxmotors.kernel.interface import UNBOUNDED
 from jaxmotors.models.registry import AnyKernel
@@ -54,7 +54,8 @@ class LegObserver(Observer[Legs]):
         direction: +1 if the milestone is the upper one, −1 if it is the lower, and 0 for a leg with no
             run-up. That has its ends in `run_up` too.
         ends: the neighbouring milestones.
-        max_time: in s. A leg that lasts longer has stalled, and is still `left` when the trial is over.
+        max_time, least_steps: a leg that goes past both has stalled, and is still `left` when the trial is
+            over. The time is in s.
         count: the legs in a row. Each begins where the last ended, so all milestones and both directions must
             be alike. A rough path can have only one.
     """
@@ -67,6 +68,7 @@ class LegObserver(Observer[Legs]):
     ends: tuple[Real, Real]
     max_time: Real
     count: Real
+    least_steps: Real
 
     def init(self) -> Legs:
         zero, heading = jnp.float32(0), jnp.asarray(self.direction == 0, jnp.float32)
@@ -79,7 +81,8 @@ class LegObserver(Observer[Legs]):
         legs = jax.lax.while_loop(
             lambda search: jnp.any(search.goes_on), lambda search: self._next_crossing(search, path), start
         ).legs
-        return legs._replace(steps=legs.steps + path.size), (legs.left == 0) | (legs.elapsed > self.max_time)
+        has_stalled = legs.elapsed > time_limit(self.max_time, self.least_steps, path)
+        return legs._replace(steps=legs.steps + path.size), (legs.left == 0) | has_stalled
 
     def _next_crossing(self, search: _Search, path: Path) -> _Search:
         legs, running_up = search.legs, search.legs.heading == 0

@@ -3,17 +3,26 @@
 import abc
 from typing import ClassVar, Generic, TypeVar
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.ensemble.path import Path
 from jaxmotors.kernel.interface import UNBOUNDED
 from jaxmotors.models.registry import AnyKernel
-from jaxmotors.numerics import Total
+from jaxmotors.numerics import Real, Total
 
 Record = TypeVar("Record")
 
 BINS = 40
 """The bins of every histogram."""
+_FOREVER = 1e7
+"""In s: four months. A vesicle to which nothing happens gets there in a few steps."""
+
+
+def time_limit(max_time: Real, least_steps: Real, path: Path) -> Array:
+    """`max_time`, which holds only once the trial has taken `least_steps` steps."""
+    steps = jnp.asarray(path.stream.block).astype(jnp.float32) * path.size
+    return jnp.where(steps < least_steps, _FOREVER, max_time)
 
 
 class Observer(abc.ABC, Generic[Record]):

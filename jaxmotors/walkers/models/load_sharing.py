@@ -78,12 +78,13 @@ class LoadSharing(Kernel[Attached]):
     def step_in(self, stream: Stream, attached: Attached, around: Surroundings) -> tuple[Attached, Flight]:
         sharing = once(laws.shared_load(self.motors, attached, self.load, around.drag))
         rates = once(laws.sharing_rates(self.motors, self.sizes, attached, sharing))
-        wait, point = stream.race(jnp.asarray(sum(rates) + NEGLIGIBLE_RATE))
+        total = jnp.asarray(sum(rates) + NEGLIGIBLE_RATE)
+        wait, point = stream.race(total)
         # A load that rises along the way acts as a spring.
         decay = around.load_slope / sharing.friction if "load" in around.parameters else 0.0
         well = Well.of(sharing.velocity, decay, self.diffusion(attached, around.drag))
         well, longest = once(well.limited(around))
-        flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around)
+        flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around, point / total)
         point = jnp.where(is_whole & (wait < longest), point, -1)
         shares = self.local_shares(around.parameters_after(flight.displacement))
         return self.after(attached, rates, shares, point), flight

@@ -135,8 +135,9 @@ class Stepping(Kernel[Motors]):
         well, longest = self.course(motors, around)
         bounds = self.bounds(motors, *well.span(longest, self.margin(well, longest)))
         starts, total = end_to_end(bounds)
-        wait, point = stream.race(total + NEGLIGIBLE_RATE)
-        flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around)
+        total = total + NEGLIGIBLE_RATE
+        wait, point = stream.race(total)
+        flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around, point / total)
         point = jnp.where(is_whole & (wait < longest), point, -1)
         retreat = jnp.clip(motors.retreat - flight.displacement, 0, self.reversal_distance)
         local = around.parameters_after(flight.displacement)
