@@ -26,6 +26,7 @@ NAMES = (
     "milestone_accuracy",
     "seed_scatter",
     "times_accuracy",
+    "coverage",
     "survey_accuracy",
     "table_shapes",
     "voxel_accuracy",

@@ -32,6 +32,8 @@ _NUMBER = re.compile(
 _POWER = r"(?:(?:\^|\*\*)\(?-?\d(?:\.\d+|/\d)?\)?|[⁻¹²³]+)?"
 _UNIT = re.compile(rf"(?:1\s*/\s*)?\(?[^\W\d¹²³]+{_POWER}(?:[\s*/·()]+[^\W\d¹²³]+{_POWER})*\)?")
 _DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?)?[ _]?(?:(c|celsius)|f|fahrenheit)", re.I)
+_PIXELS = re.compile(r"(?<![a-z])(px|pix|(css_)?pixel|vox|voxel)s?(?![a-z])", re.I)
+"""pint takes px for 1/96 inch."""
 _MICROMETRES = ("um", "µm", "μm")
 """The commonest unit by far. It is converted without pint, which takes a quarter of a second to load."""
 MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
@@ -138,6 +140,8 @@ def unit_factor(text: str, unit: str, said: str) -> float:
         return 1000.0
     if not unit and text not in ("%", "percent"):
         raise InputError(f"{said} takes no unit; give a plain number")
+    if _PIXELS.search(text):
+        raise InputError(f"{said}: a pixel or a voxel has no size of its own; convert it to {unit}")
     one = _one(text)
     if one is None:
         raise InputError(f"{said}: {text[:80]!r} is not a known unit; use {unit} or one of its kind")
@@ -191,6 +195,8 @@ def _pint_factor(one: Any, unit: str) -> float | str:
 
     Root units are compared, so that no context of pint's can bridge two kinds.
     """
+    if _PIXELS.search(str(one.units)):
+        return f"is a pixel, which has no size of its own; convert it to {unit}"
     try:
         given, wanted = one.to_root_units(), type(one)(1.0, unit).to_root_units()
         is_linear = type(one)(0.0, one.units).to_root_units().magnitude == 0

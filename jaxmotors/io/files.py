@@ -36,7 +36,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+WORKBOOK_BEGINNINGS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _IMAGES = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"ZISRAWFILE"
 
 
@@ -94,7 +94,7 @@ def decoded(raw: bytes, guessed: Callable[[str], None] | None = None) -> str:
 def read_verbatim(path: PathLike, guessed: Callable[[str], None] | None = None) -> str:
     """The file's text with plain newlines. Errors leave naming the file to the caller."""
     raw = read_bytes(path, MAX_TEXT_BYTES)
-    if raw.startswith(_WORKBOOKS):
+    if raw.startswith(WORKBOOK_BEGINNINGS):
         raise InputError(
             "is not a text file, but a workbook or an archive; save a spreadsheet as .xlsx or CSV"
         )

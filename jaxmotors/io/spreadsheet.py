@@ -11,7 +11,7 @@ from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PathLike, escaped, read_verbatim
 from jaxmotors.io.netcdf import Values
-from jaxmotors.io.workbook import CELLS, is_workbook, sheet_texts
+from jaxmotors.io.workbook import CELLS, UNSAVED, is_workbook, sheet_texts
 from jaxmotors.units import plain_text, unit_factor
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 SPACES = " "
 DELIMITERS = ";\t,|" + SPACES
 NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,' ]*\d[.,]?(?:e[+-]?\d+)?) ?(.*)", re.I)
+FAILED_FORMULA = re.compile(rf"#N/A|#[A-Z/0_]+[!?]|{re.escape(UNSAVED)}")
+"""What stands in such a cell. It is no comment and no unit, so its row is not passed over."""
 MAX_ROWS = 100_000
 _LONGEST_CELL = 100
 """No heading or number is longer.
@@ -209,7 +211,7 @@ def _without_comments(path: PathLike, rows: Sequence[Row], delimiter: str) -> li
         is_name = _NUMBERED.match(row[0]) and any(row[1:]) and not are_numbered
         is_comment = row[0] == "#" and delimiter == SPACES
         is_comment |= row[0].startswith("# ") or (row[0].startswith("#") and not any(row[1:]))
-        if is_name or not is_comment:
+        if is_name or not is_comment or FAILED_FORMULA.fullmatch(row[0].strip()):
             kept.append((line, row))
         elif len(_places_of_numbers(row)) > 2:
             set_aside.append(line)

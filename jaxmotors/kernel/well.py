@@ -128,7 +128,8 @@ class Well:
 
         is_long = self.decay * time > _LONG
         is_lower = around.below - around.above + jnp.where(is_long, 2 * self.velocity / self.decay, move) < 0
-        outward, gap = jnp.where(is_lower, -_ONE, _ONE), jnp.where(is_lower, around.below, around.above)
+        outward = jnp.where(is_lower, -_ONE, _ONE)
+        gap = jnp.where(is_lower, jnp.float32(around.below), jnp.float32(around.above))
         toward_end, luck = dataclasses.replace(self, velocity=outward * self.velocity), -log(chance)
         met = jnp.where(
             is_long,

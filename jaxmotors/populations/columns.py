@@ -11,6 +11,7 @@ from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, located
 from jaxmotors.io.files import PathLike, escaped
 from jaxmotors.io.spreadsheet import (
+    FAILED_FORMULA,
     Spreadsheet,
     decimal_mark,
     from_frame,
@@ -45,6 +46,8 @@ def value_in(name: str, cell: str, unit: str, decimal: str) -> object:
     if cell.lower() in MISSING and not (cell.lower() == "none" and own.endswith("detach_force")):
         raise InputError(f"{name} is empty")
     found = number_in(cell, decimal)
+    if FAILED_FORMULA.fullmatch(cell):
+        raise InputError(f"{name} is {cell}")
     if found and own == "vesicle_radius" and not (found[1] or unit) and 0 < found[0] < _LEAST_RADIUS:
         raise InputError(
             f"{name} = {cell} nm is no size of a vesicle; put its unit in the heading, as in (um)"
@@ -125,7 +128,7 @@ def _numbers_in(cells: Sequence[str], columns: Mapping[str, Column], decimal: st
             found = number_in(tidy(cell), decimal)
             if not (found and re.fullmatch("%?", found[1]) and 0 <= found[0] < np.inf):
                 raise InputError(f"the weight {tidy(cell)!r} is not a number of 0 or more; give one")
-            numbers.append(found[0])
+            numbers.append(found[0] / 100 if found[1] else found[0])
             continue
         own = "vesicle_radius" if name == _DIAMETER else name
         value = value_in(own, cell, column.unit, decimal)

@@ -103,6 +103,7 @@ def groups_of(
     return [
         _group(by, label, [rows[i] for i in numbers], [timings[i] for i in numbers])
         for (label, _), numbers in members.items()
+        if any(rows[i].largest_vesicle is not None for i in numbers)
     ]
 
 

@@ -30,13 +30,13 @@ from jaxmotors.versions import Versions
 _VESICLE_NAMES = [name for name in DECLARED if name not in OF_A_TEAM]
 _ALWAYS_STORED = (
     *("motors", "attach_rate", "detach_rate", "attach_extension", "yield_extension"),
-    *("force_scale", "force_steepness", "drag", "force_law", "temperature"),
+    *("force_scale", "force_steepness", "drag", "force_law"),
 )
 """Any other parameter is stored only if it is set, so that adding one leaves every stored study the same
 study.
 """
 IF_NOT_STORED = {"drag_law": "lubrication", "temperature": 0.0}
-"""Up to 0.4.0 these were the defaults, and files left them out."""
+"""Up to 0.4.0 these were the defaults for all motors, and files left them out."""
 CONDITIONS = ("temperature", "drag", "drag_law", "viscosity")
 """A result shows these whether or not they are defaults."""
 
@@ -56,6 +56,8 @@ def describe(params: Parameters) -> dict[str, Json]:
     stored: dict[str, Json] = {side: those_set(values_of(getattr(params, side))) for side in SIDES}
     stored |= those_set({name: getattr(params, name) for name in _VESICLE_NAMES})
     stored["drag"] = _one_drag(params)
+    if isinstance(params.up, Walkers):
+        stored["temperature"] = params.temperature
     if _has_channel(params):
         stored["drag_law"] = params.drag_law
     if params.profile is not None:
@@ -76,6 +78,14 @@ def _has_channel(params: Parameters) -> bool:
 
 def describe_profile(profile: Profile) -> dict[str, Json]:
     return {"z": profile.z, "radius": profile.radius}
+
+
+def _describe_whole(params: Parameters) -> dict[str, Json]:
+    """With what a mesh knows beyond its radii, so that the stored profile refuses the same vesicles."""
+    stored, profile = describe(params), params.profile
+    if profile and profile.from_mesh:
+        stored["profile"] |= {"from_mesh": True, "largest_ball": profile.largest_ball, "fork": profile.fork}
+    return stored
 
 
 def restore(stored: Mapping[str, Json]) -> Parameters:
@@ -142,7 +152,7 @@ class Run(Settings):
     jax_version: str = setting(Versions().jax_version)
     model: str | None = setting()
     seed: int | None = setting()
-    parameters: Parameters = setting(Parameters(), store=describe, load=restore)
+    parameters: Parameters = setting(Parameters(), store=_describe_whole, load=restore)
     assumed: list[str] | None = setting()
     options: Mapping[str, float | list[float] | None] | None = setting()
     simulated_seconds: float | None = setting()

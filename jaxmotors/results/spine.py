@@ -141,4 +141,11 @@ class Spine(Result[SpineRun]):
         ]
 
     def _csv(self) -> Csv:
-        return ("z", "radius"), zip(self._data.z.tolist(), self._data.radius.tolist(), strict=True)
+        """All that the profile has, so that it gives the same answers as the mesh."""
+        data, fork = self._data, self._run.fork
+        columns = {"z": data.z.tolist(), "radius": data.radius.tolist()}
+        if data.largest_ball is not None:
+            columns["largest_ball"] = data.largest_ball.tolist()
+        if fork:
+            columns["beyond_fork"] = (data.z >= fork * (1 - 1e-8)).astype(int).tolist()
+        return list(columns), zip(*columns.values(), strict=True)

@@ -25,7 +25,7 @@ _SYMBOLS = {"alpha": "attach_rate", "beta": "detach_rate", "vF": "speed"}
 _HEADINGS = {name: name for name in (*_POSITIONS, *NAMES)} | {
     side + symbol: side + name for symbol, name in _SYMBOLS.items() for side in ("", "up.", "down.")
 }
-_OF_A_PROFILE = ("radius", "diameter", "largest_ball")
+_OF_A_PROFILE = ("radius", "diameter", "largest_ball", "beyond_fork")
 _NEEDS = f"z (or fraction) and any of {', '.join(OF_A_TEAM)}, load and viscosity"
 
 

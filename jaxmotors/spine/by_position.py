@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike
 from jaxmotors.io.spreadsheet import (
+    FAILED_FORMULA,
     NUMBER_AND_UNIT,
     SPACES,
     Row,
@@ -20,13 +21,12 @@ from jaxmotors.io.spreadsheet import (
     the_one_sheet,
     tidy,
 )
-from jaxmotors.quantities import scalar
+from jaxmotors.quantities import scalar, true_or_false
 from jaxmotors.spine.headings import Column, units_in
 from jaxmotors.units import convert, has_unit, plain_text, said
 
 MAX_POINTS = 100_000
-_LENGTHS = ("z", "radius", "diameter")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #N/A or #REF!
+_LENGTHS = ("z", "radius", "diameter", "largest_ball")
 
 Finder: TypeAlias = Callable[[Sequence[str]], Mapping[str, list[Column]] | None]
 """If a row is the header, the columns that could be each wanted one. The position is the first."""
@@ -97,6 +97,8 @@ def number_from(name: str, value: object, unit: str, label: str | None = None) -
     label = label or name
     if unit and not has_unit(value):
         value = f"{value} {unit}"
+    if name == "beyond_fork":
+        return float(true_or_false(label, value))
     if name != "fraction":
         return scalar("start" if name in _LENGTHS else name.rpartition(".")[2], value, label)
     share = convert(value, "", label)
@@ -113,7 +115,7 @@ def _layout(text: str, find: Finder, delimiters: str) -> tuple[str, _Header, lis
         rows, header = _rows(text, delimiter), None
         try:
             for line, row in rows:
-                if header and not _COMMENT.match(row[0]):
+                if header and not _is_comment(row):
                     is_data = NUMBER_AND_UNIT.fullmatch(row[0]) or units_in(row, header.columns)
                     if delimiter != SPACES or is_data:
                         rows = itertools.chain([(line, row)], rows)
@@ -122,13 +124,17 @@ def _layout(text: str, find: Finder, delimiters: str) -> tuple[str, _Header, lis
                 if header is None or delimiter == SPACES:
                     header = _header(line, row, delimiter, find) or header
             if header:
-                below = (row for row in rows if not _COMMENT.match(row[1][0]))
+                below = (row for row in rows if not _is_comment(row[1]))
                 if repeated := [name for name, columns in header.found.items() if len(columns) > 1]:
                     raise InputError(f"row {header.line} has two columns named {repeated[0]}; keep one")
                 return delimiter, header, list(itertools.islice(below, MAX_POINTS + 2))
         except csv.Error:
             continue
     return None
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    return row[0].startswith("#") and not FAILED_FORMULA.fullmatch(row[0])
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

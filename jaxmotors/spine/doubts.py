@@ -18,8 +18,10 @@ DOUBTS = {
     "inner_shell": "a shell inside it, such as an organelle, is left out, though it may be in the way",
     "odd_size": "a size is odd for a spine, so the unit may be wrong",
     "no_neck": "the table gives a neck that is wider than the head",
+    "stub": "the table finds no neck, so it is taken to be as wide as the narrowest part that is known",
     "assumed_neck": "the table has no neck, so its radius is the one that was set for all the spines",
     "detached": "it does not touch the dendrite, so its neck is missing and its base is the nearest point",
     "cut_by_edge": "it reaches the edge of the image, so a part of it may be missing",
+    "lost_slice": "it faces another piece across a slice with no label, so it may be a part of one spine",
     "unresolved": "its neck is two voxels wide or less, which is too thin to measure",
 }

@@ -8,6 +8,7 @@ from pathlib import Path
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import is_litter
 from jaxmotors.io.spreadsheet import TABLE_SUFFIXES
+from jaxmotors.io.workbook import WORKBOOK_SUFFIXES
 from jaxmotors.spine.mesh.formats import MESH_SUFFIXES
 from jaxmotors.spine.reading import IMAGE_READERS
 
@@ -34,7 +35,7 @@ def spine_files(path: Path, subfolders: bool = False, has_labels: bool = False) 
                 *entries,
                 *(file for folder in inner for file in sorted(folder.iterdir(), key=_natural)),
             )
-            if file.suffix.lower() in (*MESH_SUFFIXES, *TABLE_SUFFIXES, *IMAGE_READERS)
+            if file.suffix.lower() in (*MESH_SUFFIXES, *TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, *IMAGE_READERS)
             and not (is_litter(file.name) or file.stem.lower() in _NOT_SPINES or os.path.isdir(file))
             and not _is_a_survey(file)
         ]
@@ -44,7 +45,7 @@ def spine_files(path: Path, subfolders: bool = False, has_labels: bool = False) 
         files = [file for file in files if file.suffix.lower() not in IMAGE_READERS]
     if not files:
         raise InputError(
-            f"{path} holds no mesh or CSV profile, and no label image; give the folder that they are "
+            f"{path} holds no mesh or profile, and no label image; give the folder that they are "
             "directly in, or group its subfolders with --by folder"
         )
     return files

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from jaxmotors.errors import InputError, unknown
-from jaxmotors.io.spreadsheet import Spreadsheet, tidy
+from jaxmotors.io.spreadsheet import FAILED_FORMULA, Spreadsheet, tidy
 
 LENGTH_UNIT = (
     r"(?:[pnuµμmcdk]?m|(?:pico|nano|micro|milli|centi|deci|kilo)?met(?:er|re)s?|microns?|å|ångströms?"
@@ -89,6 +89,8 @@ def with_row_of_units(
 
 def _is_unit(name: str, text: str) -> bool:
     """A size's must be a length or a volume. Any other's is whatever is no number."""
+    if FAILED_FORMULA.fullmatch(text):
+        return False
     if name in ("z", "radius", "diameter", "length") or name.startswith(("neck_", "head_")):
         return bool(re.fullmatch(f"{VOLUME_UNIT}|{LENGTH_UNIT}", text, re.I))
     return not re.match(r"[+-]?[.,]?\d(?!/)", text)

@@ -29,6 +29,7 @@ class Profile:
         largest_ball: for a mesh, the radius of the largest ball that gets from the base to each z. A section
             that is not round lets less through than its `radius` says.
         fork: the z at which the last other branch parts from this one, or 0. The head lies beyond it.
+        head: the z of the head's centre, if that is given and need not be found from the radii.
         doubts: the names of what makes the profile less than sure; empty for a clean one.
         unused: the columns of its file that are parameters, which only `along` takes.
     """
@@ -39,6 +40,7 @@ class Profile:
     from_mesh: bool = field(default=False, compare=False)
     largest_ball: tuple[float, ...] | None = field(default=None, compare=False)
     fork: float = field(default=0.0, compare=False)
+    head: float | None = field(default=None, compare=False)
     doubts: list[str] = field(default_factory=list, compare=False)
     unused: tuple[str, ...] = field(default=(), compare=False)
 
@@ -51,6 +53,7 @@ class Profile:
         *,
         largest_ball: Floats | None = None,
         fork: float = 0.0,
+        head: float | None = None,
         doubts: Sequence[str] = (),
         unused: Sequence[str] = (),
     ) -> None:
@@ -85,14 +88,23 @@ class Profile:
         )
 
         balls = None if largest_ball is None else tuple(np.asarray(largest_ball, float)[order].tolist())
-        vars(self).update(largest_ball=balls, fork=float(fork), doubts=list(doubts), unused=tuple(unused))
+        vars(self).update(
+            largest_ball=balls, fork=float(fork), head=head, doubts=list(doubts), unused=tuple(unused)
+        )
 
     def widened(self, factor: float) -> "Profile":
         """With every radius multiplied by `factor`."""
         ball = None if self.largest_ball is None else factor * np.array(self.largest_ball)
         radius = factor * np.array(self.radius)
         return Profile(
-            self.z, radius, self.name, self.from_mesh, largest_ball=ball, fork=self.fork, doubts=self.doubts
+            self.z,
+            radius,
+            self.name,
+            self.from_mesh,
+            largest_ball=ball,
+            fork=self.fork,
+            head=self.head,
+            doubts=self.doubts,
         )
 
     def with_doubts(self, doubts: Sequence[str]) -> "Profile":
@@ -112,6 +124,8 @@ class Profile:
         taken for it. A spine with no neck has its head at the widest section of its outer half. In a
         branched one, the same holds for the branch.
         """
+        if self.head is not None:
+            return self.head
         if self._swelling is not None:
             return self._swelling
         z, _ = self._beyond(self.fork)

@@ -26,6 +26,7 @@ EXPORTED = {
     "Spine Part Mean Diameter Head": "head_diameter",
 }
 """Headings of Imaris and RESPAN. The first that a table has stands in for a size that it lacks."""
+_OF_RESPAN = "head_vol", "head_euclidean_dist_to_dend"
 _EXPORTED_NAMES = ("spine_id", "id")
 _NO_SIZE = r"area|surf|vol|int(ens|$|_)|angle|count|time|dist|posi|coord|type|level|depth|(^|[ _.])[xyz]$|id$"
 _OTHER_PARTS = {"length": "neck|head|diam|width|radi", "neck": "head|length", "head": "neck|length"}
@@ -60,6 +61,11 @@ def size_columns(sheet: Spreadsheet, own: Mapping[str, str]) -> dict[str, Column
     if names and "name" not in found and found.keys() - plain:
         found["name"] = names[0]
     return found
+
+
+def ends_at_the_centre(header: Sequence[str], length: Column) -> bool:
+    """Whether the length is RESPAN's, which ends at the centre of the head and not at the tip."""
+    return bool(places_of([header[length.place]], ["spine_length"], {}) and places_of(header, _OF_RESPAN, {}))
 
 
 def missing_parts(columns: Collection[str]) -> list[tuple[str, ...]]:

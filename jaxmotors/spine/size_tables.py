@@ -1,15 +1,17 @@
-"""One table with a row for each spine, from a file, a workbook, a folder or a DataFrame, in any layout."""
+"""Tables with a row for each spine, from a file, a workbook, a folder or a DataFrame, in any layout."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, warn_of_some
 from jaxmotors.io.files import PathLike, escaped, is_litter, user_path
 from jaxmotors.io.netcdf import Values
-from jaxmotors.io.spreadsheet import TABLE_SUFFIXES, Spreadsheet, from_frame, read_spreadsheets
-from jaxmotors.io.workbook import is_workbook
+from jaxmotors.io.spreadsheet import TABLE_SUFFIXES, Spreadsheet, from_frame, read_spreadsheets, tidy
+from jaxmotors.io.workbook import WORKBOOK_SUFFIXES, is_workbook
 from jaxmotors.spine import statistics
 from jaxmotors.spine.headings import key_of, places_of
 from jaxmotors.spine.size_columns import EXPORTED, NECK, known_places, missing_parts, size_columns
@@ -20,10 +22,13 @@ if TYPE_CHECKING:
 _MAX_FILES = 5000
 
 
-def table_of_sizes(
+def tables_of_sizes(
     table: "PathLike | DataFrame", own: Mapping[str, str], worksheet: str | None
-) -> tuple[Spreadsheet, dict[int, Values]]:
-    """With those of its columns that a DataFrame had as numbers. `own` gives the user's headings."""
+) -> tuple[dict[str, Spreadsheet], dict[int, Values]]:
+    """One, or a folder's by their names, and the columns that a DataFrame had as numbers.
+
+    `own` gives the user's headings.
+    """
     is_path = isinstance(table, str | os.PathLike)
     if worksheet is not None and not (is_path and is_workbook(table)):
         raise InputError("is not a workbook, so it has no use for a worksheet; remove that")
@@ -37,11 +42,14 @@ def table_of_sizes(
         sheets = read_spreadsheets(table, lambda header: _known(header, own), worksheet=worksheet)
 
     whole = {label: sheet for label, sheet in sheets.items() if _is_whole(sheet, own)}
-    if len(whole) > 1:
-        what, fix = ("worksheets", "--worksheet") if is_workbook(table) else ("tables", "--sizes")
-        raise InputError(f"has several {what} of sizes ({escaped(', '.join(whole))}); name one with {fix}")
+    if len(whole) > 1 and is_workbook(table):
+        raise InputError(
+            f"has several worksheets of sizes ({escaped(', '.join(whole))}); name one with --worksheet"
+        )
     if whole:
-        return next(iter(whole.values())), numeric
+        return _without_their_sum(
+            {label: sheet for label, sheet in whole.items() if sheet.rows} or whole, own
+        ), numeric
     first = max(sheets.values(), key=lambda sheet: _known(sheet.header, own))
     by_statistic = {
         label: sheet
@@ -50,7 +58,25 @@ def table_of_sizes(
     }
     if len(sheets) > 1 and not by_statistic:
         by_statistic = {label: sheet for label, sheet in sheets.items() if _has_names(sheet, own)}
-    return (_widened(by_statistic, own), {}) if by_statistic else (first, numeric)
+    return ({"": _widened(by_statistic, own)}, {}) if by_statistic else ({"": first}, numeric)
+
+
+def _without_their_sum(tables: dict[str, Spreadsheet], own: Mapping[str, str]) -> dict[str, Spreadsheet]:
+    """A pipeline may save the spines of all its images once more, together."""
+    if len(tables) < 3:
+        return tables
+    lengths = {}
+    for label, sheet in tables.items():
+        place = size_columns(sheet, own)["length"].place
+        lengths[label] = Counter(tidy(row[place]) for _, row in sheet.rows)
+    largest = max(tables, key=lambda label: len(tables[label].rows))
+    if (
+        Counter(length for label in tables if label != largest for length in lengths[label].elements())
+        != lengths[largest]
+    ):
+        return tables
+    Messages().write(f"note: the table {escaped(largest)} only repeats the others, and is left out\n")
+    return {label: sheet for label, sheet in tables.items() if label != largest}
 
 
 def _known(header: Sequence[str], own: Mapping[str, str]) -> int:
@@ -77,7 +103,8 @@ def _widened(sheets: Mapping[str, Spreadsheet], own: Mapping[str, str]) -> Sprea
     for label, sheet in sheets.items():
         titled = sheet._replace(title=sheet.title or _statistic_named(label, sizes))
         if len(sheets) == 1 or _has_names(sheet, own) or statistics.is_one_statistic(sheet.header):
-            entries += statistics.entries_in(titled, label, own.get("name"))
+            is_alone = len(sheets) == 1 and statistics.is_long(sheet.header)
+            entries += statistics.entries_in(titled, "" if is_alone else label, own.get("name"))
     if not entries:
         raise InputError("has no statistic of any spine below its header; add a row with an ID for each")
     wide = statistics.widened(
@@ -102,15 +129,25 @@ def _in_folder(folder: Path, own: Mapping[str, str]) -> dict[str, Spreadsheet]:
         files = files or [
             file
             for file in sorted(folder.glob(pattern))
-            if file.suffix.lower() in TABLE_SUFFIXES and not any(map(is_litter, file.parts[-2:]))
+            if file.suffix.lower() in (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES)
+            and not any(map(is_litter, file.parts[-2:]))
         ]
+    # A workbook beside a text file of its name is a copy.
+    texts = {file.with_suffix("") for file in files if file.suffix.lower() in TABLE_SUFFIXES}
+    files = [
+        file for file in files if file.suffix.lower() in TABLE_SUFFIXES or file.with_suffix("") not in texts
+    ]
     if not 0 < len(files) <= _MAX_FILES:
-        raise InputError(f"holds {len(files):,} CSV files; give a folder of 1 to {_MAX_FILES:,} statistics")
-    sheets, failures = {}, []
+        raise InputError(
+            f"holds {len(files):,} tables; give a folder of 1 to {_MAX_FILES:,} CSV files or workbooks"
+        )
+    sheets: dict[str, Spreadsheet] = {}
+    failures = []
     for file in files:
         label = file.relative_to(folder).with_suffix("").as_posix()
         try:
-            (sheets[label],) = read_spreadsheets(file, lambda header: _known(header, own)).values()
+            found = read_spreadsheets(file, lambda header: _known(header, own))
+            sheets |= {f"{label}/{name}" if len(found) > 1 else label: sheet for name, sheet in found.items()}
         except InputError as error:
             failures.append(f"{file} is left out: it {error}")
     if not sheets:

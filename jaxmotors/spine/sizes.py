@@ -1,9 +1,8 @@
 """Read a table that has a row of sizes for each spine."""
 
 import os
-import re
-import statistics
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,50 +14,45 @@ from jaxmotors.io.netcdf import Values
 from jaxmotors.io.spreadsheet import (
     Spreadsheet,
     decimal_mark,
-    nanometres_in,
-    number_in,
     tidy,
 )
 from jaxmotors.spine.headings import (
-    LENGTH_UNIT,
     MISSING,
-    VOLUME_UNIT,
     Column,
     columns_in,
     places_of,
     with_row_of_units,
 )
-from jaxmotors.spine.lengths import Unit, inferred_unit
+from jaxmotors.spine.imaris import further_columns, with_gaps_filled
+from jaxmotors.spine.lengths import Unit
 from jaxmotors.spine.neck_and_head import neck_and_head
 from jaxmotors.spine.profile import Profile, distinct_names
-from jaxmotors.spine.size_columns import COLUMNS, NECK, lacking, missing_parts, size_columns
-from jaxmotors.spine.size_tables import table_of_sizes
+from jaxmotors.spine.size_cells import is_zero, size_in, stated_units, unit_of_column
+from jaxmotors.spine.size_columns import (
+    COLUMNS,
+    NECK,
+    ends_at_the_centre,
+    lacking,
+    missing_parts,
+    size_columns,
+)
+from jaxmotors.spine.size_tables import tables_of_sizes
 from jaxmotors.spine.specimen import Specimen
+from jaxmotors.spine.statistics import SOURCE
 from jaxmotors.spine.summary_rows import summary_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-# For each size, in nm: where a column's median can lie, which tells its unit, and where a spine's usually
-# does.
-_POSSIBLE = {
-    "length": (100, 20_000),
-    "neck_radius": (5, 1500),
-    "neck_diameter": (10, 3000),
-    "head_radius": (15, 2500),
-    "head_diameter": (30, 5000),
-    "head_volume": (15, 2500),
-    "neck_length": (20, 15_000),
-}
 _USUAL = {"length": (100, 7000), "neck": (10, 1000), "head": (25, 1500)}
-_ABSURD = 1e6
+"""In nm: where a spine's length and radii usually lie."""
 _LONGEST_TEXT = 2000
 
 
-class Cells(NamedTuple):
-    """A column as it was written, with the unit in its heading and its decimal mark."""
+class Cell(NamedTuple):
+    """As it was written, with the unit in its heading and its column's decimal mark."""
 
-    texts: list[str]
+    text: str
     unit: str
     decimal: str
 
@@ -73,7 +67,7 @@ class Sizes(NamedTuple):
     rows: dict[str, Specimen]
     unit_inferred: bool
     others: list[tuple[str, Values]]
-    parameters: dict[str, Cells]
+    parameters: dict[str, list[Cell]]
     supplied_neck: float | None
 
 
@@ -94,25 +88,62 @@ def read_sizes(
         )
     of_sizes = {name: heading for name, heading in own.items() if name in COLUMNS}
     with located(table if isinstance(table, str | os.PathLike) else "the table of sizes"):
-        sheet, numeric = table_of_sizes(table, of_sizes, worksheet)
-        columns = size_columns(sheet, of_sizes)
-        if missing := missing_parts([*columns, *(["neck_radius"] if neck_radius else [])]):
-            raise lacking(missing[0], sheet, columns)
+        sheets, numeric = tables_of_sizes(table, of_sizes, worksheet)
         further = {name: heading for name, heading in own.items() if name not in COLUMNS}
-        supplied = None if columns.keys() & set(NECK) else neck_radius
-        _tell_of_headings(sheet.header, {name: columns[name] for name in columns.keys() - own.keys()})
-        return _sizes_in(sheet, columns, further, unit, numeric, supplied)
+        tables, notes = {}, []
+        for label, sheet in sheets.items():
+            with located(label) if len(sheets) > 1 else nullcontext():
+                columns = size_columns(sheet, of_sizes)
+                if missing := missing_parts([*columns, *(["neck_radius"] if neck_radius else [])]):
+                    raise lacking(missing[0], sheet, columns)
+                supplied = None if columns.keys() & set(NECK) else neck_radius
+                unasked = {name: columns[name] for name in columns.keys() - own.keys()}
+                notes.append(_about_headings(sheet.header, unasked))
+                tables[label] = _sizes_in(sheet, columns, further, unit, numeric, supplied)
+    for note in filter(None, dict.fromkeys(notes)):
+        Messages().write(f"note: in the table of sizes, {note}\n")
+    return _stacked(tables) if len(tables) > 1 else next(iter(tables.values()))
 
 
-def _tell_of_headings(header: Sequence[str], columns: Mapping[str, Column]) -> None:
-    """Of those that are another program's."""
+def _stacked(tables: Mapping[str, Sizes]) -> Sizes:
+    """One for each image, one below the other. Each row's name and its `SOURCE` say which it is from."""
+    rows = {
+        storable(f"{name} ({label})"): specimen
+        for label, table in tables.items()
+        for name, specimen in table.rows.items()
+    }
+    by_heading = [dict(table.others) for table in tables.values()]
+    counts = [len(table.rows) for table in tables.values()]
+    others: list[tuple[str, Values]] = [(SOURCE, np.repeat([storable(label) for label in tables], counts))]
+    for heading in dict.fromkeys(heading for columns in by_heading for heading in columns):
+        parts = [
+            columns.get(heading, np.full(count, ""))
+            for columns, count in zip(by_heading, counts, strict=True)
+        ]
+        others.append((heading, np.concatenate(parts)))
+    first = next(iter(tables.values()))
+    return Sizes(
+        rows,
+        any(table.unit_inferred for table in tables.values()),
+        others,
+        {
+            name: [cell for table in tables.values() for cell in table.parameters[name]]
+            for name in first.parameters
+        },
+        next((table.supplied_neck for table in tables.values() if table.supplied_neck), None),
+    )
+
+
+def _about_headings(header: Sequence[str], columns: Mapping[str, Column]) -> str:
+    """A note on those that are another program's."""
     others = [
         f"{name} is {escaped(tidy(header[columns[name].place]))}"
         for name in COLUMNS[1:]
         if name in columns and not places_of([header[columns[name].place]], [name], {})
     ]
-    if others:
-        Messages().write(f"note: in the table of sizes, {'; '.join(others)}\n")
+    if "length" in columns and ends_at_the_centre(header, columns["length"]):
+        others.append("the length ends at the centre of the head, as RESPAN's does")
+    return "; ".join(others)
 
 
 def _sizes_in(
@@ -135,16 +166,33 @@ def _sizes_in(
     if not numeric:
         sheet = _without_continued_lists(sheet, names, columns)
     summaries = summary_rows([row for _, row in sheet.rows], names.place if names else None)
+    used = {column.place for column in (*columns.values(), names) if column}
+    to_centre, spare = (
+        ends_at_the_centre(sheet.header, columns["length"]),
+        further_columns(sheet.header, columns),
+    )
     cells = {
         name: ["" if i in summaries else tidy(row[column.place]) for i, (_, row) in enumerate(sheet.rows)]
         for name, column in columns.items()
     }
     lines = [line for line, _ in sheet.rows]
     decimal = decimal_mark((zip(lines, texts, strict=True) for texts in cells.values()), sheet.delimiter)
-    units = {name: _unit_of(name, column, cells[name], decimal, unit) for name, column in columns.items()}
+    units = {
+        name: unit_of_column(name, column, cells[name], decimal, unit) for name, column in columns.items()
+    }
     is_inferred = unit is None and any(
         own_unit and not columns[name].unit for name, own_unit in units.items()
     )
+
+    may_be_zero = {name for name, column in spare.values() if columns.get(name) == column}
+
+    def spare_size(heading: str, row: Sequence[str]) -> float | None:
+        """The program that wrote those columns has one unit for all, and 0 where it finds nothing."""
+        name, column = spare[heading]
+        with suppress(InputError):
+            stated = unit_of_column(name, column, (), decimal, unit) or units["length"]
+            return size_in(name, tidy(row[column.place]), decimal, stated) or None
+        return None
 
     labels = [
         (storable(row[names.place].strip()) if names else "") or f"row {line}" for line, row in sheet.rows
@@ -156,12 +204,18 @@ def _sizes_in(
                 raise InputError("it has more values than the header has names")
             if i in summaries:
                 raise InputError(f"it sums up the others ({summaries[i]}), and is no spine")
-            sizes = {name: _size(name, cells[name][i], decimal, units[name]) for name in columns}
-            rows[label] = Specimen(_profile(label, sizes, is_inferred, neck_radius), unit=_stated(units))
+            sizes = {
+                name: None
+                if name in may_be_zero and is_zero(cells[name][i], decimal)
+                else size_in(name, cells[name][i], decimal, units[name])
+                for name in columns
+            }
+            sizes, is_stub = with_gaps_filled(sizes, {heading: spare_size(heading, row) for heading in spare})
+            profile = _profile(label, sizes, is_inferred, neck_radius, is_stub, to_centre)
+            rows[label] = Specimen(profile, unit=stated_units(units))
         except InputError as error:
             rows[label] = Specimen(None, storable(f"row {line}: {error}"))
 
-    used = {column.place for column in (*columns.values(), names) if column}
     others = []
     for place, heading in enumerate([sheet.header[0].removeprefix("# "), *sheet.header[1:]]):
         texts = [storable(row[place]) for _, row in sheet.rows]
@@ -177,9 +231,8 @@ def _sizes_in(
             and (cell := tidy(first_row[0][1][place]).strip("()[]- ")).lower() not in MISSING
         ):
             own_unit = cell  # It is from the row of units.
-        parameters[name] = Cells(
-            texts, own_unit, decimal_mark([zip(lines, texts, strict=True)], sheet.delimiter)
-        )
+        own_decimal = decimal_mark([zip(lines, texts, strict=True)], sheet.delimiter)
+        parameters[name] = [Cell(text, own_unit, own_decimal) for text in texts]
     return Sizes(rows, is_inferred, others, parameters, neck_radius)
 
 
@@ -202,72 +255,13 @@ def _without_continued_lists(
     )
 
 
-def _unit_of(
-    name: str, column: Column, cells: Sequence[str], decimal: str, given: Unit | None
-) -> Unit | None:
-    """None if no number in the column needs one. That of a volume is the side of its cube."""
-    kind, pattern = ("volume", VOLUME_UNIT) if name == "head_volume" else ("length", LENGTH_UNIT)
-    if re.fullmatch(pattern, column.unit, re.I):
-        scale = _side_in(name, column.unit, f"the column {name}")
-        return Unit(column.unit, (scale, scale, scale))
-    if column.unit and given is None:
-        raise InputError(
-            f"the column {name} is in {column.unit!r}, which is no unit of {kind}; give its size with --unit"
-        )
-    numbers = (number_in(cell, decimal) for cell in cells)
-    bare = [number[0] for number in numbers if number and not number[1] and number[0] > 0]
-    if given or not bare:
-        return given
-    unit = inferred_unit(_as_length(name, statistics.median(bare)), *_POSSIBLE[name])
-    if unit is None:
-        raise InputError(
-            f"the median {name} is {statistics.median(bare):.3g}, which is not that of a spine in µm, nm or "
-            "m; give the unit in the header, with --unit, or unit= in Python"
-        )
-    return unit
-
-
-def _as_length(name: str, number: float) -> float:
-    """A volume stands for the radius of its sphere."""
-    return (3 * number / (4 * np.pi)) ** (1 / 3) if name == "head_volume" else number
-
-
-def _side_in(name: str, unit: str, said: str) -> float:
-    """In nm: the unit, or for a volume the side of its cube."""
-    if name != "head_volume":
-        return nanometres_in(unit, said)
-    if not re.fullmatch(VOLUME_UNIT, unit, re.I):
-        raise InputError(f"{said}: {unit} is no unit of volume; use one such as um^3")
-    side = re.sub(r"(?i)^cubic[ _]|(\^|\*\*)?[3³]$", "", unit)
-    return {"fl": 1000.0, "al": 100.0}.get(side.lower()) or nanometres_in(side, said)
-
-
-def _stated(units: Mapping[str, Unit | None]) -> str:
-    named = {name: unit.name for name, unit in units.items() if unit}
-    if len(set(named.values())) > 1:
-        return ", ".join(f"{unit} ({name})" for name, unit in named.items())
-    return next(iter(named.values()), "the cells' own units")
-
-
-def _size(name: str, cell: str, decimal: str, unit: Unit | None) -> float | None:
-    """In nm; None for an empty cell. A volume gives the radius of its sphere."""
-    if cell.lower() in MISSING:
-        return None
-    found = number_in(cell, decimal)
-    if found is None:
-        raise InputError(f"{name} = {cell!r} is not a number")
-    number, own_unit = found
-    if number < 0 or (number == 0 and name != "neck_length"):
-        raise InputError(f"{name} = {cell} is not positive")
-    scale = _side_in(name, own_unit, f"{name} = {cell!r}") if own_unit else unit.sides[0] if unit else 0.0
-    size = _as_length(name, number) * scale
-    if size > _ABSURD or (size < 1 / _ABSURD and name != "neck_length"):
-        raise InputError(f"{name} = {size:g} nm is no size of a spine")
-    return float(f"{size:.14g}")
-
-
 def _profile(
-    name: str, sizes: Mapping[str, float | None], is_inferred: bool, neck_radius: float | None
+    name: str,
+    sizes: Mapping[str, float | None],
+    is_inferred: bool,
+    neck_radius: float | None,
+    is_stub: bool,
+    to_centre: bool,
 ) -> Profile:
     neck, head = neck_radius or _radius("neck", sizes), sizes.get("head_volume") or _radius("head", sizes)
     found = {"length": sizes["length"], "neck": neck, "head": head}
@@ -280,11 +274,19 @@ def _profile(
             low / leeway <= known[part] <= high * leeway for part, (low, high) in _USUAL.items()
         ),
         "no_neck": known["neck"] > known["head"],
+        "stub": is_stub,
         "assumed_neck": neck_radius is not None,
     }
-    z, radius = neck_and_head(known["length"], known["neck"], known["head"], sizes.get("neck_length"))
+    z, radius, centre = neck_and_head(
+        known["length"], known["neck"], known["head"], sizes.get("neck_length"), to_centre
+    )
     return Profile(
-        z, radius, name, from_mesh=True, doubts=[doubt for doubt, holds in doubts.items() if holds]
+        z,
+        radius,
+        name,
+        from_mesh=True,
+        head=centre,
+        doubts=[doubt for doubt, holds in doubts.items() if holds],
     )
 
 

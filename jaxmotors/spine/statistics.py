@@ -25,7 +25,7 @@ _ID = ("name", "id", "spine_id", "spine", "spine_name", "object_id", "label")
 _UNIT = ("unit", "units")
 HEADINGS = (*_VARIABLE, "value", *_UNIT, *_ID)
 _OF_THE_STATISTIC = ("collection",)
-_SOURCE = "source"
+SOURCE = "source"
 
 
 class Entry(NamedTuple):
@@ -72,14 +72,17 @@ def entries_in(sheet: Spreadsheet, label: str = "", own_name: str | None = None)
         for place, heading in enumerate(header)
         if place not in used and heading and key_of(heading) not in _OF_THE_STATISTIC
     ]
-    source = {_SOURCE: _without(label, [title, *statistics.values()])} if label and not variable else {}
+    source = {SOURCE: _without(label, [title, *statistics.values()])} if label else {}
+    if label and variable:  # A file of many statistics is one image's, and one of a single statistic is not.
+        named = list({tidy(row[variable.place]) for _, row in sheet.rows})
+        source = {SOURCE: label if len(named) > 2 else _without(label, named)}
     for line, row in sheet.rows:
         if name := row[identity.place].strip():  # A sum over all objects has none.
             about = {header[place]: row[place].strip() for place in others} | source
             own_unit = tidy(row[unit.place]) if unit else value.unit if value and variable else ""
             for place, heading in statistics.items():
-                named = tidy(row[variable.place]) if variable and value else heading
-                yield Entry(line, name, named, row[place].strip(), own_unit, about)
+                statistic = tidy(row[variable.place]) if variable and value else heading
+                yield Entry(line, name, statistic, row[place].strip(), own_unit, about)
 
 
 def widened(
@@ -117,10 +120,11 @@ def widened(
 
 def _telling_apart(entries: Sequence[Entry]) -> list[str]:
     """The headings that tell two spines of one ID apart, as those of two images or two times."""
-    firsts: dict[tuple[str, str], Entry] = {}
-    differing: dict[str, None] = {}
+    sources = {(entry.identity, entry.variable, entry.about.get(SOURCE)) for entry in entries}
+    firsts: dict[tuple[str, str, str | None], Entry] = {}
+    differing: dict[str, None] = {SOURCE: None} if len(sources) > len({key[:2] for key in sources}) else {}
     for entry in entries:
-        first = firsts.setdefault((entry.identity, entry.variable), entry)
+        first = firsts.setdefault((entry.identity, entry.variable, entry.about.get(SOURCE)), entry)
         differing |= {name: None for name, cell in entry.about.items() if cell != first.about.get(name, "")}
     # One that differs between the statistics of a spine, such as a row's number, is no part of its name.
     count = len({entry.variable for entry in entries})

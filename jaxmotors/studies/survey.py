@@ -326,9 +326,7 @@ def _own_values(table: Sizes) -> list[dict[str, object]]:
     for i, (label, specimen) in enumerate(table.rows.items()):
         try:
             each = table.parameters.items()
-            rows.append(
-                {name: value_in(name, texts[i], unit, decimal) for name, (texts, unit, decimal) in each}
-            )
+            rows.append({name: value_in(name, *cells[i]) for name, cells in each})
         except InputError as error:
             rows.append({})
             table.rows[label] = Specimen(None, specimen.reason or storable(str(error)))

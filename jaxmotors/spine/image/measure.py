@@ -25,7 +25,7 @@ _FEWEST_ACROSS = 2
 
 def measure_piece(piece: Piece, base: object = None, tip: object = None) -> Measured:
     """`base` and `tip` are x, y and z in voxels."""
-    sides = np.array(piece.unit.sides)[:: 1 if piece.is_reversed else -1]
+    sides = np.array(piece.unit.sides)[piece.order]
     _check_size(piece, sides)
     spine = piece.runs.painted(piece.box, piece.every)
     dendrite = piece.dendrite.painted(piece.box, piece.every) if piece.dendrite else np.zeros_like(spine)
@@ -48,7 +48,7 @@ def measure_piece(piece: Piece, base: object = None, tip: object = None) -> Meas
 
 
 def _measured(piece: Piece, found: VoxelSurface, dendrite: Flags, base: object, tip: object) -> Measured:
-    to_xyz, sides = slice(None, None, 1 if piece.is_reversed else -1), np.array(piece.unit.sides)
+    to_xyz, sides = np.argsort(piece.order), np.array(piece.unit.sides)
 
     def in_nm(voxels: Floats) -> Floats:
         return (piece.box[0] + piece.every * voxels)[..., to_xyz] * sides
@@ -67,7 +67,7 @@ def _measured(piece: Piece, found: VoxelSurface, dendrite: Flags, base: object, 
         shaft = (
             in_nm(np.argwhere(dendrite) * 1.0)
             if piece.nearest is None
-            else piece.nearest[None, to_xyz] * sides
+            else piece.nearest[None][:, to_xyz] * sides
         )
         start = _facing(surface, shaft - surface.origin)
     else:
@@ -81,6 +81,7 @@ def _measured(piece: Piece, found: VoxelSurface, dendrite: Flags, base: object, 
         guessed_base=result.base_from in ("guess", "cap") and not is_detached,
         detached=is_detached,
         cut_by_edge=piece.is_at_the_edge,
+        lost_slice=piece.has_lost_a_slice,
         unresolved=found.is_bridged or _is_unresolved(result, sides),
         dropped_piece=found.dropped > 0.05,
         inner_shell=found.inner > 0.01,
@@ -97,7 +98,8 @@ def _check_size(piece: Piece, sides: Floats) -> None:
     ):
         raise InputError(
             f"is {extent / 1000:.3g} µm long and holds {volume / 1e9:.3g} µm³, which is too large for a "
-            "spine; name it with --dendrite, leave it out with --spines, or check the size of the voxels"
+            "spine; name it with --dendrite, leave it out with --spines, or if the voxels are not "
+            f"{piece.unit.name}, give their size with --unit"
         )
 
 

@@ -1,5 +1,6 @@
 """The spines of a label image: the connected pieces of its labels."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,8 +12,9 @@ from jaxmotors.console import Messages
 from jaxmotors.errors import InputError, warn
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.quantities import as_list
+from jaxmotors.spine.image.lost_slices import cut_by_lost_slices
 from jaxmotors.spine.image.runs import Runs, pieces_among, runs_of
-from jaxmotors.spine.image.stacks import Sides, Stack
+from jaxmotors.spine.image.stacks import COARSEST, FINEST, Sides, Stack
 from jaxmotors.spine.lengths import Unit
 from jaxmotors.units import plain_text
 
@@ -21,7 +23,8 @@ MARGIN = 6
 """The voxels of the dendrite that are kept around a spine."""
 _SPECK = 5e5
 """In nm³, as a ball of 50 nm in radius."""
-_FINEST = 10.0
+_ALL_LABELLED = 0.95
+_THINNED_TO = 10.0
 """In nm. Of finer voxels, only one in a few is kept."""
 _FARTHEST_DENDRITE = 5000.0
 
@@ -30,6 +33,7 @@ class Piece(NamedTuple):
     """One spine's voxels. Its arrays of three are in the image's order of storage.
 
     Attributes:
+        order: it takes x, y and z to that order.
         dendrite: the runs nearby, or None if no dendrite was named.
         box, every: what holds them both, and one in how many of its voxels is kept.
         nearest: the dendrite's voxel that is nearest to the spine's middle, if none is nearby.
@@ -37,13 +41,14 @@ class Piece(NamedTuple):
 
     name: str
     unit: Unit
-    is_reversed: bool
+    order: list[int]
     runs: Runs
     dendrite: Runs | None
     box: Integers
     every: Integers
     is_at_the_edge: bool
     nearest: Floats | None
+    has_lost_a_slice: bool
 
 
 def checked_labels(name: str, value: object) -> list[int] | None:
@@ -71,16 +76,23 @@ def pieces_in(
         raise InputError(f"label {min(both)} is named as the dendrite and as a spine; keep one")
     voxel = _voxel(stack.sides, unit)
     runs, labels = runs_of(stack, spines and [*spines, *(dendrite or ())])
+    if not spines and (background := _background(runs, stack.shape, dendrite or ())):
+        Messages().write(f"note: label {background} fills the image, and is taken to be its background\n")
+        runs, labels = (
+            runs.taken(runs.label != background),
+            [label for label in labels if label != background],
+        )
     _check_labels(labels, dendrite, spines)
     is_shaft = np.isin(runs.label, dendrite or ())
     shaft, runs = runs.taken(is_shaft) if dendrite else None, runs.taken(~is_shaft)
     if spines:
         runs = runs._replace(label=np.zeros_like(runs.label))
-    sides = np.array(voxel.sides[:: 1 if stack.is_reversed else -1])
-    every = np.maximum(_FINEST / sides, 1).astype(int)
+    sides = np.array(voxel.sides)[stack.order]
+    every = np.maximum(_THINNED_TO / sides, 1).astype(int)
     name = f"{path.stem.removesuffix('.ome')} " if path else ""
     found, numbers = [], dict[str, int]()
-    for own in _sizeable(runs, stack.shape, float(sides.prod())):
+    pieces = _sizeable(runs, stack.shape, voxel)
+    for own, is_cut in zip(pieces, cut_by_lost_slices(pieces, stack.axes.index("Z")).tolist(), strict=True):
         label = "+".join(map(str, spines or own.label[:1].tolist()))
         numbers[label] = numbers.get(label, 0) + 1
         box = own.box + np.outer([-1, 1], MARGIN * every)
@@ -89,13 +101,14 @@ def pieces_in(
             Piece(
                 name=f"{name}label {label} piece {numbers[label]}",
                 unit=voxel,
-                is_reversed=stack.is_reversed,
+                order=stack.order,
                 runs=own,
                 dendrite=nearby,
                 box=box,
                 every=every,
                 is_at_the_edge=bool((own.box == [(0, 0, 0), stack.shape]).any()),
                 nearest=_nearest(shaft, own.box, sides) if shaft and nearby and not len(nearby.row) else None,
+                has_lost_a_slice=is_cut,
             )
         )
     return found
@@ -114,7 +127,24 @@ def _voxel(own: Sides | None, given: Unit | None) -> Unit:
             "does not give the size of its voxels, which is never guessed; give it in the order x, y, z, as "
             "in --unit 25nm,25nm,100nm, or unit= in Python"
         )
+    if not FINEST <= min(own) <= max(own) <= COARSEST:
+        size = " × ".join(f"{side / 1000:g}" for side in own)
+        raise InputError(
+            f"says that its voxels are {size} µm, in which no spine could be seen; a TIFF's resolution is "
+            "in pixels to a unit, and not the reverse; give the size as in --unit 25nm,25nm,100nm, or "
+            "unit= in Python"
+        )
     return Unit(_text(own), own)
+
+
+def _background(runs: Runs, shape: tuple[int, ...], dendrite: Sequence[int]) -> int | None:
+    """Segmenters such as ilastik label every voxel. The background is then the commonest label."""
+    labels, which = np.unique(runs.label, return_inverse=True)
+    voxels = np.bincount(which, runs.stop - runs.first)
+    if len(labels) < 2 or voxels.sum() < _ALL_LABELLED * math.prod(shape):
+        return None
+    commonest = int(labels[np.where(np.isin(labels, dendrite), 0, voxels).argmax()])
+    return None if commonest in dendrite else commonest
 
 
 def _text(sides: Sides) -> str:
@@ -139,13 +169,13 @@ def _check_labels(
         raise InputError("has no label but the dendrite's; give the spines labels of their own")
 
 
-def _sizeable(runs: Runs, shape: tuple[int, ...], voxel_volume: float) -> list[Runs]:
+def _sizeable(runs: Runs, shape: tuple[int, ...], voxel: Unit) -> list[Runs]:
     _, firsts, piece = np.unique(pieces_among(runs, shape), return_index=True, return_inverse=True)
-    kept = np.flatnonzero(np.bincount(piece, runs.stop - runs.first) * voxel_volume >= _SPECK)
+    kept = np.flatnonzero(np.bincount(piece, runs.stop - runs.first) * math.prod(voxel.sides) >= _SPECK)
     if not 0 < len(kept) <= MAX_PIECES:
         raise InputError(
             f"has {len(kept):,} pieces of over {_SPECK / 1e9:g} µm³, and 1 to {MAX_PIECES:,} can be "
-            "measured; check the size of its voxels, and that it is a label image"
+            f"measured; check the size of its voxels, {voxel.name}, and that it is a label image"
         )
     if specks := len(firsts) - len(kept):
         Messages().write(f"note: the image's specks of under {_SPECK / 1e9:g} µm³ are left out: {specks:,}\n")

@@ -22,21 +22,30 @@ if TYPE_CHECKING:
 MAX_VOXELS, MAX_IN_A_PLANE = 10**10, 10**8
 Voxels: TypeAlias = NDArray[np.generic]
 Sides: TypeAlias = tuple[float, float, float]
+FINEST, COARSEST = 0.1, 5000.0
+"""In nm: the voxels in which a spine could have been imaged."""
 _MOST_CHANNELS = 4
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 
 
 class Stack(NamedTuple):
     """`planes` yields its 2D arrays in turn.
 
     Attributes:
-        shape: in the order of storage, which is z, y, x unless it `is_reversed`.
+        shape: in the order of storage.
+        axes: the names of those three axes, such as ZYX.
         sides: the voxel's along x, y and z, in nm, if the file gives all three.
     """
 
     shape: tuple[int, ...]
     planes: Callable[[], Iterator[Voxels]]
     sides: Sides | None = None
-    is_reversed: bool = False
+    axes: str = "ZYX"
+
+    @property
+    def order(self) -> list[int]:
+        """It takes x, y and z to the order of storage."""
+        return ["XYZ".index(axis) for axis in self.axes]
 
 
 def check_libraries() -> None:
@@ -70,7 +79,7 @@ def npy_stack(path: Path) -> Iterator[Stack]:
 
         if path.stat().st_size < file.tell() + math.prod(shape) * dtype.itemsize:
             raise InputError("has been cut short; copy or save it again")
-        yield Stack(shape, planes, None, is_reversed)
+        yield Stack(shape, planes, None, "XYZ" if is_reversed else "ZYX")
 
 
 @contextlib.contextmanager
@@ -84,8 +93,8 @@ def tiff_stack(path: Path) -> Iterator[Stack]:
         is_by_page = len(file.series) > 1 and all(each.shape == first.shape for each in file.series)
         if is_by_page and len(first.shape) == 2:
             sizes = {"Z": len(file.series)} | sizes
-        elif sum(each.shape == series.shape for each in file.series) > 1:
-            raise InputError(f"holds {len(file.series)} separate images; save one of them alone")
+        else:
+            _check_is_one_image(file)
         if complaints:
             raise InputError(f"is damaged or has been cut short ({complaints[0]}); copy or save it again")
         shape = _checked(_spatial(sizes), series.dtype)
@@ -102,7 +111,31 @@ def tiff_stack(path: Path) -> Iterator[Stack]:
                     raise InputError("lacks some of its planes, which may be in other files; save it as one")
                 yield from page.asarray().reshape(-1, *shape[1:])
 
-        yield Stack(shape, planes, sides)
+        # Whichever axis is not x or y holds the slices, even if it is stored as the samples of one page.
+        axes = "".join(axis if axis in "XY" else "Z" for axis in sizes)
+        yield Stack(shape, planes, sides, axes if sorted(axes) == list("XYZ") else "ZYX")
+
+
+def _check_is_one_image(file: "TiffFile") -> None:
+    """A preview is no second image. Another block of slices could be one, or could continue the first."""
+    first = file.series[0]
+    images = [first] + [
+        series
+        for series in file.series[1:]
+        if not series.keyframe.is_reduced
+        and (len(series.pages) > 1 or series.keyframe.shape == first.keyframe.shape)
+    ]
+    if len(images) > 1:
+        shapes = " and ".join(" × ".join(map(str, series.shape)) for series in images[:3])
+        raise InputError(
+            f"holds {len(images)} separate images ({shapes}); save one of them alone, or if they are parts "
+            "of one stack, save that in one piece"
+        )
+    known = sum(len(level.pages) for series in file.series for level in series.levels)
+    if any(page.shape == first.keyframe.shape for page in file.pages[known:]) and not first.is_truncated:
+        raise InputError(
+            f"has {len(file.pages)} pages, but describes only {known}; save the stack again in one piece"
+        )
 
 
 def _spatial(sizes: Mapping[str, int]) -> tuple[int, ...]:
@@ -170,9 +203,16 @@ def _imagej_lengths(about: Mapping[str, str], page: "TiffPage") -> list[tuple[st
     sizes = x_units / x_pixels, y_units / y_pixels, about["spacing"]
     if sizes[:2] == (1, 1) and float(sizes[2]) != 1 and about["unit"] != "nm":
         raise ValueError("1 is what a writer puts where it was given no resolution")
-    return [
-        (str(size), about.get(f"{axis}unit", about["unit"])) for size, axis in zip(sizes, "xyz", strict=True)
-    ]
+    units = [about.get(f"{axis}unit", about["unit"]) for axis in "xyz"]
+    # The resolution may be in the TIFF's own unit. That is often a writer's default, so it must be credible.
+    if tagged := _RESOLUTION_UNITS.get(page.resolutionunit):
+        is_credible = [
+            FINEST <= sizes[0] * nanometres_in(_unescaped(unit), "") <= COARSEST
+            for unit in (tagged, units[0])
+        ]
+        if is_credible[0] and not (tagged == "inch" and is_credible[1]):
+            units[:2] = tagged, tagged
+    return [(str(size), unit) for size, unit in zip(sizes, units, strict=True)]
 
 
 def _unescaped(unit: str) -> str:

@@ -101,7 +101,16 @@ def _extended(surface: Surface, curve: Floats, base: Base, tip: Floats | None, s
     fading = np.maximum(1 - line.z / np.clip(2 * np.linalg.norm(offset), line.z[1], line.z[-1] / 2), 0)
     shifts = offset - (line.tangents @ offset)[:, None] * line.tangents
     shifts[0] = offset
-    return line._replace(points=line.points + fading[:, None] * shifts)
+    points = line.points + fading[:, None] * shifts
+    if np.linalg.norm(points[-1] - points[0]) <= line.z[-1]:
+        return line._replace(points=points)
+    # The move is so great that distances along the unmoved line would fall short of the straight way.
+    arc = arc_of(points)
+    z = np.linspace(0, arc[-1], stations)
+    points, tangents = (
+        np.column_stack([np.interp(z, arc, axis) for axis in values.T]) for values in (points, line.tangents)
+    )
+    return Line(z, points, _unit(tangents))
 
 
 def _ahead(surface: Surface, curve: Floats, tip: Floats | None) -> float:

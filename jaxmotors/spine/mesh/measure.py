@@ -92,7 +92,7 @@ def measured(surface: Surface, base: Base, tip: Floats | None, name: str, unit: 
         name,
         from_mesh=True,
         largest_ball=channel.largest_ball,
-        fork=line.fork,
+        fork=_rounded(np.array([line.fork]))[0],
     )
     ratio = float(np.trapezoid(np.pi * channel.sections**2, line.z) / surface.volume)
     return Measured(

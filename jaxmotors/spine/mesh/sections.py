@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.spine.mesh.surface import Surface
 
+_ASLANT = np.exp(0.5j)
 _GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 7)] * 2), -1).reshape(-1, 2)
 
 
@@ -71,7 +72,9 @@ def _depths(
     to_start, side = starts - points[:, None], ends - starts
     share = np.clip(-(to_start * side.conj()).real / np.maximum(np.abs(side) ** 2, 1e-300), 0, 1)
     distance = np.abs(to_start + share * side).min(1)
-    # A ray from a point inside crosses the loop an odd number of times.
+    # A ray from a point inside crosses the loop an odd number of times. It is cast aslant, since one along an
+    # axis would pass between two sides that meet at a corner of a regular mesh.
+    to_start, side = to_start * _ASLANT, side * _ASLANT
     straddles = (to_start.imag > 0) != ((to_start + side).imag > 0)
     crosses = straddles & (((to_start.conj() * side).imag > 0) == (side.imag > 0))
     return np.where(crosses.sum(1) % 2 == 1, distance, -distance)
