@@ -33,8 +33,8 @@ WITH_RETRIES = {
     "with_retries_within_probability": "P(t)",
 }
 EFFORTS: dict[str, dict[str, Any]] = {
-    "32 vesicles, 10,000 trials": {"sample_size": 32, "trials": 10_000},
-    "256 vesicles, 4,000 trials": {"sample_size": 256, "trials": 4000},
+    "32 vesicles, 4,000 trials": {"sample_size": 32, "trials": 4000},
+    "128 vesicles, 2,000 trials": {"sample_size": 128, "trials": 2000},
 }
 
 

@@ -1,4 +1,4 @@
-"""Closed forms for vesicles with no motors, which diffuse against a load. They share nothing with the package."""
+"""Closed forms for vesicles with no motors, which diffuse against a load."""
 
 from collections.abc import Callable
 from typing import NamedTuple

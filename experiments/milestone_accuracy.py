@@ -14,7 +14,11 @@ BIAS = {
     "10 motors of p1 = 40 pN, L = 100": (DEFAULT.replace(motors=10, force_scale=40), 100, 0.005),
     "drag 0.05, L = 200": (DEFAULT.replace(drag=0.05), 200, 0.007),
     "97 motors against 100, L = 200": (DEFAULT.replace({"up.motors": 97}), 200, 0.01),
-    "a mushroom, L = 300": (DEFAULT.replace(vesicle_radius=100, profile=SHAPES["mushroom"]), 300, 0.015),
+    "a mushroom, L = 300": (
+        DEFAULT.replace(vesicle_radius=100, profile=SHAPES["mushroom"], drag_law="lubrication"),
+        300,
+        0.015,
+    ),
 }
 
 

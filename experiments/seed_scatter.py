@@ -22,7 +22,9 @@ Measured = list[tuple[float, float]]
 
 DEFAULT = jm.Parameters()
 WARM = DEFAULT.replace(temperature=310)
-WAIST = DEFAULT.replace(vesicle_radius=100, profile=jm.Profile([0, 80, 120, 200], [140, 114, 114, 150]))
+WAIST = DEFAULT.replace(
+    vesicle_radius=100, profile=jm.Profile([0, 80, 120, 200], [140, 114, 114, 150]), drag_law="lubrication"
+)
 
 
 def milestoning(params: jm.Parameters, length: float, start: float, error: float, seed: int) -> Measured:

@@ -18,7 +18,7 @@ def run(report: Report) -> None:
     with report.figure("spine_shapes", 2) as axes:
         (wall, drag), (everyone, arrivals) = axes
         for (name, profile), line in zip(SHAPES.items(), ("-", "--", "-."), strict=True):
-            params = jm.Parameters(vesicle_radius=VESICLE_RADIUS, profile=profile)
+            params = jm.Parameters(vesicle_radius=VESICLE_RADIUS, profile=profile, drag_law="lubrication")
             result = jm.translocate(params, length=LENGTH, trials=report.size(30_000, 32), seed=SEED)
             wall.plot(z, profile.radius_at(z), line, label=name)
             drag.plot(z, drags := jm.theory.drag_at(params, z), line)

@@ -16,7 +16,11 @@ CASES = {
     "10 motors": (published.scaled(10), 50, 0),
     "drag 3.0, near the end of bistability": (DEFAULT.replace(drag=3.0), 10, 0),
     **{
-        f"{name} spine": (jm.Parameters(vesicle_radius=VESICLE_RADIUS, profile=SHAPES[name]), LENGTH, 0)
+        f"{name} spine": (
+            jm.Parameters(vesicle_radius=VESICLE_RADIUS, profile=SHAPES[name], drag_law="lubrication"),
+            LENGTH,
+            0,
+        )
         for name in ("stubby", "mushroom")
     },
 }

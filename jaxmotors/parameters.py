@@ -89,7 +89,7 @@ class Parameters(Generic[OwnTeam]):
         None, LENGTH, "the length of the widening; by default the vesicle's radius"
     )
     profile: Profile | None = field(default=None, metadata={"static": True})
-    drag_law: str = choice(DRAG_LAWS, "the drag in a channel, for any gap or for a narrow one")
+    drag_law: str = choice(DRAG_LAWS, "the drag in a channel, for any gap or for a narrow one", implied=True)
     load: Real = number(0.0, Kind("pN", zero=True, negative=True), "a constant force toward the base")
     temperature: Real = number(
         0.0, Kind("K", zero=True), "of the vesicle's Brownian motion; 0 leaves that out", implied=True
@@ -115,7 +115,8 @@ class Parameters(Generic[OwnTeam]):
         if self.along is not None:
             vars(self)["along"] = Along.of(self.along)
         family = family_of(self.up)
-        implied: dict[str, float] = {"temperature": family.temperature} if self.temperature is None else {}
+        defaults = {"temperature": family.temperature, "drag_law": DRAG_LAWS[0]}
+        implied = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         values = {name: checked_parameter(name, implied.get(name, getattr(self, name))) for name in _VESICLE}
         vars(self).update(values)
         if given := _geometry_given(self):
@@ -165,7 +166,7 @@ class Parameters(Generic[OwnTeam]):
 
 
 def implied_names(params: Parameters) -> frozenset[str]:
-    """Of the drag, the temperature and the viscosity, those that have a value which nobody gave."""
+    """Of the drag, its law, the viscosity and the temperature, those whose value nobody gave."""
     return vars(params).get("_implied", frozenset())
 
 

@@ -91,16 +91,15 @@ class Declared(NamedTuple):
 
 
 def number(default: float | None, kind: Kind, meaning: str, symbol: str = "", implied: bool = False) -> Any:
-    """An `implied` one is None until its dataclass fills it in, since its default depends on other fields."""
+    """An `implied` one is None until its dataclass fills it in, which so knows that nobody gave it."""
     declared = Declared(default, meaning, symbol, kind)
     return field(default=None if implied else default, metadata={"declared": declared})
 
 
-def choice(words: tuple[str, ...], meaning: str) -> Any:
+def choice(words: tuple[str, ...], meaning: str, implied: bool = False) -> Any:
     """One of `words`, of which the first is the default. It is compiled in."""
-    return field(
-        default=words[0], metadata={"declared": Declared(words[0], meaning, words=words), "static": True}
-    )
+    declared = Declared(words[0], meaning, words=words)
+    return field(default=None if implied else words[0], metadata={"declared": declared, "static": True})
 
 
 def quantity(name: str, value: object, label: str | None = None) -> Real:

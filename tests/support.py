@@ -11,6 +11,7 @@ import pytest
 import jaxmotors as jm
 from jaxmotors.models.registry import in_family_of
 from jaxmotors.plan import Plan
+from jaxmotors.settings.inputs import start_in
 from jaxmotors.trials.direct import DirectTrials
 from jaxmotors.trials.simulation import Simulation
 
@@ -21,7 +22,9 @@ UNEQUAL = jm.Parameters(
     up=jm.Team(12, 20, 110, 4.5, 4.6, 30, 0.30), down=jm.Team(9, 28, 140, 5.5, 5.58, 36, 0.26), drag=0.5
 )
 SPINE = jm.Parameters(
-    vesicle_radius=100, profile=jm.Profile([-100, 0, 80, 120, 200, 300], [140, 140, 114, 114, 150, 150])
+    vesicle_radius=100,
+    profile=jm.Profile([-100, 0, 80, 120, 200, 300], [140, 140, 114, 114, 150, 150]),
+    drag_law="lubrication",
 )
 ABRUPT = jm.Parameters(
     vesicle_radius=50, neck_radius=60, neck_length=10, head_radius=300, flare_length=1, drag_law="wall"
@@ -32,9 +35,8 @@ COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False, **options):
     params = in_family_of(model, params)
-    return DirectTrials(
-        Simulation(Plan(params, length), 1, model, options), np.ravel(length).tolist(), residence=residence
-    )
+    simulation = Simulation(Plan(params, length), 1, model, options)
+    return DirectTrials(simulation, np.ravel(length).tolist(), start_in(params, None), residence=residence)
 
 
 def assert_agrees(estimate, value, se=0.0, slack=0.0, within=0.125, scale=None):

@@ -87,7 +87,9 @@ def test_theory(cli):
     result = printed(cli, "theory --switch-rate 5 --start 50")
     assert [root["stable"] for root in result["steady_velocities"]] == [True, False, True, False, True]
     assert result["telegraph"] == pytest.approx({"probability": 0.33096, "mean_time": 5.1093}, rel=1e-4)
-    geometry = printed(cli, "theory --set vesicle_radius=1um --set neck_radius=1.5um")
+    geometry = printed(
+        cli, "theory --set vesicle_radius=1um --set neck_radius=1.5um --set drag_law=lubrication"
+    )
     assert geometry["drag"] == geometry["parameters"]["drag"] == pytest.approx(0.5317, abs=5e-5)
     assert "telegraph" not in geometry
 

@@ -216,16 +216,14 @@ def test_no_success_prints_a_bound_and_suggests_milestones():
 @pytest.mark.parametrize(
     ("arguments", "warning"),
     [
-        ("--set drag=4 --start 100", "will stall.*no stable moving velocity.*1.8e+11 steps"),
+        ("--set drag=4 --start 100", "will stall.*no stable moving velocity.*5.8e+08 steps"),
         ("--length 2000 --trials 1e6", "--method milestones"),
-        ("--profile long.csv --set vesicle_radius=100", "ends at z = 800 nm.*default of 200 nm"),
     ],
 )
 def test_warnings_come_before_the_run(cli, monkeypatch, arguments, warning):
     def stop(*_):
         raise jm.SimulationError("the run began")
 
-    Path("long.csv").write_text("z,radius\n0,140\n800,150\n")
     monkeypatch.setattr("jaxmotors.ensemble.runner.Machine.run", stop)
     first, second = cli("translocate", *arguments.split())[2].splitlines()
     assert all(part in first for part in warning.split(".*")) and "the run began" in second

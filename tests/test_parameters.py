@@ -90,3 +90,8 @@ def test_the_constructors_take_every_name():
             build(moters=80)
     with pytest.raises(jm.InputError, match="same parameter"):
         jm.Parameters(drag=1, zeta=2)
+
+
+def test_an_unknown_name_lists_only_the_nearest():
+    with pytest.raises(jm.InputError, match=r"nearest are \S+, \S+, \S+, and `jaxmotors parameters` lists"):
+        jm.Parameters(qwerty=1)

@@ -187,6 +187,8 @@ class Arrivals:
         doubt = self._weights @ np.reshape([own for _, own in found], (-1, len(at)))
         by_vesicle = np.reshape([variants[0] for variants, _ in found], (-1, len(at)))
         slack = self._slack_at(at, by_vesicle)
+        order = np.argsort(at)  # A series may still ripple within its tolerance, but no chance falls.
+        chances[:, order] += np.maximum.accumulate(chances[0, order]) - chances[0, order]
         chances = np.where(chances[0] >= self._total[0], self._total[:, None], chances)
         is_lost = chances[0] < 2 * doubt  # It is then known only to be about that small.
         slack += np.where(is_lost, 3, 1) * doubt

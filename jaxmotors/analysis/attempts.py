@@ -117,7 +117,8 @@ class Counted:
     def of(cls, outcome: Integers, time: Floats, random: bool = True) -> Self:
         delivered, returned = (Times.of(time[outcome == code]) for code in (TRANSLOCATED, RETURNED))
         cut = time[outcome == UNFINISHED]
-        return cls(delivered, returned, len(cut), float(cut.min(initial=math.inf)), random)
+        horizon = float(cut.min(initial=math.inf)) * (1 + 1e-6)  # Its rounding must not cost a deadline.
+        return cls(delivered, returned, len(cut), horizon, random)
 
     @classmethod
     def unknown(cls) -> Self:

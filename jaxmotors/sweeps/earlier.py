@@ -4,7 +4,7 @@ import copy
 from collections.abc import Collection, Mapping, Sequence
 
 from jaxmotors.io.netcdf import Json
-from jaxmotors.parameters import Parameters, implied_names, with_fields
+from jaxmotors.parameters import DRAG_LAWS, Parameters, implied_names, with_fields
 from jaxmotors.results.run import IF_NOT_STORED
 from jaxmotors.settings.config import Setting
 from jaxmotors.settings.inputs import DEFAULT_LENGTH, RADIUS
@@ -48,6 +48,7 @@ def as_stored(identity: Mapping[str, Json], stored: Mapping[str, Json]) -> dict[
     """A study as that release described it. It is the same study whether or not a default is spelled out."""
     study = copy.deepcopy(dict(identity))
     (base, changes), (_, stored_changes) = study["parameters"], stored.get("parameters", ({}, {}))
+    base.setdefault("drag_law", DRAG_LAWS[0])  # Without a channel, today's default is left out.
     for name, value in _PARAMETERS.items():
         if changes.get(name) == value == base.get(name, value) and name not in stored_changes:
             del changes[name]

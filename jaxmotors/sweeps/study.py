@@ -312,7 +312,7 @@ class Study:
     def _defaults(self) -> list[str]:
         """The settings that nobody gave, where that makes a difference beyond their values."""
         given = self.changes | self.axes
-        names = implied_names(self.params) - {"viscosity", *given} if self._has_walkers else ()
+        names = implied_names(self.params) - {"viscosity", "drag_law", *given} if self._has_walkers else ()
         shapes = self.params.shaped or given.keys() & {"profile", "head_radius"}
         return sorted(names) + (["length"] if self.default_length and shapes else [])
 

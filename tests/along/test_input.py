@@ -101,7 +101,10 @@ def test_what_plays_no_part_is_said(tmp_path):
         (lambda _: jm.translocate(WALKING, model="agents"), "belongs to walkers"),
         (lambda _: jm.translocate(WALKING, length=[100, 200]), "each length is a spine of its own"),
         (lambda _: jm.trajectory(WALKING), "fractions of a length"),
-        (lambda _: jm.translocate(jm.Parameters(along={"z": [0], "viscosity": [1]})), "through a channel"),
+        (
+            lambda _: jm.translocate(jm.Parameters(along={"z": [0], "viscosity": [1]})),
+            "through the vesicle's size",
+        ),
     ],
 )
 def test_what_cannot_follow_the_spine_refuses_it(call, cause, no_simulation):

@@ -9,7 +9,7 @@ import jaxmotors as jm
 
 slow = pytest.mark.slow
 FALLING = jm.Parameters(along={"z": [50, 150], "up.attach_rate": [14, 13]})
-MYOSINS = jm.Parameters(up=jm.Walkers("myosin-v"), down=jm.Walkers("myosin-vi"), drag=0.002)
+MYOSINS = jm.Parameters(up=jm.Walkers("myosin-v"), down=jm.Walkers("myosin-vi"), temperature=0)
 # From independent scalar programs, with 60,000 trials each: (value, standard error).
 FALLING_REFERENCE = {"probability": (0.014633, 0.00054), "mean_time": (7.8743, 0.18)}
 FALLING_REFERENCE |= {"median_time": (6.3441, 0.21), "mean_return_time": (1.8214, 0.014)}

@@ -83,6 +83,42 @@ def test_a_folder_of_legs_resumes(tmp_path, no_simulation):
         np.testing.assert_allclose(result[name], jm.load(LATER / "sweep")[name], rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*(other versions|lubrication):jaxmotors.SimulationWarning")
+@pytest.mark.parametrize(
+    ("name", "conditions", "old_flags"),
+    [
+        ("walkers", "temperature = 0 K, drag = 0.4 pN·s/nm, start = 0 nm", {"drag": 0.4, "temperature": 0}),
+        ("neck", "drag_law = lubrication", {"drag_law": "lubrication", "max_time": 3600, "length": 200}),
+        ("population", "drag_law = lubrication, start = the vesicle's radius", {}),
+    ],
+)
+def test_a_folder_of_0_4_0_keeps_the_defaults_of_that_release(
+    name, conditions, old_flags, tmp_path, no_simulation
+):
+    folder = shutil.copytree(FIXTURES.parent / "0.4.0/folders", tmp_path / "folders")
+    stored = jm.load(folder / name)
+    for flags in {}, old_flags:
+        resumed = jm.sweep(folder / f"{name}.toml", out=folder / name, **flags)
+        assert conditions in repr(stored) and conditions in repr(resumed)
+        for column in "probability", "mean_time":
+            np.testing.assert_array_equal(resumed[column], stored[column])
+    with pytest.raises(jm.InputError, match="holds another study"):
+        jm.sweep(folder / f"{name}.toml", jm.Parameters(drag_law="wall"), out=folder / name)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(other versions|lubrication):jaxmotors.SimulationWarning")
+@pytest.mark.parametrize("name", ["neck", "population"])
+def test_and_its_further_trials_are_those_of_the_old_settings(name, tmp_path):
+    folder = shutil.copytree(FIXTURES.parent / "0.4.0/folders", tmp_path / "folders")
+    for shard in (folder / name / "blocks").iterdir():
+        shard.unlink()
+    resumed = jm.sweep(folder / f"{name}.toml", out=folder / name)
+    spelled_out = jm.sweep(folder / f"{name}.toml", drag_law="lubrication", length=200, start="radius")
+    np.testing.assert_array_equal(resumed["mean_time"], spelled_out["mean_time"])
+    assert np.all(resumed["mean_time"] != jm.sweep(folder / f"{name}.toml")["mean_time"])
+
+
 def test_geometry_is_stored():
     assert jm.load(path_of("translocation")).parameters == SPINE
 
@@ -129,8 +165,11 @@ def test_a_failed_save_leaves_the_old_file(name, tmp_path, monkeypatch):
     "path", sorted(FIXTURES.parent.glob("0.[34].0/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_the_results_of_later_releases_open_whole_and_are_drawn(path, tmp_path):
-    result = jm.load(path)
-    assert contains(result.to_dict(), json.loads(path.with_suffix(".json").read_text()))
+    result, printed = jm.load(path), json.loads(path.with_suffix(".json").read_text())
+    if groups := printed.pop("groups", None):  # They are not stored, and their intervals did not cover.
+        kept = "group", "spines", "answered", "passable", "mean_probability", "probability", "neck_radius"
+        assert contains(result.groups, [{name: group[name] for name in kept} for group in groups])
+    assert contains(result.to_dict(), printed)
     result.save(tmp_path / "again.nc")
     xarray.testing.assert_identical(jm.load(tmp_path / "again.nc").to_xarray(), result.to_xarray())
     assert all(ax.has_data() for ax in np.ravel(result.plot()))

@@ -180,7 +180,7 @@ def test_other_refusals():
         with pytest.raises(jm.InputError, match="temperature; use one of agents-euler, agents-thermal"):
             passage(WARM, model=model)
     with pytest.raises(jm.InputError, match="returns at once; give a start inside"):
-        jm.translocate(WARM)
+        jm.translocate(WARM, start=0)
     with pytest.raises(jm.InputError, match="imposed velocity"):
         jm.trajectory(WARM, imposed_velocity=50)
 

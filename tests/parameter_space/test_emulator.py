@@ -18,6 +18,7 @@ from support import DEFAULT, ROOT, SPINE, assert_agrees
 import jaxmotors as jm
 from jaxmotors.analysis.uniform_chain import passage
 from jaxmotors.milestoning.chain import Chain, FirstPassage, Transitions
+from jaxmotors.plot import laid_out
 
 closed_form = jax.jit(passage)
 
@@ -61,6 +62,14 @@ def test_a_stored_emulator_of_a_shape():
 
 
 @pytest.mark.slow
+def test_the_band_of_a_probability_stops_at_1(monkeypatch):
+    emulator = jm.load(ROOT / "tests/fixtures/0.4.0/emulator.nc")
+    nearly_sure = np.array([-0.01, 1.0, 0.1, 0.1])[:, None] * np.ones(60)
+    monkeypatch.setattr(jm.Emulator, "__call__", lambda *_: nearly_sure)
+    band = laid_out(emulator).axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() == 1 > band.min()
+
+
 def test_a_stored_emulator_is_a_pure_function():
     emulator = jm.load(ROOT / "tests/fixtures/0.3.0/emulator.nc")
 

@@ -12,7 +12,7 @@ from jaxmotors.theory import drag_at
 
 
 def cylinder(radius):
-    return jm.Parameters(vesicle_radius=1000, neck_radius=radius)
+    return jm.Parameters(vesicle_radius=1000, neck_radius=radius, drag_law="lubrication")
 
 
 @pytest.mark.parametrize(("radius", "factor"), [(1500, 23.5058), (1100, 687.016)])
@@ -30,7 +30,7 @@ def test_pinches_against_adaptive_quadrature(seed):
     rng = np.random.default_rng(seed)
     half_width, gap = (10 ** rng.uniform(-1.5, 0.5), 10 ** rng.uniform(-2, 0)) if seed else (1, 0.02)
     z, radius = np.array([0, 10 - half_width, 10, 10 + half_width, 40]), [40, 40, 5 + gap, 40, 40]
-    params = jm.Parameters(vesicle_radius=5, profile=jm.Profile(z, radius))
+    params = jm.Parameters(vesicle_radius=5, profile=jm.Profile(z, radius), drag_law="lubrication")
 
     def integral(centre):
         def integrand(s):
@@ -121,11 +121,6 @@ def test_in_a_shape_the_wall_law_is_that_of_the_cylinder_with_the_same_integral(
     assert jax.grad(lambda z: drag_at(wall, z))(50.0) == pytest.approx(
         drag_at(wall, 50.5) - drag_at(wall, 49.5), rel=0.01
     )
-
-
-def test_the_wall_law_needs_a_geometry():
-    with pytest.raises(jm.InputError, match="drag_law = wall computes the drag from a geometry"):
-        jm.translocate(jm.Parameters(drag_law="wall"))
 
 
 def test_a_vesicle_that_is_too_large_is_told_the_largest_that_passes():

@@ -268,3 +268,62 @@ def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "tifffile", None)
     with pytest.raises(jm.InputError, match=r"pip install 'jaxmotors\[images\]'"):
         jm.read_profile("cell.tif")
+
+
+def the_sizes(path, **reading):
+    spine = jm.measure_spine(path, **{"dendrite": 2, "spine_labels": [1, 4], **reading}).to_dict()
+    return [spine[name] for name in SIZES]
+
+
+@pytest.mark.parametrize("axes", ["XYZ", "YXZ", "ZXY", "YXS"])
+def test_a_tiff_s_own_axes_count(axes):
+    labels = mushroom()
+    stored = labels.transpose(["ZYX".index(axis) for axis in axes.replace("S", "Z")])
+    layout = {"planarconfig": "contig"} if "S" in axes else {"metadata": {"axes": axes}}
+    tifffile.imwrite("turned.tif", stored, photometric="minisblack", **layout)
+    np.testing.assert_allclose(the_sizes("turned.tif", unit=SIDES), the_sizes(labels, unit=SIDES), rtol=0.03)
+
+
+@pytest.mark.parametrize(("resolution", "unit"), [(5e5, "centimeter"), (1.27e6, "inch"), (50, "inch")])
+def test_a_resolution_in_the_tiff_s_own_unit(resolution, unit):
+    tags = {"resolution": (resolution, resolution), "resolutionunit": unit, "metadata": IMAGEJ["metadata"]}
+    tifffile.imwrite("a.tif", mushroom(), **tags)
+    assert spines_in("a.tif", Reading(None, 2, "1,4"))[0].piece.unit.sides == SIDES
+
+
+def test_a_resolution_that_is_the_wrong_way_up_is_shown():
+    tifffile.imwrite("a.tif", mushroom(), **IMAGEJ | {"resolution": (0.02, 0.02)})
+    with pytest.raises(jm.InputError, match=r"50 × 50 × 0.04 µm.*--unit"):
+        the_sizes("a.tif")
+
+
+@pytest.mark.parametrize("cut", [25, 42])
+def test_a_second_block_of_slices_is_not_passed_over_but_a_preview_is(cut):
+    labels = mushroom()
+    for name, blocks in (
+        ("blocks.tif", (labels[:cut], labels[cut:])),
+        ("preview.tif", (labels, labels[0, ::4, ::4])),
+    ):
+        with tifffile.TiffWriter(name) as writer:
+            for block in blocks:
+                writer.write(block, photometric="minisblack")
+    with pytest.raises(jm.InputError, match="2 separate images"):
+        the_sizes("blocks.tif", unit=SIDES)
+    assert len(spines_in("preview.tif", Reading(SIDES, 2, "1,4"))) == 1
+
+
+@pytest.mark.parametrize("lost", [slice(21, 22), slice(25, 27)])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_each_part_of_a_spine_that_has_lost_a_slice_has_a_doubt(lost, order):
+    labels = mushroom()
+    labels[lost] = 0
+    np.save("lost.npy", np.asarray(labels, order=order))
+    parts = spines_in("lost.npy", Reading(SIDES, 2, "1,4"))
+    assert len(parts) == 2 and all(part.piece.has_lost_a_slice for part in parts)
+    assert "lost_slice" in parts[0].measure().profile.doubts
+    assert not any(spine.piece.has_lost_a_slice for spine in spines_in(shaft(), Reading(SIDES, 2)))
+
+
+def test_a_labelled_background_is_no_spine():
+    labels = np.array([1, 3, 2, 0, 3], np.uint8)[mushroom()]
+    assert the_sizes(labels, unit=SIDES, spine_labels=None) == the_sizes(mushroom(), unit=SIDES)

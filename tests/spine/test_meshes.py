@@ -211,9 +211,17 @@ def test_the_largest_ball_in_a_flat_neck():
     spine = measured(saved("flat.ply", vertices * np.column_stack([flat, 1 / flat, flat**0]), faces))
     assert (spine.profile.neck_radius, spine.largest_vesicle) == pytest.approx((100, 60), rel=0.04)
     spine.save("flat.nc")
-    for profile in spine.profile, jm.load("flat.nc").profile:
+    spine.save("flat.csv")
+    stored = jm.predict(jm.Parameters(vesicle_radius=30, profile=spine.profile)).parameters.profile
+    for profile in spine.profile, jm.load("flat.nc").profile, jm.read_profile("flat.csv"), stored:
         with pytest.raises(jm.InputError, match="does not fit"):
             jm.translocate(jm.Parameters(vesicle_radius=70, profile=profile, drag_law="wall"))
+
+
+@pytest.mark.parametrize("around", [12, 16, 32])
+def test_a_straight_and_regular_spine_is_as_long_as_from_its_base_to_its_tip(around):
+    spine = measured(saved("straight.ply", *EXAMPLES["stubby"].mesh(48, around)))
+    assert spine["z"][-1] == pytest.approx(550, rel=1e-3) and np.abs(spine["centre_line"][:, :2]).max() < 0.1
 
 
 def test_the_roomy_parts_of_a_neck_must_line_up():
@@ -272,6 +280,9 @@ def test_a_branch_is_warned_of_and_a_tip_chooses_one():
     path = saved("branched.ply", ball.vertices * reach[:, None], ball.faces)
     spine = doubted(path, base=0.9 * arms[0])
     assert "fork" in spine.doubts and spine.to_dict()["tip"][0] > 0.5
+    spine.save("branched.csv")
+    assert jm.read_profile("branched.csv").fork == spine.profile.fork > 0
+    assert jm.read_profile("branched.csv").head_position == spine.profile.head_position
     spine = doubted(path, base=0.9 * arms[0], tip=0.9 * arms[2])
     assert spine.doubts == ["volume_mismatch"] and spine.to_dict()["tip"][0] < -0.5
 
@@ -311,7 +322,7 @@ def test_the_command(cli):
 
 
 @pytest.mark.slow
-def test_a_mesh_is_run_to_its_head_and_a_csv_to_200(cli):
+def test_a_mesh_and_its_csv_are_run_to_the_head(cli):
     saved("spine.ply", *mesh())
     cli("profile", "spine.ply", "--out=spine.csv")
 
@@ -324,7 +335,7 @@ def test_a_mesh_is_run_to_its_head_and_a_csv_to_200(cli):
 
     assert length("--profile=spine.ply") == length("--profile=spine.csv", "--length=head")
     assert length("--profile=spine.ply") == pytest.approx(BENT.head_position, rel=0.02)
-    assert length("--profile=spine.csv") == 200
+    assert length("--profile=spine.csv") == length("--profile=spine.ply")
     status, _, err = cli("translocate", "--profile=spine.ply", "--set=vesicle_radius=120")
     assert status == 2 and float(err.split()[-2]) == pytest.approx(BENT.neck_radius, rel=0.03)
 

@@ -204,3 +204,71 @@ def test_every_table_takes_a_workbook_and_the_same_units():
         for name, sizes in zip(("length", "neck_radius", "head_radius"), SIZES, strict=True)
     }
     assert_sizes(surveyed(pandas.DataFrame(in_cm)))
+
+
+def imaris(path, **by_id):
+    """A "Detailed" export. Each spine is 2 µm long, with a head 0.6 µm wide, unless it says otherwise."""
+    usual = {"Spine Length": 2, "Spine Part Max Diameter Head": 0.6, "Spine Part Mean Diameter Neck": 0.2}
+    rows = [
+        [name, value, "um^3" if "Volume" in name else "um", "Spine", identity[1:]]
+        for identity, statistics in by_id.items()
+        for name, value in (usual | statistics).items()
+    ]
+    return write(path, [["Variable", "Value", "Unit", "Category", "ID"], *rows])
+
+
+@pytest.mark.filterwarnings("ignore:there are doubts")
+def test_imaris_writes_0_where_it_finds_nothing():
+    no_neck = {"Spine Part Mean Diameter Neck": 0, "Spine Neck Mean Diameter": 0}
+    result = surveyed(
+        imaris(
+            "cell.csv",
+            _1={"Spine Neck Mean Diameter": 0.3, "Spine Part Length Neck": 0},
+            _2=no_neck | {"Spine Neck Mean Diameter": 0.3},
+            _3=no_neck | {"Spine Min Diameter": 0.4},
+            _4=no_neck,
+            _5={"Spine Part Max Diameter Head": 0, "Spine Part Volume Head": np.pi / 6 * 0.4**3},
+        )
+    )
+    assert result["neck_radius"].tolist() == [100, 150, 200, 300, 100]
+    np.testing.assert_allclose(result["head_radius"], [300, 300, 300, 300, 200])
+    np.testing.assert_allclose(result["length"], [1700, 1700, 1700, 1700, 1800])
+    assert result["doubts"].tolist() == ["", "", "stub", "stub", ""]
+    plain = pandas.DataFrame({"length": [2, 2], "neck_diameter": [0.2, 0], "head_diameter": 0.6})
+    assert "not positive" in surveyed(plain)["reason"][1]
+
+
+def test_the_neck_of_imaris_begins_where_its_ground_ends():
+    neck, ground = "Spine Part Length Neck", "Spine Part Length Ground"
+    result = surveyed(imaris("cell.csv", _1={neck: 1}, _2={neck: 0.7, ground: 0.3}, _3={neck: 1, ground: 1}))
+    plain = pandas.DataFrame(
+        {"length": 2, "neck_diameter": 0.2, "head_diameter": 0.6, "neck_length": [1, 1, None]}
+    )
+    np.testing.assert_allclose(result["length"], surveyed(plain)["length"])
+
+
+@pytest.mark.parametrize("second", ["cells/b.csv", "cells/b/Detailed.csv"])
+def test_the_files_of_one_folder_may_reuse_their_ids(second):
+    imaris(second.replace("/b", "/a"), _1={}, _2={"Spine Length": 1})
+    imaris(second, _1={}, _2={"Spine Length": 3})
+    result = surveyed("cells", by="source")
+    assert result["spine_length"].tolist() == [2000, 1000, 2000, 3000]
+    assert [group["spines"] for group in result.groups] == [2, 2]
+
+
+@pytest.mark.filterwarnings("ignore:there are doubts")
+def test_respan_s_length_ends_at_the_centre_of_the_head():
+    header = ["spine_id", "spine_length", "head_vol", "neck_length"]
+    first, second = (
+        [[1, 0.9, 0.1131, 0.6], [2, 0.4, 0.1131, 0.1]],
+        [[1, 0.2, 0.1131, 0], [2, 0.7, 0.001, 0.7]],
+    )
+    write("tables/a_detected_spines.csv", [header, *first])
+    write("tables/b_detected_spines.csv", [header, *second], ";")
+    write("tables/c_detected_spines.csv", [header])
+    assert surveyed("tables/a_detected_spines.csv", neck_radius=80)["length"].tolist() == [900, 400]
+    result = surveyed("tables", neck_radius=80, by="source")
+    assert result["length"].tolist() == [900, 400, 200, 700] and len(result.groups) == 2
+    write("tables/all.csv", [header, *first, *first[::-1]])
+    write("tables/b_detected_spines.csv", [header, *first[::-1]])
+    assert surveyed("tables", neck_radius=80)["length"].tolist() == [900, 400, 400, 900]

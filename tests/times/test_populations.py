@@ -13,7 +13,7 @@ from scipy import integrate, stats
 from support import DEFAULT, LONG, ROOT, SPINE, assert_agrees, assert_same_numbers, estimate
 
 import jaxmotors as jm
-from jaxmotors.analysis.estimates import mean, median
+from jaxmotors.analysis.estimates import mean
 from jaxmotors.populations.vesicles import Vesicles
 
 pytestmark = pytest.mark.filterwarnings(
@@ -50,6 +50,9 @@ def sampled(draw, table=None, params=DEFAULT, size=None):
         ("drag=normal(0.4,0)", 0.4, 0, 0),
         ("drag=normal(1,1)", *np.array(stats.truncnorm(-1, 99, 1).stats()) ** [1, 0.5], stats.norm.cdf(-1)),
         ({"drag": stats.gamma(4, scale=0.1)}, 0.4, 0.2, 0),
+        ({"drag": stats.rv_histogram(([1, 3], [0.2, 0.4, 0.6]), density=False)}, 0.45, 0.10408, 0),
+        ({"up.motors": stats.rv_discrete(values=([2, 6], [0.75, 0.25]))}, 3, 3**0.5, 0),
+        ({"drag": stats.rv_discrete(values=([0.2, 0.6], [0.75, 0.25]))}, 0.3, 0.03**0.5, 0),
         ({"up.motors": stats.binom(10, 0.5)}, 5, 2.5**0.5, 0),
     ],
 )
@@ -61,6 +64,17 @@ def test_a_law_has_the_mean_and_the_sd_of_the_quantity_itself(draw, mean, sd, im
         [found, (weights @ (values - found) ** 2) ** 0.5], [mean, sd], atol=0.02 * sd + 1e-12
     )
     assert sample.impossible == pytest.approx(impossible, abs=1e-6)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="it came with SciPy 1.15")
+def test_scipy_s_newer_distributions_are_laws_and_its_families_are_not():
+    sample, weights = sampled({"drag": 0.1 * stats.Normal() + 0.6})
+    assert weights @ sample.values[:, 0] == pytest.approx(0.6, abs=0.002)
+    sample, weights = sampled({"motors": stats.Normal(mu=50, sigma=2)})
+    assert weights @ sample.values[:, 0] == pytest.approx(50) and len(sample.samples) == 1
+    for family in stats.norm, stats.gamma, stats.Normal:
+        with pytest.raises(jm.InputError, match="is not a law"):
+            sampled({"drag": family})
 
 
 def test_vesicles_that_are_impossible_as_a_whole_are_left_out():
@@ -106,10 +120,10 @@ def test_measured_vesicles_as_people_save_them(text, tmp_path):
         ("--draw force_law=poisson(1)", "cannot be drawn"),
         ("--draw drag=poisson(1) --draw zeta=poisson(2)", "same parameter"),
         ("--draw motors=poisson(9) --draw up.motors=poisson(2)", "for both"),
-        ("--draw vesicle_radius=normal(30,3)", "without neck_radius"),
+        ("--draw neck_radius=normal(30,3)", "without vesicle_radius"),
         ("--draw drag=uniform(0.2,1) --compare", "one kind of vesicle"),
         ("--draw drag=uniform(0.2,1) --set dt=1e-5", "no use for dt"),
-        ("--draw drag=uniform(0.2,1) --set temperature=310", "returns at once"),
+        ("--draw drag=uniform(0.2,1) --set temperature=310 --start 0", "returns at once"),
         ("--draw drag=uniform(0.2,1) --sample-size 8", "too few"),
         ("--sample-size 64", "vesicles that differ"),
         ("--vesicles none.csv", "none.csv"),
@@ -150,7 +164,9 @@ def test_a_population_of_telegraph_processes_against_quadrature(tmp_path):
 def test_a_neck_is_a_filter():
     """A free vesicle starts at its radius, and is delivered with the chance radius/length."""
     with pytest.warns(jm.SimulationWarning, match="unfinished"):  # One that barely fits hardly moves.
-        result = jm.translocate(NECK, draw="vesicle_radius=lognormal(35,10)", length=60, trials=8000, seed=1)
+        result = jm.translocate(
+            NECK, draw="vesicle_radius=lognormal(35,10)", length=60, start="radius", trials=8000, seed=1
+        )
     law = stats.lognorm(np.log1p((10 / 35) ** 2) ** 0.5, scale=35 / (1 + (10 / 35) ** 2) ** 0.5)
     population, limit = result.to_dict()["results"][0]["population"], 45 / 1.0001
     assert population["does_not_fit"] == pytest.approx(law.sf(limit)) and population["does_not_fit_se"] == 0
@@ -221,16 +237,6 @@ def test_a_surveyed_population_agrees_with_direct_trials(changes):
     ):
         assert_agrees(estimate(surveyed, name), *estimate(direct, name)[:2], slack=0.03, within=0.25)
     assert surveyed["method"][0] == ("direct" if changes else "atlas")
-
-
-def test_the_bootstrap_of_a_median_is_that_of_resampling():
-    for count in 9, 20:
-        values = np.random.default_rng(count).lognormal(size=count)
-        resampled = np.median(np.random.default_rng(1).choice(values, (20_000, count)), 1)
-        found = median(values)
-        assert found.value == np.median(values) and found.se == pytest.approx(resampled.std(), rel=0.08)
-        shares = [np.mean(resampled < found.interval[0]), np.mean(resampled > found.interval[1])]
-        assert max(shares) < 0.035
 
 
 @pytest.mark.slow

@@ -83,7 +83,7 @@ def test_the_tracks_of_other_models_stay_within_the_spine(changes, every):
     )
     direct = jm.translocate(jm.Parameters().replace(changes), length=30, start=12, trials=10_000, seed=2)
     assert_agrees(average(tracks["outcome"] == 0), *direct.probability[:2], within=0.3)
-    assert np.nanmin(tracks.position) > -1.5 and np.nanmax(tracks.position) < 31.5
+    assert np.nanmin(tracks.position) >= 0 and np.nanmax(tracks.position) <= 30
     last = tracks.position[np.arange(400), np.isfinite(tracks.position).sum(1) - 1]
     assert np.mean((last > 15) == (tracks["outcome"] == 0)) > 0.97  # The second run followed the same paths.
 

@@ -38,7 +38,7 @@ def test_a_sweep_maps_the_motility_states_of_mueller_klumpp_and_lipowsky(tmp_pat
 
 
 def test_one_motor_has_the_diffusion_of_a_telegraph():
-    found = jm.predict(kinesins(**{"up.motors": 1, "down.motors": 0}, drag=1e-12)).to_dict()
+    found = jm.predict(kinesins(**{"up.motors": 1, "down.motors": 0}, drag=1e-12, temperature=0)).to_dict()
     assert found["diffusion_coefficient"] == pytest.approx(1000**2 * 5 * 1 / (5 + 1) ** 3)
 
 

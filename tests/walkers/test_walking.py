@@ -12,13 +12,14 @@ from jaxmotors.ensemble import pool
 from jaxmotors.ensemble.sizes import LEAST_WIDTH, CpuSizes
 
 ENERGY = 0.01380649 * 310
-MYOSINS = jm.Parameters().replace({"up.preset": "myosin-v", "down.preset": "myosin-vi"})
+MYOSINS = jm.Parameters().replace({"up.preset": "myosin-v", "down.preset": "myosin-vi", "temperature": 0})
 ALONE = MYOSINS.replace({"up.motors": 1, "down.motors": 0, "attach_rate": 0})
 KINESIN_AND_DYNEIN = {"up.preset": "kinesin-1", "down.preset": "dynein", "up.motors": 1, "down.motors": 6}
 NECK = {
     "profile": jm.Profile([0, 100, 350, 450, 700], [120, 55, 55, 200, 200]),
     "vesicle_radius": 45,
     "viscosity": 0.1,
+    "drag_law": "lubrication",
 }
 WARM, SLOW = {"temperature": 310}, pytest.mark.slow
 
