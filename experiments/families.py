@@ -4,6 +4,7 @@ The spine is that of `--spine`, or else an example.
 """
 
 import warnings
+from operator import attrgetter
 from pathlib import Path
 
 import jaxmotors as jm
@@ -14,7 +15,7 @@ WALKING = "stepping", "load-sharing"
 
 def run(report: Report) -> None:
     mesh = report.spine or Path(__file__).parent.parent / "examples/spines/mushroom.off"
-    spine = jm.Parameters(profile=jm.read_profile(mesh), vesicle_radius=50, drag_law="wall", temperature=310)
+    spine = jm.Parameters(profile=jm.read_profile(mesh), vesicle_radius=50, temperature=310)
     walkers = spine.replace({"up.preset": "myosin-v", "down.preset": "myosin-vi"})
     end = report.size("head", "100 nm")
 
@@ -40,8 +41,7 @@ def run(report: Report) -> None:
 
     rows = []
     for name in usual["stepping"].assumed[: report.size(None, 1)]:
-        side, _, own = name.partition(".")
-        value = getattr(getattr(walkers, side), own)
+        value = attrgetter(name)(walkers)
         rows.append([f"`{name}`"])
         for model in WALKING:
             if name not in usual[model].assumed:

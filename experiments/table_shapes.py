@@ -20,11 +20,9 @@ def run(report: Report) -> None:
     folder = os.environ.get("JAXMOTORS_MESHES") or Path(__file__).parent.parent / "examples/spines"
     events = report.size(None, 5e7)
     with warnings.catch_warnings(action="ignore", category=jm.SimulationWarning):
-        meshes = jm.survey(folder, vesicle_radius=50, drag_law="wall", max_events=events, seed=SEED)
+        meshes = jm.survey(folder, vesicle_radius=50, max_events=events, seed=SEED)
         table = pandas.DataFrame({column: meshes[name] for name, column in SIZES.items()})
-        built = jm.survey(
-            sizes=table, unit="nm", vesicle_radius=50, drag_law="wall", max_events=events, seed=SEED
-        )
+        built = jm.survey(sizes=table, unit="nm", vesicle_radius=50, max_events=events, seed=SEED)
     rows = []
     for name in "probability", "mean_time":
         ratios = built[name] / meshes[name]

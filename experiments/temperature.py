@@ -12,7 +12,7 @@ TEMPERATURES = [0, 0.3, 1, 3, 10, 30, 100, 310]
 SLACKS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5]
 QUANTITIES = {"probability": "translocation probability", "mean_time": "mean time (s)"}
 ABRUPT_NECK = {"neck_radius": 60, "neck_length": 10, "head_radius": 300, "flare_length": 1}
-VESICLE = {"vesicle_radius": 50, "motors": 5, "drag_law": "wall", "viscosity": 0.12}
+VESICLE = {"vesicle_radius": 50, "motors": 5, "viscosity": 0.12}
 # Where the drift relaxes fastest, where flights are longest, and where the drag is steepest.
 HARD_CASES: dict[str, dict[str, Any]] = {
     "the defaults": {},

@@ -88,7 +88,7 @@ def run(report: Report) -> None:
     events = report.size(None, 5e7)
 
     def surveyed(spines: Sequence[jm.Spine]) -> jm.Survey:
-        return jm.survey(spines, vesicle_radius=50, drag_law="wall", max_events=events, seed=SEED)
+        return jm.survey(spines, vesicle_radius=50, max_events=events, seed=SEED)
 
     rows = []
     with warnings.catch_warnings(action="ignore", category=jm.SimulationWarning):

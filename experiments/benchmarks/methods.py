@@ -66,7 +66,7 @@ def laboratory(report: Report, yardsticks: Yardsticks) -> None:
     folder = Path(yardsticks.spines or Path(__file__).parents[2] / "examples/spines")
     meshes = sorted([*folder.glob("*.ply"), *folder.glob("*.off")])
     mesh = next((path for path in meshes if path.stem == "dxplorer_2"), meshes[0])
-    vesicle, warm = [f"--set=vesicle_radius={_VESICLE}", "--set=drag_law=wall"], "--set=temperature=310"
+    vesicle, warm = [f"--set=vesicle_radius={_VESICLE}"], "--set=temperature=310"
     passage = "--method=milestones", "--start=10", "--length=1um", "--rel-error=0.02"
     surveyed = ["survey", str(folder), *vesicle, warm]
     jobs = {

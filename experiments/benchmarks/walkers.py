@@ -35,7 +35,7 @@ def walkers(report: Report, yardsticks: Yardsticks) -> None:
     rows, many = [], report.size(500_000, 200)
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as folder:
         np.savetxt(neck := Path(folder, "neck.csv"), _NECK, "%g", ",", header="z,radius", comments="")
-        shape = {"vesicle_radius": 45, "viscosity": 0.1}
+        shape = {"vesicle_radius": 45, "viscosity": 0.1, "drag_law": "lubrication"}
         jobs = (
             ("a cylinder of 500 nm", {"drag": 0.002}, None, 500, 50, many // 10),
             ("the same", {"drag": 0.002}, None, 500, 50, many),

@@ -28,7 +28,7 @@ TIMED = (
 )
 """They run together, and give the machine's speed."""
 
-_COLD, _WARM = {"drag": 0.002}, {"drag": 0.002, "temperature": 310}
+_COLD, _WARM = {"drag": 0.002, "temperature": 0}, {"drag": 0.002, "temperature": 310}
 OTHERS = (
     Case("stepping at 310 K", _WARM, 500, 50, 20_000, (0.86322, 0.001), (6.5036, 0.012), "stepping", ()),
     Case("load-sharing", _COLD, 500, 50, 20_000, (0.89359, 0.00075), (14.599, 0.016), "load-sharing", ()),
