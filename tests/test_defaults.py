@@ -91,6 +91,15 @@ def test_a_default_start_beyond_the_end_is_refused(cli, no_simulation, command):
     assert status == 2 and "default start of 50 nm" in err
 
 
+@pytest.mark.slow
+def test_a_path_on_a_plain_line_is_the_distance_moved():
+    def first_position(params):
+        return jm.trajectory(params, duration=1e-3, **SHARING)["position"][0, 0]
+
+    assert first_position(WALKERS) == 0
+    assert first_position(WALKERS.replace(along={"z": [0, 100], "load": [0, 1]})) == 50
+
+
 def test_the_header_shows_the_conditions_and_the_viscosity_is_assumed_until_given():
     assert conditions(jm.predict()) == "temperature = 0 K, drag = 0.4 pN·s/nm, start = 0 nm"
     assert conditions(jm.predict(WALKERS)) == "temperature = 310 K, drag = 0.002 pN·s/nm, start = 50 nm"

@@ -57,6 +57,7 @@ def trajectory(
         duration: 1 s by default. With a `length` it is the most, and by default a track has the limit of
             work of `translocate`.
         length: in nm, or "head". A track then stops at either end, and is NaN from there on.
+        start: as for `translocate`. On a line with no ends, no shape and nothing along it, the default is 0.
         only: with a length, keep just the tracks that are "delivered", "returned" or "unfinished".
         exposure: in s. Each position is the mean over so much of its frame, from the frame's start.
         localisation_error: in nm, the standard deviation of a normal error in each position. On the command
@@ -79,6 +80,8 @@ def trajectory(
     interval = _interval(sample_every, camera)
     asked = None if initial_velocity is None else checked_velocity(initial_velocity)
     end, kept = _end(params, length, imposed), None if only is None else word("outcome", only, _KEPT)
+    if start is None and end is None and not (params.shaped or params.along):
+        start = 0.0  # Every place on such a line is like any other, so a position is the distance moved.
     start = start_in(params, start) if end is None else one_start(params, start, [end])
     if kept and end is None:
         raise InputError(f"only = {kept} needs a spine that has ends; add a length")

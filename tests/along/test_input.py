@@ -165,7 +165,7 @@ def test_one_file_of_fractions_serves_a_survey(motors):
 @slow
 def test_an_elasticity_scales_a_whole_column():
     """With no force to speak of, one motor's time is in inverse proportion to its speed."""
-    params = WALKING.replace({"up.motors": 1, "down.motors": 0}, drag=1e-6, detach_rate=1e-6)
+    params = WALKING.replace({"up.motors": 1, "down.motors": 0}, drag=1e-6, detach_rate=1e-6, temperature=0)
     result = jm.sensitivity(params, start=1, vary="speed", error=0.03, seed=1)
     assert_agrees(estimate(result, "mean_time"), -1, within=0.25)
 

@@ -141,7 +141,7 @@ def test_load_sharing_agrees_with_a_scalar_program_across_an_abrupt_step():
     below, above = (2.4, 1.0, 432, -0.3), (0.7, 2.0, 150, -0.05)
     names = "attach_rate", "detach_rate", "speed", "load"
     along = {"z": [120, 120.001]} | dict(zip(names, zip(below, above, strict=True), strict=True))
-    params = jm.Parameters(preset="myosin-v", motors=2, drag=0.002, along=along)
+    params = jm.Parameters(preset="myosin-v", motors=2, drag=0.002, temperature=0, along=along)
     result = jm.translocate(params, model="load-sharing", length=300, start=60, trials=50_000, seed=1)
     probability, time = _load_sharing(20_000, 120, below, above, 300, 60)
     assert_agrees(result.probability, *probability[:2])
@@ -153,9 +153,11 @@ def test_load_sharing_agrees_with_a_scalar_program_across_an_abrupt_step():
 def test_a_narrow_zone_catches_a_drifting_vesicle_as_often_as_it_should(model):
     """A load carries it at 100 nm/s past 2 nm in which its one motor can attach, and then holds it."""
     zone = {"z": [49, 49.001, 51, 51.001], "down.attach_rate": [0, 40, 40, 0]}
-    params = jm.Parameters(load=-0.2, drag=0.002, detach_rate=1e-9, along=zone).replace({"up.motors": 0})
-    params = params.replace({"down.motors": 1} | ({"yield_extension": 50} if model == "agents" else {}))
-    paths = jm.trajectory(params, model=model, duration=0.9, sample_every=0.9, trials=8000, seed=1)
+    params = jm.Parameters(load=-0.2, drag=0.002, temperature=0, detach_rate=1e-9, along=zone)
+    params = params.replace(
+        {"up.motors": 0, "down.motors": 1} | ({"yield_extension": 50} if model == "agents" else {})
+    )
+    paths = jm.trajectory(params, model=model, start=0, duration=0.9, sample_every=0.9, trials=8000, seed=1)
     assert_agrees(average(paths["attached_down"][:, -1]), 1 - np.exp(-40 * 2 / 100))
 
 

@@ -10,7 +10,11 @@ import jaxmotors as jm
 
 TELEGRAPH = {"method": "milestones", "model": "telegraph", "switch_rate": 5}
 WEAK = DEFAULT.replace({"up.motors": 95})
-MUSHROOM = {"vesicle_radius": 100, "profile": jm.Profile([0, 60, 110, 220, 300], [135, 110, 110, 190, 190])}
+MUSHROOM = {
+    "vesicle_radius": 100,
+    "profile": jm.Profile([0, 60, 110, 220, 300], [135, 110, 110, 190, 190]),
+    "drag_law": "lubrication",
+}
 
 
 def milestones(params=DEFAULT, **settings):

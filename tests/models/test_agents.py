@@ -52,7 +52,7 @@ def test_other_parameters(params, length, trials, probability, time):
 @pytest.mark.slow
 def test_flights_follow_a_drag_that_falls_steeply():
     """The reference cuts each flight at 0.02 nm or less. Holding the drag until an event gives P = 0.566."""
-    params = DEFAULT.replace(vesicle_radius=50, profile=jm.Profile([3, 8], [55, 200]))
+    params = DEFAULT.replace(vesicle_radius=50, profile=jm.Profile([3, 8], [55, 200]), drag_law="lubrication")
     with pytest.warns(jm.SimulationWarning, match="as wide as the vesicle|may stall"):
         result = jm.translocate(params, length=65, start=25, trials=20_000, residence=False, seed=1)
     assert_agrees(result.probability, 0.5342, 0.0022)
@@ -98,4 +98,4 @@ def test_one_team_alone_runs_at_the_mean_field_speed():
 def test_no_motors_at_all():
     with pytest.warns(jm.SimulationWarning, match="unfinished"):
         result = jm.translocate(DEFAULT.replace(motors=0), trials=5, seed=1)
-    assert result.unfinished == 5 and np.all(result["time"] == 3600)
+    assert result.unfinished == 5 and np.all(result["time"] == 1e7)

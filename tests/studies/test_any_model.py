@@ -41,7 +41,7 @@ def milestones(params, **settings):
         pytest.param(WARM, 60, 5, (0.11947, 0.0014), (9.0634, 0.088), marks=pytest.mark.physics),
         pytest.param(WARM.replace({"up.motors": 110}), 30, 5, (0.5433, 0.0025), (1.8167, 0.0078), marks=SLOW),
         pytest.param(
-            WARM.replace(profile=NECK, vesicle_radius=50),
+            WARM.replace(profile=NECK, vesicle_radius=50, drag_law="lubrication"),
             80,
             10,
             (0.11553, 0.0013),
@@ -87,14 +87,14 @@ def test_a_temperature_with_unequal_teams_a_load_a_bond_and_the_exponential_law(
 
 
 @SLOW
-def test_the_default_start_at_a_temperature_is_the_vesicles_radius():
-    params = jm.Parameters(vesicle_radius=10, neck_radius=10.5)
+def test_the_default_start_follows_the_temperature_at_each_point():
+    params = jm.Parameters(vesicle_radius=10, neck_radius=10.5, drag_law="lubrication")
     with pytest.raises(jm.InputError, match="returns at once"):
         milestones(params.replace(temperature=310), start=0)
-    settings = {"length": 25, "method": "milestones", "rel_error": 0.05, "seed": 1}
+    settings = {"length": 75, "method": "milestones", "rel_error": 0.05, "seed": 1}
     swept = jm.sweep({"temperature": [0, 310]}, params, **settings)
     singles = [jm.translocate(params.replace(temperature=each), **settings) for each in (0, 310)]
-    assert [each["start"].item() for each in singles] == [0, 10] and "vesicle's radius" in repr(swept)
+    assert [each["start"].item() for each in singles] == [0, 50]
     assert swept["probability"].tolist() == [each.probability.value for each in singles]
 
 
@@ -103,17 +103,16 @@ def test_the_default_start_at_a_temperature_is_the_vesicles_radius():
 def test_a_survey_at_a_temperature(cli):
     np.savetxt("neck.csv", np.transpose([NECK.z, NECK.radius]), delimiter=",", header="z,radius", comments="")
     arguments = "survey", "neck.csv", "--set=vesicle_radius=50", "--length=80", "--max-events=1e9", "--seed=1"
-    status, out, _ = cli(*arguments, "--set=temperature=310", "--start=10", "--json", "--out=warm.nc")
+    warm = "--set=temperature=310", "--set=drag_law=lubrication", "--start=10"
+    status, out, _ = cli(*arguments, *warm, "--json", "--out=warm.nc")
     result = jm.load("warm.nc")
     assert status == 0 and result.to_dict() == json.loads(out) and result.model == "agents-thermal"
     assert result["method"].tolist() == ["atlas"] and result["start_position"].tolist() == [10]
     assert_agrees(result.probability, 0.11553, 0.0013, slack=0.03, within=0.2)
     assert_agrees(result.mean_time, 2.5349, 0.017, slack=0.03, within=0.15)
 
-    wide = jm.survey(
-        jm.Profile([0, 200], [200, 200]), WARM, vesicle_radius=[25, 50], drag_law="wall", max_events=1e9
-    )
-    assert wide["start_position"].tolist() == [25, 50] and not wide.to_dict()["atlas_computed"]
+    wide = jm.survey(jm.Profile([0, 200], [200, 200]), WARM, vesicle_radius=[25, 50], max_events=1e9)
+    assert wide["start_position"].tolist() == [50, 50] and not wide.to_dict()["atlas_computed"]
 
 
 @SLOW
@@ -139,7 +138,7 @@ def test_elasticities_of_free_diffusion():
     result = jm.sensitivity(
         params, length=300, vary=["viscosity", "temperature", "width"], error=0.04, seed=1
     )
-    assert result.to_dict()["start"] == 100
+    assert result.to_dict()["start"] == 50
     assert_agrees(result.mean_time, [1, -1, wider], within=0.25)
     assert_agrees(result.probability, [0, 0, 0], within=0.2, scale=1)
 
@@ -182,7 +181,7 @@ def test_elasticities_pooled_along_a_spine():
 def test_an_emulator_in_a_shape(cli):
     np.savetxt("neck.csv", np.transpose([NECK.z, NECK.radius]), delimiter=",", header="z,radius", comments="")
     ranges = "--range=vesicle_radius=30,50", "--range=width=1,1.3"
-    settings = "--set=motors=0", "--set=temperature=310", "--set=drag_law=wall", "--length=80", "--seed=1"
+    settings = "--set=motors=0", "--set=temperature=310", "--start=radius", "--length=80", "--seed=1"
     status, out, _ = cli(
         "emulate",
         "--profile=neck.csv",
@@ -252,8 +251,7 @@ def test_an_emulator_at_a_temperature(tmp_path):
     assert_agrees(
         jm.Estimate(answer.mean_time[:2], answer.mean_time_se[:2], None), [9.0634, 97.4], [0.09, 1.8]
     )
-    with pytest.raises(jm.InputError, match="give a start"):
-        emulator({"drag": 0.4})
+    assert emulator({"drag": 0.4}).mean_time == emulator({"drag": 0.4}, 200, 50).mean_time
     assert emulator.check(2, length=60, seed=1).agrees
 
 

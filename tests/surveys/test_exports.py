@@ -266,9 +266,9 @@ def test_respan_s_length_ends_at_the_centre_of_the_head():
     write("tables/a_detected_spines.csv", [header, *first])
     write("tables/b_detected_spines.csv", [header, *second], ";")
     write("tables/c_detected_spines.csv", [header])
-    assert surveyed("tables/a_detected_spines.csv", neck_radius=80)["length"].tolist() == [900, 400]
+    assert surveyed("tables/a_detected_spines.csv", neck_radius=80)["length"] == pytest.approx([900, 400])
     result = surveyed("tables", neck_radius=80, by="source")
-    assert result["length"].tolist() == [900, 400, 200, 700] and len(result.groups) == 2
+    assert result["length"] == pytest.approx([900, 400, 200, 700]) and len(result.groups) == 2
     write("tables/all.csv", [header, *first, *first[::-1]])
     write("tables/b_detected_spines.csv", [header, *first[::-1]])
-    assert surveyed("tables", neck_radius=80)["length"].tolist() == [900, 400, 400, 900]
+    assert surveyed("tables", neck_radius=80)["length"] == pytest.approx([900, 400, 400, 900])

@@ -49,9 +49,10 @@ def test_tables_as_they_are_saved(tmp_path, kind, encoding):
 
 
 def test_the_shape():
-    z, radius = neck_and_head(1200, 80, 300, None)
+    z, radius, centre = neck_and_head(1200, 80, 300, None)
     np.testing.assert_allclose(np.hypot(z - 900, radius)[1:], 300)
-    z, radius = neck_and_head(1200, 80, 300, 400)
+    assert centre == 900
+    z, radius, _ = neck_and_head(1200, 80, 300, 400)
     assert (z[1], radius[1], radius.max(), z[-1]) == pytest.approx((400, 80, 300, 1200))
 
 

@@ -37,7 +37,9 @@ REFERENCES = [
 
 
 def assert_surveyed(profile, radius, length, probability, time, within=0.2, **settings):
-    result = jm.survey(profile, vesicle_radius=radius, length=length, **settings)
+    result = jm.survey(
+        profile, vesicle_radius=radius, length=length, **{"drag_law": "lubrication"} | settings
+    )
     assert_agrees(result.probability, *probability, within=within)
     assert_agrees(result.mean_time, *time)
     return result
@@ -117,6 +119,7 @@ def test_a_folder_as_a_new_user_has_it(cli):
         "my spines",
         "--set=vesicle_radius=0.1um",
         "--set=vesicle_radius=50",
+        "--set=drag_law=lubrication",
         "--max-events=2e8",
     )
     outputs = "--seed=1", "--json", "--out=my spines/all.csv", "--out=all.nc", "--plot=all.png"
@@ -124,7 +127,7 @@ def test_a_folder_as_a_new_user_has_it(cli):
     rows = {(row["name"], row["vesicle_radius"]): row for row in json.loads(out)["results"]}
     names = ["007", "=1+1", "broken", "mushroom", "pinched", "stubby", "thin.csv", "thin.off", "épine"]
     assert status == 0 and list(rows) == [(name, radius) for name in names for radius in (100, 50)]
-    assert err.count("drag_law=wall") == err.count("default of 200 nm") == 1
+    assert err.count("drag_law=wall") == 1 and rows["épine", 50]["length"] == 800
 
     reasons = {"007": "stalls", "broken": "unreadable", "pinched": "largest radius that would pass is 54"}
     for name, cause in reasons.items():
@@ -188,7 +191,12 @@ def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
     alone = assert_surveyed(*REFERENCES[0], **SMALL)
     assert alone["simulated_legs"][0] > 100_000
     beside = jm.survey(
-        [jm.Profile([0], [150]), SPINE.profile], vesicle_radius=100, length=200, workers=1, **SMALL
+        [jm.Profile([0], [150]), SPINE.profile],
+        vesicle_radius=100,
+        drag_law="lubrication",
+        length=200,
+        workers=1,
+        **SMALL,
     )
     assert beside["probability"][1] == alone["probability"][0]
 

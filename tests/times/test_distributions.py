@@ -18,14 +18,15 @@ from jaxmotors.analysis.uniform_chain import with_returns
 from jaxmotors.milestoning.milestones import FirstLeg, States, together
 
 MYOSINS = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "drag": 0.002}
+COLD = MYOSINS | {"temperature": 0}
 NAMES = "median_time", "time_90", "mean_return_time", "with_retries_mean_time"
 # The model, the parameters, the length and the start, and then each of NAMES with its error.
 REFERENCES = [
     ("agents", {}, 400, 0, [(19.533, 0.23), (42.843, 0.52), (2.3419, 0.02), (70.034, 0.86)]),
     ("agents", {"up.motors": 103}, 600, 0, [(24.898, 0.26), (43.824, 0.4), (1.3195, 0.028), (31.337, 0.21)]),
     (None, {"temperature": 310}, 60, 5, [(7.4507, 0.085), (16.768, 0.25), (2.067, 0.019), (24.297, 0.26)]),
-    ("stepping", MYOSINS, 500, 50.3, [(6.0159, 0.015), (10.834, 0.027), (1.6833, 0.018), (6.8694, 0.012)]),
-    ("load-sharing", MYOSINS, 500, 50, [(13.256, 0.019), (24.73, 0.04), (3.984, 0.034), (15.074, 0.018)]),
+    ("stepping", COLD, 500, 50.3, [(6.0159, 0.015), (10.834, 0.027), (1.6833, 0.018), (6.8694, 0.012)]),
+    ("load-sharing", COLD, 500, 50, [(13.256, 0.019), (24.73, 0.04), (3.984, 0.034), (15.074, 0.018)]),
 ]
 
 
@@ -245,11 +246,12 @@ def test_a_sweep_equals_the_single_call_and_takes_new_questions(method, tmp_path
 @pytest.mark.filterwarnings("ignore:.*(lubrication|sampling error):jaxmotors.SimulationWarning")
 def test_a_survey_agrees_with_direct_trials_and_takes_new_questions(tmp_path):
     asked = {"length": 200, "within": [4, 8], "retry": 1, "pause": 0.5, "seed": 1}
-    surveyed = jm.survey(SPINE.profile, vesicle_radius=100, max_events=2e8, **asked)
+    vesicle = {"vesicle_radius": 100, "drag_law": "lubrication", "max_events": 2e8}
+    surveyed = jm.survey(SPINE.profile, **vesicle, **asked)
     direct = jm.translocate(SPINE, trials=60_000, residence=False, **asked)
     for name in *NAMES, "time_10", "within_probability", "with_retries_within_probability":
         assert_agrees(estimate(surveyed, name), *estimate(direct, name)[:2], slack=0.03, within=0.35)
-    jm.survey(SPINE.profile, vesicle_radius=100, length=200, max_events=2e8, seed=1).save(tmp_path / "a.nc")
+    jm.survey(SPINE.profile, **vesicle, length=200, seed=1).save(tmp_path / "a.nc")
     assert_same_numbers(jm.load(tmp_path / "a.nc", within=[4, 8], retry=1, pause=0.5), surveyed)
 
 
