@@ -6,7 +6,7 @@ from jaxmotors.models.registry import MODELS, Built
 from jaxmotors.numerics import Floats
 from jaxmotors.results.result import ABOUT_MODELS
 from jaxmotors.results.translocation import FEW_SUCCESSES
-from jaxmotors.trials.limit import SCOUTS, Limit
+from jaxmotors.trials.limit import Limit
 from jaxmotors.trials.simulation import Simulation
 
 _EVENTS_PER_CORE_SECOND = 4e7
@@ -29,7 +29,7 @@ def warn_of_cost(
     steps_per_second = simulation.steps_per_second(built)
     max_time = max(limit.time, limit.events / max(steps_per_second, 1))
     if outer.fastest == 0 or (not outer.bistable and outer.fastest * max_time < length - start):
-        steps = (min(trials, SCOUTS) if limit.events else trials) * max_time * steps_per_second
+        steps = trials * max_time * steps_per_second
         # A vesicle jitters through a brief peak of drag, so in a shape only the trials can tell.
         forecast = "will stall: here"
         if plan.varies:
