@@ -216,7 +216,7 @@ def test_no_success_prints_a_bound_and_suggests_milestones():
 @pytest.mark.parametrize(
     ("arguments", "warning"),
     [
-        ("--set drag=4 --start 100", "will stall.*no stable moving velocity.*5.8e+08 steps"),
+        ("--set drag=4 --start 100", "will stall.*no stable moving velocity.*1.8e+11 steps"),
         ("--length 2000 --trials 1e6", "--method milestones"),
     ],
 )

@@ -21,10 +21,12 @@ def cut_by_lost_slices(pieces: Sequence[Runs], z: int) -> Flags:
         near = np.flatnonzero((gaps > 0) & (gaps <= _WIDEST_GAP) & (labels == labels[lower]))
         near = near[((boxes[near, 0] < most) & (boxes[near, 1] > least))[:, across].all(1)]
         for upper in near.tolist():
-            both = np.array([np.minimum(least, boxes[upper, 0]), np.maximum(most, boxes[upper, 1])])
+            low, high = np.minimum(least, boxes[upper, 0]), np.maximum(most, boxes[upper, 1])
+            both = np.array([low, high])
             top = _section(pieces[lower], both, z, most[z] - 1)
             bottom = _section(pieces[upper], both, z, boxes[upper, 0, z])
-            is_cut[[lower, upper]] |= np.sum(top & bottom) >= _LEAST_OVERLAP * min(top.sum(), bottom.sum())
+            overlap, smaller = int((top & bottom).sum()), min(int(top.sum()), int(bottom.sum()))
+            is_cut[[lower, upper]] |= overlap >= _LEAST_OVERLAP * smaller
     return is_cut
 
 
