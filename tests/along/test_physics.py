@@ -59,7 +59,7 @@ def test_beyond_a_step_the_motors_act_as_if_set(model):
     usual = {"up.attach_rate": 14.0, "down.detach_rate": 126.0, "load": 0.0}
     along = {"z": [-200, -199.99]} | {name: [usual[name], value] for name, value in values.items()}
     base = jm.Parameters(temperature=310 if model == "agents-thermal" else 0)
-    size = {"duration": 0.1, "trials": 1024 if base.temperature else 256}
+    size = {"start": 0, "duration": 0.1, "trials": 1024 if base.temperature else 256}
     stepped, plain = (
         average(jm.trajectory(params, model=model, **size, seed=seed)["position"][:, -1])
         for seed, params in enumerate([base.replace(along=along), base.replace(values)])

@@ -226,7 +226,7 @@ def test_measured_vesicles_add_up_as_the_single_runs_do(method, tmp_path):
 def test_a_surveyed_population_agrees_with_direct_trials(changes):
     asked = {"draw": "vesicle_radius=uniform(70,100)", "length": 200, "retry": 1, "within": 6, "seed": 1}
     asked |= {"start": 40} if changes else {}
-    surveyed = jm.survey(SPINE.profile, drag_law=SPINE.drag_law, max_events=2e8, **changes, **asked)
+    surveyed = jm.survey(SPINE.profile, max_events=2e8, **{"drag_law": SPINE.drag_law} | changes, **asked)
     direct = jm.translocate(SPINE.replace(changes), trials=80_000, sample_size=64, **asked | {"seed": 2})
     for name in (
         "probability",
