@@ -222,7 +222,14 @@ def test_a_short_passage_and_the_check(monkeypatch):
         jm.Parameters(vesicle_radius=100, profile=profile), length=[15, 100], trials=30_000, seed=1
     )
     result = assert_surveyed(
-        profile, 100, [15, 100], direct.probability[:2], direct.mean_time[:2], check=True, **SMALL
+        profile,
+        100,
+        [15, 100],
+        direct.probability[:2],
+        direct.mean_time[:2],
+        drag_law="wall",
+        check=True,
+        **SMALL,
     )
     assert result.agrees and len(result.to_dict()["check"]["results"]) == 1
 
@@ -302,7 +309,15 @@ def test_a_helping_load_needs_no_atlas_and_leaves_nothing_to_check():
     direct = jm.translocate(params, length=350, trials=200, seed=2)
     with pytest.warns(jm.SimulationWarning, match="the check cannot tell"):
         result = assert_surveyed(
-            NECK, 100, 350, direct.probability[:2], direct.mean_time[:2], load=-100, check=True, seed=1
+            NECK,
+            100,
+            350,
+            direct.probability[:2],
+            direct.mean_time[:2],
+            drag_law="wall",
+            load=-100,
+            check=True,
+            seed=1,
         )
     assert result.to_dict()["check"] == {"agrees": None, "reason": result.check_reason, "results": []}
 
