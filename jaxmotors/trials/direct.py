@@ -14,7 +14,7 @@ from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.progress import FEWER
 from jaxmotors.errors import warn
 from jaxmotors.io.store import Arrays
-from jaxmotors.numerics import Floats
+from jaxmotors.numerics import Floats, single
 from jaxmotors.outcomes import TRANSLOCATED, UNFINISHED
 from jaxmotors.results.translocation import Trials
 from jaxmotors.trials.limit import SCOUTS, Limit
@@ -55,21 +55,22 @@ class DirectTrials(Runnable[Exit]):
         room = len(lengths) if residence else max(4, 1 << (len(lengths) - 1).bit_length())
         tolerance = self.built.kernel.tolerance  # The base stays at 0, so all else moves up by it.
         ends = np.pad(lengths, (0, room - len(lengths)), "edge") + 2 * tolerance
-        observer = (TrackObserver if streams else ExitObserver)(ends, *self.limit[:2], residence)
+        observer_type = TrackObserver if streams else ExitObserver
+        self._observer = observer_type(ends, self.limit.time, self.limit.events, residence)
         thresholds = plan.at(start).theory.switch_velocities(float(self.built.drag))
-        self.setup = make_setup(self.built, observer, simulation.seed, start + tolerance, thresholds)
-        self._later = self.setup
+        self.setup = make_setup(self.built, self._observer, simulation.seed, start + tolerance, thresholds)
+        self._later_setup = self.setup
 
     def job(self, trials: range) -> Job:
         """Once the scouts have been heard, the trials must all be scouts, or none."""
-        setup = self.setup if trials.start < SCOUTS else self._later
+        setup = self.setup if trials.start < SCOUTS else self._later_setup
         return Job(setup, self._landscape, trials, entries=self._lengths)
 
     def hear_scouts(self, scouts: Arrays) -> bool:
         limit = self.limit.after_scouts(scouts["outcome"], scouts["time"])
         if limit != self.limit:
-            shorter = {"max_time": np.float32(limit.time), "least_steps": np.float32(limit.events)}
-            self._later = self.setup._replace(observer=dataclasses.replace(self.setup.observer, **shorter))  # type: ignore[type-var]
+            observer = dataclasses.replace(self._observer, max_time=limit.time, least_steps=limit.events)
+            self._later_setup = self.setup._replace(observer=single(observer))
         return limit != self.limit
 
     def read(self, records: Exit) -> Arrays:

@@ -90,15 +90,9 @@ def scouted(
     owners = {simulation: _Parts(simulation, its_spans) for simulation, its_spans in spans.items()}
     any_stuck = False
     while any(owner.spans for owner in owners.values()):
-        unheard = {owner for owner in owners.values() if owner.awaits_scouts}
-        only_scouts = any_stuck and bool(unheard)  # Others may be stuck too, and each would stop the batch.
-        batch: list[tuple[_Parts[Records], int | None, range]] = []
-        for index, (simulation, _) in enumerate(parts):
-            if (owner := owners[simulation]) in unheard:
-                unheard.remove(owner)
-                batch.append((owner, None, range(SCOUTS)))
-            if owner.to_run(index) and not only_scouts:
-                batch.append((owner, index, owner.to_run(index)))
+        # Others may be stuck too, and each would stop the batch.
+        only_scouts = any_stuck and any(owner.awaits_scouts for owner in owners.values())
+        batch = list(_next_batch([owners[simulation] for simulation, _ in parts], only_scouts))
         jobs = sharing_programs([owner.simulation.job(trials) for owner, _, trials in batch])
         with closing(context.run(jobs, label, faster)) as finished:
             for place, records in finished:
@@ -112,3 +106,16 @@ def scouted(
                 yield from owner.hand_over(list(owner.spans))
                 if is_stuck and not only_scouts:
                     break  # Its later trials are under way with the whole limit.
+
+
+def _next_batch(
+    owners: Sequence[_Parts[Records]], only_scouts: bool
+) -> Iterator[tuple[_Parts[Records], int | None, range]]:
+    """Given the owner of each part: an owner, the part's index or None for scouts, and the trials to run."""
+    unheard = {owner for owner in owners if owner.awaits_scouts}
+    for index, owner in enumerate(owners):
+        if owner in unheard:
+            unheard.remove(owner)
+            yield owner, None, range(SCOUTS)
+        if owner.to_run(index) and not only_scouts:
+            yield owner, index, owner.to_run(index)

@@ -26,6 +26,7 @@ MEASURED = jm.Profile(
     [0, 101, 185.3, 270.2, 351.5, 431.1, 512, 601.8, 696, 799.5],
     [122.4, 163.85, 207.3, 243, 253.85, 258.5, 267.3, 271.4, 234.45, 178.25],
 )
+LUBRICATION = {"drag_law": "lubrication"}  # The references were made under this law.
 # The profile, the vesicle's radius and the length, then the probability and the mean time with their errors.
 REFERENCES = [
     (SPINE.profile, 100, 200, (0.07898, 0.00085), (5.626, 0.0388)),
@@ -37,9 +38,7 @@ REFERENCES = [
 
 
 def assert_surveyed(profile, radius, length, probability, time, within=0.2, **settings):
-    result = jm.survey(
-        profile, vesicle_radius=radius, length=length, **{"drag_law": "lubrication"} | settings
-    )
+    result = jm.survey(profile, vesicle_radius=radius, length=length, **settings)
     assert_agrees(result.probability, *probability, within=within)
     assert_agrees(result.mean_time, *time)
     return result
@@ -160,7 +159,7 @@ def test_a_folder_as_a_new_user_has_it(cli):
 @pytest.mark.parametrize("case", REFERENCES)
 @pytest.mark.long
 def test_the_references(case):
-    result = assert_surveyed(*case, seed=1)
+    result = assert_surveyed(*case, **LUBRICATION, seed=1)
     assert result.probability.se < 0.03 * result.probability.value
     np.testing.assert_allclose(
         [*result.probability.value, *result.mean_time.value], [case[3][0], case[4][0]], rtol=0.1
@@ -170,9 +169,8 @@ def test_the_references(case):
 @pytest.mark.slow
 @pytest.mark.long
 def test_unequal_teams():
-    assert_surveyed(
-        MUSHROOM, 100, 300, (5.647e-08, 4.709e-09), (11.87, 0.2508), 0.6, seed=1, **{"up.motors": 95}
-    )
+    changes = {"up.motors": 95, **LUBRICATION}
+    assert_surveyed(MUSHROOM, 100, 300, (5.647e-08, 4.709e-09), (11.87, 0.2508), 0.6, **changes, seed=1)
 
 
 @pytest.mark.slow
@@ -188,7 +186,7 @@ def test_the_laws_and_the_wall_against_direct_trials():
 @pytest.mark.long
 def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
     monkeypatch.setattr(smoothing, "_ROUGHEST", -1)
-    alone = assert_surveyed(*REFERENCES[0], **SMALL)
+    alone = assert_surveyed(*REFERENCES[0], **LUBRICATION, **SMALL)
     assert alone["simulated_legs"][0] > 100_000
     beside = jm.survey(
         [jm.Profile([0], [150]), SPINE.profile],
@@ -276,9 +274,8 @@ NECK = jm.Profile([0, 40, 60, 260, 280, 400], [130, 130, 107.5, 107.5, 130, 130]
 @pytest.mark.slow
 @pytest.mark.long
 def test_a_neck_with_no_downward_velocity_is_no_stall():
-    result = assert_surveyed(
-        NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), max_events=5e7, seed=1, **{"up.motors": 120}
-    )
+    changes = {"up.motors": 120, **LUBRICATION}
+    result = assert_surveyed(NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), **changes, max_events=5e7, seed=1)
     assert result["method"].tolist() == ["atlas"]
 
 
