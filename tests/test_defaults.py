@@ -85,6 +85,43 @@ def test_a_spine_is_run_to_its_head_or_else_to_its_end(shape, length):
     assert lengths_in(jm.Parameters(vesicle_radius=50, **shape), None) == [length]
 
 
+# It diffuses freely, far from any wall. So from 50 nm, P is 50 nm over the length of the neck and the flare.
+ADRIFT = WALKERS.replace(motors=0, vesicle_radius=5, neck_radius=5000, head_radius=15_000, flare_length=5)
+
+
+@pytest.mark.slow
+def test_necks_that_differ_are_each_run_to_their_own_head(tmp_path):
+    (necks := tmp_path / "necks.csv").write_text("neck_length (nm)\n95\n395\n")
+    settings, exact = {"vesicles": necks, "trials": 20_000, "seed": 1}, (50 / 100 + 50 / 400) / 2
+    result = jm.translocate(ADRIFT, **settings)
+    assert_agrees(result.probability, exact)
+    result.save(tmp_path / "result.nc")
+    assert "its own head" in str(jm.load(tmp_path / "result.nc"))
+    assert_agrees(jm.translocate(ADRIFT, length=[250, "head"], **settings).probability, [0.2, exact])
+    assert "its own head" not in str(jm.translocate(ADRIFT, length=250, **settings))
+
+    swept = jm.sweep({"viscosity": [1.2]}, ADRIFT, **settings)
+    assert swept["probability"].item() == result.probability.value and "its own head" in str(swept)
+
+
+@pytest.mark.slow
+def test_an_emulator_follows_the_head(tmp_path):
+    jm.emulate({"neck_length": (95, 295)}, ADRIFT, max_events=1e8, seed=1).save(tmp_path / "emulator.nc")
+    emulator = jm.load(tmp_path / "emulator.nc")
+    found = emulator({"neck_length": np.array([120.0, 245.0])})
+    log_probability = jm.Estimate(found.log_probability, found.log_probability_se, None)
+    assert_agrees(log_probability, np.log([50 / 125, 50 / 250]), scale=1)
+    assert emulator.least_length == 100 and "own head" in str(emulator)
+    with pytest.raises(jm.InputError, match="only for its own length"):
+        emulator({"neck_length": 200}, 205)
+
+
+@pytest.mark.parametrize("length", [None, "head"])
+def test_an_elasticity_cannot_follow_the_head(no_simulation, length):
+    with pytest.raises(jm.InputError, match="moves the head"):
+        jm.sensitivity(ADRIFT.replace(neck_length=95), vary="neck_length", length=length)
+
+
 @pytest.mark.parametrize("command", ["translocate", "sensitivity", "theory", "trajectory"])
 def test_a_default_start_beyond_the_end_is_refused(cli, no_simulation, command):
     status, _, err = cli(command, "--set", "preset=dynein", "--length", "50")

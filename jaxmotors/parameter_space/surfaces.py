@@ -38,7 +38,7 @@ def train_surface(
     params: Parameters,
     names: Sequence[str],
     box: Box,
-    length: float,
+    length: float | None,
     start: Start | None,
     max_events: float | None,
     context: Context,

@@ -17,7 +17,7 @@ from jaxmotors.parameters import (
     with_fields,
 )
 from jaxmotors.quantities import as_list
-from jaxmotors.settings.inputs import Start, start_in
+from jaxmotors.settings.inputs import Start, lengths_in, start_in
 from jaxmotors.teams import AnyTeam, team_with
 
 SIZES = ("vesicle_radius", "width", *SHAPE)
@@ -74,11 +74,11 @@ def with_values(params: Parameters, values: Mapping[str, float]) -> Parameters:
 
 
 def case_at(
-    params: Parameters, values: Mapping[str, float], length: float, start: Start | None, seed: int = 0
+    params: Parameters, values: Mapping[str, float], length: float | None, start: Start | None, seed: int = 0
 ) -> Case:
-    """The values may hold the length too."""
+    """The values may hold the length too. With no length at all, it ends at its own head."""
     own = with_values(params, values)
-    return Case(own, values.get("length", length), start_in(own, start), seed)
+    return Case(own, values.get("length") or length or lengths_in(own, None)[0], start_in(own, start), seed)
 
 
 def _widened(params: Parameters, factor: float) -> Parameters:

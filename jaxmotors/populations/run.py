@@ -25,7 +25,7 @@ from jaxmotors.populations.vesicles import Vesicles
 from jaxmotors.results.passage import ChainedPassage, Passage, is_random, times_of
 from jaxmotors.results.timing import Questions
 from jaxmotors.saved_work import SavedWork
-from jaxmotors.settings.inputs import Start, check_starts, start_in
+from jaxmotors.settings.inputs import Start, check_starts, lengths_in, start_in
 from jaxmotors.trials.calibration import with_rates
 from jaxmotors.trials.direct import DirectTrials, simulated_seconds
 from jaxmotors.trials.limit import Limit
@@ -50,7 +50,10 @@ whichever is more, or where a vesicle would go on so long only with a chance of 
 
 
 class Common(NamedTuple):
-    """All that the vesicles share. The `start` may be each one's own radius."""
+    """All that the vesicles share. The `start` may be each one's own radius.
+
+    At the places `own_heads`, the length is a middling vesicle's, and each is run to its own head.
+    """
 
     params: Parameters
     lengths: Sequence[float]
@@ -59,6 +62,13 @@ class Common(NamedTuple):
     model: str
     options: Mapping[str, object] = {}
     initial_velocity: object = "up"
+    own_heads: Sequence[int] = ()
+
+    def lengths_for(self, vesicle: Parameters) -> list[float]:
+        return [
+            lengths_in(vesicle, None)[0] if place in self.own_heads else length
+            for place, length in enumerate(self.lengths)
+        ]
 
 
 class Member(NamedTuple):
@@ -82,17 +92,17 @@ class PopulationRun:
     """
 
     def __init__(self, vesicles: Vesicles, common: Common, share: float = 1.0) -> None:
-        self.common, lengths = common, common.lengths
+        self.common = common
         if not isinstance(common.start, str):
-            check_starts(lengths, [common.start])
+            check_starts(common.lengths, [common.start])
         sample_seed, *_ = seeds_from(common.seed, 1, purpose=31)
-        self._sample = sample = vesicles.sample(common.params, lengths, sample_seed, share)
+        self._sample = sample = vesicles.sample(common.params, common.lengths, sample_seed, share)
         seeds, weights = seeds_from(common.seed, len(sample.params), purpose=32), sample.samples.mean(0)
         self.members: dict[int, Member] = {}
         self._beyond_an_end = 0.0
-        self._attempts: list[list[Attempt | None]] = [[None] * len(seeds) for _ in lengths]
+        self._attempts: list[list[Attempt | None]] = [[None] * len(seeds) for _ in common.lengths]
         for i, params in enumerate(sample.params):
-            start = start_in(params, common.start)
+            start, lengths = start_in(params, common.start), common.lengths_for(params)
             fitting = [place for place, length in enumerate(lengths) if _fits(params, length)]
             for place in fitting:
                 self._attempts[place][i] = Counted.unknown()
@@ -254,13 +264,15 @@ class PopulationRun:
         self, members: Iterable[int], make: Callable[[Simulation, Member], T], context: Context
     ) -> dict[int, T]:
         """For each that is not refused. What is wrong with every member is wrong with the study."""
-        made, (_, _, _, _, model, options, velocity) = {}, self.common
+        made, common = {}, self.common
         for i in members:
             member = self.members[i]
             self.refusals.pop(i, None)
             try:
                 plan = Plan(member.params, max(member.lengths), warns=False, quick=True)
-                simulation = Simulation(plan, member.seed, model, options, velocity)
+                simulation = Simulation(
+                    plan, member.seed, common.model, common.options, common.initial_velocity
+                )
                 made[i] = with_rates(lambda own, member=member: make(own, member), simulation, context)  # type: ignore[misc]
             except InputError as error:
                 self.refusals[i] = error

@@ -16,7 +16,7 @@ from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Real, is_traced, namespace
-from jaxmotors.parameters import RANGE_NAMES, long_names
+from jaxmotors.parameters import GEOMETRY, RANGE_NAMES, long_names
 from jaxmotors.quantities import KINDS, heading, scalar, value_text
 from jaxmotors.results.milestoning import WHOLE_TRIALS
 from jaxmotors.results.records import setting
@@ -51,6 +51,7 @@ class EmulatorRun(Run):
 
     `poor_fit` says what is wrong, if anything. `base` is the least start of a rough path, in spacings.
     `length` and `start` are the defaults of a call. The start may be "radius", for the vesicle's own.
+    A passage with no length, and no range of them, ends at each spine's own head.
     """
 
     names: list[str] = setting()
@@ -192,9 +193,18 @@ class EmulatorFit(Result[EmulatorRun]):
         """In nm. In a cylinder, any length from there up can be emulated all over the box."""
         fit = self._polynomials
         if isinstance(fit, Surface):
-            return self._run.length or self.ranges["length"][0]
+            return self._run.length or self._least_in_the_box()
         spacings = np.exp(terms_at(fit.points[fit.runs] - fit.centre, fit.powers) @ fit.spacing)
         return float(1.05 * LEAST_SPACINGS * spacings.max())
+
+    def _least_in_the_box(self) -> float:
+        """The least length, where it has a range or ends at each spine's own head."""
+        if "length" in self.ranges:
+            return self.ranges["length"][0]
+        lows = {name: low for name, (low, _) in self.ranges.items() if name in GEOMETRY}
+        channel = self.parameters.replace(lows).channel
+        assert channel is not None
+        return channel.passage_length
 
     @property
     def least_start(self) -> float:
@@ -268,7 +278,8 @@ class EmulatorFit(Result[EmulatorRun]):
         takes = f"takes lengths from {self.least_length:.0f} nm up{starts}"
         if self.is_for_one_passage:
             start = "the vesicle's radius" if isinstance(run.start, str) else f"{run.start:g} nm"
-            takes = f"holds for a passage from {start}{f' to {run.length:g} nm' if run.length else ''}"
+            end = f"{run.length:g} nm" if run.length else "each spine's own head"
+            takes = f"holds for a passage from {start}{'' if 'length' in self.ranges else f' to {end}'}"
         return [
             f"It {takes}, and gives NaN outside this box.",
             *([f"Here {WHOLE_TRIALS}"] if run.method == "direct" else []),

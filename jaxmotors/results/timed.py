@@ -26,12 +26,16 @@ _DEADLINES_SHOWN = 8
 
 @dataclass(frozen=True, kw_only=True)
 class TimedRun(Run):
-    """`draw` says where each parameter in which the vesicles differ comes from: a law, or a table."""
+    """`draw` says where each parameter in which the vesicles differ comes from: a law, or a table.
+
+    With `to_own_heads`, their necks differ in length, and the length to the head is a middling one.
+    """
 
     within: Sequence[float] | None = setting()
     retry: float | None = setting()
     pause: float | None = setting()
     draw: Mapping[str, str] | None = setting()
+    to_own_heads: bool | None = setting()
 
     @property
     def questions(self) -> Questions:
@@ -144,7 +148,10 @@ class Timed(Result[OwnRun]):
 
     def _head(self) -> list[str]:
         laws = [escaped(f"{name} from {law}") for name, law in (self._run.draw or {}).items()]
-        return [*super()._head(), *([f"The vesicles differ: {', '.join(laws)}."] if laws else [])]
+        lines = [*super()._head(), *([f"The vesicles differ: {', '.join(laws)}."] if laws else [])]
+        if self._run.to_own_heads:
+            lines.append("Each is run to its own head. The length shown for that is a middling one.")
+        return lines
 
     def _time_tables(self, headings: Sequence[str], labels: Mapping[int, Sequence[str]]) -> list[Table]:
         """For some rows, by their numbers. Each begins with its `labels`, under these `headings`."""

@@ -1,6 +1,6 @@
 """The checks of input that the studies share."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TypeAlias
 
 import jax
@@ -63,6 +63,13 @@ def lengths_in(params: Parameters, length: object) -> list[float]:
             "or put the lengths in a sweep"
         )
     return lengths
+
+
+def own_heads(length: object, varied: Collection[str]) -> list[int]:
+    """The places among the lengths that end at the head, if the `varied` parameters move that."""
+    if not {"neck_length", "flare_length"} & set(varied):
+        return []
+    return [place for place, each in enumerate(as_list(length)) if each is None or spelled(each) == HEAD]
 
 
 def start_in(params: Parameters, start: object) -> float:

@@ -20,7 +20,14 @@ from jaxmotors.parameters import GEOMETRY, RANGE_NAMES, Parameters, geometry_of,
 from jaxmotors.plan import Plan
 from jaxmotors.quantities import as_list, optional, scalar
 from jaxmotors.results.emulator import EmulatorRun
-from jaxmotors.settings.inputs import RADIUS, checked_parameters, checked_start, lengths_in, one_start
+from jaxmotors.settings.inputs import (
+    RADIUS,
+    checked_parameters,
+    checked_start,
+    lengths_in,
+    one_start,
+    own_heads,
+)
 from jaxmotors.studies.emulator import Emulator
 from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
@@ -68,7 +75,7 @@ def emulate(
         raise InputError("length is given and has a range too; remove one")
     lows = {name: low for name, low in zip(names, box.low.tolist(), strict=True) if name in GEOMETRY}
     params = params.replace({name: lows[name] for name in lows if getattr(params, name) is None})
-    end = float(box.high[names.index("length")]) if "length" in names else _one_length(params, length)
+    end = None if "length" in names else _one_length(params, length, names)
     origin, events = None if start is None else checked_start(start), optional("max_events", max_events)
     corners = [
         case_at(params, dict(zip(names, corner, strict=True)), end, origin)
@@ -78,7 +85,7 @@ def emulate(
     own = corners[-1].params
     if asked_for is None:  # The temperature may have a range.
         model = registry.exact_model(own, bool(own.temperature))
-    simulation = Simulation(Plan(own, end, warns=False), context.seed, model, options)
+    simulation = Simulation(Plan(own, corners[-1].length, warns=False), context.seed, model, options)
     built = simulation.build()
     is_chained = memory_for_legs(simulation) is not None and not simulation.plan.varies
     if is_chained:
@@ -104,7 +111,7 @@ def emulate(
         assumed=registry.assumed_in(model, params, names),
         simulated_seconds=seconds,
         names=names,
-        length=None if "length" in names or (is_chained and length is None) else end,
+        length=None if is_chained and length is None else end,
         start=corners[0].start if len({corner.start for corner in corners}) == 1 else RADIUS,
         legs=int(legs),
         events=work,
@@ -115,11 +122,12 @@ def emulate(
     return Emulator(context.stamped(run), box, trained.polynomials)
 
 
-def _one_length(params: Parameters, length: Quantity | None) -> float:
+def _one_length(params: Parameters, length: Quantity | None, names: Sequence[str]) -> float | None:
+    """None if each point of the box is run to its own head."""
     first, *others = lengths_in(params, length)
     if others:
         raise InputError("an emulator takes one length; give one, or a range of lengths among the ranges")
-    return first
+    return None if own_heads(length, names) else first
 
 
 def _check_room(corners: Sequence[Case]) -> None:

@@ -53,7 +53,7 @@ class Emulator(EmulatorFit):
             )
         seeds = seeds_from(context.seed, len(values), purpose=2)
         at = {i: dict(zip(names, values[i].tolist(), strict=True)) for i in chosen}
-        cases = {i: case_at(self.parameters, at[i], end or 0.0, start, seeds[i]) for i in chosen}
+        cases = {i: case_at(self.parameters, at[i], end, start, seeds[i]) for i in chosen}
         first = cases[chosen[0]]
         simulation = Simulation(
             Plan(first.params, first.length, warns=False), 0, str(self.model), self.options

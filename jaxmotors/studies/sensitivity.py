@@ -27,6 +27,7 @@ from jaxmotors.settings.inputs import (
     checked_parameters,
     lengths_in,
     one_start,
+    own_heads,
 )
 from jaxmotors.trials import advice
 from jaxmotors.trials.simulation import Simulation
@@ -73,6 +74,11 @@ def sensitivity(
     context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
     asked = None if vary is None else checked_names(vary)
     model, params = registry.chosen(model, params, asked or (), scales=True)
+    if own_heads(length, asked or ()):
+        raise InputError(
+            "the length of the neck or of the flare moves the head, but an elasticity holds the length "
+            "fixed; give a length in nm, or sweep that size, which follows the head"
+        )
     lengths = list(dict.fromkeys(lengths_in(params, length)))
     origin = one_start(params, start, lengths)
     if origin == min(lengths):

@@ -31,6 +31,7 @@ from jaxmotors.settings.inputs import (
     check_size,
     checked_parameters,
     lengths_in,
+    own_heads,
     starts_in,
 )
 from jaxmotors.trials import advice
@@ -114,7 +115,7 @@ def translocate(
     if population:
         params = registry.in_family_of(model, params).replace(population.typical)
     model, params = registry.chosen(model, params, population.names if population else ())
-    lengths = lengths_in(params, length)
+    lengths, heads = lengths_in(params, length), own_heads(length, population.names if population else ())
     has_own_starts = population is not None and RADIUS in map(spelled, as_list(start))
     if has_own_starts and len(as_list(start)) > 1:
         raise InputError("start = radius differs between the vesicles; give no other start with it")
@@ -146,6 +147,7 @@ def translocate(
         axes=[name for name, value in zip(POINT, (length, start), strict=True) if is_sequence(value)],
         **settings_of(questions),
         draw=population.origins if population else None,
+        to_own_heads=bool(heads) or None,
     )
     if trials is None:
         trials = MOST_TRIALS if run.rel_error else DEFAULT_TRIALS
@@ -153,7 +155,7 @@ def translocate(
         for name, value in {"compare": compare, "residence": residence, "check": check}.items():
             if value:
                 raise InputError(f"{name} is for one kind of vesicle; remove it, or remove draw and vesicles")
-        common = Common(params, lengths, RADIUS, context.seed, model, options, run.initial_velocity)
+        common = Common(params, lengths, RADIUS, context.seed, model, options, run.initial_velocity, heads)
         effort = milestoning or whole("trials", trials)
         return of_population(population, common, starts or [RADIUS], effort, run, context)
     simulation = Simulation(Plan(params, max(lengths)), context.seed, model, options, run.initial_velocity)
