@@ -78,7 +78,7 @@ def sweep(
             fixed=asked.fixed,
             **settings_of(asked.questions),
             draw=asked.vesicles.origins if asked.vesicles else None,
-            to_own_heads=asked.to_own_heads or None,
+            to_own_heads=bool(asked.own_heads) or None,
             parameters=points.parameters,
             assumed=points.assumed,
             by_family=points.by_family,

@@ -146,7 +146,6 @@ class Points:
 
         if study.vesicles:
             origin, velocity = RADIUS if is_own_start else start, settings.get("initial_velocity", "up")
-            heads = study.own_heads(self._shared or settings.get("length"))
             common = Common(
                 place.params,
                 lengths,
@@ -155,7 +154,7 @@ class Points:
                 str(settings["model"]),
                 place.options,
                 velocity,
-                [place for place, i in enumerate(self._reachable[point]) if i in heads],
+                study.own_heads,
             )
             return _Population(common, method, limit)
 

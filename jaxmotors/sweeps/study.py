@@ -156,14 +156,14 @@ class Study:
         """Whether one simulation answers every length."""
         return not any(along.in_fractions for along in self._alongs)
 
-    def own_heads(self, length: object) -> list[int]:
-        return [] if self.earlier else inputs.own_heads(length, self.questions.varied)
-
     @property
-    def to_own_heads(self) -> bool:
-        """Whether some point runs each vesicle to its own head."""
-        length = None if self.default_length else self.axes.get("length") or self.fixed.get("length")
-        return bool(self.own_heads(length))
+    def own_heads(self) -> list[int]:
+        """As for a population. The head is never among swept lengths."""
+        if self.earlier or "length" in self.axes:
+            return []
+        return inputs.own_heads(
+            None if self.default_length else self.fixed.get("length"), self.questions.varied
+        )
 
     @property
     def _has_walkers(self) -> bool:
