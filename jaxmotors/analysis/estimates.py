@@ -75,10 +75,16 @@ def from_logarithm(log_value: float, log_se: float, most: float = np.inf, wideni
     """An estimate whose logarithm is normal. `widening` is as for `share`."""
     if log_value == -np.inf:
         return UNDEFINED._replace(value=0.0)
-    with np.errstate(over="ignore"):
-        logs = log_value + widening * Z_95 * log_se * np.array([0, -1, 1])
-        value, low, high = np.minimum(np.exp(logs), most).tolist()
+    value, low, high = (min(_exp(log_value + widening * Z_95 * log_se * sign), most) for sign in (0, -1, 1))
     return Estimate(value, value * log_se, (low, high))
+
+
+def _exp(logarithm: float) -> float:
+    """NumPy's has another last bit with 512-bit vectors, so a resumed sweep would differ from its file."""
+    try:
+        return math.exp(logarithm)
+    except OverflowError:
+        return math.inf
 
 
 def wilson(successes: float, trials: float) -> tuple[float, float]:

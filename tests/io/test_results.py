@@ -100,11 +100,8 @@ def test_a_folder_of_0_4_0_keeps_the_defaults_of_that_release(
     for flags in {}, old_flags:
         resumed = jm.sweep(folder / f"{name}.toml", out=folder / name, **flags)
         assert conditions in repr(stored) and conditions in repr(resumed)
-        for column in "trials", "translocated", "returned":
+        for column in "trials", "translocated", "returned", "probability", "mean_time":
             np.testing.assert_array_equal(resumed[column], stored[column])
-        # The stored summaries are another processor's, and NumPy's last bit depends on the width of vectors.
-        for column in "probability", "mean_time":
-            np.testing.assert_array_max_ulp(resumed[column], stored[column], 4)
     with pytest.raises(jm.InputError, match="holds another study"):
         jm.sweep(folder / f"{name}.toml", jm.Parameters(drag_law="wall"), out=folder / name)
 
