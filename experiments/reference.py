@@ -5,8 +5,8 @@ import click
 import jaxmotors as jm
 from experiments.report import Report
 from jaxmotors.cli.commands import cli
-from jaxmotors.models.registry import MODELS, options_of
-from jaxmotors.walkers.presets import PRESETS
+from jaxmotors.models.table import MODELS, options_of
+from jaxmotors.parameters.presets import PRESETS
 
 Table = tuple[list[str], list[list[str]]]
 _SHARED_BY = 3

@@ -50,7 +50,7 @@ class Report:
         from matplotlib import style
         from matplotlib.figure import Figure
 
-        from jaxmotors.plot.labels import part_ticks, touching
+        from jaxmotors.results.plot.labels import part_ticks, touching
 
         with style.context(
             ["seaborn-v0_8-colorblind", {"legend.fontsize": "small", "axes.titlesize": "medium"}]

@@ -9,13 +9,12 @@ import numpy as np
 
 import jaxmotors as jm
 from experiments.report import Report
+from jaxmotors.analysis.agreement import logarithms_of
 from jaxmotors.ensemble.context import Context
-from jaxmotors.milestoning.cases import Case, Solved
-from jaxmotors.milestoning.method import Method
-from jaxmotors.plan import Plan
-from jaxmotors.surveys.atlas import Atlas
-from jaxmotors.surveys.from_atlas import from_atlas
-from jaxmotors.trials.simulation import Simulation
+from jaxmotors.methods.answer import Answer
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.effort import FOR_MANY_SPINES, Effort
+from jaxmotors.methods.solve import solve
 
 Measured = list[tuple[float, float]]
 """A value and its standard error, for P and then for T."""
@@ -36,12 +35,14 @@ def milestoning(params: jm.Parameters, length: float, start: float, error: float
 
 def survey(seed: int) -> Measured:
     """`jm.survey` has the same atlas for every seed, so this makes another for each."""
-    context, case = Context(seed, progress=False), Case(WAIST.replace(temperature=310), 200, 20, seed)
-    atlas = Atlas(Simulation(Plan(WARM), seed, "agents-thermal"), 1e8, context, seed)
-    ((_, solved),) = from_atlas(atlas, {0: case}, Method(0.03), context, effort=0.25)
-    assert isinstance(solved, Solved)
-    answer = solved.answer
-    return [(answer.log_probability, answer.log_probability_se), (answer.log_time, answer.log_time_se)]
+    case = Case(WAIST.replace(temperature=310), "agents-thermal", seed, [200.0], [20.0])
+    effort = Effort(
+        "atlas", defaults=FOR_MANY_SPINES._replace(atlas_events=1e8, atlas_seed=seed, own_legs=0.25)
+    )
+    with Context(seed, progress=False) as context:
+        ((_, answer),) = solve({0: (case, effort)}, context)
+    assert isinstance(answer, Answer)
+    return list(logarithms_of(answer.rows[0]).values())
 
 
 def elasticity(name: str, seed: int) -> Measured:

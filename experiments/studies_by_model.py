@@ -7,7 +7,7 @@ from unittest import mock
 
 import jaxmotors as jm
 from experiments.report import Report
-from jaxmotors.models.registry import MODELS, options_of
+from jaxmotors.models.table import MODELS, options_of
 
 STUDIES: dict[str, Callable[..., object]] = {
     "direct trials": jm.translocate,

@@ -14,11 +14,11 @@ from scipy.spatial import KDTree
 
 import jaxmotors as jm
 from experiments.report import SEED, Report
+from jaxmotors.measured.folders import spine_files
+from jaxmotors.measured.mesh.base import find_base
+from jaxmotors.measured.mesh.surface import Surface
+from jaxmotors.measured.mesh.topology import scattered
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.spine.folders import spine_files
-from jaxmotors.spine.mesh.base import find_base
-from jaxmotors.spine.mesh.surface import Surface
-from jaxmotors.spine.mesh.topology import scattered
 
 SPINE, DENDRITE = 1, 2
 VOXELS = {"10 nm": (10, 10, 10), "25 × 25 × 100 nm": (25, 25, 100)}

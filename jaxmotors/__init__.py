@@ -1,42 +1,17 @@
 """Exact, batched simulation of myosin motors hauling a vesicle into a dendritic spine, in nm, s and pN."""
 
-import gc
 import importlib
 from typing import TYPE_CHECKING
 
-from jaxmotors import interrupts
-from jaxmotors._version import __version__
-
-interrupts.exit_until_started()
-
-# Importing JAX makes a million objects and no garbage. Searching them for it would take a tenth of a second.
-_was_collecting = gc.isenabled()
-gc.disable()
-try:
-    from jaxmotors import models, theory, versions
-    from jaxmotors.analysis.estimates import Estimate
-    from jaxmotors.ensemble import devices, observers, programs  # noqa: F401  They watch from now on.
-    from jaxmotors.errors import InputError, SimulationError, SimulationWarning
-    from jaxmotors.parameters import Parameters, Team, Walkers
-    from jaxmotors.spine.profile import Profile
-finally:
-    if gc.get_freeze_count() < 1000:  # Count them as old at once, unless the user has frozen objects too.
-        gc.freeze()
-        gc.unfreeze()
-    if _was_collecting:
-        gc.enable()
-
-# All that is traced into a program. A notebook that replaces part of it must not be given a stored program.
-versions.watch(
-    *(f"jaxmotors.{part}" for part in ("models", "kernel", "cross_bridges", "theory", "parameters")),
-    *(f"jaxmotors.{part}" for part in ("walkers", "teams", "family", "numerics", "local_values")),
-    *(f"jaxmotors.spine.{part}" for part in ("landscape", "columns", "nodes")),
-    *(f"jaxmotors.compiler.{part}" for part in ("arrays", "loops", "portable")),
-    *(f"jaxmotors.ensemble.{part}" for part in ("observers", "lanes", "path", "chunk", "packing")),
-)
-
-# The rest is imported when it is first used, so that a command loads only what it needs.
+# Each name is imported when it is first used, so that a command loads only what it needs.
 if TYPE_CHECKING:
+    from jaxmotors import models, theory
+    from jaxmotors.analysis.estimates import Estimate
+    from jaxmotors.errors import InputError, SimulationError, SimulationWarning
+    from jaxmotors.measured.readers import read_profile
+    from jaxmotors.parameters.cross_bridges import Team
+    from jaxmotors.parameters.parameters import Parameters
+    from jaxmotors.parameters.walkers import Walkers
     from jaxmotors.results.check import Check
     from jaxmotors.results.milestoning import Milestoning
     from jaxmotors.results.motility import Motility
@@ -49,7 +24,7 @@ if TYPE_CHECKING:
     from jaxmotors.results.switching import Switching
     from jaxmotors.results.trajectory import Trajectory
     from jaxmotors.results.translocation import Translocation
-    from jaxmotors.spine.reading import read_profile
+    from jaxmotors.spine.profile import Profile
     from jaxmotors.studies.cache import cache
     from jaxmotors.studies.check import check
     from jaxmotors.studies.emulate import emulate
@@ -64,16 +39,27 @@ if TYPE_CHECKING:
     from jaxmotors.studies.switching import switching
     from jaxmotors.studies.trajectory import trajectory
     from jaxmotors.studies.translocate import translocate
+    from jaxmotors.versions import __version__
 else:
+    _HOMES = {
+        **dict.fromkeys(("InputError", "SimulationError", "SimulationWarning"), "errors"),
+        "__version__": "versions",
+        "Estimate": "analysis.estimates",
+        "Parameters": "parameters.parameters",
+        "Team": "parameters.cross_bridges",
+        "Walkers": "parameters.walkers",
+        "Profile": "spine.profile",
+        "read_profile": "measured.readers",
+        "Emulator": "studies.emulator",
+    }
+    """Any other class is in `results`, and any other function in `studies`, in the module of its name."""
 
     def __getattr__(name: str) -> object:
-        """A result's class is in `results` and a study in `studies`, each in the module that bears its
-        name.
-        """
         if name not in __all__:
             raise AttributeError(f"module 'jaxmotors' has no attribute {name!r}")
-        home = f"results.{name.lower()}" if name[0].isupper() else f"studies.{name}"
-        home = {"read_profile": "spine.reading", "Emulator": "studies.emulator"}.get(name, home)
+        if name in ("models", "theory"):
+            return importlib.import_module(f"jaxmotors.{name}")
+        home = _HOMES.get(name, f"results.{name.lower()}" if name[0].isupper() else f"studies.{name}")
         return getattr(importlib.import_module(f"jaxmotors.{home}"), name)
 
 

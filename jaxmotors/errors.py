@@ -22,6 +22,14 @@ class SimulationError(RuntimeError):
     """A run could not be completed, and no estimate was made from it."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a study whose finished work is kept."""
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(f"the finished work is kept; the same call with seed={seed} resumes it")
+        self.seed = seed
+
+
 class SimulationWarning(UserWarning):
     """The result stands, with a caveat that belongs next to the numbers."""
 

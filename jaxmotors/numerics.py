@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxmotors.compiler.arrays import batch_last, once
+from jaxmotors.versions import watch
 
 __all__ = [
     "Flags",
@@ -94,3 +95,6 @@ class Total(NamedTuple):
     def double(self) -> Floats:
         """The sum on the host, in double precision."""
         return np.asarray(self.value, float) + np.asarray(self.remainder, float)
+
+
+watch(__name__)

@@ -1,11 +1,11 @@
-"""Every number that users give: its unit and its range.
+"""Every number that users give: its name, its unit and its range.
 
 The physical parameters declare theirs in `parameters`.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
@@ -29,6 +29,8 @@ class Kind(NamedTuple):
     meaning: str = ""
 
 
+T = TypeVar("T")
+SIDES = ("up", "down")
 LENGTH = Kind("nm")
 _POSITION = Kind("nm", zero=True, negative=True)
 _VELOCITY = Kind("nm/s", zero=True, negative=True)
@@ -192,9 +194,59 @@ def word(what: str, value: object, known: Collection[str]) -> str:
     raise unknown(what, value, known)
 
 
+def split_name(name: str) -> tuple[str, str]:
+    """The team and the parameter in a name such as "up.speed". The team is "" if it names none."""
+    side, _, parameter = name.rpartition(".")
+    return side, parameter
+
+
+def bare_name(name: str) -> str:
+    """A name without its team."""
+    return split_name(name)[1]
+
+
+def for_both_teams(name: str) -> list[str]:
+    return [f"{side}.{name}" for side in SIDES]
+
+
+def of_side(values: Mapping[str, T], side: str) -> dict[str, T]:
+    """The values that are named for one team, by their bare names. The side "" has those of no team."""
+    return {bare_name(name): value for name, value in values.items() if split_name(name)[0] == side}
+
+
+def is_named_in(name: str, names: Collection[str]) -> bool:
+    """Whether a team's parameter is among `names`, by itself or for both teams."""
+    return name in names or bare_name(name) in names
+
+
+def long_names(spellings: Iterable[str], known: Mapping[str, str]) -> dict[str, str]:
+    """Each spelling by its long name. No parameter may be named twice."""
+    found: dict[str, str] = {}
+    for spelling in spellings:
+        name = known.get(spelling) or _loosely(spelling, known)
+        if name in found:
+            raise InputError(f"{found[name]} and {spelling} are the same parameter; keep one")
+        found[name] = spelling
+    return found
+
+
+def _loosely(spelling: object, known: Mapping[str, str]) -> str:
+    """The long name of a spelling in another letter case.
+
+    A symbol of one letter keeps its own: n is not N.
+    """
+    for option, name in known.items():
+        is_letter = len(bare_name(option)) == 1
+        if spelled(option) == spelled(spelling) and not (
+            is_letter and plain_text(str(spelling))[-1] != option[-1]
+        ):
+            return name
+    raise unknown("name", spelling, known, "`jaxmotors parameters`")
+
+
 def unit_text(name: str) -> str:
     """The unit of a parameter or setting, or "" if it has none."""
-    kind = KINDS.get(name.rpartition(".")[2])
+    kind = KINDS.get(bare_name(name))
     return kind.unit.replace("*", "·") if kind else ""
 
 

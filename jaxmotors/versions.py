@@ -1,6 +1,7 @@
 """What computed a result."""
 
 import hashlib
+import importlib
 import os
 import sys
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ import jax
 import jaxlib.version
 import numpy as np
 
-from jaxmotors._version import __version__
+__version__ = "0.5.0"
 
 
 class Versions(NamedTuple):
@@ -45,12 +46,13 @@ _AS_IMPORTED = _source_digest()
 _as_loaded: list[tuple[Mapping[str, object], dict[str, object]]] = []
 
 
-def watch(*packages: str) -> None:
-    """Note what these packages' loaded modules and their classes hold, to tell later if any of it was
-    replaced.
+def watch(package: str, *modules: str) -> None:
+    """Load these modules of a package, which are traced into programs, and note what they and their classes
+    hold. A notebook that replaces any of it must not be given a stored program.
     """
+    watched = tuple(importlib.import_module(f"{package}.{name}").__name__ for name in modules) or (package,)
     for name, module in list(sys.modules.items()):
-        if name.startswith(packages):
+        if name.startswith(watched):
             classes = [
                 own for own in vars(module).values() if isinstance(own, type) and own.__module__ == name
             ]

@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 
 import jaxmotors as jm
-from jaxmotors.models.registry import in_family_of
-from jaxmotors.plan import Plan
-from jaxmotors.settings.inputs import start_in
-from jaxmotors.trials.direct import DirectTrials
-from jaxmotors.trials.simulation import Simulation
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.trials.direct import DirectTrials
+from jaxmotors.models.building import in_family_of
+from jaxmotors.parameters.passage import start_in
 
 ROOT = Path(__file__).parent.parent
 DEFAULT = jm.Parameters()
@@ -35,8 +34,8 @@ COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 def direct_trials(params=DEFAULT, model="agents", length=200.0, residence=False, **options):
     params = in_family_of(model, params)
-    simulation = Simulation(Plan(params, length), 1, model, options)
-    return DirectTrials(simulation, np.ravel(length).tolist(), start_in(params, None), residence=residence)
+    case = Case(params, model, 1, np.ravel(length).tolist(), options=options)
+    return DirectTrials(case, start_in(params, None), residence=residence)
 
 
 def assert_agrees(estimate, value, se=0.0, slack=0.0, within=0.125, scale=None):

@@ -7,9 +7,9 @@ import pytest
 from support import DEFAULT, ROOT
 
 import jaxmotors as jm
-from jaxmotors.models.registry import build
-from jaxmotors.parameter_space.nudges import varied_names
-from jaxmotors.plan import Plan
+from jaxmotors.methods.regression.nudges import varied_names
+from jaxmotors.models.building import build_model
+from jaxmotors.models.plan import Plan
 
 MESH = ROOT / "examples/spines/mushroom.off"
 
@@ -30,10 +30,10 @@ def test_a_size_that_the_mesh_fixes(cli):
 def test_every_model_that_is_suggested_takes_the_settings(model):
     plan = Plan(DEFAULT.replace(temperature=310, force_law="exponential"))
     try:
-        suggested = [build(model, plan, {}) and model]
+        suggested = [build_model(model, plan, {}) and model]
     except jm.InputError as error:
         suggested = re.search("; use (?:one of )?(.*)", str(error))[1].split(", ")
-    assert all(build(each, plan, {}).kernel for each in suggested)
+    assert all(build_model(each, plan, {}).kernel for each in suggested)
 
 
 def test_a_parameter_of_the_other_family(cli):

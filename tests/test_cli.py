@@ -42,6 +42,14 @@ def test_translocate(cli):
             for name in ("median_time", "time_10", "time_90", "mean_return_time")
             for ending in ("", "_se", "_interval")
         ),
+        *(
+            "log10_probability",
+            "log10_probability_se",
+            "log10_probability_interval",
+            "legs",
+            "spacing",
+            "run_up",
+        ),
     ]
     trials = rows("x.csv")
     assert (

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, assert_agrees, assert_same_trials
 
 import jaxmotors as jm
-from jaxmotors.settings.inputs import lengths_in, start_in
+from jaxmotors.parameters.passage import lengths_in, start_in
 
 WALKERS = jm.Parameters(up=jm.Walkers("myosin-v"))
 NECK = {"vesicle_radius": 50, "neck_radius": 150}

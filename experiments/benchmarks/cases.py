@@ -63,15 +63,14 @@ def numba_exact(trials: int, length: float, motors: int = 100, max_time: float =
 
 def _job(model: str, trials: int, length: float, motors: int, max_time: float, changes: Changes) -> "Job":
     from experiments.published import scaled
-    from jaxmotors.plan import Plan
-    from jaxmotors.trials.direct import DirectTrials
-    from jaxmotors.trials.limit import Limit
-    from jaxmotors.trials.simulation import Simulation
+    from jaxmotors.methods.case import Case
+    from jaxmotors.methods.trials.direct import DirectTrials
+    from jaxmotors.methods.trials.limit import Limit
 
     params, options = scaled(motors).replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
     direct = DirectTrials(
-        Simulation(Plan(params, length), 1, model, options),
-        [length],
+        Case(params, model, 1, [length], options=options),
+        0.0,
         limit=Limit.of(max_time),
         residence=params.shaped,
     )

@@ -95,15 +95,13 @@ def count(name: str, device: "Device", dump: Path) -> Count:
     import jaxmotors as jm
     from jaxmotors.compiler import forms
     from jaxmotors.ensemble.programs import Programs, Signature
-    from jaxmotors.plan import Plan
-    from jaxmotors.trials.direct import DirectTrials
-    from jaxmotors.trials.simulation import Simulation
+    from jaxmotors.methods.case import Case
+    from jaxmotors.methods.trials.direct import DirectTrials
 
     (model, changes), began = CASES[name], time.perf_counter()
     params, options = jm.Parameters().replace(changes), {"switch_rate": 5.13} if model == "telegraph" else {}
     job = DirectTrials(
-        Simulation(Plan(params, 200), 1, model, options),
-        [200.0],
+        Case(params, model, 1, [200.0], options=options),
         20.0 * bool(params.temperature),
         residence=params.shaped,
     ).job(range(TRIALS))

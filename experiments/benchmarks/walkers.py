@@ -8,7 +8,7 @@ import numpy as np
 import jaxmotors as jm
 from experiments.benchmarks.processes import Figures, Yardsticks, command, process
 from experiments.report import Report
-from jaxmotors.walkers.laws import Motor
+from jaxmotors.models.walkers.laws import Motor
 
 _MYOSINS = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "temperature": 310}
 _NECK = np.array([[0, 120], [100, 55], [350, 55], [450, 200], [700, 200]])

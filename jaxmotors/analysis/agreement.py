@@ -35,8 +35,8 @@ class Estimated(Protocol):
 def compared(answer: Estimated, check: Estimated, method_error: float = 0.0) -> Verdict:
     """Two agree if ln P and ln T are each within three combined standard errors, beyond `method_error`."""
     verdicts = []
-    for name, (own, own_se) in _logarithms(answer).items():
-        other, other_se = _logarithms(check)[name]
+    for name, (own, own_se) in logarithms_of(answer).items():
+        other, other_se = logarithms_of(check)[name]
         allowed = STANDARD_ERRORS * math.hypot(own_se, other_se) + method_error
         if not math.isfinite(own + other + allowed):
             lacking = "the check" if math.isfinite(own + own_se) else "the run itself"
@@ -49,16 +49,10 @@ def compared(answer: Estimated, check: Estimated, method_error: float = 0.0) -> 
             verdicts.append(Verdict(None, f"the errors of the {name} {_TOO_WIDE}"))
         else:
             verdicts.append(Verdict(True))
-    return overall(sorted(verdicts, key=_is_vague))
+    return overall(sorted(verdicts, key=is_vague))
 
 
-def as_stored_by(version: str, verdicts: Sequence[Verdict]) -> list[Verdict]:
-    """Version 0.2.0 passed a check despite wide errors. Its files still do, with the caveat."""
-    lenient = version == "0.2.0"
-    return [each._replace(agrees=True) if lenient and _is_vague(each) else each for each in verdicts]
-
-
-def _is_vague(verdict: Verdict) -> bool:
+def is_vague(verdict: Verdict) -> bool:
     return (verdict.reason or "").endswith(_TOO_WIDE)
 
 
@@ -89,7 +83,7 @@ def overall(verdicts: Sequence[Verdict]) -> Verdict:
     return Verdict(True) if verdicts else Verdict(None, "there was nothing to compare")
 
 
-def _logarithms(passage: Estimated) -> dict[str, tuple[float, float]]:
+def logarithms_of(passage: Estimated) -> dict[str, tuple[float, float]]:
     log10, time = passage.log10_probability, passage.mean_time
     return {
         "probability": (log10.value * math.log(10), log10.se * math.log(10)),

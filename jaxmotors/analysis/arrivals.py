@@ -14,10 +14,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxmotors.analysis.attempts import TOP, Attempt, Chained, Counted, Totals
-from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, from_logarithm, proportion, share
+from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, from_logarithm, mean, proportion, share
 from jaxmotors.analysis.laplace import WINDOW, Complexes, Inverse
 from jaxmotors.analysis.mixture import Mixture
-from jaxmotors.analysis.retries import Retry
+from jaxmotors.analysis.retries import Retry, log_repeats
 from jaxmotors.numerics import Floats
 
 _TIMES_IN_A_WINDOW, _MOST_WINDOWS = 40, 12
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-3
 """So small a share of the deliveries may be in doubt, and the mean time still be more than a lower bound."""
 
 
-class _Vesicle:
+class _Arriving:
     """One of a mixture, with variants of its final chance of delivery, its attempts and its mean time.
 
     The formulas for retries are curved in P, so its noise biases them. For one vesicle that is far less than
@@ -40,12 +40,17 @@ class _Vesicle:
         self.attempt, self.retry, self._is_pooled = attempt, retry, pooled and retry.chance > 0
         if self._is_pooled and isinstance(attempt, Chained):
             self.attempt = attempt.unbiased_for(retry.chance)
-        delivered, returned, unfinished, time, return_time = self.attempt.totals
-        stops = 1 - retry.chance + retry.chance * (delivered + unfinished)  # 1 − again, however small
-        self.attempts = 1 / np.maximum(stops, 1e-300)
-        self.probability, repeats = delivered * self.attempts, retry.chance * returned * self.attempts
+        delivered, _, unfinished, time, return_time = self.attempt.totals
+        repeats = np.exp(log_repeats(np.log(np.maximum(delivered + unfinished, 1e-300)), retry))
+        self.attempts = 1 + repeats
+        self.probability = delivered * self.attempts
         self._chains = None
-        if self._is_pooled and isinstance(attempt, Counted) and attempt.random and delivered[0] * repeats[0]:
+        if (
+            self._is_pooled
+            and isinstance(attempt, Counted)
+            and attempt.random
+            and delivered[0] * self.attempt.totals.returned[0]
+        ):
             self._chains = chains = attempt.chains(retry.chance)
             self.probability = self.probability * (chains.sum() / self.probability[0])
             repeats = repeats * (np.arange(len(chains)) @ chains / chains.sum() / repeats[0])
@@ -121,7 +126,7 @@ class Arrivals:
         self._mixture, self._retry = mixture, retry or Retry()
         self._is_pooled = len(mixture.attempts) > 1
         pooled = self._is_pooled and not mixture.log_scale
-        self._vesicles = [_Vesicle(each, self._retry, pooled) for each in mixture.fitting.values()]
+        self._vesicles = [_Arriving(each, self._retry, pooled) for each in mixture.fitting.values()]
         self._weights = mixture.weights[list(mixture.fitting)]
         self._total = mixture.summed([each.probability for each in self._vesicles])
         self._in_the_end = np.reshape([each.probability[0] for each in self._vesicles], (-1, 1))
@@ -129,29 +134,36 @@ class Arrivals:
         self._trials = None if self._retry.chance else mixture.only_trials
         self._curve: dict[float, float] = {}
 
-    @property
+    @functools.cached_property
     def probability(self) -> Estimate:
         """It is undefined if it is too small for a float."""
+        if trials := self._trials:
+            counted = proportion(
+                round(trials.delivered.total), round(trials.unfinished), round(trials.trials)
+            )
+            return counted if trials.random or trials.unfinished else counted._replace(se=0.0)
         return self._chance(self._total[:, None], np.array([self._slack]), _EVER, self._in_the_end)[0]
 
     @property
     def log10_probability(self) -> Estimate:
-        total, se = self._total[0], float(self._mixture.error(self._total))
-        if not total > 0:
+        if not self._total[0] > 0:
             return UNDEFINED
-        value, se, interval = share(total, se, self._slack, float(self._mixture.widening(self._total)))
-        low, middle, high = np.log10([interval[0], value, interval[1]]) + self._mixture.log_scale / math.log(
-            10
-        )
-        return Estimate(float(middle), se / value / math.log(10), (float(low), float(high)))
+        scale, scaled = self._mixture.log_scale, self._total[:, None]
+        value, se, interval = self._shares(scaled, np.zeros(1))[0] if scale else self.probability
+        low, middle, high = (
+            np.log10([max(interval[0], 1e-320), value, interval[1]]) + scale / math.log(10)
+        ).tolist()
+        return Estimate(middle, se / value / math.log(10), (low, high))
 
     @property
     def is_lower_bound(self) -> bool:
         """Whether the mean time leaves out deliveries that were not seen."""
-        return bool(self._slack > _NEGLIGIBLE * self._total[0])
+        return bool(self._trials.unfinished if self._trials else self._slack > _NEGLIGIBLE * self._total[0])
 
     @property
     def mean_time(self) -> Estimate:
+        if self._trials and self._trials.delivered.is_whole:
+            return mean(self._trials.delivered.top, random=self._trials.random)
         return self._among_delivered([each.mean_time for each in self._vesicles])
 
     @property
@@ -161,6 +173,8 @@ class Arrivals:
 
     @property
     def mean_return_time(self) -> Estimate:
+        if self._trials and self._trials.returned.is_whole:
+            return mean(self._trials.returned.top, random=self._trials.random)
         totals: list[Totals] = [each.attempt.totals for each in self._vesicles]
         returned = self._mixture.summed([each.returned for each in totals])
         return self._ratio(
@@ -171,9 +185,9 @@ class Arrivals:
         """The mean of something positive, from its variants for each vesicle that fits."""
         each = zip(self._vesicles, values, strict=True)
         weighted = self._mixture.summed([vesicle.probability * value for vesicle, value in each])
-        mean = self._ratio(weighted, self._total) if self._can_time else UNDEFINED
-        is_open = self._is_pooled and self.is_lower_bound and mean.se > 0
-        return mean._replace(interval=(mean.interval[0], math.inf)) if is_open else mean
+        average = self._ratio(weighted, self._total) if self._can_time else UNDEFINED
+        is_open = self._is_pooled and self.is_lower_bound and average.se > 0
+        return average._replace(interval=(average.interval[0], math.inf)) if is_open else average
 
     def within(self, times: Sequence[float]) -> list[Estimate]:
         """The chance of delivery within each time."""
@@ -218,7 +232,7 @@ class Arrivals:
         low, high = np.minimum(low, values), np.maximum(high, values)
         se = np.maximum(high - low, 2 * (high - values) * self.is_lower_bound) / (2 * Z_95)
         if self._is_random:  # Times that are all alike say nothing of the error.
-            se[self._few_deliveries] = np.nan
+            se[self._mixture.deliveries < 2] = np.nan
             low, high = np.where(least < 0, 0, low), np.where(most > 1, np.inf, high)
         is_unknown = (most > 1) & self.is_lower_bound
         values, se = np.where(is_unknown, np.nan, [values, se])
@@ -237,11 +251,6 @@ class Arrivals:
     def _is_random(self) -> bool:
         return any(getattr(each.attempt, "random", True) for each in self._vesicles)
 
-    @property
-    def _few_deliveries(self) -> bool:
-        attempts = [each.attempt for each in self._vesicles]
-        return sum(each.delivered.total if isinstance(each, Counted) else math.inf for each in attempts) < 2
-
     def _slack_at(self, times: Floats, chances: Floats) -> Floats:
         each = [vesicle.slack(times, own) for vesicle, own in zip(self._vesicles, chances, strict=True)]
         return self._weights @ np.reshape(each, (-1, len(times)))
@@ -253,11 +262,22 @@ class Arrivals:
         for weight, vesicle, chance in zip(self._weights.tolist(), self._vesicles, by_vesicle, strict=True):
             unseen = np.maximum(unseen, weight * vesicle.unseen(times, chance))
         slack = slack + np.where(variants[0] > 0, 0, unseen[1])
-        errors, widenings = self._mixture.error(variants), self._mixture.widening(variants)
-        chances = itertools.starmap(share, np.array([variants[0], errors, slack, widenings]).T.tolist())
+        chances = self._shares(variants, slack)
         return [
             _with_unseen(chance, *either) for chance, either in zip(chances, unseen.T.tolist(), strict=True)
         ]
+
+    def _shares(self, variants: Floats, slack: Floats) -> list[Estimate]:
+        """Every chance has Wilson's interval.
+
+        A chain's is a product of many, and so is log-normal. For a small chance with the relative error r,
+        Wilson's interval is just that if it is widened by sinh(x)/x, where x = 1.96·r/2.
+        """
+        errors, widenings = self._mixture.error(variants), self._mixture.widening(variants)
+        if math.isinf(self._mixture.deliveries):
+            x = np.clip(Z_95 * errors / np.maximum(2 * variants[0], 1e-300), 1e-9, 100)
+            widenings = widenings * np.sinh(x) / x
+        return list(itertools.starmap(share, np.array([variants[0], errors, slack, widenings]).T.tolist()))
 
     def _ratio(self, weighted: Floats, total: Floats) -> Estimate:
         if not total[0] > 0:
@@ -266,7 +286,7 @@ class Arrivals:
         value, se = float(ratio[0]), float(self._mixture.error(ratio))
         if not value > _SHORTEST:
             return UNDEFINED._replace(value=0.0)
-        if self._is_random and self._few_deliveries and total is self._total:
+        if self._is_random and self._mixture.deliveries < 2 and total is self._total:
             return UNDEFINED._replace(value=value)
         return from_logarithm(math.log(value), se / value, widening=float(self._mixture.widening(ratio)))
 
@@ -275,13 +295,13 @@ class Arrivals:
         if self._trials:
             return self._trials.delivered.at_levels(levels)
         total = self._total[0]
-        mean = float(
+        mean_time = float(
             self._weights @ [each.probability[0] * each.mean_time[0] for each in self._vesicles] / total
         )
-        if not mean > _SHORTEST:
+        if not mean_time > _SHORTEST:
             return 0 * levels
         steps = WINDOW ** (np.arange(1 - _TIMES_IN_A_WINDOW, 1) / _TIMES_IN_A_WINDOW)
-        times, shares = self._extended(TOP * mean * steps)
+        times, shares = self._extended(TOP * mean_time * steps)
         for _ in range(_MOST_WINDOWS):
             if shares[0] > levels.min():
                 times, shares = self._extended(times[0] * steps[-2] * steps)

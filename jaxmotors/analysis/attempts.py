@@ -13,9 +13,9 @@ import numpy as np
 
 from jaxmotors.analysis.laplace import Complexes, Inverse
 from jaxmotors.analysis.leg_transforms import LegChain
+from jaxmotors.analysis.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.analysis.retries import Retry
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 
 NUDGE = 1e-3
 TOP = 2.5
@@ -57,6 +57,11 @@ class Times(NamedTuple):
     @property
     def total(self) -> float:
         return float(self.number.sum())
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has every single time."""
+        return self.total == len(self.top) and np.array_equal(self.top, self.mean)
 
     @property
     def bottom(self) -> Floats:

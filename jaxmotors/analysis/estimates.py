@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.console import printable
+from jaxmotors.io.console import printable
 from jaxmotors.numerics import Floats, Integers
 
 Z_95 = 1.959963984540054
@@ -71,11 +71,15 @@ def _near_one(number: float) -> str:
 UNDEFINED = Estimate(np.nan, np.nan, (np.nan, np.nan))
 
 
-def from_logarithm(log_value: float, log_se: float, most: float = np.inf, widening: float = 1.0) -> Estimate:
+def normal(value: float, se: float) -> Estimate:
+    return Estimate(float(value), float(se), (float(value - Z_95 * se), float(value + Z_95 * se)))
+
+
+def from_logarithm(log_value: float, log_se: float, widening: float = 1.0) -> Estimate:
     """An estimate whose logarithm is normal. `widening` is as for `share`."""
     if log_value == -np.inf:
         return UNDEFINED._replace(value=0.0)
-    value, low, high = (min(_exp(log_value + widening * Z_95 * log_se * sign), most) for sign in (0, -1, 1))
+    value, low, high = (_exp(log_value + widening * Z_95 * log_se * sign) for sign in (0, -1, 1))
     return Estimate(value, value * log_se, (low, high))
 
 

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmotors.cross_bridges.theory.fokker_planck import langevin_density
 from jaxmotors.errors import unknown, warn
 from jaxmotors.numerics import Floats
-from jaxmotors.parameters import Parameters, drag_at
 from jaxmotors.quantities import spelled
 
 DEFAULT_FAMILIES = ("expon", "genexpon")
@@ -87,20 +85,3 @@ def _fit(family: Distribution, waits: Floats) -> tuple[float, ...]:
     loc = waits.min() - np.ptp(waits) * 1e-9
     candidates = [family.fit(waits, 0.2, 0.9, rise, floc=loc, fscale=waits.mean()) for rise in (2, 20)]
     return min(candidates, key=lambda values: family.nnlf(values, waits))
-
-
-def fit_sigma(params: Parameters, edges: Floats, density: Floats, mass: float) -> float:
-    """The σ′ whose stationary Langevin density is nearest the histogram, by least squares over its bins."""
-    from scipy.optimize import minimize_scalar
-
-    inside = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
-
-    def misfit(log_sigma: float) -> float:
-        return float(
-            np.sum((langevin_density(params, inside, np.exp(log_sigma), mass).mean(1) - density) ** 2)
-        )
-
-    # A σ′ of this size would spread the velocity over the whole histogram.
-    grid = np.log(edges[-1] * np.sqrt(drag_at(params) / mass)) + np.linspace(-7, 2, 37)
-    best = grid[np.argmin([misfit(value) for value in grid])]
-    return float(np.exp(minimize_scalar(misfit, bounds=(best - 0.25, best + 0.25), method="bounded").x))

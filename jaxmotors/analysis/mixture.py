@@ -70,6 +70,13 @@ class Mixture:
             [fitting[i].totals.delivered[0] if i in fitting else 0 for i in range(len(self.attempts))]
         )
 
+    @property
+    def deliveries(self) -> float:
+        """How many were seen in whole trials. A chain of legs counts as any number."""
+        return sum(
+            one.delivered.total if isinstance(one, Counted) else math.inf for one in self.fitting.values()
+        )
+
     def summed(self, variants: Sequence[Floats], absent: Floats | float = 0.0) -> Floats:
         """The variants of a weighted sum, from those of each `fitting` vesicle. The others are `absent`.
 

@@ -84,7 +84,7 @@ class Polynomials(NamedTuple):
     runs: Flags
 
 
-class Surface(NamedTuple):
+class PassageFit(NamedTuple):
     """ln P, ln T and ln R themselves as sums of terms, where the chain has no closed form.
 
     R is the mean time to return. It is left out if too few vesicles returned to fit it.
@@ -127,7 +127,9 @@ def fitted(
     return solver @ values, axes * np.sqrt(np.maximum(variances, 0)), miss, misfit
 
 
-def on_surface(box: Box, fit: Surface, values: Floats, retry: Retry | None = None) -> tuple[Floats, Floats]:
+def on_surface(
+    box: Box, fit: PassageFit, values: Floats, retry: Retry | None = None
+) -> tuple[Floats, Floats]:
     """As `emulated`."""
     xp, kind = namespace(values), values.dtype
     coefficients, root, least_error = (xp.asarray(each, kind) for each in fit[1:4])
@@ -191,7 +193,7 @@ def _product(axes: str, first: Floats, second: Floats) -> Floats:
     return jnp.einsum(axes, first, second, precision="highest")  # type: ignore[return-value]
 
 
-def _undefined(fit: Polynomials | Surface, coordinates: Floats, reaches: Flags | bool) -> Floats:
+def _undefined(fit: Polynomials | PassageFit, coordinates: Floats, reaches: Flags | bool) -> Floats:
     """NaN where the fit does not reach, and 1 elsewhere. As a factor, it gets into the derivatives too."""
     xp, kind = namespace(coordinates), coordinates.dtype
     inside = xp.all(xp.abs(coordinates) <= _EDGE, 1) & reaches

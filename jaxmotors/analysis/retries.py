@@ -18,28 +18,34 @@ class Retry(NamedTuple):
     pause: float = 0.0
 
 
-def retried(logs: Floats, retry: Retry) -> tuple[Floats, Floats]:
-    """The logarithms of the two, from ln P, ln T and ln R on the first axis, and the derivatives by those.
+def log_repeats(log_ends: Floats, retry: Retry) -> Floats:
+    """ln[q/(1 − q)], of the mean number of retries, from the logarithm of the chance that an attempt is the
+    last.
 
     It takes JAX or NumPy arrays, and a probability of any size.
     """
+    xp = namespace(log_ends)
+    with np.errstate(divide="ignore"):
+        log_chance, log_quits = np.log([retry.chance, 1 - retry.chance]).tolist()
+    log_again = log_chance + xp.log(xp.maximum(-xp.expm1(log_ends), 1e-30))
+    return log_again - xp.logaddexp(log_quits, log_chance + log_ends)
+
+
+def retried(logs: Floats, retry: Retry) -> tuple[Floats, Floats]:
+    """The logarithms of the two, from ln P, ln T and ln R on the first axis, and the derivatives by those."""
     xp, (log_probability, log_time, log_return_time) = namespace(logs), logs
     with np.errstate(divide="ignore"):
-        log_chance, log_quits, log_pause = np.log([retry.chance, 1 - retry.chance, retry.pause]).tolist()
-    log_stops = xp.logaddexp(log_quits, log_chance + log_probability)
-    log_again = log_chance + xp.log(xp.maximum(-xp.expm1(log_probability), 1e-30))
-    log_cycle = xp.logaddexp(log_return_time, log_pause)
-    log_wait = log_cycle + log_again - log_stops
-    log_total = xp.logaddexp(log_time, log_wait)
-
-    stops_by_probability = xp.exp(log_chance + log_probability - log_stops)
-    by_probability = -stops_by_probability * xp.exp(log_cycle - log_stops - log_total)
-    by_return_time = xp.exp(log_return_time + log_again - log_stops - log_total)
-    zero = 0 * log_total
+        log_chance, log_pause = np.log([retry.chance, retry.pause]).tolist()
+    repeats = log_repeats(log_probability, retry)
+    log_attempts, log_cycle = xp.logaddexp(0.0, repeats), xp.logaddexp(log_return_time, log_pause)
+    log_total = xp.logaddexp(log_time, log_cycle + repeats)
+    stops_by_probability = xp.exp(log_chance + log_probability + log_attempts)
+    by_probability = -stops_by_probability * xp.exp(log_cycle + log_attempts - log_total)
+    by_return_time, zero = xp.exp(log_return_time + repeats - log_total), 0 * log_total
     derivatives = [
         [1 - stops_by_probability, zero, zero],
         [by_probability, xp.exp(log_time - log_total), by_return_time],
     ]
-    return xp.stack([log_probability - log_stops, log_total]), xp.stack(
+    return xp.stack([log_probability + log_attempts, log_total]), xp.stack(
         [xp.stack(row) for row in derivatives]
     )

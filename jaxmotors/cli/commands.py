@@ -13,9 +13,9 @@ from jaxmotors.cli.flags import Flag, flag, switch, together
 from jaxmotors.cli.output import Picture, check_outputs, print_result, report
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
+from jaxmotors.measured.readers import Reading
 from jaxmotors.results.result import PLOT_SUFFIXES, Result
 from jaxmotors.results.run import Run
-from jaxmotors.spine.reading import Reading
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -42,23 +42,11 @@ def cli() -> None:
     f"The starting position, or radius for the vesicle's own; repeatable. {flags.START_DEFAULT}",
     multiple=True,
 )
-@flag("--trials", "N", "How many vesicles to follow. [default: 10000; with --rel-error, at most 1000000]")
-@flag(
-    "--max-time",
-    "S",
-    "Simulated seconds for each trial, or for one leg. [default: a limit of work]",
-)
-@flag("--rel-error", "E", "Stop when every standard error is at most this share. [for milestones: 0.01]")
 @switch("--compare", "Add the telegraph prediction.")
 @click.option(
     "--residence/--no-residence", default=None, help="Record residence times. [default: if it varies]"
 )
-@flag("--method", "NAME", "direct, or milestones for long spines and rare passages. [default: direct]")
-@flag("--spacing", "NM", "The distance between milestones. [default: from the motors]")
-@flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]")
-@flag("--max-events", "N", "The limit of work for milestones. [default: 5e10]")
-@switch("--check", "Repeat milestoning with the spacing and run-up doubled, and compare.")
-@together(flags.times, flags.population, *_SIMULATION, flags.out, flags.show)
+@together(flags.effort, flags.times, flags.population, *_SIMULATION, flags.saved, flags.out, flags.show)
 def translocate(**given: Flag) -> None:
     """The probability and mean time of translocation."""
     _study(jm.translocate, **given)
@@ -93,7 +81,7 @@ def switching(fit: Sequence[str], **given: Flag) -> None:
 )
 @flags.start
 @flag("--imposed-velocity", "V", "Move the vesicle at this velocity, and record the motors' extensions.")
-@together(*_SIMULATION, flags.out, flags.show)
+@together(flags.population, *_SIMULATION, flags.out, flags.show)
 def trajectory(**given: Flag) -> None:
     """Position and velocity against time."""
     _study(jm.trajectory, **given)
@@ -106,7 +94,7 @@ def trajectory(**given: Flag) -> None:
 @flag(
     "--model",
     "NAME",
-    "It chooses the family of motors: load-sharing for walkers. [default: by the parameters]",
+    "Any model, whose family of motors is then taken. [default: by the parameters]",
 )
 @together(flags.motion, flags.parameters, flags.machine, flags.out, flags.show)
 def theory(**given: Flag) -> None:
@@ -120,22 +108,15 @@ def theory(**given: Flag) -> None:
 @cli.command()
 @click.argument("study", metavar="STUDY.toml")
 @flag("--out", "FOLDER", "Where the work is saved. The same command resumes from it.", required=True)
-@flag("--scheduler", "ADDRESS", "A Dask scheduler whose workers run the trials.")
-@flag("--trials", "N", "The trials at each point, in place of the study's number.")
-@flag("--method", "NAME", "direct or milestones, in place of the study's.")
-@flag("--rel-error", "E", "For milestones, in place of the study's. [default: 0.01]")
-@flag("--max-events", "N", "For milestones, the limit of work at each point. [default: 5e10]")
-@together(flags.times, flags.population, *_SIMULATION, flags.show)
-def sweep(
-    study: str, out: str, scheduler: str | None, plot: Picture | None, as_json: bool, **given: Flag
-) -> None:
+@together(flags.scheduler, flags.effort, flags.times, flags.population, *_SIMULATION, flags.show)
+def sweep(study: str, out: str, plot: Picture | None, as_json: bool, **given: Flag) -> None:
     """A grid of measurements that is saved as it goes."""
     values, folder = flags.gather(**given)[1], user_path(out).resolve()
     if plot:  # It may be meant for the folder, which may be new.
         is_inside = user_path(plot.path).resolve().parent == folder and not folder.exists()
         check_writable(folder.with_name(user_path(plot.path).name) if is_inside else plot.path, PLOT_SUFFIXES)
     try:
-        result = jm.sweep(study, out=out, scheduler=scheduler, **values)
+        result = jm.sweep(study, out=out, **values)
     except OSError as error:
         raise SimulationError(
             f"{cause_of(error)}; finished work is kept, so mend that and run it again"
@@ -160,7 +141,7 @@ def sweep(
 @flag("--error", "E", "Stop at this standard error, or at 5% of a large elasticity. [default: 0.05]")
 @flag("--max-events", "N", "The limit of work. [default: 5e10]")
 @switch("--check", "Compare one elasticity with a central difference of two ordinary runs.")
-@together(flags.retries, *_SIMULATION, flags.out, flags.show)
+@together(flags.retries, *_SIMULATION, flags.saved, flags.out, flags.show)
 def sensitivity(**given: Flag) -> None:
     """Which parameters matter: the elasticities of the probability and the mean time."""
     _study(jm.sensitivity, **given)
@@ -178,7 +159,7 @@ def sensitivity(**given: Flag) -> None:
 @switch("--check", "Compare it with fresh runs at random points, once it is saved.")
 @flag("--length", "NM", "In a shape, the one length that it holds for. [default: to its head]")
 @together(flags.start, flags.profile, flags.along)
-@together(flags.model, flags.parameters, flags.machine, flags.out, flags.show)
+@together(flags.model, flags.parameters, flags.machine, flags.saved, flags.out, flags.show)
 def emulate(out: Sequence[str], plot: Picture | None, as_json: bool, check: bool, **given: Flag) -> None:
     """The probability and mean time as smooth functions of a few parameters, for jaxmotors.load."""
     check_outputs(out, plot)
@@ -225,15 +206,8 @@ def profile(path: str, out: Sequence[str], plot: Picture | None, as_json: bool, 
     "How far to go, or head; repeatable. [default: to the head, or to the end if there is none]",
     multiple=True,
 )
-@switch("--check", "Compare a few of the spines with milestoning in their own shapes.")
-@flag(
-    "--max-events",
-    "N",
-    "The work for the atlas of legs. [default: 4e9; twice that for unequal teams or a load]",
-)
-@flag("--max-time", "S", "Simulated seconds for each whole trial. [default: a limit of work]")
-@together(flags.start, flags.along, flags.by, flags.times, flags.population)
-@together(flags.reading, flags.model, flags.parameters, flags.machine, flags.out, flags.show)
+@together(flags.start, flags.along, flags.by, flags.effort, flags.times, flags.population, flags.reading)
+@together(flags.model, flags.parameters, flags.machine, flags.saved, flags.out, flags.show)
 def survey(
     spines: Sequence[str],
     sizes: str | None,
@@ -247,9 +221,9 @@ def survey(
 ) -> None:
     """Which of many spines a vesicle can reach, and how soon.
 
-    It needs --set vesicle_radius=R. For several radii, repeat that or write vesicle_radius=50,80.
+    It needs --set vesicle_radius=R. Any parameter may have a list of values, as in vesicle_radius=50,80.
     """
-    from jaxmotors.spine.sources import files_in
+    from jaxmotors.measured.sources import files_in
 
     sources = files_in(
         spines, Reading(None, given["dendrite"], given["spine_labels"]), given["by"] is not None
@@ -305,7 +279,7 @@ def check(out: Sequence[str], plot: Picture | None, as_json: bool, **given: Flag
 
 
 @cli.command()
-@switch("--clear", "Delete the programs and the atlases. They are made anew when needed.")
+@switch("--clear", "Delete the programs, the atlases and any unfinished work.")
 @flags.as_json
 def cache(clear: bool, as_json: bool) -> None:
     """Where compiled programs and atlases are kept, and how much room they take."""

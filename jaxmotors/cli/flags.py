@@ -10,11 +10,12 @@ import click
 import jaxmotors as jm
 from jaxmotors.cli.output import Picture
 from jaxmotors.errors import InputError
-from jaxmotors.models.registry import MODELS
-from jaxmotors.parameters import PARAMETER_NAMES, Parameters
-from jaxmotors.quantities import spelled
+from jaxmotors.models.table import MODELS
+from jaxmotors.parameters.parameters import PARAMETER_NAMES, Parameters
+from jaxmotors.parameters.teams import by_team
+from jaxmotors.quantities import long_names, spelled
 from jaxmotors.results.result import checked_dpi
-from jaxmotors.settings import config as settings
+from jaxmotors.studies import settings
 from jaxmotors.units import plain_text
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -54,8 +55,7 @@ def model(function: Command) -> Command:
         flag(
             "--model",
             "NAME",
-            f"One of {', '.join(MODELS)}. [default: agents; agents-thermal with a temperature; "
-            "stepping for walkers]",
+            f"One of {', '.join(MODELS)}. [default: the exact one for the motors and the temperature]",
         ),
         flag("--dt", "S", "The time step, for the models that have one."),
     )(function)
@@ -88,6 +88,38 @@ def machine(function: Command) -> Command:
         flag("--seed", "N", "Repeats a run. [default: drawn and printed]"),
         flag("--workers", "N", "Threads. [default: one for each core or accelerator]"),
         flag("--device", "NAME", "cpu, gpu, or particular ones such as gpu:0,gpu:1. [default: JAX's choice]"),
+    )(function)
+
+
+def saved(function: Command) -> Command:
+    text = "Keep the finished work here for good. [default: in the cache, until the run ends]"
+    return together(flag("--work", "FOLDER", text), scheduler)(function)
+
+
+scheduler = flag("--scheduler", "ADDRESS", "A Dask scheduler whose workers run the trials.")
+
+
+def effort(function: Command) -> Command:
+    return together(
+        flag("--method", "NAME", "direct, milestones or atlas. [default: direct; in a survey, atlas]"),
+        flag("--trials", "N", "Whole trials; or with --rel-error, the most trials or legs. [default: 10000]"),
+        flag(
+            "--rel-error",
+            "E",
+            "Stop when each standard error is this share. [milestones: 0.01; a survey: 0.03]",
+        ),
+        flag("--max-events", "N", "The limit of work for each answer, or the work for an atlas."),
+        flag(
+            "--max-time", "S", "Simulated seconds for each trial, or for one leg. [default: a limit of work]"
+        ),
+        flag("--spacing", "NM", "The distance between milestones. [default: from the motors]"),
+        flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]"),
+        click.option(
+            "--check",
+            is_flag=True,
+            default=None,
+            help="Solve a few cases again by a finer method, and compare.",
+        ),
     )(function)
 
 
@@ -188,15 +220,15 @@ def show(function: Command) -> Command:
 
 
 def gather(
-    config: str | None, assignments: Sequence[str], lists: Sequence[str] = (), **flags: Flag
+    config: str | None, assignments: Sequence[str], takes_lists: bool = False, **flags: Flag
 ) -> tuple[set[str], dict[str, Flag]]:
     """The names that come only from the config file, and all settings with the flags on top."""
-    stored = settings.read_config(config, lists) if config else {}
+    stored = settings.read_config(config, takes_lists) if config else {}
     given, known = settings.read_assignments(assignments), settings.all_names()
     for name, value in flags.items():
         if value is not None and value != ():
             value = value[0] if isinstance(value, tuple) and len(value) == 1 else value
-            given[name] = settings.checked_value(name, value, name) if name in known else value
+            given[name] = settings.checked_setting(name, value, name) if name in known else value
     return stored.keys() - given.keys(), stored | given
 
 
@@ -235,21 +267,30 @@ def _arguments(
 
 
 def survey_arguments(config: str | None, assignments: Sequence[str], **flags: Flag) -> dict[str, Flag]:
-    """A survey alone takes several vesicle radii, and its parameters by name."""
-    radii: list[str] = []
-    others = []
+    """A survey alone takes a list for any parameter, and its parameters by name."""
+    lists: dict[str, list[str]] = {}
+    singles: dict[str, str] = {}
     for assignment in assignments:
-        name, _, value = plain_text(assignment).partition("=")
-        if spelled(name) == spelled("vesicle_radius"):
-            radii += value.strip("[] ").split(",")
+        spelling, _, value = plain_text(assignment).partition("=")
+        is_a_setting = spelled(spelling) in map(spelled, settings.RUN_SETTINGS)
+        (name,) = (
+            [spelling]
+            if is_a_setting or not value
+            else long_names([spelling.strip()], settings.model_names())
+        )
+        earlier = lists.pop(name, []) if name == "vesicle_radius" else []
+        lists.pop(name, None)
+        singles.pop(name, None)
+        if name == "vesicle_radius" or (
+            "," in value and name not in ("profile", "along") and not is_a_setting
+        ):
+            lists[name] = earlier + value.strip("[] ").split(",")
         else:
-            others.append(assignment)
-    from_file, values = gather(config, others, ("vesicle_radius",), **flags)
+            singles[name] = assignment
+    from_file, values = gather(config, list(singles.values()), takes_lists=True, **flags)
     unused = from_file & {*settings.RUN_SETTINGS, "profile"} - inspect.signature(jm.survey).parameters.keys()
-    arguments = {name: value for name, value in values.items() if name not in unused}
-    if radii:
-        arguments["vesicle_radius"] = radii
-    return arguments
+    unused |= from_file & ({part for name in lists for part in by_team(name)} | singles.keys())
+    return {name: value for name, value in values.items() if name not in unused} | lists
 
 
 def headings(assignments: Sequence[str]) -> dict[str, str]:

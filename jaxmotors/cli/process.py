@@ -1,50 +1,39 @@
 """The process around a command: its messages and its exit status."""
 
-import gc
-import glob
 import os
-import re
+import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import NoReturn
 
 import click
-import jax
 
-from jaxmotors import interrupts
+from jaxmotors.cli import exit_interrupted
 from jaxmotors.cli.commands import cause_of, cli
-from jaxmotors.console import Messages
 from jaxmotors.ensemble.devices import share_gpu_memory
-from jaxmotors.errors import InputError, SimulationError
+from jaxmotors.errors import InputError, Interrupted, SimulationError
+from jaxmotors.io.console import Messages
 
-_CACHE_TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
 
-
-def main(arguments: Sequence[str] | None = None) -> None:
+def run(arguments: Sequence[str] | None) -> None:
     """Exit with 2 for bad input, 1 for a run or a check that failed, and 130 after Ctrl-C."""
-    if arguments is None:  # This process is the command.
-        gc.freeze()  # Spare it searching JAX's modules for garbage, even at exit,
-        gc.set_threshold(50_000)  # and searching every few steps of a trace.
     share_gpu_memory()
     with warnings.catch_warnings():
         warnings.simplefilter("default")  # No setting may turn a warning into the loss of a result.
         for category in DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning:
             warnings.simplefilter("ignore", category)
-        warnings.filterwarnings("always", _CACHE_TROUBLE.pattern)
-        warnings.showwarning = lambda message, *_, **__: _show_warning(str(message))
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            _run(arguments)
+            _run(sys.argv[1:] if arguments is None else arguments)
         finally:
             if arguments is None:
                 _drop_what_cannot_be_written()
 
 
-def _run(arguments: Sequence[str] | None) -> None:
+def _run(arguments: Sequence[str]) -> None:
     try:
-        interrupts.started()
         cli.main(arguments, "jaxmotors", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
@@ -57,24 +46,26 @@ def _run(arguments: Sequence[str] | None) -> None:
     except OSError as error:
         _fail(cause_of(error), 1)
     except BaseException as error:
-        if interrupts.was_interrupted(error):
-            interrupts.exit_at_once()  # Every file is closed by now.
+        if interrupt := _interrupt_behind(error):
+            exit_interrupted(_how_to_resume(interrupt, arguments))  # Every file is closed by now.
         raise
 
 
-def _cache_location() -> str | None:
-    return getattr(jax.config, "jax_compilation_cache_dir", None)
+def _interrupt_behind(error: BaseException | None) -> BaseException | None:
+    """A library that is interrupted, such as click or one that is being imported, raises its own error."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error
 
 
-def _show_warning(message: str) -> None:
-    if not (trouble := _CACHE_TROUBLE.match(message)):
-        _say("warning", message)
-    elif folder := _cache_location():
-        # JAX never replaces an entry, so a damaged one is removed. The compilation that follows writes it
-        # anew.
-        with suppress(OSError):
-            for entry in Path(folder).glob(f"{glob.escape(trouble[2])}-*-cache"):
-                entry.unlink()
+def _how_to_resume(interrupt: BaseException, arguments: Sequence[str]) -> str:
+    if not isinstance(interrupt, Interrupted):
+        return ""
+    has_seed = any(argument.partition("=")[0] == "--seed" for argument in arguments)
+    seed = [] if has_seed else ["--seed", str(interrupt.seed)]
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    command = join(["jaxmotors", *arguments[:1], *seed, *arguments[1:]])
+    return f"; the finished work is kept, and this command resumes it:\n{command}"
 
 
 def _say(kind: str, message: object) -> None:

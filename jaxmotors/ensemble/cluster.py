@@ -9,11 +9,11 @@ from typing import Any
 
 import jax
 
-from jaxmotors._version import __version__
 from jaxmotors.ensemble.devices import DeviceChoice, find_devices, share_gpu_memory
 from jaxmotors.ensemble.jobs import Job, Usage
 from jaxmotors.ensemble.runner import Finished, Machine, Progress, compatible_groups
 from jaxmotors.errors import InputError, SimulationError, warn
+from jaxmotors.versions import __version__
 
 CONNECT_SECONDS = 5
 # Larger tasks keep lanes fuller; smaller ones lose less to a crash and spread further.

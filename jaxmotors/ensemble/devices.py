@@ -3,7 +3,9 @@
 import functools
 import os
 import re
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -23,9 +25,10 @@ def find_devices(choice: DeviceChoice) -> list[Device]:
     """JAX's default devices, or those named: "cpu", "gpu", "gpu:1", "gpu:0,gpu:2", JAX's own objects or a
     list.
     """
-    _FORKS.refuse_a_forked_process()
     try:
-        default = jax.local_devices()
+        default = _started_devices()
+    except SimulationError:
+        raise
     except (RuntimeError, AssertionError) as error:
         raise InputError(
             f"JAX cannot start its devices ({error}); check JAX_PLATFORMS and the driver"
@@ -110,35 +113,35 @@ def _notice_unused_gpu() -> None:
     warn(f"this machine has an NVIDIA driver, but JAX finds no GPU, so the CPU is used; {_INSTALL}")
 
 
-class _Forks:
-    """A forked process inherits JAX's state but not its threads, and would wait on them for ever."""
-
-    def __init__(self) -> None:
-        self._started = self._forked = False
-        if hasattr(os, "register_at_fork"):
-            os.register_at_fork(before=self._look, after_in_child=self._inherit)
-
-    def _look(self) -> None:
-        """The user's own code may have started JAX, which names its threads."""
-        try:
-            names = (
-                [] if self._started else [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
-            )
-        except (OSError, ValueError):
-            names = []
-        self._started |= any(name.startswith("tf_") for name in names)
-
-    def _inherit(self) -> None:
-        self._forked |= self._started
-
-    def refuse_a_forked_process(self) -> None:
-        if self._forked:
-            raise SimulationError(
-                "this process was made by fork after JAX had started, and JAX cannot run in it; start "
-                "processes with spawn, as in multiprocessing.get_context('spawn'), or let one call use "
-                "every core"
-            )
-        self._started = True
+@functools.cache
+def _process_that_started_jax() -> int:
+    return os.getpid()
 
 
-_FORKS = _Forks()
+def _thread_names() -> list[str]:
+    """Only Linux tells them."""
+    names = []
+    for path in Path("/proc/self/task").glob("*/comm"):
+        with suppress(OSError):  # The thread has ended.
+            names.append(path.read_text())
+    return names
+
+
+def _started_devices() -> list[Device]:
+    """A forked process inherits JAX's state but not its threads, and would wait on them for ever.
+
+    The user's own code may have started JAX. A child then has none of its threads, and starting adds none.
+    """
+    multiprocessing = sys.modules.get("multiprocessing")
+    before = _thread_names() if multiprocessing and multiprocessing.parent_process() else []
+    devices = jax.local_devices()
+    lacks_threads = (
+        before and not any(name.startswith("tf_") for name in before) and len(before) >= len(_thread_names())
+    )
+    if lacks_threads or _process_that_started_jax() != os.getpid():
+        raise SimulationError(
+            "this process was made by fork after JAX had started, and JAX cannot run in it; start "
+            "processes with spawn, as in multiprocessing.get_context('spawn'), or let one call use "
+            "every core"
+        )
+    return devices

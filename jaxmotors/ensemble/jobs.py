@@ -10,7 +10,7 @@ import numpy as np
 from jaxmotors.ensemble.lanes import Setup, Streamed
 from jaxmotors.ensemble.observers.observer import Observer, Record
 from jaxmotors.ensemble.packing import Words
-from jaxmotors.models.registry import Built
+from jaxmotors.models.building import Built
 from jaxmotors.numerics import Integers, single
 from jaxmotors.spine.landscape import Landscape
 from jaxmotors.versions import Versions

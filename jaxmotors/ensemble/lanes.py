@@ -15,9 +15,9 @@ from jaxmotors.compiler.arrays import each_lane
 from jaxmotors.compiler.loops import scan_steps
 from jaxmotors.ensemble.observers.observer import Observer
 from jaxmotors.ensemble.path import Path, Steps, next_side, switch_count
-from jaxmotors.kernel.interface import Surroundings
-from jaxmotors.kernel.stream import Key, Stream, threefry
-from jaxmotors.models.registry import AnyKernel
+from jaxmotors.models.kernel import Surroundings
+from jaxmotors.models.motion.stream import Key, Stream, threefry
+from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total, choose
 from jaxmotors.spine.landscape import Landscape
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.arrays import fold, once, pick
-from jaxmotors.kernel.bridge import Roughness
-from jaxmotors.kernel.flight import Motion
-from jaxmotors.kernel.stream import Stream
+from jaxmotors.models.motion.bridge import Roughness
+from jaxmotors.models.motion.flight import Motion
+from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Total
 
 

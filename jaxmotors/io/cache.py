@@ -1,4 +1,4 @@
-"""The folders that keep compiled programs and the surveys' atlases. They may be deleted at any time."""
+"""The folders that keep compiled programs, atlases and unfinished work. They may be deleted at any time."""
 
 import os
 import re
@@ -11,12 +11,10 @@ from typing import NamedTuple
 import jax
 
 MOST_BYTES = 500_000_000
-_ENTRY = re.compile(r"[0-9a-f]{32}\.(program|npz)|\.[0-9a-f]{16}\.partial")
-_EARLIER_ENTRY = re.compile(r"jit_.*-[0-9a-f]{64}-(cache|atime)")
-"""What commands before version 0.3.0 left in the root."""
+_ENTRY = re.compile(r"[0-9a-f]{32}\.(program|npz|work)|\.[0-9a-f]{16}\.partial")
 
 
-class Entry(NamedTuple):
+class CacheEntry(NamedTuple):
     last_used: float
     size: int
     path: Path
@@ -38,6 +36,11 @@ def cache_root() -> Path | None:
 def atlas_folder() -> Path | None:
     root = cache_root()
     return root and root / "atlases"
+
+
+def work_folder() -> Path | None:
+    root = cache_root()
+    return root and root / "work"
 
 
 def program_folder() -> Path | None:
@@ -71,27 +74,17 @@ def mark_used(path: Path) -> None:
         os.utime(path)
 
 
-def entries() -> list[Entry]:
+def entries() -> list[CacheEntry]:
     """The package's own files, those used longest ago first. Nothing else in the folders is ever touched."""
     found = []
-    for folder, pattern in (
-        (program_folder(), _ENTRY),
-        (atlas_folder(), _ENTRY),
-        (cache_root(), _EARLIER_ENTRY),
-    ):
-        if folder is None or not os.path.isdir(folder):
-            continue
-        if pattern is _EARLIER_ENTRY and str(folder) == getattr(
-            jax.config, "jax_compilation_cache_dir", None
-        ):
-            continue  # Those are the user's own.
+    for folder in filter(None, (program_folder(), atlas_folder(), work_folder())):
         with suppress(OSError):
             for path in folder.iterdir():
                 with suppress(OSError):  # Another process may have dropped it.
                     status = path.stat()
                     is_being_written = path.suffix == ".partial" and time.time() < status.st_mtime + 3600
-                    if pattern.fullmatch(path.name) and not is_being_written:
-                        found.append(Entry(status.st_mtime, status.st_size, path))
+                    if _ENTRY.fullmatch(path.name) and not is_being_written:
+                        found.append(CacheEntry(status.st_mtime, status.st_size, path))
     return sorted(found)
 
 

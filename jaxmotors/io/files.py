@@ -1,13 +1,12 @@
 """Read text as people save it, and replace files whole or not at all."""
 
-import codecs
 import csv
 import itertools
 import os
 import re
 import secrets
 import stat
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -30,12 +29,8 @@ _LITTER = re.compile(
     r"|\.(git)?keep|\.gitignore|@eadir",
     re.I,
 )
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+"""Latin-1 takes any bytes, so a file in another code page still gives its numbers."""
 WORKBOOK_BEGINNINGS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _IMAGES = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"ZISRAWFILE"
 
@@ -72,27 +67,18 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return raw
 
 
-def decoded(raw: bytes, guessed: Callable[[str], None] | None = None) -> str:
-    """Text in whichever encoding it was saved, with plain newlines.
+def decoded(raw: bytes) -> tuple[str, str]:
+    """The text, with plain newlines, and the name of the encoding that it was saved in."""
+    from charset_normalizer import from_bytes
 
-    If it is in no form of Unicode, it is read as Western European, and `guessed` is shown the result.
-    """
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) / 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        # Outside comments and paths, the letters beyond ASCII that matter are µ and Å, on which the
-        # Western code pages agree.
-        text = raw.decode("cp1252", "replace")
-        if guessed and "\0" not in text:
-            guessed(text)
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    best = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100)[0]  # Tables of numbers are no prose.
+    return str(best).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(
+        "\x1a"
+    ), best.encoding
 
 
-def read_verbatim(path: PathLike, guessed: Callable[[str], None] | None = None) -> str:
-    """The file's text with plain newlines. Errors leave naming the file to the caller."""
+def read_verbatim(path: PathLike) -> tuple[str, str]:
+    """A text file, as `decoded` gives it. Errors leave naming the file to the caller."""
     raw = read_bytes(path, MAX_TEXT_BYTES)
     if raw.startswith(WORKBOOK_BEGINNINGS):
         raise InputError(
@@ -100,19 +86,18 @@ def read_verbatim(path: PathLike, guessed: Callable[[str], None] | None = None) 
         )
     if raw.startswith(_IMAGES):
         raise InputError("is an image, and no table; a label image must be a 3D stack in a .tif or .npy file")
-    text = decoded(raw, guessed)
+    text, encoding = decoded(raw)
     if "\0" in text:
         raise InputError("is not a text file; check that it is the right one")
-    return text
+    return text, encoding
 
 
-def read_text(path: PathLike, keeps_quotes: bool = False) -> str:
-    """The same, with plain spaces and digits too."""
-    text = read_verbatim(path)
-    if keeps_quotes:  # A file's name must stay as it was typed.
-        parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", text)
-        return "".join(part if index % 2 else plain_text(part) for index, part in enumerate(parts))
-    return plain_text(text)
+def read_settings_text(path: PathLike) -> str:
+    """The file's text with plain spaces and digits, except in quotes: a file's name must stay as it was
+    typed.
+    """
+    parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", read_verbatim(path)[0])
+    return "".join(part if index % 2 else plain_text(part) for index, part in enumerate(parts))
 
 
 def check_writable(path: PathLike, suffixes: Sequence[str]) -> Path:

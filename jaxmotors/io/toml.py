@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 
 from jaxmotors.errors import InputError, unknown
-from jaxmotors.io.files import PathLike, read_text
+from jaxmotors.io.files import PathLike, read_settings_text
 
 SECTIONS = ("up", "down", "parameters", "draw", "along", "profile")
 
@@ -32,7 +32,7 @@ def flatten(section: Mapping[str, object]) -> dict[str, object]:
 
 
 def read_toml(path: PathLike) -> dict[str, object]:
-    text = read_text(path, keeps_quotes=True)
+    text = read_settings_text(path)
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         bare = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)

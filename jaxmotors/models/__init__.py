@@ -3,6 +3,7 @@
 from functools import partial
 
 from jaxmotors.models.vesicle import Model, State, build
+from jaxmotors.versions import watch
 
 agents = partial(build, "agents")
 agents_euler = partial(build, "agents-euler")
@@ -32,3 +33,6 @@ __all__ = [
     "stepping",
     "telegraph",
 ]
+
+
+watch(__name__)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Case(NamedTuple):
+class KnownCase(NamedTuple):
     """The references are a value and its standard error, from an independent scalar program in double
     precision.
     """
@@ -21,15 +21,17 @@ class Case(NamedTuple):
 
 _STRONG = {"motors": 10, "force_scale": 40.0}
 TIMED = (
-    Case("defaults", {}, 200, 0, 12_000, (0.09471, 0.00053), (6.6185, 0.0241)),
-    Case("from the middle", {}, 200, 100, 3000, (0.54395, 0.00352), (4.6437, 0.0378)),
-    Case("105 up motors", {"up.motors": 105}, 200, 0, 5000, (0.3876, 0.00244), (4.6744, 0.0198)),
-    Case("10 strong motors", _STRONG, 100, 0, 30_000, (0.01992, 0.00031), (9.8295, 0.0978)),
+    KnownCase("defaults", {}, 200, 0, 12_000, (0.09471, 0.00053), (6.6185, 0.0241)),
+    KnownCase("from the middle", {}, 200, 100, 3000, (0.54395, 0.00352), (4.6437, 0.0378)),
+    KnownCase("105 up motors", {"up.motors": 105}, 200, 0, 5000, (0.3876, 0.00244), (4.6744, 0.0198)),
+    KnownCase("10 strong motors", _STRONG, 100, 0, 30_000, (0.01992, 0.00031), (9.8295, 0.0978)),
 )
 """They run together, and give the machine's speed."""
 
 _COLD, _WARM = {"drag": 0.002, "temperature": 0}, {"drag": 0.002, "temperature": 310}
 OTHERS = (
-    Case("stepping at 310 K", _WARM, 500, 50, 20_000, (0.86322, 0.001), (6.5036, 0.012), "stepping", ()),
-    Case("load-sharing", _COLD, 500, 50, 20_000, (0.89359, 0.00075), (14.599, 0.016), "load-sharing", ()),
+    KnownCase("stepping at 310 K", _WARM, 500, 50, 20_000, (0.86322, 0.001), (6.5036, 0.012), "stepping", ()),
+    KnownCase(
+        "load-sharing", _COLD, 500, 50, 20_000, (0.89359, 0.00075), (14.599, 0.016), "load-sharing", ()
+    ),
 )

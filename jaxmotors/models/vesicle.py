@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.compiler.forms import usual_settings
-from jaxmotors.kernel.interface import Surroundings
-from jaxmotors.kernel.stream import Stream
-from jaxmotors.models import registry
+from jaxmotors.models.building import build_model, chosen_model
+from jaxmotors.models.kernel import Surroundings
+from jaxmotors.models.motion.stream import Stream
+from jaxmotors.models.plan import Plan, warn_of_spine
+from jaxmotors.models.table import AnyKernel, model_name
 from jaxmotors.numerics import Real, Total
-from jaxmotors.parameters import Parameters
-from jaxmotors.plan import Plan
+from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.quantities import scalar
 from jaxmotors.spine.landscape import Landscape
 from jaxmotors.units import Quantity
@@ -49,7 +50,7 @@ class Model(NamedTuple):
 class _Vesicle:
     """What the two functions need. Unlike a closure, it pickles."""
 
-    kernel: registry.AnyKernel
+    kernel: AnyKernel
     landscape: Landscape | None
     start: float
     start_drag: Real
@@ -99,9 +100,11 @@ def build(
     `slots`, `dt` or the cells.
     """
     with usual_settings():
-        model, params = registry.chosen(registry.model_name(model), params or Parameters())
+        model, params = chosen_model(model_name(model), params or Parameters())
         start, plan = scalar("start", start), Plan(params)
-        built = registry.build(
+        if not plan.traced:
+            warn_of_spine(params)
+        built = build_model(
             model,
             plan,
             options,

@@ -9,15 +9,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmotors.analysis.polynomials import Box, Polynomials, Surface, emulated, on_surface, terms_at
+from jaxmotors.analysis.polynomials import Box, PassageFit, Polynomials, emulated, on_surface, terms_at
 from jaxmotors.analysis.retries import Retry
 from jaxmotors.analysis.uniform_chain import LEAST_SPACINGS
 from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.numerics import Floats, Real, is_traced, namespace
-from jaxmotors.parameters import GEOMETRY, RANGE_NAMES, long_names
-from jaxmotors.quantities import KINDS, heading, scalar, value_text
+from jaxmotors.parameters.parameters import GEOMETRY, RANGE_NAMES
+from jaxmotors.quantities import KINDS, bare_name, heading, is_named_in, long_names, scalar, value_text
 from jaxmotors.results.milestoning import WHOLE_TRIALS
 from jaxmotors.results.records import setting
 from jaxmotors.results.result import Csv, Result, csv_of
@@ -79,7 +79,7 @@ class EmulatorFit(Result[EmulatorRun]):
 
     kind = "emulator"
 
-    def __init__(self, run: EmulatorRun, box: Box, polynomials: Polynomials | Surface) -> None:
+    def __init__(self, run: EmulatorRun, box: Box, polynomials: Polynomials | PassageFit) -> None:
         super().__init__(run)
         self._box, self._polynomials = box, polynomials
 
@@ -108,7 +108,7 @@ class EmulatorFit(Result[EmulatorRun]):
         pause: Quantity = 0.0,
     ) -> Emulated:
         """As a call, for a vesicle that tries again with the chance `retry`, after a mean `pause`."""
-        if isinstance(self._polynomials, Surface) and len(self._polynomials.coefficients) < 3:
+        if isinstance(self._polynomials, PassageFit) and len(self._polynomials.coefficients) < 3:
             raise InputError(
                 "this emulator holds no times of return, which retries need: it is from an earlier release, "
                 "or too few of its vesicles returned; emulate again, with a larger max_events"
@@ -133,8 +133,7 @@ class EmulatorFit(Result[EmulatorRun]):
                 "given; give just those"
             )
         numbers = [
-            convert(values[spellings[name]], KINDS[name.rpartition(".")[2]].unit, name)
-            for name in self.ranges
+            convert(values[spellings[name]], KINDS[bare_name(name)].unit, name) for name in self.ranges
         ]
         if self.is_for_one_passage:
             self._check_passage(length=length, start=start)
@@ -186,13 +185,13 @@ class EmulatorFit(Result[EmulatorRun]):
     @property
     def is_for_one_passage(self) -> bool:
         """Whether the start is fixed, and the length too unless it is among the `ranges`."""
-        return isinstance(self._polynomials, Surface)
+        return isinstance(self._polynomials, PassageFit)
 
     @property
     def least_length(self) -> float:
         """In nm. In a cylinder, any length from there up can be emulated all over the box."""
         fit = self._polynomials
-        if isinstance(fit, Surface):
+        if isinstance(fit, PassageFit):
             return self._run.length or self._least_in_the_box()
         spacings = np.exp(terms_at(fit.points[fit.runs] - fit.centre, fit.powers) @ fit.spacing)
         return float(1.05 * LEAST_SPACINGS * spacings.max())
@@ -226,7 +225,7 @@ class EmulatorFit(Result[EmulatorRun]):
         box, fit, base = self._box, self._polynomials, self._run.base or 0.0
         parts = [
             on_surface(box, fit, each, retry)
-            if isinstance(fit, Surface)
+            if isinstance(fit, PassageFit)
             else emulated(box, fit, each[:, :-2], each[:, -2], each[:, -1], base, retry)
             for each in pieces
         ]
@@ -242,9 +241,7 @@ class EmulatorFit(Result[EmulatorRun]):
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         box = Box(*(variables[name].values for name in Box._fields))
-        form = Surface if "least_error" in variables else Polynomials
-        # Up to 0.4.0, a file left out a default start.
-        run = {"start": "radius" if form is Surface or "_base" in run else 0.0, **run}
+        form = PassageFit if "least_error" in variables else Polynomials
         return cls(EmulatorRun.from_json(run), box, form(*(variables[name].values for name in form._fields)))
 
     def _stored(self) -> dict[str, Variable]:
@@ -266,7 +263,7 @@ class EmulatorFit(Result[EmulatorRun]):
         return {"ranges": self.ranges, "least_length": self.least_length, **starts}
 
     def _varies(self, name: str) -> bool:
-        return name in self.ranges or name.rpartition(".")[2] in self.ranges
+        return is_named_in(name, self.ranges)
 
     def _tables(self) -> list[Table]:
         rows = [[heading(name), *map(value_text, ends)] for name, ends in self.ranges.items()]

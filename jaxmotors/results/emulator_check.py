@@ -4,22 +4,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxmotors.analysis.agreement import Verdict, compared, overall
-from jaxmotors.analysis.estimates import Estimate
 from jaxmotors.io.netcdf import Json
 from jaxmotors.quantities import heading, value_text
+from jaxmotors.results.passage import Passage
 from jaxmotors.results.records import strict
 from jaxmotors.results.text import Table, as_html, as_text
 
-
-class Answered(NamedTuple):
-    log10_probability: Estimate
-    mean_time: Estimate
+_COMPARED = "log10_probability", "mean_time"
 
 
 class CheckedPoint(NamedTuple):
     values: dict[str, float]
-    emulated: Answered
-    fresh: Answered
+    emulated: Passage
+    fresh: Passage
 
     @property
     def verdict(self) -> Verdict:
@@ -43,11 +40,11 @@ class EmulatorCheck(NamedTuple):
         return self._verdict().reason
 
     def to_dict(self) -> dict[str, Json]:
-        def printed(answer: Answered) -> dict[str, float]:
+        def printed(answer: Passage) -> dict[str, float]:
             return {
                 name + end: number
-                for name, own in answer._asdict().items()
-                for end, number in (("", own.value), ("_se", own.se))
+                for name in _COMPARED
+                for end, number in zip(("", "_se"), getattr(answer, name), strict=False)
             }
 
         results = [
@@ -73,7 +70,7 @@ class EmulatorCheck(NamedTuple):
         rows = []
         for point in self.points:
             estimates = (
-                each.text() for pair in zip(point.emulated, point.fresh, strict=True) for each in pair
+                getattr(row, name).text() for name in _COMPARED for row in (point.emulated, point.fresh)
             )
             rows.append(
                 [*(value_text(value, 4) for value in point.values.values()), *estimates, point.verdict.word()]

@@ -2,38 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxmotors.analysis.arrivals import Arrivals
 from jaxmotors.analysis.attempts import Counted
 from jaxmotors.analysis.estimates import Estimate
 from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.analysis.over_spines import Known
-from jaxmotors.results.passage import TimedRow, times_of
-from jaxmotors.results.timing import Timing
+from jaxmotors.results.passage import Passage
+from jaxmotors.results.questions import Timing
 
 ANY_CHANCE, ANY_TIME = Known.between(0.0, 1.0), Known.between(0.0, math.inf)
+TIMES = "mean_time", "median_time", "time_10", "time_90", "mean_return_time"
 _IN_DOUBT = 0.05
 """A chance whose interval reaches further up than down, by this share of itself and by far, is a bound."""
-
-
-class Spine(TimedRow, Protocol):
-    """What a group reads of a row."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def vesicle_radius(self) -> float: ...
-    @property
-    def length(self) -> float | None: ...
-    @property
-    def largest_vesicle(self) -> float | None: ...
-    @property
-    def probability(self) -> Estimate: ...
-    @property
-    def log10_probability(self) -> Estimate: ...
 
 
 class Says(NamedTuple):
@@ -45,20 +28,17 @@ class Says(NamedTuple):
     retried_within: Sequence[Known]
 
 
-def what_it_says(row: Spine, timing: Timing) -> Says:
+def what_it_says(row: Passage, timing: Timing) -> Says:
     """Where the survey cannot tell, the row's trials still give bounds."""
-    mixture, probability, is_bound = timing.mixture, row.probability, bool(row.mean_time_is_lower_bound)
-    times = {name: getattr(row, name) for name in ("median_time", "time_10", "time_90", "mean_return_time")}
-    times["mean_time"] = row.mean_time
-    has_answer = not np.isnan([probability.value, row.log10_probability.value]).all()
+    mixture = timing.mixture
+    has_answer = not np.isnan([row.probability.value, row.log10_probability.value]).all()
+    passage = Passage.of(mixture) if mixture and not has_answer else row
+    probability, is_bound = passage.probability, bool(passage.mean_time_is_lower_bound)
+    times = {name: getattr(passage, name) for name in TIMES}
     if has_answer:
         chance = _chance(probability if probability.value >= 0 else Estimate(0.0, 0.0, (0.0, 0.0)))
-    elif mixture:
-        arrivals = Arrivals(mixture)
-        chance, is_bound = _bounded(arrivals.probability), arrivals.is_lower_bound
-        times = {**times_of(mixture), "mean_time": arrivals.mean_time}
     else:
-        chance = ANY_CHANCE
+        chance = ANY_CHANCE if np.isnan(probability.value) else Known.between(*probability.interval)
     with np.errstate(divide="ignore"):
         log10 = Known(*np.log10(chance).tolist())
     if row.log10_probability.value <= 0 and chance.least == chance.most:
@@ -90,10 +70,6 @@ def _chance(chance: Estimate) -> Known:
         return ANY_CHANCE
     is_in_doubt = high - value > 4 * (value - low) + _IN_DOUBT * value
     return Known(value, high, low, high) if is_in_doubt else Known.of(chance)
-
-
-def _bounded(chance: Estimate) -> Known:
-    return ANY_CHANCE if np.isnan(chance.value) else Known.between(*chance.interval)
 
 
 def _time(time: Estimate, is_lower_bound: bool, horizon: float) -> Known:

@@ -11,10 +11,13 @@ from jaxmotors.analysis.estimates import Estimate
 from jaxmotors.analysis.over_spines import Known, Median, mean_chance_over, median_over
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json
-from jaxmotors.results.group_bounds import Spine, what_it_says
+from jaxmotors.quantities import heading, value_text
+from jaxmotors.results.delivery import Delivery
+from jaxmotors.results.group_bounds import TIMES, what_it_says
+from jaxmotors.results.own_columns import OwnColumns
+from jaxmotors.results.questions import Timing
 from jaxmotors.results.records import Cell, strict
 from jaxmotors.results.text import Table
-from jaxmotors.results.timing import Timing
 
 ABOUT_GROUPS = (
     "A group's medians are over the spines that the vesicle can pass, and one with no answer counts by its "
@@ -44,6 +47,7 @@ class Group(NamedTuple):
     """`vesicle_radius` and `length` are None unless all its spines have the same.
 
     Attributes:
+        listed: its values of the parameters that the survey was given lists of.
         spines: those whose shape could be read. `answered` of them have an answer.
         unread: the others.
         passable: the share that the vesicle fits through. For a population, it is the mean share that fits.
@@ -52,6 +56,7 @@ class Group(NamedTuple):
 
     by: str
     label: Cell
+    listed: Mapping[str, Cell]
     vesicle_radius: float | None
     length: float | None
     spines: int
@@ -70,7 +75,7 @@ class Group(NamedTuple):
         counts = {
             name: getattr(self, name) for name in ("vesicle_radius", "length", "spines", "answered", "unread")
         }
-        printed = strict({"group": self.label, **counts}) | _printed("passable", self.passable)
+        printed = strict({"group": self.label, **self.listed, **counts}) | _printed("passable", self.passable)
         printed |= self.once.to_json()
         if self.within:
             printed["within"] = deadlines(self.within)
@@ -93,21 +98,31 @@ def label_of(cell: Cell) -> Cell:
 
 
 def groups_of(
-    rows: Sequence[Spine], timings: Sequence[Timing], labels: Sequence[Cell], by: str
+    rows: Sequence[Delivery], timings: Sequence[Timing], labels: Sequence[Cell], by: str, listed: OwnColumns
 ) -> list[Group]:
-    """In the order in which they first appear. Each spine's radii and lengths are kept apart."""
+    """In the order in which they first appear. Each spine's radii, lengths and `listed` values are kept
+    apart.
+    """
     members: dict[tuple[Cell, int], list[int]] = {}
     for _, of_one_spine in itertools.groupby(range(len(rows)), lambda i: rows[i].name):
         for place, i in enumerate(of_one_spine):
             members.setdefault((labels[i], place), []).append(i)
     return [
-        _group(by, label, [rows[i] for i in numbers], [timings[i] for i in numbers])
+        _group(
+            by, label, listed.of_row(numbers[0]), [rows[i] for i in numbers], [timings[i] for i in numbers]
+        )
         for (label, _), numbers in members.items()
         if any(rows[i].largest_vesicle is not None for i in numbers)
     ]
 
 
-def _group(by: str, label: Cell, every_row: Sequence[Spine], every_timing: Sequence[Timing]) -> Group:
+def _group(
+    by: str,
+    label: Cell,
+    listed: Mapping[str, Cell],
+    every_row: Sequence[Delivery],
+    every_timing: Sequence[Timing],
+) -> Group:
     read = [i for i, row in enumerate(every_row) if row.largest_vesicle is not None]
     rows, timings = [every_row[i] for i in read], [every_timing[i] for i in read]
     fitting = [_share_that_fits(row, timing) for row, timing in zip(rows, timings, strict=True)]
@@ -131,8 +146,7 @@ def _group(by: str, label: Cell, every_row: Sequence[Spine], every_timing: Seque
             for i, deadline in enumerate(every_timing[0].within)
         }
 
-    times = "mean_time", "median_time", "time_10", "time_90", "mean_return_time"
-    once = summary(["probability", "log10_probability", *times], [says.once for says in said])
+    once = summary(["probability", "log10_probability", *TIMES], [says.once for says in said])
     sizes = {
         name: median_over(
             [Known.between(size, size) for row in rows if (size := getattr(row, name)) is not None],
@@ -150,6 +164,7 @@ def _group(by: str, label: Cell, every_row: Sequence[Spine], every_timing: Seque
     return Group(
         by,
         label,
+        listed,
         vesicle_radius=radii.pop() if len(radii) == 1 else None,
         length=lengths.pop() if len(lengths) == 1 else None,
         spines=len(rows),
@@ -163,7 +178,7 @@ def _group(by: str, label: Cell, every_row: Sequence[Spine], every_timing: Seque
     )
 
 
-def _share_that_fits(row: Spine, timing: Timing) -> Known:
+def _share_that_fits(row: Delivery, timing: Timing) -> Known:
     share = float(row.vesicle_radius <= (row.largest_vesicle or 0) * (1 + 1e-12))
     for shares in timing.population:
         share = 1 - shares.does_not_fit.value
@@ -183,11 +198,12 @@ def group_tables(groups: Sequence[Group]) -> list[Table]:
         labels = (
             [
                 escaped(str(group.label)) or "(none)",
+                *map(value_text, group.listed.values()),
                 *(f"{size:g}" if (size := getattr(group, name)) else "" for name in apart),
             ]
             for group in groups
         )
-        top = [escaped(first.by), *(f"{name} (nm)" for name in apart), *headings]
+        top = [escaped(first.by), *map(heading, first.listed), *(f"{name} (nm)" for name in apart), *headings]
         return [top, *([*label, *row] for label, row in zip(labels, rows, strict=True))]
 
     def medians(summary: Summary) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from jaxmotors.family import MOTILITY_STATES, Stationary, motility_name
 from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.models.theory import MOTILITY_STATES, Stationary, motility_name
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.quantities import value_text
 from jaxmotors.results.records import Data, Row, array, entry, setting
@@ -28,7 +28,7 @@ class MotilityRun(Run):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class States(Data):
+class MotilityStates(Data):
     attached_up: Integers = array("attached_up")
     attached_down: Integers = array("attached_down")
     probability: Floats = array(*_STATE)
@@ -67,7 +67,7 @@ class MotilitySummary(Row):
     at_drag: float | None = entry("pN*s/nm")
 
     @classmethod
-    def of(cls, states: States, drag: float) -> Self:
+    def of(cls, states: MotilityStates, drag: float) -> Self:
         members = [states.motility_state == index for index in range(len(MOTILITY_STATES))]
         up, down, stalled = peaks = [bool(states.is_peak[own].any()) for own in members]
         shares = [float(states.probability[own].sum()) for own in members]
@@ -99,13 +99,13 @@ class Motility(Result[MotilityRun]):
 
     kind = "motility"
 
-    def __init__(self, run: MotilityRun, data: States) -> None:
+    def __init__(self, run: MotilityRun, data: MotilityStates) -> None:
         super().__init__(run)
         self._data, self._row = data, MotilitySummary.of(data, run.drag)
 
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(MotilityRun.from_json(run), States.from_variables(variables))
+        return cls(MotilityRun.from_json(run), MotilityStates.from_variables(variables))
 
     def _stored(self) -> dict[str, Variable]:
         return self._data.to_variables()

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Self
 
 from jaxmotors.io.netcdf import Values, Variable
+from jaxmotors.results.questions import is_taken
 from jaxmotors.results.records import Cell
-from jaxmotors.results.timing import is_taken
 
 
 class OwnColumns:

@@ -5,10 +5,11 @@ A field that is declared in one of them reaches JSON, CSV, netCDF and `result[na
 
 import dataclasses
 import functools
+import inspect
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -122,8 +123,12 @@ def estimate(units: str = "1") -> Any:
 class Row:
     """The summary of one point.
 
-    An estimate `x` becomes `x`, `x_se` and either `x_interval` or `x_low` and `x_high`.
+    An estimate `x` becomes `x`, `x_se` and either `x_interval` or `x_low` and `x_high`. The columns that
+    are `FIRST` come before the others, and a class's own before those that it inherits.
     """
+
+    FIRST: ClassVar[tuple[str, ...]] = ()
+    LEFT_OUT: ClassVar[tuple[str, ...]] = ()
 
     def to_json(self) -> dict[str, Json]:
         printed: dict[str, object] = {}
@@ -156,9 +161,9 @@ class Row:
     ) -> dict[str, Variable]:
         """A variable for each column. Counts and flags become floats if `floats` or if any is undefined."""
         variables, cells = {}, [row.columns() for row in rows]
-        for field in dataclasses.fields(cls):
-            kind = _kinds(cls)[field.name]
-            for name in _column_names(field.name, kind):
+        units = {field.name: field.metadata["units"] for field in dataclasses.fields(cls)}
+        for field, kind in _kinds(cls).items():
+            for name in _column_names(field, kind):
                 values = [row[name] for row in cells]
                 if kind is Names and None in values:  # It is from a release that did not know them.
                     continue
@@ -166,7 +171,7 @@ class Row:
                     column = np.array([value or "" for value in values], str)
                 else:
                     column = np.array(values, float if floats or None in values else None)
-                variables[prefix + name] = Variable(dims, column.reshape(shape), field.metadata["units"])
+                variables[prefix + name] = Variable(dims, column.reshape(shape), units[field])
         return variables
 
     @classmethod
@@ -197,7 +202,9 @@ def _column_names(name: str, kind: type) -> list[str]:
 def _read_kinds(cls: type[Row]) -> dict[str, type]:
     """Each field's type, without its `| None`."""
     hints = typing.get_type_hints(cls)
-    return {f.name: (typing.get_args(hints[f.name]) or [hints[f.name]])[0] for f in dataclasses.fields(cls)}
+    fields = [field.name for field in dataclasses.fields(cls) if field.name not in cls.LEFT_OUT]
+    names = (*cls.FIRST, *(name for name in inspect.get_annotations(cls) if name in fields), *fields)
+    return {name: (typing.get_args(hints[name]) or [hints[name]])[0] for name in names}
 
 
 _kinds = typing.cast("Callable[[type[Row]], dict[str, type]]", functools.cache(_read_kinds))

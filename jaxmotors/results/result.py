@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from jaxmotors.errors import InputError
-from jaxmotors.io.files import PathLike, check_writable, inert, write_csv
+from jaxmotors.io.files import PathLike, check_writable, escaped, inert, write_csv
 from jaxmotors.io.netcdf import Contents, Json, Values, Variable
-from jaxmotors.parameters import Parameters
-from jaxmotors.quantities import value_text, whole
+from jaxmotors.models.table import caveat_of
+from jaxmotors.parameters.parameters import Parameters
+from jaxmotors.quantities import bare_name, is_named_in, value_text, whole
 from jaxmotors.results.records import Cell, strict
 from jaxmotors.results.run import Run, changed, conditions
 from jaxmotors.results.text import Table, as_html, as_text, assignments
@@ -22,26 +23,12 @@ from jaxmotors.units import Quantity
 if TYPE_CHECKING:
     import xarray
 
-    from jaxmotors.plot import SomeAxes
+    from jaxmotors.results.plot import SomeAxes
 
 SUFFIXES = (".nc", ".csv")
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _DPI, _LEAST_DPI = 300, 30
 
-ABOUT_MODELS = {
-    "langevin": (
-        "langevin replaces the motors with white noise, so its vesicle reverses far too seldom, and its "
-        "probabilities and times are not those of real motors. For results, use agents."
-    ),
-    "mean-field": (
-        "mean-field has no noise, so its vesicle never reverses, and its probability is always 0 or 1. "
-        "For results, use agents."
-    ),
-    "master": "master follows densities of motors, which is an approximation. For results, use agents.",
-    "master-upwind": "master-upwind is the approximation master, in fixed steps. For results, use agents.",
-    "telegraph": "telegraph follows the direction alone, which is an approximation. For results, use agents.",
-    "master-published": "This scheme is here to reproduce the paper. For results of your own, use agents.",
-}
 
 T = TypeVar("T")
 OwnRun = TypeVar("OwnRun", bound=Run, covariant=True)
@@ -117,13 +104,13 @@ class Result(abc.ABC, Generic[OwnRun]):
 
         `ax` is one axes for each panel; None, or too few, skips some.
         """
-        from jaxmotors import plot
+        from jaxmotors.results import plot
 
         return plot.draw(self, ax)
 
     def save_plot(self, path: PathLike, dpi: Quantity | None = None) -> None:
         """Draw it to a file that a journal takes: at 300 dpi by default, and with text that stays text."""
-        from jaxmotors import plot
+        from jaxmotors.results import plot
 
         plot.save(self, check_writable(path, PLOT_SUFFIXES), checked_dpi(dpi))
 
@@ -159,7 +146,7 @@ class Result(abc.ABC, Generic[OwnRun]):
                 }
             )
 
-        lines = [self._title(), *(ABOUT_MODELS[model] for model in self._models() if model in ABOUT_MODELS)]
+        lines = [self._title(), *filter(None, map(caveat_of, self._models()))]
         if shown := listed({**self._conditions(), "start": self._start()}):
             lines.append(f"Conditions: {shown}.")
         if shown := listed({**changed(self.parameters, self._varies), **self._settings()}):
@@ -168,6 +155,8 @@ class Result(abc.ABC, Generic[OwnRun]):
             lines.append(
                 f"It rests on assumed values, for which no measurement was found: {_both(self.assumed)}."
             )
+        if laws := [escaped(f"{name} from {law}") for name, law in (self._run.draw or {}).items()]:
+            lines.append(f"The vesicles differ: {', '.join(laws)}.")
         return lines
 
     def _models(self) -> Sequence[str | None]:
@@ -199,7 +188,7 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     def _varies(self, name: str) -> bool:
         """Whether a parameter has a column of its own."""
-        return False
+        return is_named_in(name, self._run.draw or ())
 
     def _has_foreign_names(self) -> bool:
         """Whether its CSV file holds users' names beyond ASCII, which a spreadsheet must be told are
@@ -242,7 +231,7 @@ class Result(abc.ABC, Generic[OwnRun]):
 
 def _both(names: Sequence[str]) -> str:
     """A name without its team stands for both teams."""
-    own = [name.rpartition(".")[2] for name in names]
+    own = [bare_name(name) for name in names]
     return ", ".join(
         dict.fromkeys(short if own.count(short) > 1 else name for short, name in zip(own, names, strict=True))
     )

@@ -8,23 +8,22 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jaxmotors.io.netcdf import Json
-from jaxmotors.local_values import names_along
-from jaxmotors.parameters import (
+from jaxmotors.parameters.cross_bridges import Team
+from jaxmotors.parameters.local_values import names_along
+from jaxmotors.parameters.parameters import (
     DECLARED,
     DEFAULT_VISCOSITY,
     GEOMETRY,
-    OF_A_TEAM,
-    SIDES,
     Parameters,
-    Team,
-    Walkers,
     missing_sizes,
     plain_drag,
     with_fields,
 )
+from jaxmotors.parameters.teams import OF_A_TEAM, kind_for, own_values, values_of
+from jaxmotors.parameters.walkers import Walkers
+from jaxmotors.quantities import SIDES
 from jaxmotors.results.records import Settings, setting
 from jaxmotors.spine.profile import Profile
-from jaxmotors.teams import own_values, values_of
 from jaxmotors.versions import Versions
 
 _VESICLE_NAMES = [name for name in DECLARED if name not in OF_A_TEAM]
@@ -35,8 +34,6 @@ _ALWAYS_STORED = (
 """Any other parameter is stored only if it is set, so that adding one leaves every stored study the same
 study.
 """
-IF_NOT_STORED = {"drag_law": "lubrication", "temperature": 0.0}
-"""Up to 0.4.0 these were the defaults for all motors, and files left them out."""
 CONDITIONS = ("temperature", "drag", "drag_law", "viscosity")
 """A result shows these whether or not they are defaults."""
 
@@ -56,7 +53,7 @@ def describe(params: Parameters) -> dict[str, Json]:
     stored: dict[str, Json] = {side: those_set(values_of(getattr(params, side))) for side in SIDES}
     stored |= those_set({name: getattr(params, name) for name in _VESICLE_NAMES})
     stored["drag"] = _one_drag(params)
-    if isinstance(params.up, Walkers):
+    if params.up.traits.temperature:
         stored["temperature"] = params.temperature
     if _has_channel(params):
         stored["drag_law"] = params.drag_law
@@ -89,12 +86,13 @@ def _describe_whole(params: Parameters) -> dict[str, Json]:
 
 
 def restore(stored: Mapping[str, Json]) -> Parameters:
-    values: dict[str, Json] = dict(stored) | {side: Team(**stored[side]) for side in SIDES}
+    values: dict[str, Json] = dict(stored) | {
+        side: kind_for(stored[side], Team)(**stored[side]) for side in SIDES
+    }
     if "profile" in values:
         values["profile"] = Profile(**stored["profile"])
-    values["temperature"] = f"{(IF_NOT_STORED | values)['temperature']!r} K"
-    if values.keys() & {"profile", "neck_radius"}:
-        values = IF_NOT_STORED | values
+    if "temperature" in values:  # A low one is not to be taken for Celsius.
+        values["temperature"] = f"{values['temperature']!r} K"
     if "viscosity" in values:
         del values["drag"]
     return Parameters(**values)
@@ -145,7 +143,8 @@ def _changed_in(team: Team | Walkers) -> dict[str, object]:
 class Run(Settings):
     """`device` is "cpu" or "gpu". `devices` names each one that was used, and `tuned` is whether on the
     tuned path. `assumed` names the values that it rests on, which nobody gave and for which no
-    measurement was found.
+    measurement was found. `draw` says where each parameter in which the vesicles differ comes from: a law,
+    or a table.
     """
 
     jaxmotors_version: str = setting(Versions().jaxmotors_version)
@@ -155,6 +154,7 @@ class Run(Settings):
     parameters: Parameters = setting(Parameters(), store=_describe_whole, load=restore)
     assumed: list[str] | None = setting()
     options: Mapping[str, float | list[float] | None] | None = setting()
+    draw: Mapping[str, str] | None = setting()
     simulated_seconds: float | None = setting()
     wall_seconds: float | None = setting()
     device: str | None = setting()

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.measured.points import point_text
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.records import Data, array, setting, strict
 from jaxmotors.results.result import Csv, Result
@@ -14,7 +15,6 @@ from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.drag import largest_vesicle
-from jaxmotors.spine.points import point_text
 from jaxmotors.spine.profile import Profile
 
 _BASES = {

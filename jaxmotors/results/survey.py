@@ -1,6 +1,5 @@
 """The result of `survey`."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,27 +7,23 @@ from typing import Self
 
 import numpy as np
 
-from jaxmotors.analysis.agreement import Verdict, as_stored_by, compared, overall
-from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json, Values, Variable
-from jaxmotors.local_values import names_along
-from jaxmotors.parameters import Parameters
-from jaxmotors.quantities import value_text, word
-from jaxmotors.results import timing
+from jaxmotors.parameters.local_values import names_along
+from jaxmotors.parameters.parameters import Parameters
+from jaxmotors.quantities import heading, is_named_in, value_text, word
+from jaxmotors.results.delivery import Delivery
 from jaxmotors.results.groups import ABOUT_GROUPS, Group, group_tables, groups_of, label_of
 from jaxmotors.results.own_columns import OwnColumns
-from jaxmotors.results.passage import HEADINGS, tiny_cells
-from jaxmotors.results.records import Names, Row, entry, estimate, setting
+from jaxmotors.results.passage import HEADINGS
+from jaxmotors.results.questions import Timing, timings_in
+from jaxmotors.results.records import setting
 from jaxmotors.results.result import Csv, csv_of
 from jaxmotors.results.run import describe, restore
 from jaxmotors.results.text import Table, as_text
-from jaxmotors.results.timed import Timed, TimedRun
-from jaxmotors.results.timing import Timing
+from jaxmotors.results.timed import Timed, TimedRun, checks_in
 from jaxmotors.spine.doubts import DOUBTS
 
-METHOD_ERROR = 0.03
-"""What a check allows for the method itself, beyond the sampling error."""
 _ROWS_SHOWN = 60
 
 
@@ -41,6 +36,7 @@ class SurveyRun(TimedRun):
     """`atlas_computed` is whether this call simulated the atlas, and did not only read it.
 
     `carried` are the headings of the user's own columns, and `by` is the one that groups the spines.
+    Those that are `listed` are parameters that the survey was given several values of.
     `from_columns` has the heading of each parameter that every spine has its own value of.
     `supplied_neck_radius` is that of all the spines of a table that has none.
     """
@@ -54,67 +50,12 @@ class SurveyRun(TimedRun):
     atlas_events: float | None = setting(null=True)
     atlas_legs: int | None = setting()
     atlas_computed: bool | None = setting()
-    checked: bool | None = setting(key="_checked")
+    rel_error: float | None = setting()
+    listed: list[str] | None = setting()
     unit_inferred: bool | None = setting()
     carried: list[str] | None = setting()
     by: str | None = setting()
     from_columns: Mapping[str, str] | None = setting()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Delivery(Row):
-    """One vesicle in one spine.
-
-    Attributes:
-        vesicle_radius: for a population, its median.
-        length: how far the vesicle must go. `spine_length` is the whole profile's.
-        largest_vesicle: the greatest radius that fits all that way.
-        simulated_legs: those that were run in the spine itself, where the atlas did not cover it.
-        method: where the answer came from: "atlas", "milestones" or "direct".
-        reason: why there is no answer.
-        mean_time_is_lower_bound: for a population, whether some of its trials were unfinished.
-        doubts: the names of what makes the spine's shape less than sure. `note` says the same in words.
-        base_from: for a mesh, "rim", "cap", "given" or "guess".
-    """
-
-    name: str = entry()
-    vesicle_radius: float = entry("nm")
-    length: float | None = entry("nm")
-    probability: Estimate = estimate()
-    mean_time: Estimate = estimate("s")
-    log10_probability: Estimate = estimate()
-    spine_length: float | None = entry("nm")
-    neck_radius: float | None = entry("nm")
-    head_radius: float | None = entry("nm")
-    head_position: float | None = entry("nm")
-    volume: float | None = entry("nm^3")
-    volume_ratio: float | None = entry()
-    largest_vesicle: float | None = entry("nm")
-    unit: str | None = entry()
-    simulated_legs: int | None = entry()
-    reason: str | None = entry()
-    note: str | None = entry()
-    method: str | None = entry()
-    base_from: str | None = entry()
-    doubts: Names | None = entry()
-    start_position: float | None = entry("nm")
-    median_time: Estimate = estimate("s")
-    time_10: Estimate = estimate("s")
-    time_90: Estimate = estimate("s")
-    mean_return_time: Estimate = estimate("s")
-    mean_time_is_lower_bound: bool | None = entry()
-
-    def label(self) -> list[str]:
-        return [escaped(self.name), value_text(self.vesicle_radius), _size(self.length)]
-
-    def cells(self) -> list[str]:
-        bound = "≥ " if self.mean_time_is_lower_bound and self.mean_time.value > 0 else ""
-        return [*tiny_cells(self.probability, self.log10_probability), bound + self.mean_time.text()]
-
-    def verdict_of(self, check: "Delivery") -> Verdict:
-        if check.reason:
-            return Verdict(None, f"{check.name} could not be checked: {check.reason}")
-        return compared(self, check, METHOD_ERROR)
 
 
 class Survey(Timed[SurveyRun]):
@@ -122,18 +63,18 @@ class Survey(Timed[SurveyRun]):
 
     kind = "survey"
 
+    _rows: Sequence[Delivery]
+
     def __init__(
         self,
         run: SurveyRun,
         rows: Sequence[Delivery],
-        checks: Sequence[Delivery] = (),
-        carried: OwnColumns | None = None,
-        timings: Sequence[Timing] = (),
+        timings: Sequence[Timing],
+        checks: Mapping[int, Delivery],
+        carried: OwnColumns,
     ) -> None:
         super().__init__(run)
-        self._rows, self._checks, self._carried = rows, checks, carried or OwnColumns({})
-        self._verdicts = [row.verdict_of(check) for row, check in self._checked()]
-        self._timings = timings or [Timing()] * len(rows)
+        self._rows, self._timings, self._checks, self._carried = rows, timings, checks, carried
 
     def grouped(self, by: str) -> Self:
         """A copy whose spines are grouped by this column."""
@@ -154,41 +95,39 @@ class Survey(Timed[SurveyRun]):
         cells = [row.columns()[by] for row in self._rows] if own is None else own.tolist()
         return np.array([label_of(cell) for cell in cells], object)
 
+    @property
+    def listed(self) -> list[str]:
+        """The parameters, besides the vesicle's radius, that it was given several values of. Each is a
+        column.
+        """
+        return list(self._run.listed or ())
+
     def group_table(self) -> str:
         """The groups alone, as they are printed."""
         return as_text([], group_tables(self._groups()), [])
 
     def _groups(self) -> list[Group]:
-        labels = self.group_labels
-        return (
-            [] if labels is None else groups_of(self._rows, self._timings, labels.tolist(), str(self._run.by))
-        )
+        if (labels := self.group_labels) is None:
+            return []
+        return groups_of(self._rows, self._timings, labels.tolist(), str(self._run.by), self._listed)
+
+    @property
+    def _listed(self) -> OwnColumns:
+        return OwnColumns({name: self._carried.columns[name] for name in self.listed})
+
+    def _models(self) -> Sequence[str | None]:
+        return np.unique(self._listed.columns.get("model", [str(self.model)])).tolist()
 
     @property
     def _shape(self) -> tuple[int, ...]:
         return (len(self._rows),)
 
-    def _timed_rows(self) -> Sequence[Delivery]:
-        return self._rows
-
     def _varies(self, name: str) -> bool:
-        return bool({name, name.rpartition(".")[2]} & set(self._run.from_columns or ())) or super()._varies(
-            name
-        )
+        return is_named_in(name, [*(self._run.from_columns or ()), *self.listed]) or super()._varies(name)
 
     def _head(self) -> list[str]:
         own = [escaped(f"{name} from {heading}") for name, heading in (self._run.from_columns or {}).items()]
         return [*super()._head(), *([f"Each spine has its own {', '.join(own)}."] if own else [])]
-
-    @property
-    def probability(self) -> Estimate:
-        """An array by row, with NaN where the row has a reason."""
-        return stack([row.probability for row in self._rows], (len(self._rows),))
-
-    @property
-    def mean_time(self) -> Estimate:
-        """In s, given that the vesicle is delivered."""
-        return stack([row.mean_time for row in self._rows], (len(self._rows),))
 
     @property
     def doubts(self) -> dict[str, int]:
@@ -196,54 +135,16 @@ class Survey(Timed[SurveyRun]):
         by_spine = {row.name: row.doubts or () for row in self._rows}
         return dict(Counter(doubt for own in by_spine.values() for doubt in own).most_common())
 
-    @property
-    def agrees(self) -> bool | None:
-        """Whether milestoning in a few of the spines themselves gave the same answers.
-
-        It is None without `check`, and if the check cannot tell.
-        """
-        return self._verdict.agrees
-
-    @property
-    def check_reason(self) -> str | None:
-        """Why the check cannot tell, if it cannot."""
-        return self._verdict.reason
-
-    @property
-    def _verdict(self) -> Verdict:
-        if self._checks:
-            return overall(self._verdicts)
-        return Verdict(
-            None, "no row came from the atlas, so nothing was compared" if self._run.checked else None
-        )
-
-    def _checked(self) -> list[tuple[Delivery, Delivery]]:
-        rows = {(row.name, row.vesicle_radius, row.length): row for row in self._rows}
-        return [(rows[check.name, check.vesicle_radius, check.length], check) for check in self._checks]
-
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
         settings = SurveyRun.from_json(run)
         carried = OwnColumns.from_variables(settings.carried or (), variables)
-        # An earlier release may have carried a column under a name that a row has since gained.
-        variables = {name: own for name, own in variables.items() if name not in carried.columns}
-        carried = OwnColumns.beside(taken_names(), carried.columns.items())
-        settings, rows = (
-            dataclasses.replace(settings, carried=list(carried.columns) or None),
-            Delivery.from_variables(variables),
-        )
-        timings = timing.from_variables(variables, len(rows))
-        result = cls(settings, rows, Delivery.from_variables(variables, "check_"), carried, timings)
-        result._verdicts = as_stored_by(settings.jaxmotors_version, result._verdicts)
-        return result
+        rows = Delivery.from_variables(variables)
+        return cls(settings, rows, timings_in(variables, len(rows)), checks_in(variables, Delivery), carried)
 
     def _stored(self) -> dict[str, Variable]:
-        stored = (
-            Delivery.to_variables(self._rows, ("row",), (len(self._rows),)) | self._carried.to_variables()
-        )
-        if self._checks:
-            stored |= Delivery.to_variables(self._checks, ("check",), (len(self._checks),), prefix="check_")
-        return stored | self._timing_variables(("row",), self._shape)
+        stored = Delivery.to_variables(self._rows, ("row",), self._shape) | self._carried.to_variables()
+        return stored | self._check_variables() | self._timing_variables(("row",), self._shape)
 
     def _summary(self) -> dict[str, Json]:
         summary: dict[str, Json] = {
@@ -257,8 +158,7 @@ class Survey(Timed[SurveyRun]):
             summary["groups"] = self.groups
         if self._checks or self._run.checked:
             checks = [
-                check.to_json() | verdict._asdict()
-                for check, verdict in zip(self._checks, self._verdicts, strict=True)
+                self._checks[row].to_json() | verdict._asdict() for row, verdict in self._verdicts.items()
             ]
             summary["check"] = {**self._verdict._asdict(), "results": checks}
         return summary
@@ -275,42 +175,43 @@ class Survey(Timed[SurveyRun]):
         distinct = sorted({start for start, _ in starts})
         if len(distinct) > 1 and all(start == radius for start, radius in starts):
             return "radius"
-        if distinct or self._run.start is not None:
-            return distinct or self._run.start
-        # Up to 0.4.0, vesicles that differ began at their own radii at a temperature.
-        return "radius" if self._run.draw and self.parameters.temperature else 0.0
+        return distinct or self._run.start
 
     def _settings(self) -> Mapping[str, object]:
-        return {"neck_radius": self._run.supplied_neck_radius, "max_time": self._run.max_time}
+        run = self._run
+        return {"neck_radius": run.supplied_neck_radius, "max_time": run.max_time, "rel_error": run.rel_error}
 
     def _tables(self) -> list[Table]:
-        label, rows = ["spine", "vesicle (nm)", "length (nm)"], self._rows[:_ROWS_SHOWN]
-        doubted = ["doubts"] if any(row.doubts for row in rows) else []
+        shown, listed = dict(enumerate(self._rows[:_ROWS_SHOWN])), self._listed
+        headings = ["spine", *map(heading, listed.columns), "vesicle (nm)", "length (nm)"]
+        labels = [
+            [
+                escaped(row.name),
+                *map(value_text, listed.of_row(i).values()),
+                value_text(row.vesicle_radius),
+                _size(row.length),
+            ]
+            for i, row in enumerate(self._rows[: max(_ROWS_SHOWN, *self._checks, 0) + 1])
+        ]
+        doubted = ["doubts"] if any(row.doubts for row in shown.values()) else []
 
         def doubts(row: Delivery) -> list[str]:
             return [" ".join(row.doubts or ())] if doubted else []
 
         solved = [
-            [*row.label(), _size(row.neck_radius), _size(row.head_radius), *row.cells(), *doubts(row)]
-            for row in rows
+            [*labels[i], _size(row.neck_radius), _size(row.head_radius), *row.cells()[:3], *doubts(row)]
+            for i, row in shown.items()
             if not row.reason
         ]
-        refused = [[*row.label()[:2], *doubts(row), escaped(row.reason)] for row in rows if row.reason]
-        checks = [
-            [
-                *row.label(),
-                *row.cells()[::2],
-                *check.cells()[::2],
-                verdict.word(),
-            ]
-            for (row, check), verdict in zip(self._checked(), self._verdicts, strict=True)
+        refused = [
+            [*labels[i][:-1], *doubts(row), escaped(row.reason)] for i, row in shown.items() if row.reason
         ]
         tables = (
-            [[*label, "neck radius", "head radius", *HEADINGS[:3], *doubted], *solved],
-            [[*label[:2], *doubted, "why there is no answer"], *refused],
-            *self._time_tables(label, {i: row.label() for i, row in enumerate(rows) if not row.reason}),
+            [[*headings, "neck radius", "head radius", *HEADINGS[:3], *doubted], *solved],
+            [[*headings[:-1], *doubted, "why there is no answer"], *refused],
+            *self._time_tables(headings, {i: labels[i] for i, row in shown.items() if not row.reason}),
             *group_tables(self._groups()),
-            [[*label, *HEADINGS[:3:2], "check's probability", "check's time (s)", "agrees"], *checks],
+            *self._check_tables(headings, labels),
         )
         return [table for table in tables if len(table) > 1]
 
@@ -327,29 +228,15 @@ class Survey(Timed[SurveyRun]):
             own = sum(row.simulated_legs or 0 for row in rows)
             more = f", and {own:,} more ran in the spines themselves" if own else ""
             lines.append(f"The atlas of {run.atlas_legs:,} legs was {origin}{more}.")
-        verdicts = {
-            None: (
-                "A survey is an approximation, and its errors are those of sampling alone; --check tests it."
-            ),
-            True: "Milestoning in the spines themselves agrees.",
-            False: "Milestoning in the spines themselves DISAGREES: use translocate for these spines.",
-        }
-        if run.draw:
-            verdicts[None] = "A survey is an approximation, and its errors are those of sampling alone."
         if {row.method for row in rows} - {None} == {"direct"}:
-            verdicts[None] = "Every answer is from direct trials, so its only error is that of sampling."
+            lines.append("Every answer is from direct trials, so its only error is that of sampling.")
         elif direct := sum(row.method == "direct" for row in rows):
-            lines.append(f"{direct:,} of the answers are from direct trials, where the atlas does not reach.")
-        verdict = (
-            f"The check CANNOT TELL: {escaped(self.check_reason)}."
-            if self.check_reason
-            else verdicts[self.agrees]
-        )
+            lines.append(f"{direct:,} of the answers are from direct trials, where legs cannot tell.")
         return [
             *lines,
             *self._time_notes(),
             *(ABOUT_GROUPS if run.by else ()),
-            verdict,
+            *self._check_notes(),
             f"It took {self.wall_seconds:.1f} s.",
             *self._count_of_doubts(),
         ]
@@ -389,4 +276,4 @@ def taken_names() -> set[str]:
     """Those that a carried column cannot have."""
     blank = Delivery()
     own = {*blank.columns(), *blank.to_json()}
-    return {"row", "check", *own, *(f"check_{name}" for name in own)}
+    return {"row", "check", "check_row", *own, *(f"check_{name}" for name in own)}

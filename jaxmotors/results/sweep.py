@@ -12,19 +12,19 @@ import numpy as np
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Values, Variable
-from jaxmotors.parameters import Walkers
-from jaxmotors.quantities import KINDS, heading, value_text
-from jaxmotors.results import motility, passage, regime, switching, timing
+from jaxmotors.parameters.walkers import Walkers
+from jaxmotors.quantities import KINDS, bare_name, heading, is_named_in, value_text
+from jaxmotors.results import motility, passage, regime, switching
 from jaxmotors.results.milestoning import about_max_time
 from jaxmotors.results.motility import MotilitySummary
-from jaxmotors.results.passage import ChainedPassage, Passage
+from jaxmotors.results.passage import Passage
+from jaxmotors.results.questions import Timing, timings_in
 from jaxmotors.results.records import Cell, setting
 from jaxmotors.results.regime import Regime
 from jaxmotors.results.result import Csv, csv_of
 from jaxmotors.results.switching import WaitSummary
 from jaxmotors.results.text import Table
-from jaxmotors.results.timed import Timed, TimedRun
-from jaxmotors.results.timing import Timing
+from jaxmotors.results.timed import Timed, TimedRun, checks_in
 from jaxmotors.versions import Versions
 
 Summary = Passage | WaitSummary | Regime | MotilitySummary
@@ -63,7 +63,7 @@ class SweepRun(TimedRun):
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Json]) -> Self:
-        own = {field.name for field in dataclasses.fields(cls)}
+        own = {field.metadata["key"] or field.name for field in dataclasses.fields(cls)}
         return super().from_json(
             {**stored, "fixed": {name: value for name, value in stored.items() if name not in own}}
         )
@@ -74,7 +74,11 @@ class SweepRun(TimedRun):
             return WaitSummary
         if self.measure == "theory":
             return MotilitySummary if isinstance(self.parameters.up, Walkers) else Regime
-        return ChainedPassage if (self.fixed or {}).get("method") == "milestones" else Passage
+        return Passage
+
+    @property
+    def by_milestones(self) -> bool:
+        return (self.fixed or {}).get("method") == "milestones"
 
 
 class Point(NamedTuple):
@@ -94,9 +98,16 @@ class Sweep(Timed[SweepRun]):
 
     kind = "sweep"
 
-    def __init__(self, run: SweepRun, axes: Mapping[str, Values], points: Sequence[Point]) -> None:
+    def __init__(
+        self,
+        run: SweepRun,
+        axes: Mapping[str, Values],
+        points: Sequence[Point],
+        checks: Mapping[int, Passage],
+    ) -> None:
         super().__init__(run)
         self._axes, self._points, self._timings = axes, points, [point.timing for point in points]
+        self._checks = checks
 
     @property
     def axes(self) -> dict[str, Values]:
@@ -109,19 +120,27 @@ class Sweep(Timed[SweepRun]):
         summaries: Sequence[Summary] = settings.summary_type.from_variables(variables)  # type: ignore[assignment]
         has_lengths = "length" in variables and "length" not in reasons.dims
         lengths = variables["length"].values.ravel().tolist() if has_lengths else [None] * len(summaries)
-        timings = timing.from_variables(variables, len(summaries))
+        timings = timings_in(variables, len(summaries))
         each = zip(summaries, reasons.values.ravel().tolist(), lengths, timings, strict=True)
         points = [Point(summary, reason or None, length, own) for summary, reason, length, own in each]
-        return cls(settings, {name: variables[name].values for name in reasons.dims}, points)
+        return cls(
+            settings,
+            {name: variables[name].values for name in reasons.dims},
+            points,
+            checks_in(variables, Passage),
+        )
 
     def _stored(self) -> dict[str, Variable]:
-        return self._variables | self._timing_variables(tuple(self._axes), self._shape)
+        return (
+            self._variables | self._check_variables() | self._timing_variables(tuple(self._axes), self._shape)
+        )
 
     @property
     def _shape(self) -> tuple[int, ...]:
         return tuple(map(len, self._axes.values()))
 
-    def _timed_rows(self) -> Sequence[Passage]:
+    @property
+    def _rows(self) -> Sequence[Passage]:  # type: ignore[override]
         if self._run.measure != "translocate":
             raise InputError(f"this sweep measures {self._run.measure}, and so has no times of delivery")
         return [point.summary for point in self._points if isinstance(point.summary, Passage)]
@@ -131,7 +150,7 @@ class Sweep(Timed[SweepRun]):
         dims, shape = tuple(self._axes), self._shape
         variables = {}
         for name, values in self._axes.items():
-            kind = KINDS.get(name.rpartition(".")[2])
+            kind = KINDS.get(bare_name(name))
             variables[name] = Variable((name,), values, kind.unit if kind and kind.unit else "1")
         summaries, reasons, lengths, _ = zip(*self._points, strict=True)
         variables |= self._run.summary_type.to_variables(summaries, dims, shape, floats=True)
@@ -166,7 +185,7 @@ class Sweep(Timed[SweepRun]):
             place | point.summary.to_json() | {"reason": point.reason} | own.to_json()
             for place, point, own in each
         )
-        return {"results": list(rows)}
+        return self._with_checks(list(rows))
 
     def _conditions(self) -> Mapping[str, object]:
         return {**super()._conditions(), **(self._run.by_family or {})}
@@ -181,13 +200,13 @@ class Sweep(Timed[SweepRun]):
             for name, value in (self._run.fixed or {}).items()
             if name not in ("start", "each_start") and value != _USUAL.get(name)
         }
-        return fixed | {"max_time": None} if self._run.summary_type is ChainedPassage else fixed
+        return fixed | {"max_time": None} if self._run.by_milestones else fixed
 
     def _models(self) -> Sequence[str | None]:
         return self._axes["model"].tolist() if "model" in self._axes else [self.model]
 
     def _varies(self, name: str) -> bool:
-        return name in self._axes or name.rpartition(".")[2] in self._axes or super()._varies(name)
+        return is_named_in(name, self._axes) or super()._varies(name)
 
     def _tables(self) -> list[Table]:
         if self._run.measure == "theory" and len(self._points) > _MOST_REGIMES_SHOWN:
@@ -205,15 +224,15 @@ class Sweep(Timed[SweepRun]):
         if self._run.measure != "translocate":
             return [table]
         defined = {i: label for i, label in enumerate(labels) if not self._points[i].reason}
-        return [table, *self._time_tables(table[0][: len(names)], defined)]
+        headings = table[0][: len(names)]
+        return [table, *self._time_tables(headings, defined), *self._check_tables(headings, labels)]
 
     def _footer(self) -> list[str]:
         sources = [f"jaxmotors {ours} with JAX {theirs}" for ours, theirs in self._run.block_versions or ()]
         notes = [f"The trials came from {' and '.join(sources)}."] if len(sources) > 1 else []
-        if self._run.summary_type is ChainedPassage:
-            notes.append(
-                "Milestoning is an approximation; test a point with translocate --method milestones --check."
-            )
+        if self._run.measure == "translocate":
+            notes += self._check_notes()
+        if self._run.by_milestones:
             notes += about_max_time((self._run.fixed or {}).get("max_time"))  # type: ignore[arg-type]
         return notes + self._time_notes() + super()._footer()
 

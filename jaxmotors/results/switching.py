@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from jaxmotors.analysis.estimates import Estimate, mean, reciprocal
-from jaxmotors.analysis.fits import Fit, fit_sigma
+from jaxmotors.analysis.fits import Fit
 from jaxmotors.errors import RegimeError
 from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.models.cross_bridges.theory.fokker_planck import fit_sigma
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.parameters import check_cross_bridges
+from jaxmotors.parameters.parameters import check_cross_bridges
 from jaxmotors.quantities import scalar
 from jaxmotors.results.records import Data, Row, array, entry, estimate, setting
 from jaxmotors.results.result import Csv, Result

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxmotors.console import printable
+from jaxmotors.io.console import printable
 from jaxmotors.quantities import unit_text
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.profile import Profile

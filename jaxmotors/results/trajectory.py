@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.analysis.outcomes import OUTCOMES
+from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.outcomes import OUTCOMES
 from jaxmotors.results.records import Data, array, setting
 from jaxmotors.results.result import Csv, Result
 from jaxmotors.results.run import Run
@@ -42,6 +42,7 @@ class Paths(Data):
     """Samples at even times. For a list of events, `time` has the same two axes as the rest.
 
     Tracks within a spine have their `trial` among all those run, their `outcome` and a `final_time`.
+    Vesicles that differ have each of their own parameters as a `drawn_value`.
     """
 
     time: Floats = array("time", units="s")
@@ -51,6 +52,8 @@ class Paths(Data):
     trial: Integers | None = array("trial", optional=True)
     outcome: Integers | None = array("trial", codes=OUTCOMES, optional=True)
     final_time: Floats | None = array("trial", units="s", optional=True)
+    drawn_name: Values | None = array("varied", optional=True)
+    drawn_value: Floats | None = array("trial", "varied", optional=True)
     attached_up: Integers | None = array("trial", "time", optional=True, missing=-1)
     attached_down: Integers | None = array("trial", "time", optional=True, missing=-1)
     extension_up: Floats | None = array("extension_up", units="nm", optional=True)
@@ -116,7 +119,13 @@ class Trajectory(Result[TrajectoryRun]):
             "samples": self.time.shape[-1],
             "final_position": data.final_position,
             **ends,
+            **({"drawn": self._drawn()} if self._run.draw else {}),
         }
+
+    def _drawn(self) -> dict[str, Floats]:
+        """Each trial's own parameters, by name."""
+        values = self._data.drawn_value
+        return {} if values is None else dict(zip(self._run.draw or (), values.T, strict=True))
 
     def _start(self) -> object:
         return self._run.start
@@ -176,6 +185,7 @@ class Trajectory(Result[TrajectoryRun]):
             if own.dims == ("trial", "time")
         }
 
+        drawn = self._drawn()
         # Events come at uneven times, so they are no frames.
         is_filmed, numbers = self._run.exposure is not None and self.time.ndim == 1, self._data.trial
 
@@ -189,6 +199,7 @@ class Trajectory(Result[TrajectoryRun]):
                 itertools.repeat(trial),
                 times[frames],
                 *(values[place, frames] for values in columns.values()),
+                *(itertools.repeat(values[place]) for values in drawn.values()),
             ]
             if is_filmed:
                 cells += [
@@ -201,4 +212,4 @@ class Trajectory(Result[TrajectoryRun]):
 
         each = itertools.starmap(rows, enumerate(np.broadcast_to(self.time, self.position.shape)))
         tracked = ("frame", "particle", "x", "y") if is_filmed else ()
-        return ("trial", "time", *columns, *tracked), itertools.chain.from_iterable(each)
+        return ("trial", "time", *columns, *drawn, *tracked), itertools.chain.from_iterable(each)

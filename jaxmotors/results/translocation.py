@@ -1,6 +1,5 @@
 """The result of `translocate`."""
 
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,23 +8,22 @@ from typing import Self
 import numpy as np
 
 from jaxmotors.analysis.attempts import Counted
-from jaxmotors.analysis.estimates import Estimate, stack
 from jaxmotors.analysis.mixture import Mixture
+from jaxmotors.analysis.outcomes import OUTCOMES
 from jaxmotors.io.netcdf import Json, Values, Variable
+from jaxmotors.models.kernel import Kernel
+from jaxmotors.models.table import MODELS, caveat_of, is_random
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.outcomes import OUTCOMES
-from jaxmotors.parameters import Team
-from jaxmotors.results import timing
-from jaxmotors.results.passage import HEADINGS, Passage, is_random
+from jaxmotors.results.passage import HEADINGS, Passage
+from jaxmotors.results.questions import Timing, timing_variables, timings_in
 from jaxmotors.results.records import Data, array, setting
-from jaxmotors.results.result import ABOUT_MODELS, Csv, csv_of, unless_default
+from jaxmotors.results.result import Csv, csv_of, unless_default
 from jaxmotors.results.run import TelegraphRates
 from jaxmotors.results.text import Table, number_text
-from jaxmotors.results.timed import Timed, TimedRun
-from jaxmotors.results.timing import Timing
+from jaxmotors.results.timed import Timed, TimedRun, checks_in
 
 POINT = ("length", "start")
-FEW_SUCCESSES = 10
+_STATE = ("length", "direction", "milestone")
 _LABELS = ("length (nm)", "start (nm)")
 
 
@@ -61,6 +59,26 @@ class Trials(Data):
     time: Floats = array(*POINT, "trial", units="s")
     switches: Integers = array(*POINT, "trial")
 
+    def mixtures(self, model: str | None) -> list[Mixture]:
+        passages = np.ndindex(self.outcome.shape[:2])
+        return [Mixture([Counted.of(self.outcome[at], self.time[at], is_random(model))]) for at in passages]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FromMilestones(Data):
+    """The passage from each milestone, by the direction in which the vesicle came to it.
+
+    A length with fewer milestones than the longest is padded with NaN.
+    """
+
+    direction: Values = array("direction")
+    milestone_position: Floats = array("length", "milestone", units="nm")
+    milestone_probability: Floats = array(*_STATE)
+    milestone_probability_se: Floats = array(*_STATE)
+    milestone_log10_probability: Floats = array(*_STATE)
+    milestone_mean_time: Floats = array(*_STATE, units="s")
+    milestone_mean_time_se: Floats = array(*_STATE, units="s")
+
 
 class Translocation(Timed[TranslocationRun]):
     """Trials for each length and start.
@@ -71,31 +89,32 @@ class Translocation(Timed[TranslocationRun]):
 
     kind = "translocation"
 
-    def __init__(self, run: TranslocationRun, points: Points, trials: Trials) -> None:
+    def __init__(
+        self,
+        run: TranslocationRun,
+        points: Points,
+        rows: Sequence[Passage],
+        timings: Sequence[Timing],
+        checks: Mapping[int, Passage],
+        details: Data | None = None,
+    ) -> None:
+        """The `details` are the method's own: each whole trial, or the passage from each milestone."""
         super().__init__(run)
-        self._points, self._trials = points, trials
-        questions = self._run.questions
-        is_asked = questions.within or questions.retry
-        mixtures = self._mixtures() if is_asked else [None] * len(self._places())
-        self._timings = [Timing.of(mixture, questions) for mixture in mixtures]
+        self._points, self._rows, self._timings, self._checks, self._details = (
+            points,
+            rows,
+            timings,
+            checks,
+            details,
+        )
 
     @property
-    def method(self) -> str:
+    def method(self) -> str | None:
         return self._rows[0].method
 
     @property
     def trials(self) -> int | None:
         return self._rows[0].trials
-
-    @property
-    def probability(self) -> Estimate:
-        """The chance of reaching the length before falling through 0."""
-        return stack([row.probability for row in self._rows], self._shape)
-
-    @property
-    def mean_time(self) -> Estimate:
-        """The mean time of the trials that do, in s; NaN if there were none."""
-        return stack([row.mean_time for row in self._rows], self._shape)
 
     @property
     def translocated(self) -> int | Values | None:
@@ -113,19 +132,10 @@ class Translocation(Timed[TranslocationRun]):
     def mean_time_is_lower_bound(self) -> int | Values | None:
         return self._shaped([row.mean_time_is_lower_bound for row in self._rows])
 
-    @functools.cached_property
-    def _rows(self) -> Sequence[Passage]:
-        return [
-            Passage.of(self._trials.outcome[at], self._trials.time[at], self.model)
-            for at in np.ndindex(self._grid)
-        ]
-
-    def _timed_rows(self) -> Sequence[Passage]:
-        return self._rows
-
     def _mixtures(self) -> Sequence[Mixture | None]:
-        outcome, time, random = self._trials.outcome, self._trials.time, is_random(self.model)
-        return [Mixture([Counted.of(outcome[at], time[at], random)]) for at in np.ndindex(self._grid)]
+        return (
+            self._details.mixtures(self.model) if isinstance(self._details, Trials) else super()._mixtures()
+        )
 
     @property
     def _grid(self) -> tuple[int, int]:
@@ -149,18 +159,30 @@ class Translocation(Timed[TranslocationRun]):
 
     @classmethod
     def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(
-            TranslocationRun.from_json(run),
-            Points.from_variables(variables),
-            Trials.from_variables(variables),
-        )
+        settings, points = TranslocationRun.from_json(run), Points.from_variables(variables)
+        if "outcome" in variables:  # The rows follow from the trials.
+            trials = Trials.from_variables(variables)
+            mixtures = trials.mixtures(settings.model)
+            timings = [Timing.of(mixture, settings.questions) for mixture in mixtures]
+            return cls(settings, points, list(map(Passage.of, mixtures)), timings, {}, trials)
+        rows, checks = Passage.from_variables(variables), checks_in(variables, Passage)
+        milestones = FromMilestones.from_variables(variables) if "direction" in variables else None
+        return cls(settings, points, rows, timings_in(variables, len(rows)), checks, milestones)
 
     def _stored(self) -> dict[str, Variable]:
-        return self._points.to_variables() | self._trials.to_variables()
+        stored = self._points.to_variables() | (self._details.to_variables() if self._details else {})
+        if isinstance(self._details, Trials):
+            return stored
+        stored |= Passage.to_variables(self._rows, POINT, self._grid) | self._check_variables(
+            POINT, self._grid
+        )
+        return stored | self._timing_variables(POINT, self._grid)
 
     def _derived(self) -> dict[str, Variable]:
+        if not isinstance(self._details, Trials):
+            return {}
         rows = Passage.to_variables(self._rows, POINT, self._grid)
-        return rows | timing.to_variables(self._timings, POINT, self._grid, mixtures=False)
+        return rows | timing_variables(self._timings, POINT, self._grid, mixtures=False)
 
     def _summary(self) -> dict[str, Json]:
         rows = [
@@ -169,7 +191,7 @@ class Translocation(Timed[TranslocationRun]):
         ]
         for row, (probability, time) in zip(rows, self._telegraph(), strict=False):
             row["telegraph"] = {"probability": probability, "mean_time": time}
-        return {"results": rows}
+        return self._with_checks(rows)
 
     def _start(self) -> object:
         return "radius" if np.isnan(self._points.start).any() else self._points.start
@@ -192,40 +214,47 @@ class Translocation(Timed[TranslocationRun]):
         ]
 
     def _tables(self) -> list[Table]:
-        tables = [self._table(HEADINGS, [row.cells() for row in self._rows]), *self._details()]
+        tables = [
+            self._table(HEADINGS, [row.cells() for row in self._rows]),
+            *self._check_tables(_LABELS, self._labels()),
+        ]
+        if isinstance(self._details, Trials):
+            counts = ((row.trials, row.translocated, row.returned, row.unfinished) for row in self._rows)
+            tables.append(
+                self._table(["trials", *OUTCOMES], [[f"{count:,}" for count in row] for row in counts])
+            )
         tables += self._time_tables(_LABELS, dict(enumerate(self._labels())))
         if predicted := [list(map(number_text, pair)) for pair in self._telegraph()]:
             tables.append(self._table(["telegraph probability", "telegraph mean time (s)"], predicted))
         return tables
 
-    def _details(self) -> list[Table]:
-        counts = ((row.trials, row.translocated, row.returned, row.unfinished) for row in self._rows)
-        return [self._table(["trials", *OUTCOMES], [[f"{count:,}" for count in row] for row in counts])]
+    def _about_method(self) -> list[str]:
+        return []
 
     def _footer(self) -> list[str]:
-        notes = [self._run.telegraph_rates.text()] if self._run.telegraph_rates else []
+        notes = [*self._about_method(), *self._check_notes()]
+        notes += [self._run.telegraph_rates.text()] if self._run.telegraph_rates else []
         if any(row.unfinished for row in self._rows):
             limit = f"max_time = {self._run.max_time:g} s" if self._run.max_time else "their limit of work"
             notes.append(f"Unfinished trials reached {limit}; ≥ marks a lower bound.")
-        elif self.model not in ABOUT_MODELS and any(
-            (row.translocated or 0) < FEW_SUCCESSES for row in self._rows if row.trials
-        ):
-            # For walkers, milestoning has only whole trials.
-            fix = "use --method milestones" if isinstance(self.parameters.up, Team) else "raise --trials"
+        elif not (caveat_of(self.model) or self._run.draw) and any(row.shortfall for row in self._rows):
+            fix = (
+                "use --method milestones" if MODELS.get(str(self.model), Kernel).forgets else "raise --trials"
+            )
             notes.append(f"Few trials translocated. For a rare passage, {fix}.")
         return notes + self._time_notes() + super()._footer()
 
-    def _csv_of_rows(self) -> Csv:
-        each = zip(self._places(), self._rows, self._timings, strict=True)
-        return csv_of(
-            [
-                {"length": length, "start": start, **row.columns(), **own.columns()}
-                for (length, start), row, own in each
-            ]
-        )
-
     def _csv(self) -> Csv:
-        trials = self._trials
+        """A row for each whole trial, if it has them, or else for each passage."""
+        trials = self._details
+        if not isinstance(trials, Trials):
+            passages = zip(self._places(), self._rows, self._timings, strict=True)
+            return csv_of(
+                [
+                    {"length": length, "start": start, **row.columns(), **timing.columns()}
+                    for (length, start), row, timing in passages
+                ]
+            )
         rows = (
             (trial, *place, OUTCOMES[outcome], time, switches)
             for at, place in zip(np.ndindex(self._grid), self._places(), strict=True)

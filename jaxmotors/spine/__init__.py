@@ -1,5 +1,5 @@
-"""A spine's shape, from a file to a radius to a drag.
+"""A spine's shape, its drag, and the fields along it."""
 
-`reading` takes a CSV file (`csv_profile`) or a surface (`mesh`) to a `profile`, which is the radius along the
-spine. `drag` gives the drag on a vesicle in that channel, and `landscape` tabulates it for the simulation.
-"""
+from jaxmotors.versions import watch
+
+watch(__name__, "landscape", "columns", "nodes")

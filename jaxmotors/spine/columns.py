@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxmotors.compiler.arrays import look_up
 from jaxmotors.numerics import Floats
-from jaxmotors.spine.along import Along, with_sides
+from jaxmotors.quantities import bare_name, for_both_teams
+from jaxmotors.spine.along import MOTOR_COLUMNS, Along
 from jaxmotors.spine.nodes import APPROACH, CHANGE, Cell, lower_envelope, steepest_slopes
 
 SPACING = 0.125
@@ -53,12 +54,12 @@ class Columns(NamedTuple):
         found: dict[str, Array] = {}
         for name, values in self.values.items():
             value = cell.value(values) if name == "load" else look_up(values, cell.index)
-            found |= dict.fromkeys(with_sides(name), value)
+            found |= dict.fromkeys((for_both_teams(name) if name in MOTOR_COLUMNS else [name]), value)
         return found
 
     def reach(self, cell: Cell, read_after: Collection[str]) -> Array | None:
         """Of all but those that a model reads only at the end of a flight."""
-        held = [name for name in self.values if name.rpartition(".")[2] not in read_after]
+        held = [name for name in self.values if bare_name(name) not in read_after]
         kinds = [kind for kind in _KINDS if any(name.endswith(kind) for name in held)]
         return look_up(self.reaches[kinds[-1]], cell.index) if kinds else None
 

@@ -11,9 +11,9 @@ import numpy as np
 from jaxmotors.errors import InputError
 from jaxmotors.numerics import Floats
 from jaxmotors.quantities import LARGEST
-from jaxmotors.spine.by_position import MAX_POINTS
 from jaxmotors.units import Quantities, convert
 
+MAX_POSITIONS = 100_000
 _LEAST_SWELLING = 1.02
 """How much wider than a neck before it a section must be to count as a head."""
 
@@ -66,10 +66,10 @@ class Profile:
             raise InputError(
                 f"a profile's z and radius must be sequences of numbers, in nm: {error}"
             ) from None
-        if places.ndim != 1 or places.shape != radii.shape or not 0 < places.size <= MAX_POINTS:
+        if places.ndim != 1 or places.shape != radii.shape or not 0 < places.size <= MAX_POSITIONS:
             raise InputError(
                 f"the profile has {places.size} z values and {radii.size} radii; "
-                f"give one radius for each z, and 1 to {MAX_POINTS:,} of them"
+                f"give one radius for each z, and 1 to {MAX_POSITIONS:,} of them"
             )
         usable = (np.abs(places) <= LARGEST) & (radii >= 0) & (radii <= LARGEST)
         if not usable.all():

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 from jax import Array
 
+from jaxmotors.analysis.attempts import Counted
+from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
-from jaxmotors.io.store import Arrays
-from jaxmotors.models import known_cases, registry
-from jaxmotors.parameters import Parameters
-from jaxmotors.plan import Plan
+from jaxmotors.io.shards import Arrays
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.trials.direct import DirectTrials, simulated_seconds
+from jaxmotors.methods.trials.limit import Limit
+from jaxmotors.models import known_cases
+from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.results.check import Check, CheckRun, Comparison
 from jaxmotors.results.passage import Passage
-from jaxmotors.trials.direct import DirectTrials, simulated_seconds
-from jaxmotors.trials.limit import Limit
-from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantity
 
 
@@ -35,9 +36,9 @@ def check(
 
     def trials_of(index: int, max_time: float = 3600) -> DirectTrials:
         case = known[index]
-        model, params = registry.chosen(case.model, Parameters().replace(case.changes))
-        simulation = Simulation(Plan(params, case.length), context.seed ^ index, model, dict(case.options))
-        return DirectTrials(simulation, [case.length], case.start, Limit.of(max_time))
+        params, seed = Parameters().replace(case.changes), context.seed ^ index
+        asked = Case.asked(params, case.model, seed=seed, lengths=[case.length], options=dict(case.options))
+        return DirectTrials(asked, case.start, Limit.of(max_time))
 
     def run(indices: Sequence[int], max_time: float) -> tuple[float, int, dict[int, Arrays]]:
         cases = [trials_of(index, max_time) for index in indices]
@@ -51,7 +52,7 @@ def check(
     arrays |= run(range(len(timed), len(known)), max_time=3600)[2]
     comparisons = []
     for index, case in enumerate(known):
-        passage = Passage.of(arrays[index]["outcome"][0], arrays[index]["time"][0])
+        passage = Passage.of(Mixture([Counted.of(arrays[index]["outcome"][0], arrays[index]["time"][0])]))
         comparisons.append(Comparison.of(f"{case.name}: probability", passage.probability, *case.probability))
         comparisons.append(Comparison.of(f"{case.name}: mean time (s)", passage.mean_time, *case.mean_time))
 
@@ -62,7 +63,7 @@ def check(
         np.array_equal(values, arrays[1][name][:, some]) for name, values in repeat.read(records).items()
     )
     run_record = CheckRun(
-        model=repeat.model,
+        model=known[1].model,
         events_per_second=events / seconds,
         compile_seconds=compile_seconds,
         reproducible=same,

@@ -7,20 +7,21 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.analysis.polynomials import Box
+from jaxmotors.ensemble.cluster import Client
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError, located, warn
-from jaxmotors.milestoning.cases import Case
-from jaxmotors.milestoning.legs import memory_for_legs
-from jaxmotors.models import registry
-from jaxmotors.parameter_space.surfaces import train_surface
-from jaxmotors.parameter_space.training import MOST_PARAMETERS, train
-from jaxmotors.parameter_space.values import case_at, parts_of
-from jaxmotors.parameters import GEOMETRY, RANGE_NAMES, Parameters, geometry_of, long_names
-from jaxmotors.plan import Plan
-from jaxmotors.quantities import as_list, optional, scalar
-from jaxmotors.results.emulator import EmulatorRun
-from jaxmotors.settings.inputs import (
+from jaxmotors.io.files import PathLike
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.milestoning.legs import memory_for_legs
+from jaxmotors.methods.regression.surfaces import train_surface
+from jaxmotors.methods.regression.training import MOST_PARAMETERS, train
+from jaxmotors.methods.regression.values import case_at
+from jaxmotors.methods.trials.advice import warn_of_model
+from jaxmotors.models.building import assumed_in, chosen_model
+from jaxmotors.models.table import MODELS, exact_model
+from jaxmotors.parameters.parameters import GEOMETRY, RANGE_NAMES, Parameters, geometry_of
+from jaxmotors.parameters.passage import (
     RADIUS,
     checked_parameters,
     checked_start,
@@ -28,9 +29,10 @@ from jaxmotors.settings.inputs import (
     one_start,
     own_heads,
 )
+from jaxmotors.parameters.teams import by_team
+from jaxmotors.quantities import as_list, bare_name, long_names, optional, scalar
+from jaxmotors.results.emulator import EmulatorRun
 from jaxmotors.studies.emulator import Emulator
-from jaxmotors.trials import advice
-from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
 
 
@@ -47,6 +49,8 @@ def emulate(
     workers: Quantity | None = None,
     device: DeviceChoice = None,
     progress: bool = True,
+    scheduler: str | Client = None,
+    work: PathLike | None = None,
     **options: object,
 ) -> Emulator:
     """Run milestoning's legs all over a box of parameters, and fit a function that JAX can differentiate.
@@ -60,13 +64,16 @@ def emulate(
             whole trials serve as legs, the emulator holds for these alone, unless "length" has a range.
         max_events: the work. By default it is 1.6e10 for three parameters, or a third of that if the teams
             are equal throughout. Four times as much halves the errors.
-        model, options: as for `translocate`.
+        model, scheduler, work, options: as for `translocate`.
     """
-    context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
+    context, params = (
+        Context(seed, key, workers, device, progress, scheduler, work),
+        checked_parameters(params),
+    )
     names, box = _checked_box(ranges)
     asked_for = model
-    model, params = registry.chosen(model, params, names)
-    if not registry.MODELS[model].takes_fractions and any(name.endswith("motors") for name in names):
+    model, params = chosen_model(model, params, names)
+    if not MODELS[model].takes_fractions and any(bare_name(name) == "motors" for name in names):
         raise InputError(
             f"{model} has only whole motors, so a team's size cannot have a range; make an emulator for "
             "each size"
@@ -78,47 +85,47 @@ def emulate(
     end = None if "length" in names else _one_length(params, length, names)
     origin, events = None if start is None else checked_start(start), optional("max_events", max_events)
     corners = [
-        case_at(params, dict(zip(names, corner, strict=True)), end, origin)
+        case_at(Case(params, model, options=options), dict(zip(names, corner, strict=True)), end, origin)
         for corner in itertools.product(*zip(box.low.tolist(), box.high.tolist(), strict=True))
     ]
     _check_room(corners)
-    own = corners[-1].params
     if asked_for is None:  # The temperature may have a range.
-        model = registry.exact_model(own, bool(own.temperature))
-    simulation = Simulation(Plan(own, corners[-1].length, warns=False), context.seed, model, options)
-    built = simulation.build()
-    is_chained = memory_for_legs(simulation) is not None and not simulation.plan.varies
-    if is_chained:
-        if "length" in names:
-            raise InputError(
-                "in a cylinder an emulator takes any length when it is called; remove that range"
+        model = exact_model(corners[-1].params, bool(corners[-1].params.temperature))
+    case, last = Case(params, model, context.seed, options=options), corners[-1].replace(model=model)
+    built, forgets = last.build(), memory_for_legs(last) is not None
+    is_chained = forgets and not last.plan.varies
+    if is_chained and "length" in names:
+        raise InputError("in a cylinder an emulator takes any length when it is called; remove that range")
+    for corner in [] if is_chained else corners:
+        one_start(corner.params, origin, corner.lengths)
+        last.check_passage(corner.lengths[0], corner.starts[0])
+    with context:
+        if is_chained:
+            trained = train(case, names, box, events, context)
+        else:
+            trained = train_surface(
+                case, forgets and not params.along, names, box, end, origin, events, context
             )
-        trained = train(simulation._replace(plan=Plan(params, warns=False)), names, box, events, context)
-    else:
-        for corner in corners:
-            one_start(corner.params, origin, [corner.length])
-            simulation.check_passage(corner.length, corner.start)
-        trained = train_surface(simulation, params, names, box, end, origin, events, context)
     if trained.poor_fit:
         warn(f"the emulator's fit is poor: {trained.poor_fit}; narrow the box")
     legs, work, seconds = trained.spent.tolist()
     run = EmulatorRun(
-        model=simulation.model,
+        model=model,
         options={name: value for name, value in built.options.items() if name in options} or None,
         method=trained.method,
         base=trained.base or None,
         parameters=params,
-        assumed=registry.assumed_in(model, params, names),
+        assumed=assumed_in(model, params, names),
         simulated_seconds=seconds,
         names=names,
         length=None if is_chained and length is None else end,
-        start=corners[0].start if len({corner.start for corner in corners}) == 1 else RADIUS,
+        start=corners[0].starts[0] if len({corner.starts[0] for corner in corners}) == 1 else RADIUS,
         legs=int(legs),
         events=work,
         misfit=trained.misfit,
         poor_fit=trained.poor_fit,
     )
-    advice.warn_of_model(simulation.model)
+    warn_of_model(model)
     return Emulator(context.stamped(run), box, trained.polynomials)
 
 
@@ -132,7 +139,7 @@ def _one_length(params: Parameters, length: Quantity | None, names: Sequence[str
 
 def _check_room(corners: Sequence[Case]) -> None:
     """The gap is narrowest and widest at corners of the box."""
-    channels = [(own, corner.length) for corner in corners if (own := geometry_of(corner.params))]
+    channels = [(own, corner.lengths[0]) for corner in corners if (own := geometry_of(corner.params))]
     with located("at a corner of the box"):
         for geometry, length in channels:
             geometry.check_fit(0, length)
@@ -148,7 +155,7 @@ def _checked_box(ranges: Mapping[str, Quantities]) -> tuple[list[str], Box]:
         )
     spellings, ends = long_names(ranges, RANGE_NAMES), []
     for name, spelling in spellings.items():
-        own = [scalar(name.rpartition(".")[2], value, spelling) for value in as_list(ranges[spelling])]
+        own = [scalar(bare_name(name), value, spelling) for value in as_list(ranges[spelling])]
         if len(own) != 2 or not own[0] < own[1]:
             raise InputError(
                 f"the range of {spelling} is not a lower and a higher value; write it as LOW,HIGH"
@@ -163,7 +170,7 @@ def _checked_box(ranges: Mapping[str, Quantities]) -> tuple[list[str], Box]:
                 "the range of temperature begins at 0, where the path is of another kind; raise it"
             )
         ends.append(own)
-    parts = [part.replace("yield_extension", "slack") for name in spellings for part in parts_of(name)]
+    parts = [part.replace("yield_extension", "slack") for name in spellings for part in by_team(name)]
     if repeated := [part for part in parts if parts.count(part) > 1]:
         raise InputError(f"two ranges both set {repeated[0]}; keep one")
     low, high = np.array(ends, float).T

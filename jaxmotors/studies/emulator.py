@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from jaxmotors.analysis.estimates import UNDEFINED
+from jaxmotors.analysis.estimates import from_logarithm, normal
 from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.errors import InputError, warn
-from jaxmotors.milestoning.answers import Answer
-from jaxmotors.milestoning.cases import Solved, milestoned
-from jaxmotors.milestoning.method import Method
-from jaxmotors.parameter_space.training import values_at
-from jaxmotors.parameter_space.values import case_at
-from jaxmotors.plan import Plan
+from jaxmotors.methods.answer import Answer
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.effort import Effort
+from jaxmotors.methods.regression.training import values_at
+from jaxmotors.methods.regression.values import case_at
+from jaxmotors.methods.solve import solve
 from jaxmotors.quantities import optional, whole
 from jaxmotors.results.emulator import EmulatorFit
-from jaxmotors.results.emulator_check import Answered, CheckedPoint, EmulatorCheck
-from jaxmotors.trials.simulation import Simulation
+from jaxmotors.results.emulator_check import CheckedPoint, EmulatorCheck
+from jaxmotors.results.passage import Passage
 from jaxmotors.units import Quantity
 
-_METHOD = Method(rel_error=0.025, max_events=2e9)
+_EFFORT = Effort("milestones", rel_error=0.025, max_events=2e9)
 
 
 class Emulator(EmulatorFit):
@@ -53,25 +53,25 @@ class Emulator(EmulatorFit):
             )
         seeds = seeds_from(context.seed, len(values), purpose=2)
         at = {i: dict(zip(names, values[i].tolist(), strict=True)) for i in chosen}
-        cases = {i: case_at(self.parameters, at[i], end, start, seeds[i]) for i in chosen}
-        first = cases[chosen[0]]
-        simulation = Simulation(
-            Plan(first.params, first.length, warns=False), 0, str(self.model), self.options
-        )
+        case = Case(self.parameters, str(self.model), options=self.options)
+        with context:
+            fresh = dict(
+                solve({i: (case_at(case, at[i], end, start, seeds[i]), _EFFORT) for i in chosen}, context)
+            )
         checked = []
-        for i, found in milestoned(simulation, cases, _METHOD, context).items():
+        for i in chosen:
             log_probability, time, log_probability_se, time_se = emulated[i].tolist()
-            own = Answer(log_probability, log_probability_se, math.log(time), time_se / time)
-            fresh = _answered(found.answer) if isinstance(found, Solved) else Answered(UNDEFINED, UNDEFINED)
-            checked.append(CheckedPoint(at[i], _answered(own), fresh))
+            log10 = normal(min(log_probability, 0.0) / math.log(10), log_probability_se / math.log(10))
+            row = (
+                answer.rows[0]
+                if isinstance(answer := fresh[i], Answer) and not answer.rows[0].shortfall
+                else Passage()
+            )
+            own = Passage(log10_probability=log10, mean_time=from_logarithm(math.log(time), time_se / time))
+            checked.append(CheckedPoint(at[i], own, row))
         result = EmulatorCheck(end, context.seed, checked)
         if result.agrees is False:
             warn(
                 "the check failed: fresh runs give other answers; emulate a smaller box, or raise max_events"
             )
         return result
-
-
-def _answered(answer: Answer) -> Answered:
-    estimates = answer.estimates()
-    return Answered(estimates["log10_probability"], estimates["mean_time"])

@@ -3,21 +3,23 @@
 from typing import NamedTuple
 
 from jaxmotors.io.netcdf import Json
-from jaxmotors.models import registry
-from jaxmotors.parameters import DECLARED, DEFAULT_VISCOSITY, OF_A_TEAM, Team, Walkers
+from jaxmotors.models.table import MODELS, all_options, options_of
+from jaxmotors.parameters.cross_bridges import Team
+from jaxmotors.parameters.parameters import DECLARED, DEFAULT_VISCOSITY
+from jaxmotors.parameters.presets import DEFAULT_PRESETS, PRESETS
+from jaxmotors.parameters.teams import NAMES_OF, OF_A_TEAM
+from jaxmotors.parameters.walkers import Walkers
 from jaxmotors.quantities import KINDS, SWITCHES, unit_text
 from jaxmotors.results.records import strict
 from jaxmotors.results.text import Table, as_html, as_text
-from jaxmotors.teams import FAMILIES
-from jaxmotors.walkers.presets import DEFAULT_PRESETS, PRESETS
 
 _NOTES = [
     "A team's value is set for both teams, or for one as in up.motors=105.",
     "A value may carry a unit. An option with no default is chosen from the parameters.",
     "The defaults of a name that both families share are those of cross-bridges. Walkers take theirs from a",
     f"preset: by default three of {DEFAULT_PRESETS['up']} up, and three of {DEFAULT_PRESETS['down']} down.",
-    f"With walkers the drag is {FAMILIES[Walkers].drag:g} pN·s/nm and the temperature "
-    f"{FAMILIES[Walkers].temperature:g} K, as in a cell.",
+    f"With walkers the drag is {Walkers.traits.drag:g} pN·s/nm and the temperature "
+    f"{Walkers.traits.temperature:g} K, as in a cell.",
     "An assumed value is one for which no measurement was found. Second-hand ones were read in programs that",
     "credit the paper.",
 ]
@@ -84,7 +86,7 @@ class Listing(list[Name]):
 
 
 def _owner(name: str) -> str:
-    families = [family.title for family in FAMILIES.values() if name in family.names]
+    families = [team.traits.title for team, names in NAMES_OF.items() if name in names]
     if len(families) == 1:
         return f"each team of {families[0]}"
     return "each team" if families else "the vesicle"
@@ -92,7 +94,7 @@ def _owner(name: str) -> str:
 
 def list_parameters() -> Listing:
     """Each parameter and model option, with its symbol, default, unit and meaning, and each preset."""
-    names, implied = Listing(), {"drag": FAMILIES[Team].drag, "viscosity": DEFAULT_VISCOSITY}
+    names, implied = Listing(), {"drag": Team.traits.drag, "viscosity": DEFAULT_VISCOSITY}
     for name, own in sorted(DECLARED.items(), key=lambda item: [*OF_A_TEAM, item[0]].index(item[0])):
         words = f"{', '.join(own.words[:-1])} or {own.words[-1]}: " if own.words else ""
         meaning = words + own.meaning
@@ -106,10 +108,8 @@ def list_parameters() -> Listing:
     )
     meaning = "a CSV file with the rates, the speed, the load or the viscosity by position"
     names.append(Name("along", None, None, "", meaning, "the vesicle"))
-    for name in registry.all_options():
-        defaults = {
-            model: its[name] for model in registry.MODELS if name in (its := registry.options_of(model))
-        }
+    for name in all_options():
+        defaults = {model: its[name] for model in MODELS if name in (its := options_of(model))}
         default = next(iter(defaults.values())) if len(set(defaults.values())) == 1 else None
         meaning = KINDS[name].meaning if name in KINDS else SWITCHES.get(name, "")
         names.append(Name(name, None, default, unit_text(name), meaning, ", ".join(defaults)))

@@ -1,13 +1,15 @@
 """Load a saved result."""
 
 from jaxmotors.errors import InputError
-from jaxmotors.io import netcdf, store
+from jaxmotors.io import netcdf
 from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.io.study_folder import MANIFEST, RESULT
 from jaxmotors.results.check import Check
 from jaxmotors.results.milestoning import Milestoning
 from jaxmotors.results.motility import Motility
 from jaxmotors.results.population import Population
 from jaxmotors.results.prediction import Prediction
+from jaxmotors.results.questions import checked_questions
 from jaxmotors.results.result import Result
 from jaxmotors.results.run import Run
 from jaxmotors.results.sensitivity import Sensitivity
@@ -16,10 +18,10 @@ from jaxmotors.results.survey import Survey
 from jaxmotors.results.sweep import Sweep
 from jaxmotors.results.switching import Switching
 from jaxmotors.results.timed import Timed
-from jaxmotors.results.timing import checked_questions
 from jaxmotors.results.trajectory import Trajectory
 from jaxmotors.results.translocation import Translocation
 from jaxmotors.studies.emulator import Emulator
+from jaxmotors.studies.upgrades import upgrade
 from jaxmotors.units import Quantities, Quantity
 
 _KINDS: dict[str, type[Result[Run]]] = {
@@ -80,12 +82,13 @@ def load(
 def _read(path: PathLike) -> Result[Run]:
     path = user_path(path)
     if path.is_dir():
-        folder, path = path, path / f"{store.RESULT}.nc"
+        folder, path = path, path / f"{RESULT}.nc"
         if not path.exists():
-            if (folder / store.MANIFEST).exists():
+            if (folder / MANIFEST).exists():
                 raise InputError(f"the study in {folder} is not finished; run its sweep again to resume it")
             raise InputError(f"{folder} holds no study; give a sweep's folder or a .nc file")
     kind, run, data = netcdf.read(path)
     if kind not in _KINDS:
         raise InputError(f"{path} holds a result of the unknown kind {kind!r}; upgrade jaxmotors to read it")
+    upgrade(kind, run, data)
     return _KINDS[kind]._restore(run, data)  # noqa: SLF001  Only this package restores results.

@@ -4,10 +4,10 @@ import numpy as np
 
 from jaxmotors.errors import located
 from jaxmotors.io.files import PathLike
+from jaxmotors.measured.mesh.formats import check_is_mesh
+from jaxmotors.measured.points import Point
+from jaxmotors.measured.readers import Image, Reading, Unmeasured, is_image, the_one_spine, warn_of_doubts
 from jaxmotors.results.spine import Outline, Spine, SpineRun
-from jaxmotors.spine.mesh.formats import check_is_mesh
-from jaxmotors.spine.points import Point
-from jaxmotors.spine.reading import Image, Reading, Unmeasured, is_image, the_one_spine, warn_of_doubts
 from jaxmotors.units import Quantities, Quantity
 
 

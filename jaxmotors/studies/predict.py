@@ -8,16 +8,24 @@ from jax import Array
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError
-from jaxmotors.family import MeanField, SmallChain
-from jaxmotors.local_values import names_along, over_length, values_at, with_along_settled
-from jaxmotors.models import registry
-from jaxmotors.parameters import Parameters, check_cross_bridges, drag_at, geometry_of, motors_of, with_family
-from jaxmotors.plan import Plan, checked_velocity, theory_of
-from jaxmotors.results.motility import Motility, MotilityRun, States
+from jaxmotors.methods.trials.calibration import telegraph_passages
+from jaxmotors.models.building import assumed_in, chosen_model, in_family_of
+from jaxmotors.models.plan import Plan, checked_velocity
+from jaxmotors.models.table import exact_model, family_of, theory_of
+from jaxmotors.models.theory import MeanFieldTheory, SmallChain
+from jaxmotors.parameters.local_values import names_along, over_length, values_at, with_along_settled
+from jaxmotors.parameters.parameters import (
+    Parameters,
+    check_cross_bridges,
+    drag_at,
+    geometry_of,
+    motors_of,
+    with_family,
+)
+from jaxmotors.parameters.passage import checked_parameters, given, lengths_in, one_start
+from jaxmotors.parameters.teams import check_names, kind_for, kind_of
+from jaxmotors.results.motility import Motility, MotilityRun, MotilityStates
 from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
-from jaxmotors.settings.inputs import checked_parameters, given, lengths_in, one_start
-from jaxmotors.teams import check_names, kind_for, kind_of
-from jaxmotors.trials.calibration import telegraph_passages
 from jaxmotors.units import Quantities, Quantity
 
 
@@ -48,7 +56,7 @@ def predict(
     params, asked = checked_parameters(params), checked_velocity(initial_velocity)
     if model is None:
         params = with_family(params, kind_for(names_along(params), kind_of(params.up)))
-    params = registry.in_family_of(model, params)
+    params = in_family_of(model, params)
     check_names(kind_of(params.up), names_along(params))
     params = with_along_settled(params)
     lengths = lengths_in(params, length)
@@ -66,17 +74,17 @@ def predict(
         check_cross_bridges("the telegraph theory", params)
     if isinstance(theory, SmallChain):
         theory.check_range()
-        solved, _ = registry.chosen(theory.solved_model, motors_of(local))
-        assumed = registry.assumed_in(solved, params)
+        solved, _ = chosen_model(family_of(local).solves, motors_of(local))
+        assumed = assumed_in(solved, params)
         about = MotilityRun(
             model=solved, parameters=params, assumed=assumed, drag=drag, start=start, device="cpu"
         )
-        return Motility(about, States.of(theory.stationary(drag, float(params.temperature))))
-    assert isinstance(theory, MeanField)
+        return Motility(about, MotilityStates.of(theory.stationary(drag, float(params.temperature))))
+    assert isinstance(theory, MeanFieldTheory)
     (grid, force), roots = theory.force_curve(), theory.roots(drag)
     run = PredictionRun(
         parameters=params,
-        assumed=registry.assumed_in(registry.exact_model(params, warm=False), params),
+        assumed=assumed_in(exact_model(params, warm=False), params),
         drag=drag,
         length=lengths[0],
         start=start,
@@ -84,7 +92,7 @@ def predict(
         given=given(initial_velocity=None if asked == "up" else asked),
     )
     if calibrate or switch_rate is not None:
-        plan = Plan(params, lengths[0], warns=False)
+        plan = Plan(params, lengths[0])
         upward = plan.velocity(asked, drag) >= 0
         probability, time, rates = telegraph_passages(plan, lengths, [start], upward, switch_rate, context)
         run = dataclasses.replace(

@@ -1,36 +1,39 @@
 """Which parameters matter: the elasticities of the probability and the mean time."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from jax import Array
 
-from jaxmotors.analysis.estimates import Z_95, Estimate
+from jaxmotors.analysis.agreement import logarithms_of
+from jaxmotors.analysis.estimates import normal
 from jaxmotors.analysis.retries import Retry
+from jaxmotors.ensemble.cluster import Client
 from jaxmotors.ensemble.context import Context, seeds_from
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError, warn
-from jaxmotors.local_values import over_length, values_at
-from jaxmotors.milestoning.cases import Case, Solved, milestoned
-from jaxmotors.milestoning.method import DEFAULT_MAX_EVENTS, Method, overrun
-from jaxmotors.milestoning.rounds import run_alone
-from jaxmotors.models import registry
-from jaxmotors.parameter_space.elasticities import allowed_error, elasticities, legs_for
-from jaxmotors.parameter_space.nudges import Nudge, scaled, step_of, varied_names
-from jaxmotors.parameter_space.values import checked_names, parts_of, value_of
-from jaxmotors.parameters import Parameters
-from jaxmotors.plan import Plan, checked_velocity
-from jaxmotors.quantities import optional, scalar
+from jaxmotors.io.files import PathLike
+from jaxmotors.methods.answer import Answer
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.effort import FOR_FEW_CASES, Effort
+from jaxmotors.methods.milestoning.stopping import overrun
+from jaxmotors.methods.regression.elasticities import allowed_error, elasticities, legs_for
+from jaxmotors.methods.regression.nudges import Nudge, scaled, step_of, varied_names
+from jaxmotors.methods.regression.values import checked_names, value_of
+from jaxmotors.methods.rounds import run_alone
+from jaxmotors.methods.solve import solve
+from jaxmotors.methods.trials.advice import warn_of_model
+from jaxmotors.models.building import chosen_model
+from jaxmotors.models.plan import Plan, checked_velocity, warn_of_spine
+from jaxmotors.models.table import MODELS
+from jaxmotors.parameters.local_values import over_length, values_at
+from jaxmotors.parameters.parameters import Parameters
+from jaxmotors.parameters.passage import checked_parameters, lengths_in, one_start, own_heads
+from jaxmotors.parameters.teams import by_team
+from jaxmotors.quantities import optional, scalar, split_name
 from jaxmotors.results.sensitivity import Elasticity, Sensitivity, SensitivityRun
-from jaxmotors.settings.inputs import (
-    checked_parameters,
-    lengths_in,
-    one_start,
-    own_heads,
-)
-from jaxmotors.trials import advice
-from jaxmotors.trials.simulation import Simulation
 from jaxmotors.units import Quantities, Quantity
 
 _CHECK_STEP = 3
@@ -55,6 +58,8 @@ def sensitivity(
     workers: Quantity | None = None,
     device: DeviceChoice = None,
     progress: bool = True,
+    scheduler: str | Client = None,
+    work: PathLike | None = None,
     **options: object,
 ) -> Sensitivity:
     """The elasticities d ln P/d ln θ and d ln T/d ln θ of many parameters θ, from one run of milestoning's
@@ -69,11 +74,14 @@ def sensitivity(
         max_events: the limit of work; 5e10 by default.
         check: compare one elasticity with a central difference of two ordinary runs.
         retry, pause: as for `translocate`. Each row has the two elasticities `with_retries` too.
-        model, options: as for `translocate`.
+        model, scheduler, work, options: as for `translocate`.
     """
-    context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
+    context, params = (
+        Context(seed, key, workers, device, progress, scheduler, work),
+        checked_parameters(params),
+    )
     asked = None if vary is None else checked_names(vary)
-    model, params = registry.chosen(model, params, asked or (), scales=True)
+    model, params = chosen_model(model, params, asked or (), scales=True)
     if own_heads(length, asked or ()):
         raise InputError(
             "the length of the neck or of the flare moves the head, but an elasticity holds the length "
@@ -85,38 +93,41 @@ def sensitivity(
         raise InputError(
             f"start = {origin:g} nm is at the very end, where there is no passage to vary; lower it"
         )
-    wanted, limit = scalar("error", error), optional("max_events", max_events) or DEFAULT_MAX_EVENTS
+    wanted, limit = scalar("error", error), optional("max_events", max_events) or FOR_FEW_CASES.leg_events
     retries = Retry(scalar("retry", retry), scalar("pause", pause))
-    plan, velocity = Plan(params, max(lengths)), checked_velocity(initial_velocity)
-    names = varied_names(plan, asked, registry.MODELS[model].unused)
-    simulation = Simulation(plan, context.seed, model, options, velocity)
-    built, legs = simulation.build(origin), legs_for(simulation, lengths, origin, names)
-    found = run_alone(elasticities(legs, wanted, limit, retries), context)
-    if excess := overrun(found.work, limit):
-        warn(excess)
+    velocity = checked_velocity(initial_velocity)
+    case = Case(params, model, context.seed, lengths, [origin], options, velocity)
+    plan = case.plan
+    warn_of_spine(params, max(lengths))
+    names = varied_names(plan, asked, MODELS[model].unused)
+    built, legs = case.build(origin), legs_for(case, lengths, origin, names)
+    with context:
+        found = run_alone(elasticities(legs, wanted, limit, retries), context)
+        if excess := overrun(found.work, limit):
+            warn(excess)
 
-    rows = [
-        Elasticity(
-            length=end,
-            name=name,
-            value=_value(plan, name, origin),
-            probability=_normal(found.value[i, 0, j], found.se[i, 0, j]),
-            mean_time=_normal(found.value[i, 1, j], found.se[i, 1, j]),
-            with_retries_probability=_normal(found.value[i, 2, j], found.se[i, 2, j]),
-            with_retries_mean_time=_normal(found.value[i, 3, j], found.se[i, 3, j]),
-        )
-        for i, end in enumerate(lengths)
-        for j, name in enumerate(names)
-    ]
-    shortfall = float(np.max((found.se / allowed_error(found.value, wanted))[:, :2]))
-    if shortfall > 1:
-        warn(
-            f"error = {wanted:g} was not reached: at the limit of {limit:g} events, an error is still "
-            f"{shortfall:.2g} times too large; raise max_events, or ask for less"
-        )
-    difference = _central_difference(simulation, rows, origin, found.share, limit, context) if check else None
+        rows = [
+            Elasticity(
+                length=end,
+                name=name,
+                value=_value(plan, name, origin),
+                probability=normal(found.value[i, 0, j], found.se[i, 0, j]),
+                mean_time=normal(found.value[i, 1, j], found.se[i, 1, j]),
+                with_retries_probability=normal(found.value[i, 2, j], found.se[i, 2, j]),
+                with_retries_mean_time=normal(found.value[i, 3, j], found.se[i, 3, j]),
+            )
+            for i, end in enumerate(lengths)
+            for j, name in enumerate(names)
+        ]
+        shortfall = float(np.max((found.se / allowed_error(found.value, wanted))[:, :2]))
+        if shortfall > 1:
+            warn(
+                f"error = {wanted:g} was not reached: at the limit of {limit:g} events, an error is still "
+                f"{shortfall:.2g} times too large; raise max_events, or ask for less"
+            )
+        difference = _central_difference(case, rows, found.share, limit, context) if check else None
     run = SensitivityRun(
-        model=simulation.model,
+        model=case.model,
         options=built.options or None,
         method=legs.method,
         parameters=params,
@@ -131,7 +142,7 @@ def sensitivity(
         pause=retries.pause,
     )
     result = Sensitivity(context.stamped(run), rows, difference)
-    advice.warn_of_model(simulation.model)
+    warn_of_model(case.model)
     if result.agrees is False:
         warn(
             "the check failed: a central difference gives another elasticity; compare ordinary runs in a "
@@ -146,23 +157,18 @@ def _value(plan: Plan, name: str, start: float) -> float:
     if name == "drag":
         return float(plan.drag(start))
     local = values_at(over_length(plan.params, plan.length), start)
-    return float(np.mean([value for part in parts_of(name) if (value := value_of(local, part)) is not None]))
-
-
-def _normal(value: float, se: float) -> Estimate:
-    return Estimate(float(value), float(se), (float(value - Z_95 * se), float(value + Z_95 * se)))
+    return float(np.mean([value for part in by_team(name) if (value := value_of(local, part)) is not None]))
 
 
 def _central_difference(
-    simulation: Simulation,
+    case: Case,
     rows: Sequence[Elasticity],
-    start: float,
     share: float,
     limit: float,
     context: Context,
 ) -> Elasticity:
     """For the elasticity that stands out most at the shortest length, from two runs of milestoning."""
-    params, plan = simulation.plan.params, simulation.plan
+    params, plan = case.plan.params, case.plan
     shortest = [row for row in rows if row.length == min(row.length for row in rows)]
     row = max(
         shortest,
@@ -170,29 +176,23 @@ def _central_difference(
             abs(row.mean_time.value / row.mean_time.se) + abs(row.probability.value / row.probability.se)
         ),
     )
-    side, _, name = row.name.rpartition(".")
+    side, name = split_name(row.name)
     step = _CHECK_STEP * share * step_of(plan, Nudge(name, apart=bool(side)))
     step = min(step, 0.4 / max(abs(row.probability.value), abs(row.mean_time.value)), 0.5)
-    method = Method(rel_error=0.01, max_events=limit / 2)
-    cases = {
-        sign: Case(scaled(params, dict.fromkeys(parts_of(row.name), sign * step)), row.length, start, seed)
-        for sign, seed in zip((1, -1), seeds_from(simulation.seed, 2, purpose=100), strict=True)
+    effort = Effort("milestones", rel_error=0.01, max_events=limit / 2)
+    nudged = {sign: scaled(params, dict.fromkeys(by_team(row.name), sign * step)) for sign in (1, -1)}
+    problems = {
+        sign: (case.replace(params=nudged[sign], lengths=[row.length], seed=seed), effort)
+        for sign, seed in zip(nudged, seeds_from(case.seed, 2, purpose=100), strict=True)
     }
-    found = milestoned(simulation, cases, method, context).values()
-    answers = [each.answer for each in found if isinstance(each, Solved)]
-    if len(answers) < 2:
-        return Elasticity(length=row.length, name=row.name, value=row.value)
-    more, less = answers
-    return Elasticity(
-        length=row.length,
-        name=row.name,
-        value=row.value,
-        probability=_normal(
-            (more.log_probability - less.log_probability) / (2 * step),
-            math.hypot(more.log_probability_se, less.log_probability_se) / (2 * step),
-        ),
-        mean_time=_normal(
-            (more.log_time - less.log_time) / (2 * step),
-            math.hypot(more.log_time_se, less.log_time_se) / (2 * step),
-        ),
+    found = dict(solve(problems, context))
+    passages = [answer.rows[0] for sign in nudged if isinstance(answer := found[sign], Answer)]
+    difference = Elasticity(length=row.length, name=row.name, value=row.value)
+    if len(passages) < 2 or any(passage.shortfall for passage in passages):
+        return difference
+    more, less = (logarithms_of(passage).values() for passage in passages)
+    probability, time = (
+        normal((high - low) / (2 * step), math.hypot(high_se, low_se) / (2 * step))
+        for (high, high_se), (low, low_se) in zip(more, less, strict=True)
     )
+    return dataclasses.replace(difference, probability=probability, mean_time=time)

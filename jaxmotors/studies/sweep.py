@@ -2,27 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import nullcontext
 
 import numpy as np
 from jax import Array
 
-from jaxmotors.ensemble.cluster import Client, connected
+from jaxmotors.ensemble.cluster import Client
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import located, warn
-from jaxmotors.io import store
 from jaxmotors.io.files import PathLike, user_path
-from jaxmotors.models import registry
-from jaxmotors.parameters import Parameters
+from jaxmotors.io.study_folder import RESULT, Manifest
+from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.results.sweep import Sweep, SweepRun
 from jaxmotors.results.timed import settings_of
-from jaxmotors.sweeps import earlier
-from jaxmotors.sweeps.points import Points
-from jaxmotors.sweeps.regimes import Regimes
-from jaxmotors.sweeps.study import Study
-from jaxmotors.trials import advice
+from jaxmotors.studies import upgrades
+from jaxmotors.studies.grid import read_grid
+from jaxmotors.studies.grid_points import Passages, Regimes, WaitingTimes
 from jaxmotors.units import Quantity
+
+_MEASURES = {"translocate": Passages, "switching": WaitingTimes, "theory": Regimes}
 
 
 def sweep(
@@ -43,74 +42,58 @@ def sweep(
     Args:
         study: the values to sweep by name, such as `{"drag": [0.2, 0.4]}`, or the path of a study file.
         params: the parameters that the study changes.
-        out: a folder for the finished work and the result. The same call resumes from it.
+        out: a folder for the finished work and the result. The same call resumes from it. Without
+            one, the work is kept in the cache until the sweep ends.
         scheduler: a `distributed.Client`, or a scheduler's address, whose workers run the trials.
         settings: `measure` ("translocate", "switching" or "theory"), and any fixed setting, parameter or
-            option. Those of `translocate` include `within`, `retry`, `pause`, `draw` and `vesicles`.
+            option. Those of `translocate` mean the same here, such as `method`, `rel_error`, `check`,
+            `within` and `draw`.
 
     Every point uses the same seed, so it equals the single call with its settings.
     """
     path = study if isinstance(study, str | os.PathLike) else None
     folder = None if out is None else user_path(out)
-    begun = store.Manifest.read(folder) if folder else None
-    is_earlier = begun is not None and earlier.MARK not in begun.study
-    if path is None:
-        asked = Study(study, params, settings, earlier=is_earlier)
-    else:
-        asked = Study.read(path, params, settings, is_earlier)
-    identity = earlier.as_stored(asked.identity(), begun.study) if begun and is_earlier else asked.identity()
+    begun = Manifest.read(folder) if folder else None
+    make_grid = upgrades.grid_for(begun)
+    grid = (
+        make_grid(study, params, settings) if path is None else read_grid(make_grid, path, params, settings)
+    )
     if seed is None and key is None:
-        seed = begun.seed if begun and asked.seed is None else asked.seed
-
-    with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        context = Context(seed, key, workers, device or asked.device, progress, client)
-        manifest = store.Manifest(identity, context.seed)
+        seed = begun.seed if begun and grid.seed is None else grid.seed
+    with Context(seed, key, workers, device or grid.device, progress, scheduler) as context:
+        manifest = Manifest(grid.identity(), context.seed)
         if folder:
             manifest.in_folder(folder)
-        with ExitStack() if path is None else located(path):
-            points = Regimes(asked) if asked.measure == "theory" else Points(asked, context)
-        shards = stack.enter_context(store.claimed(folder, manifest)) if folder else store.Shards(manifest)
-        points.run(shards)
-
-        run = SweepRun(
-            measure=asked.measure,
-            fixed=asked.fixed,
-            **settings_of(asked.questions),
-            draw=asked.vesicles.origins if asked.vesicles else None,
-            to_own_heads=bool(asked.own_heads) or None,
-            parameters=points.parameters,
-            assumed=points.assumed,
-            by_family=points.by_family,
-            presets=asked.presets or None,
-            computed_trials=points.computed,
-            simulated_seconds=points.simulated_seconds,
-            block_versions=shards.manifest.versions,
-        )
-        axes, summaries = points.arranged()
-        result = Sweep(context.stamped(run, shards.manifest.devices), axes, summaries)
+        with nullcontext() if path is None else located(path):
+            measure = _MEASURES[grid.measure](grid, context)
         if folder:
-            result.save(folder / f"{store.RESULT}.csv")
-            result.save_plot(folder / f"{store.RESULT}.png")
-            result.save(folder / f"{store.RESULT}.nc")
+            discarding = measure.discarding if isinstance(measure, WaitingTimes) else []
+            context.claim(folder, manifest, lambda blocks: upgrades.UpgradedShards(blocks, grid, discarding))
+        measure.run()
+        cases = list(measure.cases.values())
+        run = SweepRun(
+            measure=grid.measure,
+            fixed=grid.fixed,
+            **settings_of(grid.questions),
+            draw=grid.vesicles.origins if grid.vesicles else None,
+            to_own_heads=any(case.own_heads for case in cases) or None,
+            checked=grid.check or None,
+            parameters=cases[0].params if cases else grid.params,
+            assumed=grid.assumed(cases),
+            by_family=grid.by_family(cases),
+            presets=grid.presets or None,
+            computed_trials=context.work.computed,
+            simulated_seconds=measure.simulated_seconds,
+            block_versions=(context.work.manifest or manifest).versions,
+        )
+        result = Sweep(context.stamped(run), *measure.arranged())
+        if folder:
+            result.save(folder / f"{RESULT}.csv")
+            result.save_plot(folder / f"{RESULT}.png")
+            result.save(folder / f"{RESULT}.nc")
     if undefined := np.count_nonzero(result["reason"]):
         warn(
             f"{undefined:,} of {result['reason'].size:,} points are undefined; each is marked with its reason"
         )
-    if asked.measure == "theory":
-        return result
-    for model in np.unique(result["model"]) if "model" in result else [result.model]:
-        advice.warn_of_model(model)
-    if cut_short := np.count_nonzero(result["unfinished"] > 0):
-        warn(
-            f"{cut_short:,} points have unfinished trials, so their mean times are only lower bounds; give "
-            "a longer max_time"
-        )
-    if asked.measure == "translocate":
-        advice.warn_of_few_successes(
-            result.model or registry.exact_model(result.parameters, bool(result.parameters.temperature)),
-            result["trials"],
-            result["translocated"],
-            result["unfinished"],
-        )
+    measure.warn(result)
     return result

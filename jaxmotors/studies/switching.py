@@ -9,16 +9,15 @@ from jaxmotors.analysis.fits import DEFAULT_FAMILIES, checked_families, fit_wait
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import warn
-from jaxmotors.models import registry
-from jaxmotors.parameters import Parameters
-from jaxmotors.plan import Plan
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.rounds import run_alone
+from jaxmotors.methods.trials.advice import warn_of_model
+from jaxmotors.methods.trials.calibration import switching_trials
+from jaxmotors.methods.trials.waits import trials_for
+from jaxmotors.models.plan import warn_of_spine
+from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.quantities import whole
 from jaxmotors.results.switching import Switching
-from jaxmotors.settings.inputs import checked_parameters
-from jaxmotors.trials import advice
-from jaxmotors.trials.calibration import with_rates
-from jaxmotors.trials.simulation import Simulation
-from jaxmotors.trials.waits import SwitchingTrials, trials_for
 from jaxmotors.units import Quantity
 
 
@@ -50,14 +49,17 @@ def switching(
 
     The other arguments are those of `translocate`.
     """
-    context = Context(seed, key, workers, device, progress)
-    params, waits, families = checked_parameters(params), whole("waits", waits), checked_families(fit)
-    model, params = registry.chosen(model, params)
-    simulation = Simulation(Plan(params), context.seed, model, options, initial_velocity)
-    trials = with_rates(lambda own: SwitchingTrials(own, threshold, max_time), simulation, context)
-    ((_, records),) = context.run([trials.job(range(trials_for(waits)))])
-    run, data = trials.measured(trials.read(records), waits)
-    advice.warn_of_model(model)
+    context, waits, families = (
+        Context(seed, key, workers, device, progress),
+        whole("waits", waits),
+        checked_families(fit),
+    )
+    case = Case.asked(params, model, seed=context.seed, options=options, initial_velocity=initial_velocity)
+    with context:
+        trials = switching_trials(case, threshold, max_time, context)
+        warn_of_spine(case.params)
+        run, data = trials.measured(run_alone(trials.rounds(trials_for(waits)), context), waits)
+    warn_of_model(case.model)
     if run.unfinished:
         warn(
             f"{run.unfinished:,} of {trials_for(waits):,} trials reached max_time = {run.max_time:g} s "

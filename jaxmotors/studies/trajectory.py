@@ -1,25 +1,38 @@
 """Paths of single vesicles, and the motors' extensions under an imposed velocity."""
 
+import dataclasses
+
+import numpy as np
 from jax import Array
 
+from jaxmotors.analysis.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
+from jaxmotors.ensemble.observers.exits import TrackObserver
 from jaxmotors.errors import InputError, warn
-from jaxmotors.models import registry
-from jaxmotors.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
-from jaxmotors.parameters import Parameters
-from jaxmotors.plan import Plan, checked_velocity
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.members import Members
+from jaxmotors.methods.trials.calibration import calibrated
+from jaxmotors.methods.trials.camera import Camera
+from jaxmotors.methods.trials.direct import DirectTrials
+from jaxmotors.methods.trials.films import EVERY_EVENT, Film, bounded, unbounded
+from jaxmotors.methods.trials.limit import HOUR, Limit
+from jaxmotors.methods.trials.tracks import Tracks
+from jaxmotors.models.building import checked_options
+from jaxmotors.models.plan import checked_velocity, warn_of_spine
+from jaxmotors.numerics import Integers
+from jaxmotors.parameters.parameters import Parameters
+from jaxmotors.parameters.passage import (
+    RADIUS,
+    given,
+    lengths_in,
+    one_start,
+    own_heads,
+    start_in,
+)
+from jaxmotors.parameters.vesicles import Draws, Measured, Vesicles
 from jaxmotors.quantities import optional, spelled, whole, word
 from jaxmotors.results.trajectory import Trajectory, TrajectoryRun
-from jaxmotors.settings.config import EVERY_EVENT
-from jaxmotors.settings.inputs import checked_parameters, given, lengths_in, one_start, start_in
-from jaxmotors.trials.calibration import with_rates
-from jaxmotors.trials.camera import Camera
-from jaxmotors.trials.direct import DirectTrials
-from jaxmotors.trials.films import Film, bounded, unbounded
-from jaxmotors.trials.limit import HOUR, Limit
-from jaxmotors.trials.simulation import Simulation
-from jaxmotors.trials.tracks import Tracks
 from jaxmotors.units import Quantity
 
 _KEPT = {
@@ -42,6 +55,9 @@ def trajectory(
     only: str | None = None,
     exposure: Quantity | None = None,
     localisation_error: Quantity | None = None,
+    draw: Draws | None = None,
+    vesicles: "Measured | None" = None,
+    sample_size: Quantity | None = None,
     model: str | None = None,
     initial_velocity: Quantity | None = None,
     key: Array | None = None,
@@ -66,13 +82,19 @@ def trajectory(
             start and after every event or time step. It does not affect the paths.
         imposed_velocity: move the vesicle at this velocity, in nm/s, whatever the motors do. The result
             then has each team's density of extensions, averaged over the second half of the duration.
+        draw, vesicles, sample_size: as for `translocate`. Each trial is then a vesicle drawn from those that
+            fit, and `result["drawn_value"]` has its parameters.
         initial_velocity: by default "up", or the imposed velocity.
 
     With thermal motion, an exposure or an error, the velocity is the mean from each sample to the next.
     The other arguments are those of `translocate`.
     """
-    context, params = Context(seed, key, workers, device, progress), checked_parameters(params)
-    model, params = registry.chosen(model, params)
+    context, population = (
+        Context(seed, key, workers, device, progress),
+        Vesicles.of(draw, vesicles, sample_size),
+    )
+    case = Case.asked(params, model, population, seed=context.seed, options=options)
+    params = case.params
     camera = Camera(
         optional("exposure", exposure) or 0.0, optional("localisation_error", localisation_error) or 0.0
     )
@@ -82,35 +104,58 @@ def trajectory(
     end, kept = _end(params, length, imposed), None if only is None else word("outcome", only, _KEPT)
     if start is None and end is None and not (params.shaped or params.along):
         start = 0.0  # Every place on such a line is like any other, so a position is the distance moved.
+    if population and (spelled(start) == RADIUS or (end and own_heads(length, population.names))):
+        raise InputError(
+            "the tracks of vesicles that differ share their start and their length; give both in nm"
+        )
+    if population and imposed is not None:
+        raise InputError(
+            "an imposed velocity is for one kind of vesicle; remove it, or remove draw and vesicles"
+        )
     start = start_in(params, start) if end is None else one_start(params, start, [end])
     if kept and end is None:
         raise InputError(f"only = {kept} needs a spine that has ends; add a length")
     most = optional("duration", duration)
     seconds = most or (1.0 if end is None else HOUR)
-    simulation = Simulation(Plan(params, end), context.seed, model, options, "up" if asked is None else asked)
+    case = case.replace(
+        lengths=[end] if end else [], starts=[start], initial_velocity="up" if asked is None else asked
+    )
+    members, film = Members(case), Film(seconds, interval, camera)
+    makers = _makers(members, trials)
+    drawn = {
+        calibrated(members.cases[number], context): np.flatnonzero(makers == number)
+        for number in np.unique(makers).tolist()
+    }
+    for vesicle in drawn if end else ():
+        vesicle.check()
+    warn_of_spine(params, end)
     if end is None:
-        built, data = unbounded(
-            simulation, Film(seconds, interval, camera), start, trials, asked, imposed, context
-        )
+        built, data = unbounded(drawn, film, asked, imposed, context)
         simulated = seconds * trials
     else:
-        direct = with_rates(
-            lambda own: DirectTrials(own, [end], start, Limit.of(most), streams=True), simulation, context
-        )
-        built, tracks = direct.built, Tracks(direct, trials, _KEPT[kept] if kept else None, context)
-        data, simulated = (
-            bounded(tracks, built, Film(seconds, interval, camera), end, context),
-            tracks.simulated_seconds,
-        )
+        samplers = {
+            DirectTrials(vesicle, start, Limit.of(most), observer_type=TrackObserver): numbers
+            for vesicle, numbers in drawn.items()
+        }
+        with context:
+            built, tracks = (
+                next(iter(samplers)).built,
+                Tracks(samplers, _KEPT[kept] if kept else None, context),
+            )
+            data, simulated = bounded(tracks, built, film, end, context), tracks.simulated_seconds
         seconds = max(seconds, float(tracks.time.max(initial=0)))
         if not len(tracks.trial):
             warn(f"none of the {trials:,} trials was {kept}, so there is no track; raise trials")
+    if population:
+        values = members.sample.values[makers if data.trial is None else makers[data.trial]]
+        data = dataclasses.replace(data, drawn_name=np.array(population.names), drawn_value=values)
     is_filmed = end is not None or exposure is not None or localisation_error is not None
     run = TrajectoryRun(
-        model=model,
+        model=case.model,
+        draw=population.origins if population else None,
         parameters=params,
-        options=built.options,
-        initial_velocity=built.velocity,
+        options=checked_options(case.model, options) if population else built.options,
+        initial_velocity=None if population else built.velocity,
         imposed_velocity=imposed,
         start=start,
         duration=seconds,
@@ -123,6 +168,16 @@ def trajectory(
         localisation_error=camera.error if is_filmed else None,
     )
     return Trajectory(context.stamped(run), data)
+
+
+def _makers(members: Members, trials: int) -> Integers:
+    """The number of the vesicle that makes each trial."""
+    left_out = 1 - sum(member.share or 1.0 for member in members.cases.values())
+    if not members.cases:
+        raise InputError("none of these vesicles fits the spine, so there is no track; draw smaller ones")
+    if left_out > 1e-9:
+        warn(f"{100 * left_out:.2g}% of the vesicles do not fit; the tracks are drawn from the others")
+    return members.drawn(trials)
 
 
 def _interval(sample_every: object, camera: Camera) -> float | str | None:

@@ -17,10 +17,9 @@ from jaxmotors.ensemble import pool
 from jaxmotors.ensemble.programs import Programs, Signature, programs_for
 from jaxmotors.ensemble.runner import Machine
 from jaxmotors.ensemble.sizes import LEAST_WIDTH, CpuSizes
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.trials.waits import SwitchingTrials
 from jaxmotors.models.table import MODELS
-from jaxmotors.plan import Plan
-from jaxmotors.trials.simulation import Simulation
-from jaxmotors.trials.waits import SwitchingTrials
 
 
 @pytest.fixture(scope="module")
@@ -147,7 +146,7 @@ def test_the_chunk_lowers_for_cuda_without_callbacks(model):
     if model == "agents":
         plans += [
             direct_trials(SPINE, residence=True),
-            SwitchingTrials(Simulation(Plan(DEFAULT), 1, "agents")),
+            SwitchingTrials(Case(DEFAULT, "agents", 1)),
         ]
     for job in (plan.job(range(1)) for plan in plans):
         chunk, inputs = Programs(

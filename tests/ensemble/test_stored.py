@@ -11,10 +11,10 @@ from support import COMMAND, ROOT, assert_same_trials, direct_trials, python
 
 import jaxmotors as jm
 from jaxmotors.compiler import target
-from jaxmotors.cross_bridges.models import telegraph
 from jaxmotors.ensemble import pool
 from jaxmotors.ensemble.programs import Programs, Signature
 from jaxmotors.io import cache
+from jaxmotors.models.cross_bridges import telegraph
 from jaxmotors.models.table import MODELS
 from jaxmotors.numerics import pytree
 

@@ -6,7 +6,7 @@ import pstats
 import pytest
 
 import jaxmotors as jm
-from jaxmotors.settings.config import read_config
+from jaxmotors.studies.settings import read_config
 
 PROFILE = jm.Profile([0, 80.5, 1200], [140, 114.25, 150])
 CLEAN = "z,radius\n0,140\n80.5,114.25\n1200,150\n"

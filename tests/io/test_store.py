@@ -14,7 +14,7 @@ import pytest
 
 import jaxmotors as jm
 from jaxmotors.io.locks import locked
-from jaxmotors.io.store import read_arrays, write_arrays
+from jaxmotors.io.shards import read_arrays, write_arrays
 
 QUICK = {"study": {"drag": [0.4]}, "model": "telegraph", "switch_rate": 5, "trials": 10, "seed": 1}
 

@@ -12,7 +12,7 @@ import pytest
 import xlwt
 
 import jaxmotors as jm
-from jaxmotors.populations.columns import read_vesicles
+from jaxmotors.parameters.table_columns import read_vesicles
 
 pytestmark = pytest.mark.usefixtures("no_simulation", "cli")
 HEADER = ["genotype", "name", "length (um)", "neck_diameter (um)", "head_diameter (um)"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxmotors.milestoning.chain import Chain, FirstPassage, Transitions
+from jaxmotors.methods.milestoning.chain import Chain, FirstPassage, Transitions
 
 
 def random_legs(inner, seed=0):

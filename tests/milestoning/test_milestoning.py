@@ -183,10 +183,23 @@ def test_a_step_that_is_never_made_gives_a_bound():
     )
 
 
-def test_a_leg_that_does_not_end_is_no_verdict():
-    with pytest.raises(jm.InputError, match=r"cannot tell: a leg had not ended.*method direct") as refusal:
-        milestones(max_time=0.2)
-    assert "stalls" not in str(refusal.value)
+def test_where_legs_cannot_tell_whole_trials_do():
+    with pytest.warns(jm.SimulationWarning) as caught:
+        result = milestones(max_time=0.2, trials=2000)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert (
+        "cannot tell: a leg had not ended" in said and "from direct trials" in said and "stalls" not in said
+    )
+    with pytest.warns(jm.SimulationWarning, match="unfinished"):
+        assert_same_numbers(result, jm.translocate(max_time=0.2, trials=2000, seed=1))
+
+
+def test_a_vesicle_that_nothing_moves_is_left_unfinished():
+    with pytest.warns(jm.SimulationWarning) as caught:
+        result = milestones(jm.Parameters(motors=0))
+    assert result.unfinished == result.trials and any(
+        "nothing moves" in str(warning.message) for warning in caught
+    )
 
 
 @pytest.mark.parametrize(
@@ -226,8 +239,7 @@ def test_a_start_at_the_end_moving_up_takes_nearly_no_time():
     [
         ({"model": "mean-field"}, "no noise"),
         ({"model": "langevin", "spacing": 5}, "whole trials serve"),
-        ({"params": jm.Parameters(motors=0)}, "nothing moves"),
-        ({"params": SPINE.replace(vesicle_radius=113.9), "length": 200}, "may never end"),
+        ({"params": SPINE.replace(vesicle_radius=113.9), "length": 200}, "stalls"),
         ({"length": 1e7}, "past the limit"),
         ({"method": "direct", "spacing": 5}, "only to milestoning"),
         ({"method": "direct", "check": True}, "only to milestoning"),

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from support import DEFAULT, SPINE, V_STAR, assert_agrees, average
 
 import jaxmotors as jm
-from jaxmotors.cross_bridges.models.parts.cells import Cells, remap, upwind
+from jaxmotors.models.cross_bridges.parts.cells import Cells, remap, upwind
 
 PAPER_MESH = {"mesh_edge": 0, "cells_below": 41, "cells_above": 41}
 FEW = DEFAULT.replace(motors=10, force_scale=40)

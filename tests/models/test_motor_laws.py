@@ -11,7 +11,7 @@ from support import DEFAULT, UNEQUAL, assert_agrees, average
 
 import jaxmotors as jm
 from jaxmotors import theory
-from jaxmotors.cross_bridges.theory.mean_field import extension_quantile
+from jaxmotors.models.cross_bridges.theory.mean_field import extension_quantile
 
 ALL = {"motors": 30, "force_scale": 8, "force_law": "exponential", "detach_force": 60, "load": 3}
 SLOW = pytest.mark.slow

@@ -7,13 +7,13 @@ import pytest
 from support import DEFAULT, SPINE, assert_agrees
 
 import jaxmotors as jm
-from jaxmotors.cross_bridges.models.master_published import _stepped
-from jaxmotors.models.registry import build
-from jaxmotors.plan import Plan
+from jaxmotors.models.building import build_model
+from jaxmotors.models.cross_bridges.master_published import _stepped
+from jaxmotors.models.plan import Plan
 
 
 def kernel_for(**options):
-    return build("master-published", Plan(DEFAULT), options).kernel
+    return build_model("master-published", Plan(DEFAULT), options).kernel
 
 
 @pytest.mark.parametrize("conserve", [False, True])

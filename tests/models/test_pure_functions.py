@@ -13,9 +13,9 @@ from support import DEFAULT, UNEQUAL, assert_agrees, average
 
 import jaxmotors as jm
 from jaxmotors.compiler import forms
-from jaxmotors.cross_bridges.models.parts.slots import EMPTY, NEW, NOBODY, Event, Slots
-from jaxmotors.kernel import elementary
-from jaxmotors.kernel.stream import Stream, threefry
+from jaxmotors.models.cross_bridges.parts.slots import EMPTY, NEW, NOBODY, Event, Slots
+from jaxmotors.models.motion import elementary
+from jaxmotors.models.motion.stream import Stream, threefry
 from jaxmotors.numerics import Total
 
 

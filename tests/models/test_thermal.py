@@ -15,7 +15,7 @@ from scipy.integrate import cumulative_trapezoid
 from support import ABRUPT, DEFAULT, UNEQUAL, assert_agrees, assert_same_trials, average
 
 import jaxmotors as jm
-from jaxmotors.kernel.diffusion import diffuse
+from jaxmotors.models.motion.diffusion import diffuse
 
 WARM = DEFAULT.replace(temperature=310)
 ENERGY = 0.01380649 * 310

@@ -17,8 +17,8 @@ from support import DEFAULT, ROOT, SPINE, assert_agrees
 
 import jaxmotors as jm
 from jaxmotors.analysis.uniform_chain import passage
-from jaxmotors.milestoning.chain import Chain, FirstPassage, Transitions
-from jaxmotors.plot import laid_out
+from jaxmotors.methods.milestoning.chain import Chain, FirstPassage, Transitions
+from jaxmotors.results.plot import laid_out
 
 closed_form = jax.jit(passage)
 

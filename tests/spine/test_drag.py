@@ -7,7 +7,7 @@ from support import SPINE
 
 import jaxmotors as jm
 from jaxmotors.compiler.forms import usual_settings
-from jaxmotors.plan import Plan
+from jaxmotors.models.plan import Plan
 from jaxmotors.theory import drag_at
 
 
@@ -131,4 +131,4 @@ def test_a_vesicle_that_is_too_large_is_told_the_largest_that_passes():
         jm.InputError, match=r"would pass is 70\.7 nm"
     ):  # 100/√2, from the centre to the slanted wall
         Plan(cone, 100)
-    assert np.isfinite(Plan(cone.replace(vesicle_radius=70.7), 100, warns=False).drags).all()
+    assert np.isfinite(Plan(cone.replace(vesicle_radius=70.7), 100).drags).all()

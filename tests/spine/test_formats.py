@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxmotors as jm
-from jaxmotors.spine.mesh.formats import read_triangles
+from jaxmotors.measured.mesh.formats import read_triangles
 
 
 def fans(polygons):

@@ -13,9 +13,9 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import jaxmotors as jm
-from jaxmotors.spine.image.runs import pieces_among, runs_of
-from jaxmotors.spine.image.stacks import array_stack
-from jaxmotors.spine.reading import Reading, spines_in
+from jaxmotors.measured.image.runs import pieces_among, runs_of
+from jaxmotors.measured.image.stacks import array_stack
+from jaxmotors.measured.readers import Reading, spines_in
 
 pytestmark = [pytest.mark.usefixtures("no_simulation", "cli")]
 SIZES = ("length", "neck_radius", "head_radius", "head_position")

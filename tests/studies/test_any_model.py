@@ -17,13 +17,13 @@ from experiments.report import markdown
 from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.ensemble import progress
 from jaxmotors.ensemble.context import Context
-from jaxmotors.kernel.interface import Surroundings
-from jaxmotors.milestoning.legs import LegKind
-from jaxmotors.milestoning.rounds import Round, run_alone
-from jaxmotors.milestoning.sampler import LegSampler
-from jaxmotors.models.registry import MODELS
-from jaxmotors.plan import Plan
-from jaxmotors.trials.simulation import Simulation
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.milestoning.legs import LegKind
+from jaxmotors.methods.milestoning.sampler import LegRound, LegSampler
+from jaxmotors.methods.rounds import run_alone
+from jaxmotors.models.kernel import Surroundings
+from jaxmotors.models.plan import Plan
+from jaxmotors.models.table import MODELS
 
 WARM = DEFAULT.replace(temperature=310)
 NECK = jm.Profile([0, 30, 50, 80], [90, 62, 62, 100])
@@ -210,9 +210,9 @@ def test_an_emulator_in_a_shape(cli):
 @pytest.mark.slow
 def test_a_rough_leg_keeps_the_spread_of_its_duration():
     """For free diffusion between two milestones, the variance is 2/3 of the squared mean."""
-    simulation = Simulation(Plan(WARM.replace(motors=0)), 1, "agents-thermal")
+    simulation = Case(WARM.replace(motors=0), "agents-thermal", 1)
     sampler = LegSampler.of([LegKind(1, 0.0, 5.0, 5.0, 1.0)], simulation, simulation.memory(), None)
-    run_alone(iter([Round({sampler: np.array([60_000])})]), Context(1))
+    run_alone(iter([[LegRound({sampler: np.array([60_000])})]]), Context(1))
     mean, square = (
         each.sum() / sampler.tally.ended.sum() for each in (sampler.tally.time, sampler.tally.square)
     )
@@ -317,7 +317,8 @@ def test_the_slack_can_be_set_wherever_a_parameter_can(cli, tmp_path):
 def test_a_long_run_says_so_once(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
-    with pytest.warns(jm.SimulationWarning) as caught, progress.Bar(100, "trials", False, "use legs") as bar:
+    with pytest.warns(jm.SimulationWarning) as caught, progress.Bar(1, "trials", False) as bar:
+        bar.aim(100, "trials", "use legs")
         for now[0] in 10, 25, 40:
             bar.advance(1)
     assert [str(each.message) for each in caught] == ["at this pace the run may take 25 minutes; use legs"]

@@ -6,7 +6,7 @@ from support import assert_agrees, assert_same_trials
 
 import jaxmotors as jm
 from jaxmotors.ensemble.context import Context
-from jaxmotors.trials import limit
+from jaxmotors.methods.trials import limit
 
 # One run lasts an hour and a half, and a delivery some twelve.
 SLOW = {"model": "telegraph", "switch_rate": 2e-4, "length": 2e6, "seed": 1}

@@ -97,7 +97,7 @@ def test_the_telegraph_model_is_compared_at_the_rate_that_it_measured(monkeypatc
         calls.append(None)
         return np.array([[4.0], [6.0]])
 
-    monkeypatch.setattr("jaxmotors.trials.calibration.measure_rates", measure)
+    monkeypatch.setattr("jaxmotors.methods.trials.calibration.measure_rates", measure)
     rates = jm.translocate(model="telegraph", compare=True, trials=20, seed=1).to_dict()["telegraph_rates"]
     assert len(calls) == 1 and rates == {
         "measured": True,

@@ -12,11 +12,11 @@ from scipy.special import expit
 from support import DEFAULT, ROOT, SPINE, assert_agrees
 
 import jaxmotors as jm
-from jaxmotors.milestoning.milestones import FirstLeg, States
-from jaxmotors.milestoning.regression import regress
-from jaxmotors.milestoning.tally import Tally
-from jaxmotors.surveys import smoothing
-from jaxmotors.surveys.spine_chain import SpineChain
+from jaxmotors.methods.atlas import smoothing
+from jaxmotors.methods.atlas.spine_chain import SpineChain
+from jaxmotors.methods.milestoning.milestones import FirstLeg, States
+from jaxmotors.methods.milestoning.regression import regress
+from jaxmotors.methods.milestoning.tally import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(lubrication|sampling error):jaxmotors.SimulationWarning")
 
@@ -250,17 +250,17 @@ def test_the_atlas_resumes_heals_and_follows_the_motors(tmp_path, monkeypatch):
         if arrays["launched"].max() > 16:
             raise KeyboardInterrupt
 
-    from jaxmotors.surveys.atlas import write_arrays as write
+    from jaxmotors.io.shards import write_arrays as write
 
     monkeypatch.setenv("JAXMOTORS_CACHE_DIR", str(tmp_path))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("jaxmotors.surveys.atlas.write_arrays", interrupted)
+        patch.setattr("jaxmotors.methods.atlas.atlas.write_arrays", interrupted)
         survey()
     resumed = survey()
     assert resumed[0] and survey() == (False, resumed[1])
     with monkeypatch.context() as patch:  # A read-only cache, which permissions alone cannot show to root.
         patch.setattr("os.access", lambda path, mode: not mode & 2)
-        patch.setattr("jaxmotors.surveys.atlas.write_arrays", None)
+        patch.setattr("jaxmotors.methods.atlas.atlas.write_arrays", None)
         assert survey() == (False, resumed[1])
     next(tmp_path.glob("atlases/*.npz")).write_bytes(b"damaged")
     with pytest.warns(jm.SimulationWarning, match="damaged"):

@@ -15,7 +15,7 @@ from jaxmotors.analysis.arrivals import Arrivals
 from jaxmotors.analysis.attempts import Counted
 from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.analysis.retries import Retry
-from jaxmotors.populations.vesicles import Vesicles
+from jaxmotors.parameters.vesicles import Vesicles
 
 FREE = jm.Parameters(preset="myosin-v", motors=0)
 ALIKE = {"length": 500, "draw": "drag=normal(2e-4,1e-7)", "sample_size": 512, "within": 3, "seed": 1}

@@ -15,7 +15,7 @@ from jaxmotors.analysis.laplace import Inverse
 from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.analysis.retries import Retry, retried
 from jaxmotors.analysis.uniform_chain import with_returns
-from jaxmotors.milestoning.milestones import FirstLeg, States, together
+from jaxmotors.methods.milestoning.milestones import FirstLeg, States, together
 
 MYOSINS = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "drag": 0.002}
 COLD = MYOSINS | {"temperature": 0}

@@ -14,7 +14,7 @@ from support import DEFAULT, LONG, ROOT, SPINE, assert_agrees, assert_same_numbe
 
 import jaxmotors as jm
 from jaxmotors.analysis.estimates import mean
-from jaxmotors.populations.vesicles import Vesicles
+from jaxmotors.parameters.vesicles import Vesicles
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(lubrication|sampling error|doubts):jaxmotors.SimulationWarning"
@@ -308,7 +308,7 @@ def test_groups_from_the_names_of_subfolders(tmp_path):
         ("--draw neck_radius=normal(50,3) --set vesicle_radius=30", "no use for neck_radius"),
         ("--draw vesicle_radius=normal(30,3) --column vesicle_radius=size", "keep one"),
         ("--draw vesicle_radius=normal(30,3) --set vesicle_radius=30,40", "keep one"),
-        ("--draw vesicle_radius=normal(30,3) --check", "one kind of vesicle"),
+        ("--draw vesicle_radius=normal(30,3) --check --method direct", "only to milestoning"),
     ],
 )
 def test_a_survey_refuses_bad_input_before_any_work(cli, no_simulation, arguments, cause):

@@ -5,21 +5,24 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxmotors.analysis.outcomes import OPEN, RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.compiler.arrays import batch_last, column, fold, only_if_any
 from jaxmotors.ensemble.observers.observer import BINS, Observer, time_limit
 from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
-from jaxmotors.kernel.interface import UNBOUNDED
-from jaxmotors.models.registry import AnyKernel
+from jaxmotors.models.kernel import UNBOUNDED
+from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total, choose, pytree, static
-from jaxmotors.outcomes import OPEN, RETURNED, TRANSLOCATED, UNFINISHED
 
 
 class Exit(NamedTuple):
-    """For each length: the outcome, when it came, the switches before it, and the time spent in each bin."""
+    """For each length: the outcome, when it came, the switches and the steps before it, and the time spent in
+    each bin.
+    """
 
     outcome: Array
     time: Array
     switches: Array
+    steps: Array
     residence: Array | None
 
 
@@ -35,7 +38,7 @@ class ExitObserver(Observer[Exit]):
     def init(self) -> Exit:
         zeros = jnp.zeros_like(self.lengths)
         residence = jnp.zeros((len(zeros), BINS), jnp.float32) if self.residence else None
-        return Exit(zeros.astype(jnp.int32) + OPEN, zeros, zeros.astype(jnp.int32), residence)
+        return Exit(zeros.astype(jnp.int32) + OPEN, zeros, zeros.astype(jnp.int32), zeros, residence)
 
     @batch_last
     def observe(self, record: Exit, path: Path, kernel: AnyKernel) -> tuple[Exit, Array]:
@@ -71,8 +74,14 @@ class ExitObserver(Observer[Exit]):
             )
             residence += jnp.where(bins[:, None] == column(BINS, limit), spent[:, None], 0)
         time = jnp.where(exits, time, limit)
-        new = outcome, path.clock.value + (path.clock.remainder + time), switch_count(path.side_in(last))
-        return Exit(*choose(is_open, new, (record.outcome, record.time, record.switches)), residence)
+        taken = jnp.asarray(path.stream.block).astype(jnp.float32) * path.size + last.astype(jnp.float32)
+        new = (
+            outcome,
+            path.clock.value + (path.clock.remainder + time),
+            switch_count(path.side_in(last)),
+            taken,
+        )
+        return Exit(*choose(is_open, new, record[:4]), residence)
 
     def room(self, place: Total, moved: Array) -> tuple[Array, Array]:
         """To just beyond each end, by more than float32 can lose."""
@@ -86,6 +95,13 @@ class ExitObserver(Observer[Exit]):
 
     def completed(self, record: Exit, time: Array) -> Array:
         return time / time.clip(min=self.max_time + 1e-30)
+
+
+@pytree
+class ExitObserverInRounds(ExitObserver):
+    """The same, for trials whose number is not known in advance."""
+
+    in_rounds = True
 
 
 @pytree

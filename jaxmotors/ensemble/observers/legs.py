@@ -9,8 +9,8 @@ from jax import Array
 from jaxmotors.compiler.arrays import batch_last
 from jaxmotors.ensemble.observers.observer import Observer, time_limit
 from jaxmotors.ensemble.path import Bounds, Path, first_outside
-from jaxmotors.kernel.interface import UNBOUNDED
-from jaxmotors.models.registry import AnyKernel
+from jaxmotors.models.kernel import UNBOUNDED
+from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total, choose, pytree
 
 

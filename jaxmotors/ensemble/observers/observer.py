@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.ensemble.path import Path
-from jaxmotors.kernel.interface import UNBOUNDED
-from jaxmotors.models.registry import AnyKernel
+from jaxmotors.models.kernel import UNBOUNDED
+from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total
 
 Record = TypeVar("Record")

@@ -8,7 +8,7 @@ from jax import Array
 from jaxmotors.compiler.arrays import batch_last, column, once
 from jaxmotors.ensemble.observers.observer import BINS, Observer
 from jaxmotors.ensemble.path import Bounds, Path, first_outside, switch_count
-from jaxmotors.models.registry import AnyKernel
+from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total, choose, namespace, pytree
 
 WAITS_PER_TRIAL = 10

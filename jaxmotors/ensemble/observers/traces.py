@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxmotors.ensemble.observers.observer import Observer
 from jaxmotors.ensemble.path import Path
-from jaxmotors.models.registry import AnyKernel
+from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, pytree
 
 

@@ -1,1 +1,0 @@
-"""The models of cross-bridges, each in a file that bears its name."""

@@ -1,0 +1,1 @@
+"""Readers of laboratories' files: meshes, label images, profiles and tables."""

@@ -1,0 +1,32 @@
+"""Where a spine branches."""
+
+import numpy as np
+
+from jaxmotors.measured.mesh.surface import Surface
+from jaxmotors.measured.mesh.topology import edges_of, groups
+from jaxmotors.numerics import Floats
+
+_OWN_SHARE, _OTHER_SHARE = 0.08, 0.03
+"""The least of the surface, for the branch that is followed and for another. A smaller one is a spur."""
+_LEAST_LENGTH = 2.7
+"""Of the branch that is followed, in its own radii. The top of a round head comes to 2.5."""
+
+
+def last_fork(surface: Surface, distance: Floats, levels: Floats, tip: int) -> int | None:
+    """The last of the `levels` of `distance` at which another branch parts from that of the `tip`."""
+    edges = edges_of(surface.faces)
+    areas = np.bincount(surface.faces.ravel(), np.repeat(surface.areas / 3, 3), len(distance))
+    nearer, is_own, found = distance[edges].min(1), np.ones(len(distance), bool), None
+    for number, level in enumerate(levels):
+        is_beyond = is_own & (distance > level)
+        is_kept = (nearer > level) & is_own[edges[:, 0]]
+        edges, nearer = edges[is_kept], nearer[is_kept]
+        piece = groups(len(distance), *edges.T)
+        shares, is_own = np.bincount(piece, areas * is_beyond) / areas.sum(), piece == piece[tip]
+        if shares[piece[tip]] < _OWN_SHARE:
+            break
+        length = distance[is_own].max() - level
+        radius = areas[is_own].sum() / (2 * np.pi * length)
+        if length > _LEAST_LENGTH * radius and np.sum(shares > _OTHER_SHARE) > 1:
+            found = number
+    return found

@@ -1,0 +1,169 @@
+"""The one table from a file's suffix to its reader, and what any of them finds."""
+
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from jaxmotors.errors import InputError, located, warn
+from jaxmotors.io.console import Messages
+from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.measured.csv_profile import read_csv_profile
+from jaxmotors.measured.image import stacks
+from jaxmotors.measured.length_units import checked_unit
+from jaxmotors.measured.mesh.formats import MESH_SUFFIXES
+from jaxmotors.measured.points import Point
+from jaxmotors.measured.tables.spreadsheet import TABLE_SUFFIXES
+from jaxmotors.measured.tables.workbook import WORKBOOK_SUFFIXES
+from jaxmotors.quantities import whole
+from jaxmotors.spine.doubts import DOUBTS
+from jaxmotors.spine.profile import Profile
+from jaxmotors.units import Quantities, Quantity
+
+if TYPE_CHECKING:
+    from jaxmotors.measured.image.pieces import Piece
+    from jaxmotors.measured.mesh.measure import Measured
+
+Image: TypeAlias = stacks.Voxels
+"""Labels, by z, y and x."""
+
+
+class Reading(NamedTuple):
+    """What a user says of the files."""
+
+    unit: object = None
+    dendrite: object = None
+    spine_labels: object = None
+
+    @property
+    def has_labels(self) -> bool:
+        return self.dendrite is not None or self.spine_labels is not None
+
+
+class Unmeasured(NamedTuple):
+    """A mesh's file, or a piece of an image. It is small, so another process can measure it."""
+
+    name: str
+    path: Path | None
+    unit: object = None
+    piece: "Piece | None" = None
+
+    def measure(self, base: object = None, tip: object = None) -> "Measured":
+        if self.piece is None:
+            from jaxmotors.measured.mesh.measure import measure
+
+            return measure(self.path or "", base, tip, self.unit)
+        from jaxmotors.measured.image.measure import measure_piece
+
+        with located(self.name):
+            return measure_piece(self.piece, base, tip)
+
+
+Reader: TypeAlias = Callable[[Path, Reading], list[Profile | Unmeasured]]
+
+
+def _table(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
+    return [read_csv_profile(path)]
+
+
+def _mesh(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
+    return [Unmeasured(path.stem, path, reading.unit)]
+
+
+def _tiff(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
+    return _image(path, lambda: stacks.tiff_stack(path), reading)
+
+
+def _npy(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
+    return _image(path, lambda: stacks.npy_stack(path), reading)
+
+
+IMAGE_READERS: dict[str, Reader] = {".tif": _tiff, ".tiff": _tiff, ".btf": _tiff, ".tf8": _tiff, ".npy": _npy}
+READERS: dict[str, Reader] = {
+    **dict.fromkeys((*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES), _table),
+    **dict.fromkeys(MESH_SUFFIXES, _mesh),
+    **IMAGE_READERS,
+}
+"""A file with any other suffix is read as a table."""
+
+
+def spines_in(source: PathLike | Image, reading: Reading) -> list[Profile | Unmeasured]:
+    if isinstance(source, np.ndarray):
+        return _image(None, lambda: nullcontext(stacks.array_stack(source)), reading)
+    path = user_path(source)
+    return READERS.get(path.suffix.lower(), _table)(path, reading)
+
+
+def is_image(source: object) -> bool:
+    is_path = isinstance(source, str | os.PathLike)
+    return isinstance(source, np.ndarray) or (is_path and Path(str(source)).suffix.lower() in IMAGE_READERS)
+
+
+def _image(
+    path: Path | None, opened: Callable[[], AbstractContextManager[stacks.Stack]], reading: Reading
+) -> list[Profile | Unmeasured]:
+    from jaxmotors.measured.image.pieces import checked_labels, pieces_in
+
+    labels = checked_labels("dendrite", reading.dendrite), checked_labels("spines", reading.spine_labels)
+    unit = checked_unit(reading.unit)
+    with located(path or "the array"):
+        stacks.check_libraries()
+        with opened() as stack:
+            return [Unmeasured(own.name, path, piece=own) for own in pieces_in(stack, path, unit, *labels)]
+
+
+def the_one_spine(source: PathLike | Image, reading: Reading, piece: object) -> Profile | Unmeasured:
+    """`piece` is its number among an image's."""
+    if not is_image(source) and (reading.has_labels or piece is not None):
+        raise InputError(
+            f"{source} is no label image, so it has no use for dendrite, spines or piece; remove them"
+        )
+    found = spines_in(source, reading)
+    if piece is not None:
+        ending = f" piece {whole('piece', piece)}"
+        if not any(each.name.endswith(ending) for each in found):
+            raise InputError(f"the image has no{ending}; its last is {found[-1].name}")
+        found = [each for each in found if each.name.endswith(ending)]
+    if len(found) > 1:
+        listed = ", ".join(each.name for each in found[:3]) + (", ..." if len(found) > 3 else "")
+        shaft = ", name its shaft with --dendrite" if reading.dendrite is None else ""
+        raise InputError(
+            f"the image has {len(found):,} spines ({listed}); choose one with --spines LABEL and --piece N"
+            f"{shaft}, or give it to survey for all"
+        )
+    return found[0]
+
+
+def read_profile(
+    path: PathLike | Image,
+    *,
+    base: Point | None = None,
+    tip: Point | None = None,
+    unit: Quantities | None = None,
+    dendrite: Quantities | None = None,
+    spine_labels: Quantities | None = None,
+    piece: Quantity | None = None,
+) -> Profile:
+    """Read a table with the columns `z` and `radius` (or `diameter`), or measure a mesh or a label image.
+
+    A table is in nm unless its header has units. The other arguments are as in `measure_spine`.
+    """
+    is_table = not is_image(path) and user_path(path).suffix.lower() not in MESH_SUFFIXES  # type: ignore[arg-type]
+    if is_table and any(value is not None for value in (base, tip, unit)):
+        raise InputError(f"{path} is not a mesh, so it has no use for base, tip or unit; remove them")
+    spine = the_one_spine(path, Reading(unit, dendrite, spine_labels), piece)
+    if isinstance(spine, Profile):
+        return spine
+    found = spine.measure(base, tip)
+    if unit is None and spine.piece is None:
+        Messages().write(f"note: from its size, {path} is taken to be in {found.unit.name}\n")
+    warn_of_doubts(spine, found.profile)
+    return found.profile
+
+
+def warn_of_doubts(spine: Unmeasured, profile: Profile) -> None:
+    for doubt in profile.doubts:
+        warn(f"{spine.name if spine.piece else spine.path}: {DOUBTS[doubt]} ({doubt})")

@@ -1,0 +1,1 @@
+"""Tables with a row of sizes for each spine."""

@@ -1,0 +1,1 @@
+"""Tables as people save them: their cells, their headings and their units."""

@@ -1,0 +1,1 @@
+"""What any family's models may use: flights, random numbers and diffusion."""

@@ -1,0 +1,252 @@
+"""Motors that walk on springs: from one attachment, step or detachment to the next, with no time step.
+
+The rates follow the vesicle's position, so events are proposed at a bound on each motor's rates and then
+thinned. The laws of one motor are in `../laws.py`, and the closed forms of a flight in `kernel/well.py`.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxmotors.compiler.arrays import batch_last, by_row, end_to_end, once, ordered_sum
+from jaxmotors.errors import InputError
+from jaxmotors.models.kernel import UNBOUNDED, Conditions, Kernel, Options, Surroundings
+from jaxmotors.models.motion.elementary import exp_and_expm1
+from jaxmotors.models.motion.flight import NEGLIGIBLE_RATE, Flight
+from jaxmotors.models.motion.stream import Stream
+from jaxmotors.models.motion.well import USUAL_SPREADS, Well
+from jaxmotors.models.walkers import laws, scales
+from jaxmotors.models.walkers.laws import Motor
+from jaxmotors.numerics import Real, is_traced, namespace, pytree, single
+from jaxmotors.parameters.walkers import Walkers
+from jaxmotors.quantities import SIDES
+
+_SIZES = (6, 8, 12, 16, 24, 32, 48, 64, 80, 104, 128, 160, 200, 256, 320, 400)
+"""Of the arrays of motors, so that teams of similar sizes share a compilation."""
+_PROMPT = 50
+"""A vesicle follows its springs at once if it relaxes so many times between two events."""
+
+
+class Heads(NamedTuple):
+    """Every motor of both teams, and how far the vesicle is from reversing.
+
+    Attributes:
+        lead: from the vesicle to each motor's head, upward, in nm. It is 0 for a free motor.
+        footfalls: 1 as a motor attaches, and one more with each step. It is 0 for a free motor.
+        retreat: 0 at the top of a run up, and the reversal distance at the bottom of a run down.
+    """
+
+    lead: Array
+    footfalls: Array
+    retreat: Array
+
+    @property
+    def is_attached(self) -> Array:
+        return self.footfalls > 0
+
+
+@pytree
+class Stepping(Kernel[Heads]):
+    """Arrays have an entry for each motor: first the up team, then the down team, then spare ones.
+
+    Attributes:
+        motor: with the greatest rates and speed of any place in the spine.
+        direction: +1 for an up motor, and −1 for a down motor.
+        first: 1 for the motor that is attached at the start.
+        energy: kB·T in pN·nm, or None without a temperature.
+        slip: the least stretch that makes a motor's rates e times greater, in nm.
+        detach_rate: the greater of the teams' unstrained ones.
+        prompt_stiffness: from this up, the vesicle follows its springs at once anywhere in the spine.
+    """
+
+    team_kind = Walkers
+    takes_load = takes_strain = takes_along = takes_temperature = has_motors = True
+    takes_fractions = takes_imposed = switches_by_velocity = False
+    read_after = ("attach_rate", "detach_rate", "speed")
+    one_kernel = True
+    accelerator_turn = 8
+    patience = scales.PATIENCE
+
+    motor: Motor
+    direction: Array
+    first: Array
+    load: Real
+    energy: Real | None
+    slip: Real
+    detach_rate: Real
+    prompt_stiffness: Real
+    reversal_distance: Real
+    initial_velocity: Real
+
+    @classmethod
+    def build(
+        cls, conditions: Conditions, *, reversal_distance: float | None = None, slots: int | None = None
+    ) -> tuple[Self, Options]:
+        params = conditions.greatest(cls.read_after)
+        up, down, xp = params.up, params.down, namespace(params)
+        index = np.arange(_array_size(conditions, slots))
+        is_up, is_real = index < up.motors, index < up.motors + down.motors
+        exponents = up.force_exponent, down.force_exponent
+        is_linear = not is_traced(exponents) and exponents == (1, 1)
+        motor = jax.tree.map(
+            lambda ups, downs: xp.where(is_up, ups, downs), Motor.of(up, is_linear), Motor.of(down, is_linear)
+        )
+        is_first = xp.where(conditions.velocity > 0, is_up & (index == 0), is_real & (index == up.motors))
+        kernel = cls(
+            motor=motor._replace(attach_rate=xp.where(is_real, motor.attach_rate, 0)),
+            direction=xp.where(is_up, 1, -1),
+            first=is_first,
+            load=params.load,
+            energy=conditions.thermal_energy,
+            slip=xp.min(xp.where(is_real, scales.slip_length(motor), UNBOUNDED)),
+            detach_rate=xp.maximum(up.detach_rate, down.detach_rate),
+            prompt_stiffness=_PROMPT * conditions.drags[1] * scales.event_rate(params),
+            reversal_distance=reversal_distance or scales.reversal_distance(params),
+            initial_velocity=conditions.velocity,
+        )
+        distance = kernel.reversal_distance
+        return single(kernel), {"reversal_distance": None if is_traced(distance) else float(distance)}
+
+    @property
+    def diffuses(self) -> bool:
+        return self.energy is not None
+
+    @property
+    def tolerance(self) -> float:
+        """Without a temperature, the vesicle often comes to rest exactly where it has been before."""
+        return 0.0 if self.diffuses else 1e-4 * float(np.max(self.motor.step_size))
+
+    def init(self, stream: Stream, drag: Array) -> Heads:
+        retreat = jnp.where(self.initial_velocity > 0, 0, self.reversal_distance)
+        return Heads(jnp.zeros_like(self.first), jnp.asarray(self.first), retreat)
+
+    def here(self, parameters: Mapping[str, Array]) -> Self:
+        return dataclasses.replace(self, load=parameters.get("load", self.load))
+
+    def step(self, stream: Stream, motors: Heads, drag: Array) -> tuple[Heads, Flight]:
+        return self.step_in(stream, motors, Surroundings.uniform(drag))
+
+    def step_in(self, stream: Stream, motors: Heads, around: Surroundings) -> tuple[Heads, Flight]:
+        well, longest = self.course(motors, around)
+        bounds = self.bounds(motors, *well.span(longest, self.margin(well, longest)))
+        starts, total = end_to_end(bounds)
+        total = total + NEGLIGIBLE_RATE
+        wait, point = stream.race(total)
+        flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around, point / total)
+        point = jnp.where(is_whole & (wait < longest), point, -1)
+        retreat = jnp.clip(motors.retreat - flight.displacement, 0, self.reversal_distance)
+        local = around.parameters_after(flight.displacement)
+        return Heads(*self.after(motors, flight.displacement, point, starts, bounds, local), retreat), flight
+
+    def course(self, motors: Heads, around: Surroundings) -> tuple[Well, Array]:
+        """The springs' well, and how long a flight may last before a bound on the rates grows too loose."""
+        force, stiffness = self.pull(motors)
+        diffusion = None if self.energy is None else self.energy / around.drag
+        restoring, lags = stiffness, stiffness < self.prompt_stiffness
+        if "load" in around.parameters:  # It acts as one more spring, and its place always matters.
+            restoring, lags = stiffness + around.load_slope, jnp.array(True)
+        well = Well.of(force / around.drag, restoring / around.drag, diffusion)
+        drift, spread = jnp.where(stiffness > 0, self.slip, UNBOUNDED), jnp.float32(UNBOUNDED)
+        if diffusion is not None:
+            # Where the jitter alone strains a bond greatly, short flights cost less than a loose bound.
+            strain = jnp.minimum(well.width / self.slip, 6)
+            proposals = self.detach_rate * exp_and_expm1((USUAL_SPREADS + strain) * strain)[0]
+            spread = jnp.where(proposals * self.slip**2 > 8 * diffusion, drift / 2, spread)
+        return once(well.limited(around, drift, spread, lags))
+
+    def margin(self, well: Well, time: Array) -> Array | float:
+        """How far the jitter goes, in all but 0.1% of the detachments."""
+        if not well.is_rough:
+            return 0.0
+        spread = well.greatest_spread(time)
+        return (USUAL_SPREADS + spread / self.slip) * spread
+
+    def pull(self, motors: Heads) -> tuple[Array, Array]:
+        """The net force on the vesicle in pN, and the springs' total stiffness in pN/nm."""
+        force, stiffness = map(ordered_sum, self.springs(motors))
+        return once((force - self.load, stiffness))
+
+    @by_row
+    def springs(self, motors: Heads) -> tuple[Array, Array]:
+        """Each motor's upward force, and its stiffness."""
+        stiffness = jnp.where(motors.is_attached, self.motor.stiffness, 0)
+        return stiffness * motors.lead, stiffness
+
+    def forces(self, motors: Heads, move: Array) -> Array:
+        """f = k·x on each attached motor, once the vesicle has moved."""
+        return self.direction * self.motor.stiffness * (motors.lead - move)
+
+    @by_row
+    def bounds(self, motors: Heads, low: Array, high: Array) -> Array:
+        """On each motor's total rate, while the move is between two."""
+        low, high = once((low, high))
+        one, other = self.forces(motors, low), self.forces(motors, high)
+        strained = laws.greatest_rate(self.motor, jnp.minimum(one, other), jnp.maximum(one, other))
+        return once(jnp.where(motors.is_attached, strained, self.motor.attach_rate))
+
+    @by_row
+    def after(
+        self,
+        motors: Heads,
+        move: Array,
+        point: Array,
+        starts: Array,
+        bounds: Array,
+        local: Mapping[str, Array],
+    ) -> tuple[Array, Array]:
+        """A point among the bounds picks a motor. Its true rates then decide what it does, if anything."""
+        point, force = once(point) - starts, self.forces(motors, move)
+        is_picked = (point >= 0) & (point < bounds)
+        motor = self.local_motor(local)
+        detach, steps = laws.detach_rate(motor, force), laws.step_rate(motor, force)
+        attaches = is_picked & ~motors.is_attached & (point < motor.attach_rate if local else True)
+        stays = motors.is_attached & ~(is_picked & (point < detach))
+        walks = is_picked & (point < detach + steps)
+        footfalls = once(jnp.where(stays, motors.footfalls + walks, attaches))
+
+        stride = jnp.where(force > self.motor.stall_force, -1, 1) * self.direction * self.motor.step_size
+        lead = motors.lead - move + jnp.where(footfalls > motors.footfalls, stride, 0)
+        return jnp.where(motors.is_attached & (footfalls > 0), lead, 0), footfalls
+
+    def local_motor(self, parameters: Mapping[str, Array]) -> Motor:
+        """With the rates and the speed of one place."""
+        motor = self.motor
+        for name in self.read_after:
+            up, down = (parameters.get(f"{side}.{name}", getattr(motor, name)) for side in SIDES)
+            if any(own.endswith(f".{name}") for own in parameters):
+                motor = motor._replace(**{name: jnp.where(self.direction > 0, up, down)})
+        return motor
+
+    def heading(self, motors: Heads, flight: Flight, thresholds: tuple[Real, Real]) -> tuple[Array, Array]:
+        """A run ends once the vesicle has come back by the reversal distance. Its velocity is only jerks."""
+        return motors.retreat >= self.reversal_distance, motors.retreat <= 0
+
+    def velocity(self, motors: Heads, drag: Array) -> Array:
+        return self.pull(motors)[0] / drag
+
+    @batch_last
+    def attached(self, motors: Heads) -> tuple[Array, Array]:
+        sides = jnp.where(motors.is_attached, self.direction, 0)
+        return ordered_sum(jnp.maximum(sides, 0)), ordered_sum(jnp.maximum(-sides, 0))
+
+    def fingerprint(self, motors: Heads) -> Array:
+        return ordered_sum(motors.footfalls)
+
+    def refresh(self, motors: Heads) -> Heads:
+        """The count of footfalls starts again long before float32 could lose one."""
+        return motors._replace(footfalls=jnp.where(motors.footfalls > 2**15, 1, motors.footfalls))
+
+
+def _array_size(conditions: Conditions, slots: int | None) -> int:
+    motors = conditions.params.up.motors + conditions.params.down.motors
+    if slots is None:
+        conditions.require_known("slots", motors)
+        return next(size for size in _SIZES if size >= motors)
+    if not is_traced(motors) and slots < motors:
+        raise InputError(f"slots = {slots} is too few for the {motors:g} motors of both teams; raise it")
+    return slots

@@ -1,1 +1,0 @@
-"""A grid of parameters: the study as it was asked for, and the simulation at each point."""

@@ -1,1 +1,0 @@
-"""The models of walkers, each in a file that bears its name."""
