@@ -71,7 +71,8 @@ def decoded(raw: bytes) -> tuple[str, str]:
     """The text, with plain newlines, and the name of the encoding that it was saved in."""
     from charset_normalizer import from_bytes
 
-    best = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100)[0]  # Tables of numbers are no prose.
+    # A table of numbers is no prose, so no text is too messy. Its first headings tell most.
+    best = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100, steps=1, chunk_size=32)[0]
     return str(best).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(
         "\x1a"
     ), best.encoding
