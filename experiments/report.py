@@ -50,7 +50,8 @@ class Report:
         from matplotlib import style
         from matplotlib.figure import Figure
 
-        from jaxmotors.results.plot.labels import part_ticks, touching
+        from experiments.labels import touching
+        from jaxmotors.results.plot.labels import part_ticks
 
         with style.context(
             ["seaborn-v0_8-colorblind", {"legend.fontsize": "small", "axes.titlesize": "medium"}]

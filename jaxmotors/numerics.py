@@ -10,22 +10,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxmotors.compiler.arrays import batch_last, once
+from jaxmotors.compiler.arrays import batch_last as batch_last
+from jaxmotors.compiler.arrays import once as once
 from jaxmotors.versions import watch
-
-__all__ = [
-    "Flags",
-    "Floats",
-    "Integers",
-    "Real",
-    "Total",
-    "batch_last",
-    "is_traced",
-    "namespace",
-    "once",
-    "pytree",
-    "single",
-]
 
 T = TypeVar("T")
 

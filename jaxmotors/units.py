@@ -1,4 +1,8 @@
-"""The one converter: from numbers, text and other libraries' quantities to plain numbers in a given unit."""
+"""The one converter: from numbers, text and other libraries' quantities to plain numbers in a given unit.
+
+pint converts the units, but it parses no user's number: it would evaluate arithmetic, and loading it adds
+0.4 s to a command.
+"""
 
 import datetime
 import functools
@@ -35,7 +39,7 @@ _DEGREES = re.compile(r"(?:°|º|deg(?:rees?)?)?[ _]?(?:(c|celsius)|f|fahrenheit
 _PIXELS = re.compile(r"(?<![a-z])(px|pix|(css_)?pixel|vox|voxel)s?(?![a-z])", re.I)
 """pint takes px for 1/96 inch."""
 _MICROMETRES = ("um", "µm", "μm")
-"""The commonest unit by far. It is converted without pint, which takes a quarter of a second to load."""
+"""The commonest unit by far. It is converted without pint."""
 MARKS_OF_A_UNIT = ("unit", "units", "dim", "dimensionality", "magnitude")
 _LOOKALIKES = {
     **{

@@ -162,8 +162,8 @@ def stack(estimates: list[Estimate], shape: tuple[int, ...]) -> Estimate:
 
 
 def student(freedom: float) -> float:
-    """The 97.5% point of Student's t."""
-    if freedom >= 30:  # Fisher's expansion is good to 2e-6 here, and spares loading SciPy.
+    """The 97.5% point of Student's t. Importing SciPy for it would add 0.2 s to a command of about 1 s."""
+    if freedom >= 30:  # Fisher's expansion is good to 2e-6 here.
         terms = (Z_95**3 + Z_95) / 4, (5 * Z_95**5 + 16 * Z_95**3 + 3 * Z_95) / 96, 2.554849681
         return Z_95 + sum(term / freedom ** (power + 1) for power, term in enumerate(terms))
     from scipy.special import beta, stdtr, stdtrit

@@ -1,22 +1,12 @@
 """What a spine does to a population: which vesicles fit, and how the delivered ones differ from the rest."""
 
-from typing import TypedDict
-
 import numpy as np
 
-from jaxmotors.analysis.estimates import UNDEFINED, Z_95, Estimate, share
+from jaxmotors.analysis.estimates import Z_95, Estimate, share
 from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.numerics import Floats
 
 _LEVELS = np.array([0.1, 0.5, 0.9])
-
-
-class Distribution(TypedDict):
-    mean: Estimate
-    sd: Estimate
-    percentile_10: Estimate
-    median: Estimate
-    percentile_90: Estimate
 
 
 def not_fitting(mixture: Mixture) -> Estimate:
@@ -31,7 +21,7 @@ def undecided(mixture: Mixture) -> float:
     return float(sum(mixture.weights[i] * each.totals.unfinished[0] for i, each in mixture.fitting.items()))
 
 
-def distribution(mixture: Mixture, parameter: int, delivered: bool) -> Distribution:
+def distribution(mixture: Mixture, parameter: int, delivered: bool) -> dict[str, Estimate]:
     """Of one of the vesicles' parameters, among all of them or among those delivered at one attempt."""
     values = mixture.values[:, parameter]
 
@@ -47,9 +37,7 @@ def distribution(mixture: Mixture, parameter: int, delivered: bool) -> Distribut
 
     weights = mixture.weights * (mixture.chances if delivered else 1)
     if not weights.sum() > 0:
-        return Distribution(
-            mean=UNDEFINED, sd=UNDEFINED, percentile_10=UNDEFINED, median=UNDEFINED, percentile_90=UNDEFINED
-        )
+        return {}
     centre = weights @ values / weights.sum()
     shift, square = mean_of(np.column_stack([values - centre, (values - centre) ** 2])).T
     mean, sd = centre + shift, np.sqrt(np.maximum(square - shift**2, 0))
@@ -66,16 +54,11 @@ def distribution(mixture: Mixture, parameter: int, delivered: bool) -> Distribut
     if len(mixture.samples) > 1:  # A sample knows a quantile only to the nearest vesicle.
         errors = np.hypot(errors, np.max(weights) / weights.sum() / 2)
     ends = zip(*(quantiles(_LEVELS + Z_95 * sign * errors).tolist() for sign in (0, -1, 1)), strict=True)
-    early, median, late = (
-        Estimate(value, (high - low) / (2 * Z_95), (low, high)) for value, low, high in ends
-    )
-    return Distribution(
-        mean=_normal(mixture, mean),
-        sd=_normal(mixture, sd),
-        percentile_10=early,
-        median=median,
-        percentile_90=late,
-    )
+    percentiles = {
+        name: Estimate(value, (high - low) / (2 * Z_95), (low, high))
+        for name, (value, low, high) in zip(("percentile_10", "median", "percentile_90"), ends, strict=True)
+    }
+    return {"mean": _normal(mixture, mean), "sd": _normal(mixture, sd), **percentiles}
 
 
 def _normal(mixture: Mixture, variants: Floats) -> Estimate:

@@ -14,8 +14,7 @@ from jaxmotors.cli.output import Picture, check_outputs, print_result, report
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
 from jaxmotors.measured.readers import Reading
-from jaxmotors.results.result import PLOT_SUFFIXES, Result
-from jaxmotors.results.run import Run
+from jaxmotors.results.result import PLOT_SUFFIXES, AnyResult
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -30,12 +29,7 @@ def cli() -> None:
 
 
 @cli.command()
-@flag(
-    "--length",
-    "NM",
-    f"The spine's length, or head; repeatable. {flags.LENGTH_DEFAULT}",
-    multiple=True,
-)
+@flags.length
 @flag(
     "--start",
     "NM",
@@ -70,9 +64,7 @@ def switching(fit: Sequence[str], **given: Flag) -> None:
 @flag("--length", "NM", "The spine's length, or head. A track then stops at either end.")
 @flag("--only", "OUTCOME", "With --length, keep only the tracks that are delivered, returned or unfinished.")
 @flag("--exposure", "S", "Average each position over this part of its frame.")
-@click.option(
-    "--noise", "localisation_error", metavar="NM", help="The standard deviation of each position's error."
-)
+@flag("--noise", "NM", "The standard deviation of each position's error.", to="localisation_error")
 @flag("--trials", "N", "How many vesicles to follow. [default: 1]")
 @flag(
     "--sample-every",
@@ -125,12 +117,7 @@ def sweep(study: str, out: str, plot: Picture | None, as_json: bool, **given: Fl
 
 
 @cli.command()
-@flag(
-    "--length",
-    "NM",
-    f"The spine's length, or head; repeatable. {flags.LENGTH_DEFAULT}",
-    multiple=True,
-)
+@flags.length
 @flags.start
 @flag(
     "--vary",
@@ -287,7 +274,7 @@ def cache(clear: bool, as_json: bool) -> None:
 
 
 def _study(
-    function: Callable[..., Result[Run]],
+    function: Callable[..., AnyResult],
     out: Sequence[str],
     plot: Picture | None,
     as_json: bool,

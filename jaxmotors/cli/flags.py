@@ -24,9 +24,12 @@ Flag = Any
 
 
 def flag(
-    name: str, metavar: str, text: str, multiple: bool = False, required: bool = False
+    name: str, metavar: str, text: str, multiple: bool = False, required: bool = False, to: str = ""
 ) -> Callable[[Command], Command]:
-    return click.option(name, metavar=metavar, help=text, multiple=multiple, required=required)
+    """`to` is the name of its argument, if that is not the flag's own."""
+    return click.option(
+        *filter(None, (name, to)), metavar=metavar, help=text, multiple=multiple, required=required
+    )
 
 
 def switch(name: str, text: str) -> Callable[[Command], Command]:
@@ -44,134 +47,122 @@ def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], C
 
 LENGTH_DEFAULT = "[default: 200; in a shape, to its head]"
 START_DEFAULT = "[default: 0; for walkers or at a temperature, 50]"
+length = flag("--length", "NM", f"The spine's length, or head; repeatable. {LENGTH_DEFAULT}", multiple=True)
 start = flag("--start", "NM", f"The starting position, or radius for the vesicle's own. {START_DEFAULT}")
 along = flag(
     "--along", "FILE.csv", "By z or fraction: any of attach_rate, detach_rate, speed, load and viscosity."
 )
 
 
-def model(function: Command) -> Command:
-    return together(
-        flag(
-            "--model",
-            "NAME",
-            f"One of {', '.join(MODELS)}. [default: the exact one for the motors and the temperature]",
-        ),
-        flag("--dt", "S", "The time step, for the models that have one."),
-    )(function)
+model = together(
+    flag(
+        "--model",
+        "NAME",
+        f"One of {', '.join(MODELS)}. [default: the exact one for the motors and the temperature]",
+    ),
+    flag("--dt", "S", "The time step, for the models that have one."),
+)
+
+parameters = together(
+    flag(
+        "--set",
+        "NAME=VALUE",
+        "A parameter or model option; `jaxmotors parameters` lists them.",
+        multiple=True,
+        to="assignments",
+    ),
+    flag("--config", "FILE.toml", "Settings, which flags override."),
+)
 
 
-def parameters(function: Command) -> Command:
-    text = "A parameter or model option; `jaxmotors parameters` lists them."
-    return together(
-        click.option("--set", "assignments", metavar="NAME=VALUE", multiple=True, help=text),
-        flag("--config", "FILE.toml", "Settings, which flags override."),
-    )(function)
-
-
-def motion(function: Command) -> Command:
-    return together(
-        flag(
-            "--switch-rate",
-            "RATE",
-            "The telegraph rate, in 1/s; twice for up to down, then down to up.",
-            multiple=True,
-        ),
-        flag("--initial-velocity", "V", "up, down or a number in nm/s. [default: up]"),
-        profile,
-        along,
-    )(function)
-
-
-def machine(function: Command) -> Command:
-    return together(
-        flag("--seed", "N", "Repeats a run. [default: drawn and printed]"),
-        flag("--workers", "N", "Threads. [default: one for each core or accelerator]"),
-        flag("--device", "NAME", "cpu, gpu, or particular ones such as gpu:0,gpu:1. [default: JAX's choice]"),
-    )(function)
-
-
-def saved(function: Command) -> Command:
-    text = "Keep the finished work here for good. [default: in the cache, until the run ends]"
-    return together(flag("--work", "FOLDER", text), scheduler)(function)
-
+machine = together(
+    flag("--seed", "N", "Repeats a run. [default: drawn and printed]"),
+    flag("--workers", "N", "Threads. [default: one for each core or accelerator]"),
+    flag("--device", "NAME", "cpu, gpu, or particular ones such as gpu:0,gpu:1. [default: JAX's choice]"),
+)
 
 scheduler = flag("--scheduler", "ADDRESS", "A Dask scheduler whose workers run the trials.")
+saved = together(
+    flag(
+        "--work",
+        "FOLDER",
+        "Keep the finished work here for good. [default: in the cache, until the run ends]",
+    ),
+    scheduler,
+)
 
 
-def effort(function: Command) -> Command:
-    return together(
-        flag("--method", "NAME", "direct, milestones or atlas. [default: direct; in a survey, atlas]"),
-        flag("--trials", "N", "Whole trials; or with --rel-error, the most trials or legs. [default: 10000]"),
-        flag(
-            "--rel-error",
-            "E",
-            "Stop when each standard error is this share. [milestones: 0.01; a survey: 0.03]",
-        ),
-        flag("--max-events", "N", "The limit of work for each answer, or the work for an atlas."),
-        flag(
-            "--max-time", "S", "Simulated seconds for each trial, or for one leg. [default: a limit of work]"
-        ),
-        flag("--spacing", "NM", "The distance between milestones. [default: from the motors]"),
-        flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]"),
-        click.option(
-            "--check",
-            is_flag=True,
-            default=None,
-            help="Solve a few cases again by a finer method, and compare.",
-        ),
-    )(function)
+effort = together(
+    flag("--method", "NAME", "direct, milestones or atlas. [default: direct; in a survey, atlas]"),
+    flag("--trials", "N", "Whole trials; or with --rel-error, the most trials or legs. [default: 10000]"),
+    flag(
+        "--rel-error",
+        "E",
+        "Stop when each standard error is this share. [milestones: 0.01; a survey: 0.03]",
+    ),
+    flag("--max-events", "N", "The limit of work for each answer, or the work for an atlas."),
+    flag("--max-time", "S", "Simulated seconds for each trial, or for one leg. [default: a limit of work]"),
+    flag("--spacing", "NM", "The distance between milestones. [default: from the motors]"),
+    flag("--run-up", "NM", "How far before its milestone a leg begins. [default: from the motors]"),
+    click.option(
+        "--check",
+        is_flag=True,
+        default=None,
+        help="Solve a few cases again by a finer method, and compare.",
+    ),
+)
+
+retries = together(
+    flag("--retry", "CHANCE", "The chance that a vesicle which has returned tries again."),
+    flag("--pause", "S", "Its mean wait before it does. [default: 0]"),
+)
+
+times = together(
+    flag(
+        "--within",
+        "T",
+        "Add the chance of delivery within this time, such as 5min; repeatable.",
+        multiple=True,
+    ),
+    retries,
+)
 
 
-def retries(function: Command) -> Command:
-    return together(
-        flag("--retry", "CHANCE", "The chance that a vesicle which has returned tries again."),
-        flag("--pause", "S", "Its mean wait before it does. [default: 0]"),
-    )(function)
+population = together(
+    flag(
+        "--draw",
+        "NAME=LAW",
+        "Vesicles that differ: normal(MEAN,SD), lognormal(MEAN,SD), uniform(LOW,HIGH) or poisson(MEAN); "
+        "repeatable.",
+        multiple=True,
+    ),
+    flag("--vesicles", "FILE.csv", "Measured vesicles, a row each, with parameters for headings."),
+    flag("--sample-size", "N", "How many vesicles stand for them. [default: 128 for one law, 256 for more]"),
+)
+
+by = flag("--by", "COLUMN", "Summarise a survey's spines by this column; for files, by folder.")
 
 
-def times(function: Command) -> Command:
-    text = "Add the chance of delivery within this time, such as 5min; repeatable."
-    return flag("--within", "T", text, multiple=True)(retries(function))
-
-
-def population(function: Command) -> Command:
-    return together(
-        flag(
-            "--draw",
-            "NAME=LAW",
-            "Vesicles that differ: normal(MEAN,SD), lognormal(MEAN,SD), uniform(LOW,HIGH) or poisson(MEAN); "
-            "repeatable.",
-            multiple=True,
-        ),
-        flag("--vesicles", "FILE.csv", "Measured vesicles, a row each, with parameters for headings."),
-        flag(
-            "--sample-size", "N", "How many vesicles stand for them. [default: 128 for one law, 256 for more]"
-        ),
-    )(function)
-
-
-def by(function: Command) -> Command:
-    return flag("--by", "COLUMN", "Summarise a survey's spines by this column; for files, by folder.")(
-        function
-    )
-
-
-def reading(function: Command) -> Command:
-    text = "A mesh's unit, such as um, or a voxel's size in x, y and z, such as 25nm,25nm,100nm."
-    joined = "The labels of an image to join, such as spine and neck. The rest are left out."
-    return together(
-        flag("--unit", "UNIT", f"{text} [default: inferred; for an image, from its file]"),
-        flag(
-            "--dendrite",
-            "LABEL",
-            "The label of the shaft in an image. Each base is where a spine touches it.",
-        ),
-        click.option("--spines", "spine_labels", metavar="LABEL,LABEL", help=joined),
-    )(function)
+reading = together(
+    flag(
+        "--unit",
+        "UNIT",
+        "A mesh's unit, such as um, or a voxel's size in x, y and z, such as 25nm,25nm,100nm. "
+        "[default: inferred; for an image, from its file]",
+    ),
+    flag("--dendrite", "LABEL", "The label of the shaft in an image. Each base is where a spine touches it."),
+    flag(
+        "--spines",
+        "LABEL,LABEL",
+        "The labels of an image to join, such as spine and neck. The rest are left out.",
+        to="spine_labels",
+    ),
+)
 
 
 piece = flag("--piece", "N", "Which connected piece of an image's label is the spine.")
+out = flag("--out", "FILE", "Save the whole result (.nc) or its rows (.csv).", multiple=True)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the table.")
 
 
 def profile(function: Command) -> Command:
@@ -193,14 +184,17 @@ def profile(function: Command) -> Command:
     return together(flag("--profile", "FILE", text), reading, piece)(cast(Command, with_reading))
 
 
-def out(function: Command) -> Command:
-    return flag("--out", "FILE", "Save the whole result (.nc) or its rows (.csv).", multiple=True)(function)
-
-
-def as_json(function: Command) -> Command:
-    return click.option(
-        "--json", "as_json", is_flag=True, help="Print one JSON object in place of the table."
-    )(function)
+motion = together(
+    flag(
+        "--switch-rate",
+        "RATE",
+        "The telegraph rate, in 1/s; twice for up to down, then down to up.",
+        multiple=True,
+    ),
+    flag("--initial-velocity", "V", "up, down or a number in nm/s. [default: up]"),
+    profile,
+    along,
+)
 
 
 def show(function: Command) -> Command:

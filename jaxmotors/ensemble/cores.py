@@ -1,4 +1,7 @@
-"""How many cores this process may keep busy."""
+"""How many cores this process may keep busy.
+
+`joblib.cpu_count` sees neither SLURM's allocation nor the quota of a control group below the root.
+"""
 
 import math
 import os

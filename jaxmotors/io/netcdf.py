@@ -107,7 +107,7 @@ class Contents(NamedTuple):
         return xarray.Dataset(variables, attrs=self.attributes)
 
     def write(self, path: PathLike) -> None:
-        """Write what xarray reads as `to_dataset()`. Loading xarray to do it would take over a second."""
+        """Write what xarray reads as `to_dataset()`. Importing xarray to do it adds 0.4 s to a command."""
         import h5netcdf
         import h5py
 

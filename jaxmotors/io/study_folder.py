@@ -8,7 +8,7 @@ from pathlib import Path
 
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.files import PARTIAL, is_litter, replacing
-from jaxmotors.io.locks import LOCK_FILES, locked
+from jaxmotors.io.locks import LEASE, locked
 from jaxmotors.io.netcdf import Json
 from jaxmotors.versions import Versions
 
@@ -31,7 +31,7 @@ class Manifest:
         try:
             if not (folder / MANIFEST).exists():
                 names = [path.name for path in folder.iterdir()] if folder.exists() else []
-                if any(name not in LOCK_FILES and not is_litter(name) for name in names):
+                if any(name not in (LEASE, ".lock") and not is_litter(name) for name in names):
                     raise InputError(f"{folder} is not empty and holds no study; give a new or empty folder")
                 return None
             stored = json.loads((folder / MANIFEST).read_bytes())

@@ -13,7 +13,7 @@ from jaxmotors.analysis.over_spines import Known
 from jaxmotors.results.passage import Passage
 from jaxmotors.results.questions import Timing
 
-ANY_CHANCE, ANY_TIME = Known.between(0.0, 1.0), Known.between(0.0, math.inf)
+ANY_CHANCE = Known.between(0.0, 1.0)
 TIMES = "mean_time", "median_time", "time_10", "time_90", "mean_return_time"
 _IN_DOUBT = 0.05
 """A chance whose interval reaches further up than down, by this share of itself and by far, is a bound."""

@@ -1,6 +1,5 @@
 """The result of `predict` for walkers, and its summary as a point of a sweep."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +10,7 @@ from jaxmotors.models.theory import MOTILITY_STATES, Stationary, motility_name
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.quantities import value_text
 from jaxmotors.results.records import Data, Row, array, entry, setting
-from jaxmotors.results.result import Csv, Result
+from jaxmotors.results.result import ArrayResult, Csv
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 
@@ -94,21 +93,15 @@ class MotilitySummary(Row):
         ]
 
 
-class Motility(Result[MotilityRun]):
+class Motility(ArrayResult[MotilityRun, MotilityStates]):
     """The stationary distribution of load sharing, by the numbers of attached motors, up and then down."""
 
     kind = "motility"
+    records = MotilityRun, MotilityStates
 
-    def __init__(self, run: MotilityRun, data: MotilityStates) -> None:
-        super().__init__(run)
-        self._data, self._row = data, MotilitySummary.of(data, run.drag)
-
-    @classmethod
-    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(MotilityRun.from_json(run), MotilityStates.from_variables(variables))
-
-    def _stored(self) -> dict[str, Variable]:
-        return self._data.to_variables()
+    @property
+    def _row(self) -> MotilitySummary:
+        return MotilitySummary.of(self._data, self._run.drag)
 
     def _derived(self) -> dict[str, Variable]:
         variables = MotilitySummary.to_variables([self._row], (), (), floats=True)

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.io.netcdf import Json
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.records import Data, array, setting
-from jaxmotors.results.result import Csv, Result
+from jaxmotors.results.result import ArrayResult, Csv
 from jaxmotors.results.run import Run, TelegraphRates
 from jaxmotors.results.text import Table, number_text
 
@@ -35,21 +35,11 @@ class Forces(Data):
     force: Floats = array("velocity", units="pN")
 
 
-class Prediction(Result[PredictionRun]):
+class Prediction(ArrayResult[PredictionRun, Forces]):
     """The force curve and the steady velocities at the start, and the telegraph theory if it has rates."""
 
     kind = "theory"
-
-    def __init__(self, run: PredictionRun, data: Forces) -> None:
-        super().__init__(run)
-        self._data = data
-
-    @classmethod
-    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(PredictionRun.from_json(run), Forces.from_variables(variables))
-
-    def _stored(self) -> dict[str, Variable]:
-        return self._data.to_variables()
+    records = PredictionRun, Forces
 
     def _steady(self) -> list[tuple[float, bool]]:
         return list(zip(self._data.steady_velocity.tolist(), map(bool, self._data.stable), strict=True))

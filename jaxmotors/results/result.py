@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
+from jaxmotors.analysis.agreement import Verdict
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, escaped, inert, write_csv
 from jaxmotors.io.netcdf import Contents, Json, Values, Variable
 from jaxmotors.models.table import caveat_of
 from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.quantities import bare_name, is_named_in, value_text, whole
-from jaxmotors.results.records import Cell, strict
+from jaxmotors.results.records import Cell, Data, strict
 from jaxmotors.results.run import Run, changed, conditions
 from jaxmotors.results.text import Table, as_html, as_text, assignments
 from jaxmotors.units import Quantity
@@ -32,6 +33,7 @@ _DPI, _LEAST_DPI = 300, 30
 
 T = TypeVar("T")
 OwnRun = TypeVar("OwnRun", bound=Run, covariant=True)
+OwnData = TypeVar("OwnData", bound=Data)
 Csv = tuple[Sequence[str], Iterable[Sequence[object]]]
 """A header and rows."""
 
@@ -227,6 +229,45 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     @abc.abstractmethod
     def _csv(self) -> Csv: ...
+
+
+AnyResult = Result[Run]
+
+
+class CheckedResult(Result[OwnRun]):
+    """A result that `check` can compare with a finer method's."""
+
+    @property
+    @abc.abstractmethod
+    def _verdict(self) -> Verdict: ...
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether that gave the same answers. It is None without `check`, and if the check cannot tell."""
+        return self._verdict.agrees
+
+    @property
+    def check_reason(self) -> str | None:
+        """Why the check cannot tell, if it cannot."""
+        return self._verdict.reason
+
+
+class ArrayResult(Result[OwnRun], Generic[OwnRun, OwnData]):
+    """A result that is made of one record of its run and one of arrays, whose types are its `records`."""
+
+    records: tuple[type[OwnRun], type[OwnData]]
+
+    def __init__(self, run: OwnRun, data: OwnData) -> None:
+        super().__init__(run)
+        self._data = data
+
+    @classmethod
+    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
+        run_type, data_type = cls.records  # type: ignore[misc]
+        return cls(run_type.from_json(run), data_type.from_variables(variables))
+
+    def _stored(self) -> dict[str, Variable]:
+        return self._data.to_variables()
 
 
 def _both(names: Sequence[str]) -> str:

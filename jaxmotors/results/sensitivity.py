@@ -10,7 +10,7 @@ from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.quantities import value_text
 from jaxmotors.results.milestoning import WHOLE_TRIALS
 from jaxmotors.results.records import Row, entry, estimate, setting
-from jaxmotors.results.result import Csv, Result, csv_of, unless_default
+from jaxmotors.results.result import CheckedResult, Csv, csv_of, unless_default
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 
@@ -59,7 +59,7 @@ class Elasticity(Row):
         return [self.probability.text(), self.mean_time.text()]
 
 
-class Sensitivity(Result[SensitivityRun]):
+class Sensitivity(CheckedResult[SensitivityRun]):
     """A row for each length and parameter. `result["name"]` and the like give its columns."""
 
     kind = "sensitivity"
@@ -79,19 +79,6 @@ class Sensitivity(Result[SensitivityRun]):
     def mean_time(self) -> Estimate:
         """d ln T/d ln θ, as an array by row."""
         return stack([row.mean_time for row in self._rows], (len(self._rows),))
-
-    @property
-    def agrees(self) -> bool | None:
-        """Whether a central difference gave the same elasticity.
-
-        None without `check`, or if it cannot tell.
-        """
-        return self._verdict.agrees
-
-    @property
-    def check_reason(self) -> str | None:
-        """Why the check cannot tell, if it cannot."""
-        return self._verdict.reason
 
     @property
     def _verdict(self) -> Verdict:

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from jaxmotors.io.netcdf import Json, Variable
+from jaxmotors.io.netcdf import Json
 from jaxmotors.measured.points import point_text
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.records import Data, array, setting, strict
-from jaxmotors.results.result import Csv, Result
+from jaxmotors.results.result import ArrayResult, Csv
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 from jaxmotors.spine.doubts import DOUBTS
@@ -53,14 +52,11 @@ class Outline(Data):
     faces: Integers = array("face", "corner")
 
 
-class Spine(Result[SpineRun]):
+class Spine(ArrayResult[SpineRun, Outline]):
     """A mesh, and its radius along its centre line. Sizes are in nm."""
 
     kind = "spine"
-
-    def __init__(self, run: SpineRun, data: Outline) -> None:
-        super().__init__(run)
-        self._data = data
+    records = SpineRun, Outline
 
     @property
     def profile(self) -> Profile:
@@ -103,13 +99,6 @@ class Spine(Result[SpineRun]):
 
     def to_dict(self) -> dict[str, Json]:
         return {name: value for name, value in super().to_dict().items() if name != "parameters"}
-
-    @classmethod
-    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(SpineRun.from_json(run), Outline.from_variables(variables))
-
-    def _stored(self) -> dict[str, Variable]:
-        return self._data.to_variables()
 
     def _sizes(self) -> dict[str, float]:
         profile, names = self.profile, ("neck_radius", "head_radius", "head_position")

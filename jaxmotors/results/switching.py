@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from jaxmotors.numerics import Floats, Integers
 from jaxmotors.parameters.parameters import check_cross_bridges
 from jaxmotors.quantities import scalar
 from jaxmotors.results.records import Data, Row, array, entry, estimate, setting
-from jaxmotors.results.result import Csv, Result
+from jaxmotors.results.result import ArrayResult, Csv
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table, number_text
 from jaxmotors.units import Quantity
@@ -83,14 +82,11 @@ class WaitSummary(Row):
         return [bound + self.mean_wait.text(), self.mean_wait.interval_text(), f"{self.waits:,}"]
 
 
-class Switching(Result[SwitchingRun]):
+class Switching(ArrayResult[SwitchingRun, Waits]):
     """Waits between switches, and the distribution of the velocity."""
 
     kind = "switching"
-
-    def __init__(self, run: SwitchingRun, data: Waits) -> None:
-        super().__init__(run)
-        self._data = data
+    records = SwitchingRun, Waits
 
     @property
     def waits(self) -> Floats:
@@ -134,13 +130,6 @@ class Switching(Result[SwitchingRun]):
     @functools.cached_property
     def _row(self) -> WaitSummary:
         return WaitSummary.of(self._data, self.unfinished)
-
-    @classmethod
-    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(SwitchingRun.from_json(run), Waits.from_variables(variables))
-
-    def _stored(self) -> dict[str, Variable]:
-        return self._data.to_variables()
 
     def _derived(self) -> dict[str, Variable]:
         return WaitSummary.to_variables([self._row], (), ())

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self, TypedDict, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from jaxmotors.quantities import heading, several
 from jaxmotors.results.passage import HEADINGS, TIME_HEADINGS, Passage, time_cells
 from jaxmotors.results.questions import Deadline, Questions, Timing, checked_questions, timing_variables
 from jaxmotors.results.records import setting
-from jaxmotors.results.result import Result
+from jaxmotors.results.result import CheckedResult
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 from jaxmotors.units import Quantities, Quantity
@@ -50,22 +50,16 @@ class TimedRun(Run):
         return Questions(self.within or (), retry, list(self.draw or ()))
 
 
-class Asked(TypedDict):
-    within: Sequence[float] | None
-    retry: float | None
-    pause: float | None
-
-
-def settings_of(questions: Questions) -> Asked:
+def settings_of(questions: Questions) -> dict[str, Json]:
     chance, pause = questions.retry or (None, None)
-    return Asked(within=list(questions.within) or None, retry=chance, pause=pause)
+    return {"within": list(questions.within) or None, "retry": chance, "pause": pause}
 
 
 Checked = TypeVar("Checked", bound=Passage)
 OwnRun = TypeVar("OwnRun", bound=TimedRun, covariant=True)
 
 
-class Timed(Result[OwnRun]):
+class Timed(CheckedResult[OwnRun]):
     """A result whose rows know their whole distribution of times. No question to it needs a simulation."""
 
     _rows: Sequence[Passage]
@@ -117,18 +111,6 @@ class Timed(Result[OwnRun]):
     def mean_time(self) -> Estimate:
         """In s, of the vesicles that are delivered; NaN if there were none."""
         return stack([row.mean_time for row in self._rows], self._shape)
-
-    @property
-    def agrees(self) -> bool | None:
-        """Whether a finer method gave the same answers. It is None without `check`, and if that cannot
-        tell.
-        """
-        return self._verdict.agrees
-
-    @property
-    def check_reason(self) -> str | None:
-        """Why the check cannot tell, if it cannot."""
-        return self._verdict.reason
 
     @property
     def median_time(self) -> Estimate:

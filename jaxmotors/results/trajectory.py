@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from jaxmotors.analysis.outcomes import OUTCOMES
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.records import Data, array, setting
-from jaxmotors.results.result import Csv, Result
+from jaxmotors.results.result import ArrayResult, Csv
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 
@@ -64,16 +63,13 @@ class Paths(Data):
     density_down_se: Floats | None = array("extension_down", units="1/nm", optional=True)
 
 
-class Trajectory(Result[TrajectoryRun]):
+class Trajectory(ArrayResult[TrajectoryRun, Paths]):
     """Paths sampled at even times, with the axes (trial, time), or at every event, with the axes (trial,
     event).
     """
 
     kind = "trajectory"
-
-    def __init__(self, run: TrajectoryRun, data: Paths) -> None:
-        super().__init__(run)
-        self._data = data
+    records = TrajectoryRun, Paths
 
     @property
     def time(self) -> Floats:
@@ -92,10 +88,6 @@ class Trajectory(Result[TrajectoryRun]):
         With thermal motion, an exposure or an error, it is the mean from each sample to the next.
         """
         return self._data.velocity
-
-    @classmethod
-    def _restore(cls, run: Mapping[str, Json], variables: Mapping[str, Variable]) -> Self:
-        return cls(TrajectoryRun.from_json(run), Paths.from_variables(variables))
 
     def _stored(self) -> dict[str, Variable]:
         variables = self._data.to_variables()

@@ -10,8 +10,7 @@ from jaxmotors.results.motility import Motility
 from jaxmotors.results.population import Population
 from jaxmotors.results.prediction import Prediction
 from jaxmotors.results.questions import checked_questions
-from jaxmotors.results.result import Result
-from jaxmotors.results.run import Run
+from jaxmotors.results.result import AnyResult
 from jaxmotors.results.sensitivity import Sensitivity
 from jaxmotors.results.spine import Spine
 from jaxmotors.results.survey import Survey
@@ -24,7 +23,7 @@ from jaxmotors.studies.emulator import Emulator
 from jaxmotors.studies.upgrades import upgrade
 from jaxmotors.units import Quantities, Quantity
 
-_KINDS: dict[str, type[Result[Run]]] = {
+_KINDS: dict[str, type[AnyResult]] = {
     cls.kind: cls
     for cls in (
         Translocation,
@@ -51,7 +50,7 @@ def load(
     retry: Quantity | None = None,
     pause: Quantity | None = None,
     by: str | None = None,
-) -> Result[Run]:
+) -> AnyResult:
     """The result in a .nc file, or in a sweep's folder.
 
     The other arguments are those of `translocate` and `survey`, and need no new simulation. One that is
@@ -79,7 +78,7 @@ def load(
     return result
 
 
-def _read(path: PathLike) -> Result[Run]:
+def _read(path: PathLike) -> AnyResult:
     path = user_path(path)
     if path.is_dir():
         folder, path = path, path / f"{RESULT}.nc"

@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-import json
 import os
 import socket
 import subprocess
@@ -53,11 +52,12 @@ def test_without_flock_a_sweep_runs_and_writers_stay_apart(no_flock, tmp_path):
 
 
 def test_the_claim_of_a_killed_run_is_taken_over(no_flock, tmp_path):
-    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
-        claim = tmp_path / ".claim"
-    claim.write_text(json.dumps({"host": socket.gethostname(), "process": ended.pid, "has_lock": False}))
+    hold = f"from jaxmotors.io.locks import *; import os; held = locked(Path({str(tmp_path)!r})); held.__enter__(); os._exit(0)"
+    subprocess.run([sys.executable, "-c", hold], check=True)
+    claim = tmp_path / ".claim"
+    lease = claim.read_text()
     assert jm.sweep(**QUICK, out=tmp_path)["trials"] == 10
-    claim.write_text(json.dumps({"host": "another node", "process": ended.pid, "has_lock": False}))
+    claim.write_text(lease.replace(socket.gethostname(), "another-node"))
     with pytest.raises(jm.InputError, match=r"another run.*\.claim"):
         jm.sweep(**QUICK, out=tmp_path)
     os.utime(claim, (0, 0))

@@ -9,8 +9,9 @@ from PIL import Image
 from support import ROOT, assert_agrees, average
 
 import jaxmotors as jm
+from experiments.labels import touching
 from jaxmotors.results.plot import laid_out
-from jaxmotors.results.plot.labels import part_ticks, touching
+from jaxmotors.results.plot.labels import part_ticks
 
 TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 

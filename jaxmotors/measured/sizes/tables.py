@@ -10,7 +10,7 @@ from jaxmotors.errors import InputError, warn_of_some
 from jaxmotors.io.console import Messages
 from jaxmotors.io.files import PathLike, escaped, is_litter, user_path
 from jaxmotors.io.netcdf import Values
-from jaxmotors.measured.sizes import imaris_layouts as statistics
+from jaxmotors.measured.sizes import imaris_layouts
 from jaxmotors.measured.sizes.columns import EXPORTED, NECK, known_places, missing_parts, size_columns
 from jaxmotors.measured.tables.headings import key_of, places_of
 from jaxmotors.measured.tables.spreadsheet import (
@@ -60,7 +60,7 @@ def tables_of_sizes(
     by_statistic = {
         label: sheet
         for label, sheet in sheets.items()
-        if statistics.is_long(sheet.header) or statistics.is_one_statistic(sheet.header)
+        if imaris_layouts.is_long(sheet.header) or imaris_layouts.is_one_statistic(sheet.header)
     }
     if len(sheets) > 1 and not by_statistic:
         by_statistic = {label: sheet for label, sheet in sheets.items() if _has_names(sheet, own)}
@@ -86,7 +86,7 @@ def _without_their_sum(tables: dict[str, Spreadsheet], own: Mapping[str, str]) -
 
 
 def _known(header: Sequence[str], own: Mapping[str, str]) -> int:
-    of_statistics = places_of(header, statistics.HEADINGS, {}).values()
+    of_statistics = places_of(header, imaris_layouts.HEADINGS, {}).values()
     return len(known_places(header, own) | {columns[0].place for columns in of_statistics})
 
 
@@ -105,15 +105,15 @@ def _has_names(sheet: Spreadsheet, own: Mapping[str, str]) -> bool:
 
 def _widened(sheets: Mapping[str, Spreadsheet], own: Mapping[str, str]) -> Spreadsheet:
     sizes = {name: heading for name, heading in own.items() if name != "name"}
-    entries: list[statistics.Entry] = []
+    entries: list[imaris_layouts.Entry] = []
     for label, sheet in sheets.items():
         titled = sheet._replace(title=sheet.title or _statistic_named(label, sizes))
-        if len(sheets) == 1 or _has_names(sheet, own) or statistics.is_one_statistic(sheet.header):
-            is_alone = len(sheets) == 1 and statistics.is_long(sheet.header)
-            entries += statistics.entries_in(titled, "" if is_alone else label, own.get("name"))
+        if len(sheets) == 1 or _has_names(sheet, own) or imaris_layouts.is_one_statistic(sheet.header):
+            is_alone = len(sheets) == 1 and imaris_layouts.is_long(sheet.header)
+            entries += imaris_layouts.entries_in(titled, "" if is_alone else label, own.get("name"))
     if not entries:
         raise InputError("has no statistic of any spine below its header; add a row with an ID for each")
-    wide = statistics.widened(
+    wide = imaris_layouts.widened(
         entries, next(iter(sheets.values())).delimiter, lambda header: known_places(header, sizes)
     )
     return wide._replace(header=[own.get("name", "name"), *wide.header[1:]])

@@ -4,8 +4,8 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxmotors.errors import InputError, warn
 from jaxmotors.io.console import Messages
@@ -17,7 +17,6 @@ from jaxmotors.units import plain_text, unit_factor
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-T = TypeVar("T")
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 SPACES = " "
@@ -64,15 +63,10 @@ def read_spreadsheet(
     """The one table of a file. Errors leave naming the file to the caller."""
     sheets = read_spreadsheets(path, known_headings, of, has_names=has_names)
     known = {name: known_headings(sheet.header) for name, sheet in sheets.items()}
-    return the_one_sheet({name: sheets[name] for name in sheets if known[name] == max(known.values())})
-
-
-def the_one_sheet(sheets: Mapping[str, T]) -> T:
-    if len(sheets) > 1:
-        raise InputError(
-            f"has several worksheets that could be meant ({escaped(', '.join(sheets))}); keep one"
-        )
-    return next(iter(sheets.values()))
+    best = [name for name in sheets if known[name] == max(known.values())]
+    if len(best) > 1:
+        raise InputError(f"has several worksheets that could be meant ({escaped(', '.join(best))}); keep one")
+    return sheets[best[0]]
 
 
 def read_spreadsheets(

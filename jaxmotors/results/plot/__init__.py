@@ -13,8 +13,8 @@ from matplotlib.layout_engine import TightLayoutEngine
 from jaxmotors.io.files import replacing
 from jaxmotors.results.plot import dynamics, parameter_space, passage, spines, sweeps, times
 from jaxmotors.results.plot.labels import part_ticks
-from jaxmotors.results.plot.shown import Shown
 from jaxmotors.results.plot.style import Panel, for_a_journal
+from jaxmotors.results.result import AnyResult
 
 SomeAxes = Axes | np.ndarray[tuple[int, ...], np.dtype[np.object_]] | list[Axes | None]
 """One axes, or one for each panel."""
@@ -36,7 +36,7 @@ _PANELS: dict[str, Callable[[Any], list[Panel]]] = {
 }
 
 
-def draw(result: Shown, ax: SomeAxes | None = None) -> SomeAxes:
+def draw(result: AnyResult, ax: SomeAxes | None = None) -> SomeAxes:
     panels = _PANELS[result.kind](result)
     if ax is None:
         from matplotlib import pyplot
@@ -48,14 +48,14 @@ def draw(result: Shown, ax: SomeAxes | None = None) -> SomeAxes:
     return ax
 
 
-def save(result: Shown, path: Path, dpi: int) -> None:
+def save(result: AnyResult, path: Path, dpi: int) -> None:
     """Draw to a file, with no window and no global state."""
     figure = laid_out(result)
     with replacing(path, or_beside=True) as file, for_a_journal():
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=dpi)
 
 
-def laid_out(result: Shown) -> Figure:
+def laid_out(result: AnyResult) -> Figure:
     figure = Figure()
     FigureCanvasAgg(figure)  # Labels are measured on it.
     figure.set_layout_engine("none")

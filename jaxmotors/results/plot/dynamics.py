@@ -11,15 +11,16 @@ from jaxmotors.models.cross_bridges.theory.steady import outer_velocities
 from jaxmotors.models.theory import MOTILITY_STATES
 from jaxmotors.parameters.cross_bridges import Team
 from jaxmotors.parameters.local_values import over_length, values_at
-from jaxmotors.results.plot.shown import Shown, ShownSwitching
 from jaxmotors.results.plot.style import COLOURS, Panel, legend, normal_interval, note, with_intervals
+from jaxmotors.results.result import AnyResult
+from jaxmotors.results.switching import Switching
 
 _VELOCITY = "velocity (nm/s)"
 _TRIALS_DRAWN = 8
 _SPOTS_ACROSS, _MOST_FRAMES = 70, 1000
 
 
-def trajectory_panels(result: Shown) -> list[Panel]:
+def trajectory_panels(result: AnyResult) -> list[Panel]:
     if "density_up" in result:
         return [partial(_extensions, result, side) for side in ("up", "down")]
     traces: list[Panel] = [partial(_trace, result, "velocity"), partial(_trace, result, "position")]
@@ -27,15 +28,15 @@ def trajectory_panels(result: Shown) -> list[Panel]:
     return [*traces, partial(_kymograph, result)] if is_filmed else traces
 
 
-def switching_panels(result: ShownSwitching) -> list[Panel]:
+def switching_panels(result: Switching) -> list[Panel]:
     return [partial(_waits, result), partial(_histogram, result)]
 
 
-def theory_panels(result: Shown) -> list[Panel]:
+def theory_panels(result: AnyResult) -> list[Panel]:
     return [partial(_force, result, zoom) for zoom in (False, True)]
 
 
-def motility_panels(result: Shown) -> list[Panel]:
+def motility_panels(result: AnyResult) -> list[Panel]:
     def distribution(ax: Axes) -> None:
         image = ax.imshow(result["probability"].T, origin="lower", interpolation="nearest", aspect="auto")
         ax.figure.colorbar(image, ax=ax, label="probability")
@@ -56,7 +57,7 @@ def motility_panels(result: Shown) -> list[Panel]:
     return [distribution, velocities]
 
 
-def check_panels(result: Shown) -> list[Panel]:
+def check_panels(result: AnyResult) -> list[Panel]:
     def deviations(ax: Axes) -> None:
         ax.axvspan(-KNOWN_CASE_ERRORS, KNOWN_CASE_ERRORS, color=COLOURS[2], alpha=0.15)
         ax.plot(result["deviation"], result["name"], "o", color=COLOURS[0])
@@ -65,7 +66,7 @@ def check_panels(result: Shown) -> list[Panel]:
     return [deviations]
 
 
-def _trace(result: Shown, name: str, ax: Axes) -> None:
+def _trace(result: AnyResult, name: str, ax: Axes) -> None:
     times = np.broadcast_to(result["time"], result["position"].shape)
     for time, values, colour in zip(times, result[name][:_TRIALS_DRAWN], COLOURS, strict=False):
         ax.plot(time, values, color=colour, linewidth=0.6 if name == "velocity" else 1.2)
@@ -87,7 +88,7 @@ def _trace(result: Shown, name: str, ax: Axes) -> None:
     legend(ax, loc="upper right")
 
 
-def _kymograph(result: Shown, ax: Axes) -> None:
+def _kymograph(result: AnyResult, ax: Axes) -> None:
     """Each frame is a row of pixels, in which each of the first tracks is a spot. Time runs down."""
     ax.set(xlabel="position (nm)", ylabel="time (s)")
     tracks, times, run = result["position"][:_TRIALS_DRAWN], result["time"], result.to_dict()
@@ -113,7 +114,7 @@ def _kymograph(result: Shown, ax: Axes) -> None:
     ax.set_title("kymograph", size="medium")
 
 
-def _extensions(result: Shown, side: str, ax: Axes) -> None:
+def _extensions(result: AnyResult, side: str, ax: Axes) -> None:
     velocity = result.to_dict()["imposed_velocity"]
     x, density, se = result[f"extension_{side}"], result[f"density_{side}"], result[f"density_{side}_se"]
     with_intervals(
@@ -135,7 +136,7 @@ def _extensions(result: Shown, side: str, ax: Axes) -> None:
     legend(ax)
 
 
-def _waits(result: ShownSwitching, ax: Axes) -> None:
+def _waits(result: Switching, ax: Axes) -> None:
     ax.set(xlabel="wait (s)", ylabel="density (1/s)")
     waits = result["wait"]
     if not len(waits):
@@ -154,7 +155,7 @@ def _waits(result: ShownSwitching, ax: Axes) -> None:
     legend(ax)
 
 
-def _histogram(result: ShownSwitching, ax: Axes) -> None:
+def _histogram(result: Switching, ax: Axes) -> None:
     ax.set(xlabel=_VELOCITY, ylabel="density (s/nm)")
     if np.isnan(result["velocity_density"]).any():
         return note(
@@ -163,7 +164,7 @@ def _histogram(result: ShownSwitching, ax: Axes) -> None:
     ax.stairs(result["velocity_density"], result["velocity_edges"], fill=True, color=COLOURS[5])
 
 
-def _force(result: Shown, zoom: bool, ax: Axes) -> None:
+def _force(result: AnyResult, zoom: bool, ax: Axes) -> None:
     drag, roots, stable = result.to_dict()["drag"], result["steady_velocity"], result["stable"] > 0
     whole = max(1.3 * np.abs(roots).max(), result["velocity"][-1] / 4)
     reach = min(whole, 3 * np.abs(roots[~stable]).max(initial=0) or whole / 10) if zoom else whole

@@ -11,26 +11,13 @@ _GAP = 1.0
 """In points, around each label."""
 
 
-def touching(figure: Figure) -> list[tuple[str, str]]:
-    """The pairs of labels that meet."""
-    figure.draw_without_rendering()
-    texts: list[Text] = []
-    for ax in figure.axes:
-        texts += [ax.title, *ax.texts]
-        if legend := ax.get_legend():
-            texts += [legend.get_title(), *legend.get_texts()]
-        for axis in (ax.xaxis, ax.yaxis) if ax.axison else ():
-            texts += [axis.label, axis.get_offset_text(), *_tick_labels(axis)]
-    return [(first.get_text(), second.get_text()) for first, second in _meeting(texts, 0)]
-
-
 def part_ticks(figure: Figure) -> bool:
     """Where an axis's labels meet, turn its names on end or drop some numbers. Returns whether any did."""
     crowded = [axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis) if _is_crowded(axis)]
     for axis in crowded:
         if (
             any(label.get_text() for label in axis.get_minorticklabels())
-            and len(_tick_labels(axis, False)) > 1
+            and len(tick_labels(axis, False)) > 1
         ):
             axis.set_minor_formatter(NullFormatter())
         elif isinstance(axis, XAxis) and (
@@ -38,16 +25,16 @@ def part_ticks(figure: Figure) -> bool:
         ):
             axis.set_tick_params(which="both", labelrotation=90)
         while _is_crowded(axis):
-            for label in sorted(_tick_labels(axis), key=Text.get_position)[1::2]:
+            for label in sorted(tick_labels(axis), key=Text.get_position)[1::2]:
                 label.set_visible(False)
     return bool(crowded)
 
 
 def _is_crowded(axis: Axis) -> bool:
-    return bool(_meeting(_tick_labels(axis), _GAP * isinstance(axis, XAxis)))
+    return bool(meeting(tick_labels(axis), _GAP * isinstance(axis, XAxis)))
 
 
-def _tick_labels(axis: Axis, minor: bool = True) -> list[Text]:
+def tick_labels(axis: Axis, minor: bool = True) -> list[Text]:
     """Those that are drawn."""
     low, high = sorted(axis.get_view_interval())
     labels = [*axis.get_majorticklabels(), *(axis.get_minorticklabels() if minor else ())]
@@ -55,7 +42,7 @@ def _tick_labels(axis: Axis, minor: bool = True) -> list[Text]:
     return [label for label in labels if label.get_text() and low <= label.get_position()[place] <= high]
 
 
-def _meeting(texts: list[Text], gap: float) -> list[tuple[Text, Text]]:
+def meeting(texts: list[Text], gap: float) -> list[tuple[Text, Text]]:
     shown = [text for text in texts if text.get_visible() and text.get_text()]
     boxes = {text: text.get_window_extent().padded(gap * text.figure.dpi / 72) for text in shown}
     return [

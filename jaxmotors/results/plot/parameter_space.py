@@ -6,24 +6,25 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxmotors.quantities import heading
-from jaxmotors.results.plot.shown import Shown, ShownEmulator
+from jaxmotors.results.emulator import EmulatorFit
 from jaxmotors.results.plot.style import COLOURS, LABELS, Panel, legend, normal_interval
+from jaxmotors.results.result import AnyResult
 
 _SYMBOLS = {"probability": "P", "mean_time": "T"}
 
 
-def sensitivity_panels(result: Shown) -> list[Panel]:
+def sensitivity_panels(result: AnyResult) -> list[Panel]:
     has_retries = np.isfinite(result["with_retries_mean_time"]).any()
     return [
         partial(_bars, result, name) for name in (*_SYMBOLS, *["with_retries_mean_time"] * bool(has_retries))
     ]
 
 
-def emulator_panels(result: ShownEmulator) -> list[Panel]:
+def emulator_panels(result: EmulatorFit) -> list[Panel]:
     return [partial(_cut, result, name, quantity) for name in result.ranges for quantity in _SYMBOLS]
 
 
-def _bars(result: Shown, quantity: str, ax: Axes) -> None:
+def _bars(result: AnyResult, quantity: str, ax: Axes) -> None:
     """The largest is at the top."""
     values, names = result[quantity], result["name"]
     ranked = sorted(dict.fromkeys(names.tolist()), key=lambda name: np.abs(values[names == name]).max())
@@ -40,7 +41,7 @@ def _bars(result: Shown, quantity: str, ax: Axes) -> None:
     legend(ax)
 
 
-def _cut(result: ShownEmulator, name: str, quantity: str, ax: Axes) -> None:
+def _cut(result: EmulatorFit, name: str, quantity: str, ax: Axes) -> None:
     """Along one parameter, with the others in the middle of their ranges."""
     along = np.linspace(*result.ranges[name], 60)
     values = {other: np.full(len(along), np.mean(ends)) for other, ends in result.ranges.items()} | {

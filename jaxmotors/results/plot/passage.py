@@ -14,7 +14,6 @@ from jaxmotors.parameters.cross_bridges import Team
 from jaxmotors.parameters.local_values import names_along, over_length, values_at
 from jaxmotors.parameters.parameters import Parameters, drag_at
 from jaxmotors.quantities import bare_name, heading
-from jaxmotors.results.plot.shown import Shown
 from jaxmotors.results.plot.style import (
     COLOURS,
     LABELS,
@@ -25,12 +24,13 @@ from jaxmotors.results.plot.style import (
     scale_of,
     with_intervals,
 )
+from jaxmotors.results.translocation import Translocation
 
 _POSITION = "position (nm)"
 _QUANTITIES = ("probability", "mean_time")
 
 
-def panels(result: Shown) -> list[Panel]:
+def panels(result: Translocation) -> list[Panel]:
     if "residence_time" in result:
         z = np.linspace(0, result["length"].max(), 201)
         params = over_length(result.parameters, z[-1])
@@ -47,7 +47,7 @@ def panels(result: Shown) -> list[Panel]:
     return [partial(_estimates, result, name) for name in _QUANTITIES]
 
 
-def milestone_panels(result: Shown) -> list[Panel]:
+def milestone_panels(result: Translocation) -> list[Panel]:
     first = _estimates if result["probability"].size > 1 or "direction" not in result else _from_milestones
     panels: list[Panel] = [partial(first, result, name) for name in _QUANTITIES]
     z = np.linspace(0, result["length"].max(), 201)
@@ -59,7 +59,7 @@ def milestone_panels(result: Shown) -> list[Panel]:
     return panels
 
 
-def _from_milestones(result: Shown, name: str, ax: Axes) -> None:
+def _from_milestones(result: Translocation, name: str, ax: Axes) -> None:
     z, is_tiny = (
         result["milestone_position"][0, 1:-1],
         name == "probability" and bool(np.isnan(result[name]).any()),
@@ -83,7 +83,7 @@ def _from_milestones(result: Shown, name: str, ax: Axes) -> None:
     legend(ax, title="95% intervals", title_fontsize="small")
 
 
-def _times(result: Shown, ax: Axes) -> None:
+def _times(result: Translocation, ax: Axes) -> None:
     times = result["time"][result["outcome"] == TRANSLOCATED]
     row = result.to_dict()["results"][0]
     low, high = row["probability_interval"]
@@ -107,7 +107,7 @@ def _times(result: Shown, ax: Axes) -> None:
     legend(ax)
 
 
-def _estimates(result: Shown, name: str, ax: Axes) -> None:
+def _estimates(result: Translocation, name: str, ax: Axes) -> None:
     by_length = len(result["length"]) >= len(result["start"])
     across, other = ("length", "start") if by_length else ("start", "length")
     order, label = np.argsort(result[across]), LABELS[name]
@@ -193,7 +193,7 @@ def _velocities(params: Parameters, z: Floats, ax: Axes) -> None:
     legend(ax, markerscale=2)
 
 
-def _residence(result: Shown, ax: Axes) -> None:
+def _residence(result: Translocation, ax: Axes) -> None:
     longest = result["length"].argmax()
     centres = result["bin_centre"][longest]
     width = centres[1] - centres[0]

@@ -10,7 +10,6 @@ from matplotlib.colors import to_hex
 
 from jaxmotors.numerics import Flags, Floats
 from jaxmotors.quantities import heading, value_text
-from jaxmotors.results.plot.shown import ShownSpine, ShownSurvey
 from jaxmotors.results.plot.style import (
     COLOURS,
     LABELS,
@@ -23,17 +22,19 @@ from jaxmotors.results.plot.style import (
     with_intervals,
 )
 from jaxmotors.results.plot.times import WITHIN
+from jaxmotors.results.spine import Spine
+from jaxmotors.results.survey import Survey
 
 _ACROSS = {"neck_radius": "neck radius (nm)", "length": "length travelled (nm)"}
 _ENDS = "", "_low", "_high"
 _MOST_IN_A_LEGEND, _LONGEST_NAME, _MOST_LINES = 10, 30, 200
 
 
-def spine_panels(result: ShownSpine) -> list[Panel]:
+def spine_panels(result: Spine) -> list[Panel]:
     return [partial(_mesh, result), partial(_profile, result)]
 
 
-def survey_panels(result: ShownSurvey) -> list[Panel]:
+def survey_panels(result: Survey) -> list[Panel]:
     panels: list[Panel] = [
         partial(_scatter, result, name, across) for name in ("probability", "mean_time") for across in _ACROSS
     ]
@@ -44,7 +45,7 @@ def survey_panels(result: ShownSurvey) -> list[Panel]:
     return panels + [partial(_delivered, result, place) for place in range(len(varied))]
 
 
-def _mesh(result: ShownSpine, ax: Axes) -> None:
+def _mesh(result: Spine, ax: Axes) -> None:
     """Seen from the side from which the centre line bends most, with the base at the left."""
     from jaxmotors.measured.mesh.sketch import (  # It loads SciPy, which other plots can spare.
         greys_of,
@@ -71,7 +72,7 @@ def _mesh(result: ShownSpine, ax: Axes) -> None:
     legend(ax, loc="lower center", ncols=3)
 
 
-def _profile(result: ShownSpine, ax: Axes) -> None:
+def _profile(result: Spine, ax: Axes) -> None:
     profile = result.profile
     ax.plot(profile.z, profile.radius, color=COLOURS[0])
     ax.plot(profile.head_position, profile.head_radius, "o", color=COLOURS[1], label="head")
@@ -84,7 +85,7 @@ def _group_label(name: object) -> str:
     return users_label(str(name)[:_LONGEST_NAME]) or "(none)"
 
 
-def _series(result: ShownSurvey) -> list[tuple[str, Flags, Style]]:
+def _series(result: Survey) -> list[tuple[str, Flags, Style]]:
     """Each one's label, rows and style. Groups have a colour each, and the vesicle's sizes a marker."""
     sizes, labels = result["vesicle_radius"], result.group_labels
     by_size = {f"vesicle radius {size:g} nm": sizes == size for size in np.unique(sizes[np.isfinite(sizes)])}
@@ -119,7 +120,7 @@ def _series(result: ShownSurvey) -> list[tuple[str, Flags, Style]]:
     ]
 
 
-def _points(result: ShownSurvey, across: str, curves: Floats, ax: Axes) -> None:
+def _points(result: Survey, across: str, curves: Floats, ax: Axes) -> None:
     """`curves` are the values by row, and the two ends of their intervals."""
     solved, series = curves[0] > 0, _series(result)
     small: Style = {"markersize": 2, "capsize": 0, "elinewidth": 0.3} if solved.sum() > 100 else {}
@@ -132,7 +133,7 @@ def _points(result: ShownSurvey, across: str, curves: Floats, ax: Axes) -> None:
         note(ax, "no spine has an answer")
 
 
-def _scatter(result: ShownSurvey, name: str, across: str, ax: Axes) -> None:
+def _scatter(result: Survey, name: str, across: str, ax: Axes) -> None:
     values = result[name][result[name] > 0]
     _points(result, across, np.array([result[name + end] for end in _ENDS]), ax)
     ax.set_ylabel(LABELS[name])
@@ -142,7 +143,7 @@ def _scatter(result: ShownSurvey, name: str, across: str, ax: Axes) -> None:
         legend(ax, title="spines with an answer; 95% intervals", title_fontsize="small")
 
 
-def _deadlines(result: ShownSurvey, prefix: str, ax: Axes) -> None:
+def _deadlines(result: Survey, prefix: str, ax: Axes) -> None:
     """A faint line for each spine, and each group's mean."""
     order = np.argsort(result["within_time"][0])
     times, chances = result["within_time"][0, order], result[f"{prefix}within_probability"][:, order]
@@ -170,7 +171,7 @@ def _deadlines(result: ShownSurvey, prefix: str, ax: Axes) -> None:
     legend(ax, title="means; 95% intervals", title_fontsize="small")
 
 
-def _delivered(result: ShownSurvey, place: int, ax: Axes) -> None:
+def _delivered(result: Survey, place: int, ax: Axes) -> None:
     """A neck is a filter."""
     _points(result, "neck_radius", np.array([result[f"delivered_mean{end}"][:, place] for end in _ENDS]), ax)
     drawn = result["drawn_mean"][:, place]

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 from jaxmotors.io.netcdf import Values
 from jaxmotors.models.theory import REGIMES, motility_name
 from jaxmotors.quantities import heading, value_text
-from jaxmotors.results.plot.shown import ShownSweep
 from jaxmotors.results.plot.style import COLOURS, LABELS, Panel, legend, note, scale_of, with_intervals
+from jaxmotors.results.sweep import Sweep
 
 Cell = float | str
 
@@ -28,7 +28,7 @@ _MOST_TICKS = 12
 _LETTERS_ACROSS = 44
 
 
-def panels(result: ShownSweep) -> list[Panel]:
+def panels(result: Sweep) -> list[Panel]:
     if "mean_velocity" in result:
         return [partial(_regimes, result), *(partial(_exact, result, *each) for each in _MOTILITY.items())]
     if "regime" in result:
@@ -47,11 +47,11 @@ class _Quantity(NamedTuple):
     label: str
     place: int | None = None
 
-    def values(self, result: ShownSweep, ending: str = "") -> Values:
+    def values(self, result: Sweep, ending: str = "") -> Values:
         return _arranged(result, self.name + ending, self.place)[3]
 
 
-def _further(result: ShownSweep) -> list[_Quantity]:
+def _further(result: Sweep) -> list[_Quantity]:
     """The first few deadlines, the time with retries, and what a population's delivered vesicles are like."""
     shown, retries = [], "with_retries_mean_time" in result
     if "within_time" in result:
@@ -76,7 +76,7 @@ def _text(value: Cell) -> str:
 
 
 def _arranged(
-    result: ShownSweep, variable: str, place: int | None = None
+    result: Sweep, variable: str, place: int | None = None
 ) -> tuple[str, list[str], list[tuple[Cell, ...]], Values]:
     """The longest axis, the others that vary, their combinations, and a row of `variable` for each."""
     axes = result.axes
@@ -87,7 +87,7 @@ def _arranged(
     return across, others, list(itertools.product(*(axes[name].tolist() for name in others))), values
 
 
-def _curves(result: ShownSweep, shown: _Quantity, ax: Axes) -> None:
+def _curves(result: Sweep, shown: _Quantity, ax: Axes) -> None:
     (across, others, combinations, unfinished), name = _arranged(result, "unfinished"), shown.name
     values, low, high = (shown.values(result, ending) for ending in ("", "_low", "_high"))
     x = result.axes[across]
@@ -113,7 +113,7 @@ def _curves(result: ShownSweep, shown: _Quantity, ax: Axes) -> None:
     legend(ax)
 
 
-def _map(result: ShownSweep, shown: _Quantity, error: bool, ax: Axes) -> None:
+def _map(result: Sweep, shown: _Quantity, error: bool, ax: Axes) -> None:
     values = shown.values(result, "_se" if error else "")
     known = values[np.isfinite(values)]
     wide = known.size and known.min() > 0 and known.max() > 20 * known.min()
@@ -133,7 +133,7 @@ def _map(result: ShownSweep, shown: _Quantity, error: bool, ax: Axes) -> None:
     _label_grid(result, ax)
 
 
-def _regimes(result: ShownSweep, ax: Axes) -> None:
+def _regimes(result: Sweep, ax: Axes) -> None:
     """A phase diagram."""
     regimes = _arranged(result, "regime")[3]
     colours = dict(zip((*REGIMES, ""), (COLOURS[2], COLOURS[0], COLOURS[4], "0.35", "0.85"), strict=True))
@@ -152,12 +152,12 @@ def _regimes(result: ShownSweep, ax: Axes) -> None:
     _label_grid(result, ax)
 
 
-def _velocities(result: ShownSweep, ax: Axes) -> None:
+def _velocities(result: Sweep, ax: Axes) -> None:
     if _exact(result, "velocity_up", "steady velocity up (nm/s)", ax):
         _exact(result, "velocity_down", "steady velocities (nm/s)", ax, labelled=False)
 
 
-def _exact(result: ShownSweep, name: str, title: str, ax: Axes, labelled: bool = True) -> bool:
+def _exact(result: Sweep, name: str, title: str, ax: Axes, labelled: bool = True) -> bool:
     """Values with no error. It returns whether they were few enough to be drawn as curves."""
     across, others, combinations, values = _arranged(result, name)
     x = result.axes[across]
@@ -178,7 +178,7 @@ def _exact(result: ShownSweep, name: str, title: str, ax: Axes, labelled: bool =
     return True
 
 
-def _label_grid(result: ShownSweep, ax: Axes) -> None:
+def _label_grid(result: Sweep, ax: Axes) -> None:
     across, others, combinations, _ = _arranged(result, "reason")
     ticks = (
         [_text(value) for value in result.axes[across].tolist()],

@@ -7,25 +7,25 @@ from matplotlib.axes import Axes
 
 from jaxmotors.numerics import Floats
 from jaxmotors.quantities import heading
-from jaxmotors.results.plot.shown import Shown, ShownTimes
 from jaxmotors.results.plot.style import COLOURS, Panel, legend, note, with_intervals
+from jaxmotors.results.timed import Timed, TimedRun
 
 WITHIN = "probability of delivery within t"
 _MOST_ROWS, _TIMES = 4, 100
 
 
-def deadline_panels(result: ShownTimes) -> list[Panel]:
+def deadline_panels(result: Timed[TimedRun]) -> list[Panel]:
     """One for a single attempt and one with retries, if either was asked for."""
     retries = [partial(_curves, result, True)] if "with_retries_probability" in result else []
     return [partial(_curves, result, False), *retries] if retries or "within_time" in result else []
 
 
-def population_panels(result: ShownTimes) -> list[Panel]:
+def population_panels(result: Timed[TimedRun]) -> list[Panel]:
     filters = (partial(_filter, result, place) for place in range(result["drawn_name"].shape[-1]))
     return [*(deadline_panels(result) or [partial(_curves, result, False)]), *filters]
 
 
-def _curves(result: ShownTimes, retries: bool, ax: Axes) -> None:
+def _curves(result: Timed[TimedRun], retries: bool, ax: Axes) -> None:
     """P(t), for the first few lengths and starts."""
     ax.set(xlabel="time t (s)", ylabel=WITHIN)
     ax.set_title("with retries" if retries else "at one attempt", size="medium")
@@ -54,7 +54,7 @@ def _curves(result: ShownTimes, retries: bool, ax: Axes) -> None:
     legend(ax, title=f"{shown}bands: 95% intervals", title_fontsize="small")
 
 
-def _filter(result: Shown, place: int, ax: Axes) -> None:
+def _filter(result: Timed[TimedRun], place: int, ax: Axes) -> None:
     """One parameter's distribution in the longest spine: among all, those that fit, and those delivered."""
     row = int(result["length"].argmax()), 0
     weight, fits, chance = (
