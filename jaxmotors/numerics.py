@@ -52,9 +52,9 @@ def choose(condition: Array, chosen: T, otherwise: T) -> T:
     return jax.tree.map(lambda first, second: jnp.where(condition, first, second), chosen, otherwise)
 
 
-def static(default: object = dataclasses.MISSING) -> Any:
+def static() -> Any:
     """A field of a `pytree` class that is compiled in."""
-    return dataclasses.field(default=default, metadata={"static": True})
+    return dataclasses.field(metadata={"static": True})
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))

@@ -289,3 +289,15 @@ def _fault(value: float, kind: Kind) -> str | None:
     if 0 < abs(value) < SMALLEST and not (kind.negative and kind.zero):
         return f"is below the limit of {SMALLEST:g}{in_unit(kind.unit)}; check its unit"
     return None
+
+
+def assigned(what: str, assignments: Iterable[object], example: str) -> dict[str, str]:
+    """From texts such as NAME=VALUE. No name may have two values."""
+    found: dict[str, str] = {}
+    for assignment in assignments:
+        name, _, value = (part.strip() for part in str(assignment).replace("＝", "=", 1).partition("="))
+        if not (value and isinstance(assignment, str)):
+            raise InputError(f"{what} {assignment!r} is not a name with a value; write it as in {example}")
+        if found.setdefault(plain_text(name), value) != value:
+            raise InputError(f"{what} {name} is given twice; keep one")
+    return found

@@ -71,8 +71,9 @@ def _near_one(number: float) -> str:
 UNDEFINED = Estimate(np.nan, np.nan, (np.nan, np.nan))
 
 
-def normal(value: float, se: float) -> Estimate:
-    return Estimate(float(value), float(se), (float(value - Z_95 * se), float(value + Z_95 * se)))
+def normal(value: float, se: float, widening: float = 1.0) -> Estimate:
+    half = Z_95 * se * widening
+    return Estimate(float(value), float(se), (float(value - half), float(value + half)))
 
 
 def from_logarithm(log_value: float, log_se: float, widening: float = 1.0) -> Estimate:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxmotors.analysis.estimates import Z_95, Estimate, share
+from jaxmotors.analysis.estimates import Z_95, Estimate, normal, share
 from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.numerics import Floats
 
@@ -58,10 +58,7 @@ def distribution(mixture: Mixture, parameter: int, delivered: bool) -> dict[str,
         name: Estimate(value, (high - low) / (2 * Z_95), (low, high))
         for name, (value, low, high) in zip(("percentile_10", "median", "percentile_90"), ends, strict=True)
     }
-    return {"mean": _normal(mixture, mean), "sd": _normal(mixture, sd), **percentiles}
-
-
-def _normal(mixture: Mixture, variants: Floats) -> Estimate:
-    value, se = float(variants[0]), float(mixture.error(variants))
-    half = Z_95 * se * float(mixture.widening(variants))
-    return Estimate(value, se, (value - half, value + half))
+    return percentiles | {
+        name: normal(variants[0], float(mixture.error(variants)), float(mixture.widening(variants)))
+        for name, variants in (("mean", mean), ("sd", sd))
+    }

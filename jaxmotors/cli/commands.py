@@ -14,7 +14,9 @@ from jaxmotors.cli.output import Picture, check_outputs, print_result, report
 from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.io.files import check_writable, user_path
 from jaxmotors.measured.readers import Reading
+from jaxmotors.quantities import assigned
 from jaxmotors.results.result import PLOT_SUFFIXES, AnyResult
+from jaxmotors.units import plain_text
 
 _SIMULATION = flags.model, flags.motion, flags.parameters, flags.machine
 
@@ -152,7 +154,8 @@ def emulate(out: Sequence[str], plot: Picture | None, as_json: bool, check: bool
     check_outputs(out, plot)
     if not any(path.lower().endswith(".nc") for path in out):
         raise InputError("an emulator is of use only once it is saved; add --out FILE.nc")
-    ranges = flags.ranges(given.pop("range"))
+    texts = assigned("--range", given.pop("range"), "drag=0.2,0.9")
+    ranges = {name: plain_text(ends).strip("()[]").split(",") for name, ends in texts.items()}
     params, values = flags.emulator_arguments(ranges, **given)
     result = jm.emulate(ranges, params, **values)
     if check:
@@ -231,7 +234,7 @@ def survey(
     result = jm.survey(
         spines or None,
         sizes=sizes,
-        columns=flags.headings(column),
+        columns=assigned("--column", column, "neck_diameter=nMin"),
         bases=bases,
         sheet=sheet,
         **flags.survey_arguments(**given),

@@ -285,31 +285,3 @@ def survey_arguments(config: str | None, assignments: Sequence[str], **flags: Fl
     unused = from_file & {*settings.RUN_SETTINGS, "profile"} - inspect.signature(jm.survey).parameters.keys()
     unused |= from_file & ({part for name in lists for part in by_team(name)} | singles.keys())
     return {name: value for name, value in values.items() if name not in unused} | lists
-
-
-def headings(assignments: Sequence[str]) -> dict[str, str]:
-    """From each --column."""
-    found: dict[str, str] = {}
-    for assignment in assignments:
-        name, _, heading = (part.strip() for part in assignment.partition("="))
-        if not heading:
-            raise InputError(f"--column {assignment} names no heading; write it as in neck_diameter=nMin")
-        if found.setdefault(name, heading) != heading:
-            raise InputError(f"--column {name} is given twice; keep one")
-    return found
-
-
-def ranges(assignments: Sequence[str]) -> dict[str, list[str]]:
-    """From each --range."""
-    found: dict[str, list[str]] = {}
-    for assignment in assignments:
-        name, _, ends = (part.strip() for part in plain_text(assignment).partition("="))
-        if name in found:
-            raise InputError(f"--range {name} is given twice; keep one")
-        if ends.count(",") != 1:
-            raise InputError(
-                f"--range {assignment} does not have two values; write NAME=LOW,HIGH, with a point for "
-                "decimals"
-            )
-        found[name] = ends.strip("()[]").split(",")
-    return found

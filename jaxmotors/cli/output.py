@@ -9,8 +9,7 @@ from typing import NamedTuple, Protocol
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, user_path
 from jaxmotors.io.netcdf import Json
-from jaxmotors.results.result import PLOT_SUFFIXES, SUFFIXES, Result
-from jaxmotors.results.run import Run
+from jaxmotors.results.result import PLOT_SUFFIXES, SUFFIXES, AnyResult
 
 
 class Picture(NamedTuple):
@@ -45,7 +44,7 @@ def print_result(result: Printable, as_json: bool, check: Printable | None = Non
 
 
 def report(
-    result: Result[Run],
+    result: AnyResult,
     out: Sequence[str],
     plot: Picture | None,
     as_json: bool,

@@ -34,7 +34,7 @@ def find_devices(choice: DeviceChoice) -> list[Device]:
             f"JAX cannot start its devices ({error}); check JAX_PLATFORMS and the driver"
         ) from None
     if choice is None:
-        if default[0].platform == "cpu" and _has_unused_gpu():
+        if default[0].platform == "cpu" and _has_nvidia_driver() and not _gpu_is_hidden():
             _notice_unused_gpu()
         chosen = jax.config.jax_default_device
         return default if chosen is None else find_devices(chosen)
@@ -102,10 +102,6 @@ def _gpu_is_hidden() -> bool:
     """Whether the user has told JAX or CUDA to leave the GPUs alone."""
     platforms = jax.config.jax_platforms
     return platforms == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES", "all").strip() in ("", "-1")
-
-
-def _has_unused_gpu() -> bool:
-    return _has_nvidia_driver() and not _gpu_is_hidden()
 
 
 @functools.cache

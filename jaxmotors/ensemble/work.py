@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jax
@@ -16,9 +16,11 @@ from jaxmotors.io.shards import Arrays, CachedJournal, ShardFiles, Shards
 from jaxmotors.io.study_folder import Manifest
 from jaxmotors.versions import code_identity
 
+_NONE = Shards()
+
 
 class SavedWork:
-    """The shards of one call. An owner that is None has none.
+    """The shards of one call. The owner "" has none.
 
     Attributes:
         computed: the trials and legs that the call has simulated itself.
@@ -29,65 +31,52 @@ class SavedWork:
         self._engine, self.computed = engine, 0
         self.manifest: Manifest | None = None
         self._folder: Path | None = None
-        self._shards: Shards | None = None
+        self.shards = _NONE
 
     def keep_in(self, folder: Path, manifest: Manifest, shards: Shards) -> None:
-        self._folder, self.manifest, self._shards = folder, manifest, shards
+        self._folder, self.manifest, self.shards = folder, manifest, shards
 
-    def owner(self, label: str | None, setups: Sequence[Setup], *others: object) -> str | None:
+    def owner(self, label: str | None, setups: Sequence[Setup], *others: object) -> str:
         """The name for the shards of a simulation: its `label` in a sweep's folder, or else a fingerprint.
 
-        Its trials depend on the `setups` and on the `others`, which are pytrees. It is None for code that
+        Its trials depend on the `setups` and on the `others`, which are pytrees. It is empty for code that
         may have been edited since they were saved, such as a user's own model.
         """
-        if label and isinstance(self._shards, ShardFiles):
+        if label and isinstance(self.shards, ShardFiles):
             return label
         if not (
             self._code and all(type(setup.kernel).__module__.startswith("jaxmotors.") for setup in setups)
         ):
-            return None
+            return ""
         leaves, structure = jax.tree.flatten((setups, others))
         fingerprint = _digest(
             f"{self._code} {structure}".encode(), *(np.asarray(leaf).tobytes() for leaf in leaves)
         )
-        if self._shards is None and (folder := cache.work_folder()):
+        if self.shards is _NONE and (folder := cache.work_folder()):
             # The first simulation tells one study's files from another's, so that few need be opened.
-            self._shards = CachedJournal(
+            self.shards = CachedJournal(
                 folder, _digest(f"{fingerprint} {self._engine().target()}".encode())[:16]
             )
         return fingerprint
 
-    def parts(self, owner: str | None) -> list[str]:
-        return self._shards.parts(owner) if self._shards and owner else []
-
-    def get(
-        self, owner: str | None, part: str, names: Collection[str], columns: int | None = None
-    ) -> Arrays | None:
-        return self._shards.get(owner, part, names, columns) if self._shards and owner else None
-
-    def put(self, owner: str | None, part: str, arrays: Arrays) -> None:
+    def put(self, owner: str, part: str, arrays: Arrays) -> None:
         if self._folder and self.manifest and owner:
             usage = self._engine().usage
             self.manifest.credit(self._folder, usage.versions, usage.devices)
-        if self._shards and owner:
-            self._shards.put(owner, part, arrays)
-
-    def flush_if_due(self) -> None:
-        if self._shards:
-            self._shards.flush(only_if_due=True)
+        if owner:
+            self.shards.put(owner, part, arrays)
 
     def close(self, is_finished: bool) -> bool:
         """Returns whether the same call would find the work again."""
-        shards = self._shards
+        shards = self.shards
         if isinstance(shards, CachedJournal) and is_finished:
             shards.discard()
             return False
-        if shards:
-            shards.flush()
+        shards.flush()
         if isinstance(shards, CachedJournal):
             cache.trim(cache.MOST_BYTES)
             return shards.is_kept
-        return shards is not None
+        return shards is not _NONE
 
     @functools.cached_property
     def _code(self) -> str | None:

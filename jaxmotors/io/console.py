@@ -39,8 +39,6 @@ def printable(text: str, stream: object = None) -> str:
 class Messages:
     """Standard error as a file that never raises, though it be full, closed or absent."""
 
-    encoding = "ascii"
-
     def __init__(self) -> None:
         self.encoding = getattr(sys.stderr, "encoding", None) or "ascii"
 

@@ -67,18 +67,16 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return raw
 
 
-def decoded(raw: bytes) -> tuple[str, str]:
-    """The text, with plain newlines, and the name of the encoding that it was saved in."""
+def decoded(raw: bytes) -> str:
+    """The text, with plain newlines."""
     from charset_normalizer import from_bytes
 
     # A table of numbers is no prose, so no text is too messy. Its first headings tell most.
-    best = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100, steps=1, chunk_size=32)[0]
-    return str(best).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip(
-        "\x1a"
-    ), best.encoding
+    text = str(from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100, steps=1, chunk_size=32)[0])
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_verbatim(path: PathLike) -> tuple[str, str]:
+def read_verbatim(path: PathLike) -> str:
     """A text file, as `decoded` gives it. Errors leave naming the file to the caller."""
     raw = read_bytes(path, MAX_TEXT_BYTES)
     if raw.startswith(WORKBOOK_BEGINNINGS):
@@ -87,17 +85,16 @@ def read_verbatim(path: PathLike) -> tuple[str, str]:
         )
     if raw.startswith(_IMAGES):
         raise InputError("is an image, and no table; a label image must be a 3D stack in a .tif or .npy file")
-    text, encoding = decoded(raw)
-    if "\0" in text:
+    if "\0" in (text := decoded(raw)):
         raise InputError("is not a text file; check that it is the right one")
-    return text, encoding
+    return text
 
 
 def read_settings_text(path: PathLike) -> str:
     """The file's text with plain spaces and digits, except in quotes: a file's name must stay as it was
     typed.
     """
-    parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", read_verbatim(path)[0])
+    parts = re.split(r"""("[^"\n]*"|'[^'\n]*')""", read_verbatim(path))
     return "".join(part if index % 2 else plain_text(part) for index, part in enumerate(parts))
 
 

@@ -3,7 +3,6 @@
 Its name is that of its `owner`, which is one simulation, and of the `part`, as in 3_0-500 or 3_round2.
 """
 
-import abc
 import io
 import os
 import secrets
@@ -26,28 +25,24 @@ Arrays = dict[str, Values]
 _SECONDS_BETWEEN_WRITES = 1.0
 
 
-class Shards(abc.ABC):
-    """Where one call of a study finds the work of earlier calls, and keeps its own."""
+class Shards:
+    """Where one call of a study finds the work of earlier calls, and keeps its own. These keep nothing."""
 
-    @abc.abstractmethod
-    def parts(self, owner: str) -> list[str]: ...
+    def parts(self, owner: str) -> list[str]:
+        return []
 
-    @abc.abstractmethod
     def get(self, owner: str, part: str, names: Collection[str], columns: int | None = None) -> Arrays | None:
         """The shard, if it is whole and has these arrays. With `columns`, that is the last axis of each."""
 
-    @abc.abstractmethod
     def put(self, owner: str, part: str, arrays: Arrays) -> None:
         """The arrays must not change afterwards."""
 
-    def flush(self, only_if_due: bool = False) -> None:  # noqa: B027
+    def flush(self, only_if_due: bool = False) -> None:
         """Write what is still in memory."""
 
 
 class ShardFiles(Shards):
-    """A sweep's shards, in a file each. The owners are places in its grid, so any later release finds
-    them.
-    """
+    """A sweep's shards, in a file each. The owners are places in its grid, which any later release knows."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

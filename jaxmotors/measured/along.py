@@ -11,7 +11,7 @@ from jaxmotors.io.files import PathLike, escaped, user_path
 from jaxmotors.io.toml import flatten
 from jaxmotors.measured.tables.by_position import check_positions, number_from, read_by_position
 from jaxmotors.measured.tables.headings import Column, places_of
-from jaxmotors.measured.tables.spreadsheet import tidy
+from jaxmotors.measured.tables.spreadsheet import from_frame, tidy
 from jaxmotors.quantities import as_list, for_both_teams, is_sequence
 from jaxmotors.spine.along import MOTOR_COLUMNS, POSITIONS, Along
 from jaxmotors.spine.profile import MAX_POSITIONS
@@ -33,7 +33,13 @@ def read_along(given: object, folder: Path = Path()) -> Along:
     if isinstance(given, str | os.PathLike):
         return _read(folder / user_path(given))
     with located("along"):
-        return _from_mapping(_as_mapping(given))
+        if isinstance(given, Mapping):
+            flat = flatten({str(heading): values for heading, values in given.items()})
+            return _from_columns(list(flat), list(flat.values()))
+        sheet, _ = from_frame(given, "along")
+        return _from_columns(
+            sheet.header, [[row[i] for _, row in sheet.rows] for i in range(len(sheet.header))]
+        )
 
 
 def varying_headings(header: Sequence[str]) -> list[str]:
@@ -57,23 +63,7 @@ def _columns_among(header: Sequence[str]) -> dict[str, list[Column]] | None:
     return found if found.keys() & set(POSITIONS) and found.keys() & set(NAMES) else None
 
 
-def _as_mapping(given: object) -> Mapping[str, object]:
-    if isinstance(given, Mapping):
-        return flatten({str(heading): values for heading, values in given.items()})
-    import pandas
-
-    if not isinstance(given, pandas.DataFrame):
-        raise InputError(f"is a {type(given).__name__}; give a CSV file's path, a mapping or a DataFrame")
-    frame: pandas.DataFrame = given
-    if frame.index.name is not None and frame.index.name not in frame.columns:
-        frame = frame.reset_index()
-    if frame.columns.has_duplicates:
-        raise InputError(f"has two columns named {frame.columns[frame.columns.duplicated()][0]}; keep one")
-    return {str(heading): frame[heading].tolist() for heading in frame.columns}
-
-
-def _from_mapping(given: Mapping[str, object]) -> Along:
-    header, values = list(given), list(given.values())
+def _from_columns(header: Sequence[str], values: Sequence[object]) -> Along:
     found = _columns_among(header)
     if found is None:
         raise InputError(f"needs the columns {_NEEDS}, and has {escaped(', '.join(header[:30])) or 'none'}")

@@ -8,36 +8,19 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple, Protocol, cast, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, storable, user_path
-from jaxmotors.io.netcdf import Values
 from jaxmotors.measured.folders import spine_files
 from jaxmotors.measured.points import Point, point_text
 from jaxmotors.measured.readers import Image, Reading, Unmeasured, is_image, spines_in
 from jaxmotors.measured.specimen import Specimen
 from jaxmotors.spine.profile import Profile, distinct_names
 
-
-@runtime_checkable
-class HasProfile(Protocol):
-    """A mesh that is measured already, as `read_spine` gives it."""
-
-    @property
-    def profile(self) -> Profile: ...
-    @property
-    def volume(self) -> float | None: ...
-    @property
-    def volume_ratio(self) -> float | None: ...
-    @property
-    def base_from(self) -> str | None: ...
-    def __getitem__(self, name: str) -> Values: ...
-
-
-Source = PathLike | Profile | HasProfile | Image
+Source = PathLike | Profile | Specimen | Image
 
 _MESHES_FOR_A_PROCESS = 4
 """Fewer are measured sooner than another process starts."""
@@ -46,7 +29,7 @@ _MESHES_FOR_A_PROCESS = 4
 class Found(NamedTuple):
     """One spine and its file, if it has one. An unreadable file gives a `Specimen` with the reason."""
 
-    spine: Profile | HasProfile | Unmeasured | Specimen
+    spine: Profile | Unmeasured | Specimen
     path: Path | None
 
     @property
@@ -56,8 +39,8 @@ class Found(NamedTuple):
     @property
     def name(self) -> str:
         if isinstance(self.spine, Specimen):
-            return self.path.stem if self.path else ""
-        return self.spine.profile.name if isinstance(self.spine, HasProfile) else self.spine.name
+            return self.spine.profile.name if self.spine.profile else self.path.stem if self.path else ""
+        return self.spine.name
 
     def named_by(self, part: Callable[[Path], str]) -> str:
         """With more of its file's path."""
@@ -67,18 +50,12 @@ class Found(NamedTuple):
 
 
 def files_in(
-    spines: Source | Iterable[Source], reading: Reading, subfolders: bool = False
-) -> list[Path | Profile | HasProfile | Image]:
+    spines: Iterable[Source], reading: Reading, subfolders: bool = False
+) -> list[Path | Profile | Specimen | Image]:
     """Each once. A folder stands for the files of spines that are directly in it or its `subfolders`."""
-    found: list[Path | Profile | HasProfile | Image] = []
-    is_array = isinstance(spines, np.ndarray) and spines.dtype.kind not in "OU"
-    is_one = (
-        is_array
-        or isinstance(spines, str | os.PathLike | Profile | HasProfile)
-        or not isinstance(spines, Iterable)
-    )
-    for source in cast(Iterable[Source], [spines] if is_one else spines):
-        if isinstance(source, Profile | HasProfile | np.ndarray):
+    found: list[Path | Profile | Specimen | Image] = []
+    for source in spines:
+        if isinstance(source, Profile | Specimen | np.ndarray):
             found.append(source)
         else:
             found += spine_files(user_path(source), subfolders, reading.has_labels)
@@ -87,7 +64,7 @@ def files_in(
 
 
 def sources_in(
-    spines: Source | Iterable[Source], reading: Reading, bases: object = None, subfolders: bool = False
+    spines: Iterable[Source], reading: Reading, bases: object = None, subfolders: bool = False
 ) -> dict[str, Found]:
     """Each spine by a name of its own. The file of `bases` is no spine, though it may be among them."""
     files = files_in(spines, reading, subfolders)
@@ -113,7 +90,7 @@ def sources_in(
     return dict(zip(distinct_names(list(map(storable, names))), found, strict=True))
 
 
-def _found_in(source: Path | Profile | HasProfile | Image, reading: Reading, is_alone: bool) -> list[Found]:
+def _found_in(source: Path | Profile | Specimen | Image, reading: Reading, is_alone: bool) -> list[Found]:
     if not isinstance(source, Path | np.ndarray):
         return [Found(source, None)]
     path = source if isinstance(source, Path) else None
@@ -147,25 +124,9 @@ def specimens_of(
         measured = (_measured(*task) for task in tasks)
     with closing(measured):
         for name, (spine, _) in sources.items():
-            yield name, next(measured) if isinstance(spine, Unmeasured) else _ready(spine, sketched)
+            known = next(measured) if isinstance(spine, Unmeasured) else spine
+            yield name, Specimen(known) if isinstance(known, Profile) else known
         next(measured, None)  # It ends the work, which closing would otherwise report as cancelled.
-
-
-def _ready(source: Profile | HasProfile | Specimen, sketched: bool) -> Specimen:
-    if isinstance(source, Specimen):
-        return source
-    if isinstance(source, Profile):
-        return Specimen(source)
-    from jaxmotors.measured.mesh.sketch import sketch_of
-
-    sketch = sketch_of(source["vertices"], source["faces"], source["centre_line"]) if sketched else None
-    return Specimen(
-        source.profile,
-        volume=source.volume,
-        volume_ratio=source.volume_ratio,
-        base_from=source.base_from,
-        sketch=sketch,
-    )
 
 
 def _measured(spine: Unmeasured, base: Point | None, sketched: bool) -> Specimen:

@@ -7,6 +7,7 @@ from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.errors import InputError
 from jaxmotors.methods.case import Case
 from jaxmotors.methods.milestoning.legs import check_random
+from jaxmotors.models.plan import warn_of_spine
 from jaxmotors.parameters.passage import check_size
 from jaxmotors.quantities import optional, word
 from jaxmotors.results.milestoning import USUAL_ERROR
@@ -137,6 +138,14 @@ def checked_effort(questions: Questions, defaults: Defaults = FOR_FEW_CASES, **s
         questions=questions,
         defaults=defaults,
     )
+
+
+def check_problem(case: Case, effort: Effort) -> None:
+    """Refuse at once whatever would be refused as it is solved, and warn of its spine."""
+    check_method_suits(case, effort)
+    if effort.method != "atlas":
+        case.check()
+    warn_of_spine(case.params, max(case.lengths))
 
 
 def check_method_suits(case: Case, effort: Effort) -> None:

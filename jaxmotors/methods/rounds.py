@@ -144,7 +144,7 @@ def _finished(
 
     def advance(trials: float) -> None:
         bar.advance(trials * size_of_a_trial)
-        context.work.flush_if_due()
+        context.work.shards.flush(only_if_due=True)
 
     with closing(context.engine.run(jobs, advance)) as finished:
         for index, records in finished:

@@ -38,8 +38,8 @@ def checked_parameters(params: Parameters | None) -> Parameters:
     return params.replace()
 
 
-def checked_length(length: object, label: str | None = None) -> float | str:
-    return HEAD if spelled(length) == HEAD else scalar("length", length, label)
+def checked_length(length: object) -> float | str:
+    return HEAD if spelled(length) == HEAD else scalar("length", length)
 
 
 def checked_start(start: object) -> Start:
@@ -92,7 +92,13 @@ def starts_in(params: Parameters, start: object, lengths: Sequence[float]) -> li
             f"the default start of {starts[0]:g} nm leaves no way to go in a length of {min(lengths):g} nm; "
             f"give a start inside the spine, such as {min(lengths) / 10:.2g} nm"
         )
-    check_starts(lengths, starts)
+    if max(len(lengths), len(starts)) > MAX_LENGTHS:
+        raise InputError(f"more than {MAX_LENGTHS} lengths or starts are past the limit; give fewer")
+    for start in starts:
+        if not 0 <= start <= min(lengths):
+            raise InputError(
+                f"start = {start:g} nm is outside [0, {min(lengths):g}] nm; give a start within every length"
+            )
     return starts
 
 
@@ -107,17 +113,6 @@ def _head_of(params: Parameters) -> float:
             "length = head needs a shaped spine that has a head beyond z = 0; give a profile, or a number"
         )
     return channel.head_position
-
-
-def check_starts(lengths: Sequence[float], starts: Sequence[float]) -> None:
-    if max(len(lengths), len(starts)) > MAX_LENGTHS:
-        raise InputError(f"more than {MAX_LENGTHS} lengths or starts are past the limit; give fewer")
-    shortest = min(lengths)
-    for start in starts:
-        if not 0 <= start <= shortest:
-            raise InputError(
-                f"start = {start:g} nm is outside [0, {shortest:g}] nm; give a start within every length"
-            )
 
 
 def check_size(values: int, what: str, fix: str) -> None:

@@ -19,9 +19,8 @@ from jaxmotors.io.files import PathLike, storable
 from jaxmotors.numerics import Floats
 from jaxmotors.parameters.laws import MOST_IMPOSSIBLE, Atoms, Frozen, Law, RandomVariable
 from jaxmotors.parameters.parameters import CONTINUOUS_NAMES, PARAMETER_NAMES, SHAPE, Parameters
-from jaxmotors.quantities import KINDS, as_list, bare_name, long_names, optional, split_name
+from jaxmotors.quantities import KINDS, as_list, assigned, bare_name, long_names, optional, split_name
 from jaxmotors.spine.drag import largest_vesicle
-from jaxmotors.units import plain_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -63,7 +62,8 @@ class Vesicles:
             names, atoms = read_vesicles(table)  # type: ignore[arg-type]
             self.origins = dict.fromkeys(names, storable(Path(str(table)).name) if is_file else "a table")
             self._sources.append(atoms)
-        laws = _by_name(draw)
+        example = "vesicle_radius=lognormal(35,10)"
+        laws = draw if isinstance(draw, Mapping) else assigned("the draw", as_list(draw or ()), example)
         for name, spelling in long_names(laws, PARAMETER_NAMES).items():
             if name not in CONTINUOUS_NAMES:
                 raise InputError(f"{spelling} is not a number, and so cannot be drawn; sweep it instead")
@@ -191,18 +191,3 @@ def _lattice(points: int, axes: int) -> Floats:
     steps = [[pow(factor, axis, points) for axis in range(axes)] for factor in range(1, points // 2 + 1)]
     lattices = np.arange(points)[:, None] * np.array(steps)[:, None] % points / points
     return lattices[np.argmin(np.prod(1 + 2 * (lattices**2 - lattices + 1 / 6), 2).mean(1))]
-
-
-def _by_name(draw: Draws | None) -> Mapping[str, object]:
-    if draw is None or isinstance(draw, Mapping):
-        return draw or {}
-    laws: dict[str, object] = {}
-    for text in as_list(draw):
-        name, equals, law = plain_text(text).partition("=") if isinstance(text, str) else ("", "", "")
-        if not equals:
-            raise InputError(
-                f"the draw {text!r} names no parameter; write it as in vesicle_radius=lognormal(35,10)"
-            )
-        if laws.setdefault(name.strip(), law) != law:
-            raise InputError(f"{name.strip()} is drawn twice; keep one")
-    return laws

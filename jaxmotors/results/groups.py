@@ -16,7 +16,7 @@ from jaxmotors.results.delivery import Delivery
 from jaxmotors.results.group_bounds import TIMES, what_it_says
 from jaxmotors.results.own_columns import OwnColumns
 from jaxmotors.results.questions import Timing
-from jaxmotors.results.records import Cell, strict
+from jaxmotors.results.records import Cell, estimate_json, strict
 from jaxmotors.results.text import Table
 
 ABOUT_GROUPS = (
@@ -37,9 +37,9 @@ class Summary(NamedTuple):
     mean_probability: Estimate
 
     def to_json(self) -> dict[str, Json]:
-        printed = _printed("mean_probability", self.mean_probability)
+        printed = estimate_json("mean_probability", self.mean_probability)
         for name, (estimate, bounds) in self.medians.items():
-            printed |= _printed(name, estimate) | {f"{name}_bounds": strict(bounds)}
+            printed |= estimate_json(name, estimate) | {f"{name}_bounds": strict(bounds)}
         return printed
 
 
@@ -75,7 +75,9 @@ class Group(NamedTuple):
         counts = {
             name: getattr(self, name) for name in ("vesicle_radius", "length", "spines", "answered", "unread")
         }
-        printed = strict({"group": self.label, **self.listed, **counts}) | _printed("passable", self.passable)
+        printed = strict({"group": self.label, **self.listed, **counts}) | estimate_json(
+            "passable", self.passable
+        )
         printed |= self.once.to_json()
         if self.within:
             printed["within"] = deadlines(self.within)
@@ -86,10 +88,6 @@ class Group(NamedTuple):
                 "within": deadlines(self.with_retries_within),
             }
         return printed | ({} if self.by in printed else {self.by: printed["group"]})
-
-
-def _printed(name: str, estimate: Estimate) -> dict[str, Json]:
-    return strict({name: estimate.value, f"{name}_se": estimate.se, f"{name}_interval": estimate.interval})
 
 
 def label_of(cell: Cell) -> Cell:

@@ -14,7 +14,6 @@ from jaxmotors.results.result import ArrayResult, Csv
 from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table
 
-HEADINGS = ["peaks", "mean velocity (nm/s)", "diffusion coefficient (nm²/s)"]
 _STATE = "attached_up", "attached_down"
 _MOST_SHOWN = 9
 """A distribution is printed if neither team has more states."""
@@ -53,6 +52,8 @@ class MotilityStates(Data):
 @dataclass(frozen=True, kw_only=True)
 class MotilitySummary(Row):
     """`regime` names the motility states that are peaks. Each `share` is of the time."""
+
+    HEADINGS = ("peaks", "mean velocity (nm/s)", "diffusion coefficient (nm²/s)")
 
     regime: str | None = entry()
     mean_velocity: float | None = entry("nm/s")
@@ -135,7 +136,7 @@ class Motility(ArrayResult[MotilityRun, MotilityStates]):
         row, probability = self._row, self._data.probability
         shares = zip(MOTILITY_STATES, (row.share_up, row.share_down, row.share_stalled), strict=True)
         tables: list[Table] = [
-            [HEADINGS, row.cells()],
+            [row.HEADINGS, row.cells()],
             [
                 ["motility state", "share of the time"],
                 *([name, value_text(share, 4)] for name, share in shares),

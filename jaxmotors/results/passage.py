@@ -10,7 +10,6 @@ from jaxmotors.analysis.estimates import Estimate
 from jaxmotors.analysis.mixture import Mixture
 from jaxmotors.results.records import Row, entry, estimate
 
-HEADINGS = ["probability", "95% interval", "mean time (s)", "95% interval"]
 FEW_SUCCESSES = 10
 TIME_HEADINGS = ["10% arrive by (s)", "median time (s)", "90% arrive by (s)", "mean return time (s)"]
 
@@ -39,6 +38,8 @@ class Passage(Row):
         legs: all that were simulated for the case. Its lengths and starts share them.
         spacing, run_up: of milestoning; the longest, where they vary.
     """
+
+    HEADINGS = "probability", "95% interval", "mean time (s)", "95% interval"
 
     trials: int | None = entry()
     translocated: int | None = entry()

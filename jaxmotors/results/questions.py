@@ -140,7 +140,7 @@ class Timing(NamedTuple):
             printed["with_retries"] = retried.to_json() | {"within": deadlines}
         for shares in self.population:
             printed["population"] = shares.to_json() | {
-                name: {each.name: _unnamed(each.to_json()) for each in spreads}
+                name: {own.pop("name"): own for own in map(Spread.to_json, spreads)}
                 for name, spreads in (("drawn", self.drawn), ("delivered", self.delivered))
             }
         return printed
@@ -235,7 +235,3 @@ def _spreads(mixture: Mixture | None, names: Sequence[str], delivered: bool) -> 
         Spread(name=name, **filtering.distribution(mixture, i, delivered)) if mixture else Spread(name=name)
         for i, name in enumerate(names)
     ]
-
-
-def _unnamed(printed: dict[str, Json]) -> dict[str, Json]:
-    return {key: value for key, value in printed.items() if key != "name"}

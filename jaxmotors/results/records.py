@@ -37,6 +37,10 @@ def strict(value: object) -> Json:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
+def estimate_json(name: str, estimate: Estimate) -> dict[str, Json]:
+    return strict({name: estimate.value, f"{name}_se": estimate.se, f"{name}_interval": estimate.interval})
+
+
 def setting(
     default: object = None,
     *,
@@ -131,14 +135,11 @@ class Row:
     LEFT_OUT: ClassVar[tuple[str, ...]] = ()
 
     def to_json(self) -> dict[str, Json]:
-        printed: dict[str, object] = {}
+        printed: dict[str, Json] = {}
         for name, kind in _kinds(type(self)).items():
             value = getattr(self, name)
-            if kind is Estimate:
-                printed |= {name: value.value, f"{name}_se": value.se, f"{name}_interval": value.interval}
-            else:
-                printed[name] = value
-        return strict(printed)
+            printed |= estimate_json(name, value) if kind is Estimate else {name: strict(value)}
+        return printed
 
     def columns(self) -> dict[str, Cell]:
         cells: dict[str, Cell] = {}

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from jaxmotors.quantities import value_text
 from jaxmotors.results.records import Row, entry
 
-HEADINGS = ["regime", "velocity down (nm/s)", "velocity up (nm/s)"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Regime(Row):
@@ -14,6 +12,8 @@ class Regime(Row):
 
     `at_drag` is the greatest on the way.
     """
+
+    HEADINGS = ("regime", "velocity down (nm/s)", "velocity up (nm/s)")
 
     regime: str | None = entry()
     velocity_down: float | None = entry("nm/s")

@@ -199,9 +199,6 @@ class Result(abc.ABC, Generic[OwnRun]):
         return False
 
     def _footer(self) -> list[str]:
-        return self._about_work()
-
-    def _about_work(self) -> list[str]:
         seconds = self.simulated_seconds
         if seconds is None:
             return []

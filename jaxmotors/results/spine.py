@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxmotors.io.netcdf import Json
 from jaxmotors.measured.points import point_text
+from jaxmotors.measured.specimen import Specimen
 from jaxmotors.numerics import Floats, Integers
 from jaxmotors.results.records import Data, array, setting, strict
 from jaxmotors.results.result import ArrayResult, Csv
@@ -138,3 +139,13 @@ class Spine(ArrayResult[SpineRun, Outline]):
         if fork:
             columns["beyond_fork"] = (data.z >= fork * (1 - 1e-8)).astype(int).tolist()
         return list(columns), zip(*columns.values(), strict=True)
+
+
+def specimen_of(spine: Spine, sketched: bool) -> Specimen:
+    """As a survey takes it."""
+    from jaxmotors.measured.mesh.sketch import sketch_of
+
+    sketch = sketch_of(spine["vertices"], spine["faces"], spine["centre_line"]) if sketched else None
+    return Specimen(
+        spine.profile, None, None, spine.volume, spine.volume_ratio, spine.base_from, sketch=sketch
+    )

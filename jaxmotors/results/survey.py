@@ -15,7 +15,7 @@ from jaxmotors.quantities import heading, is_named_in, value_text, word
 from jaxmotors.results.delivery import Delivery
 from jaxmotors.results.groups import ABOUT_GROUPS, Group, group_tables, groups_of, label_of
 from jaxmotors.results.own_columns import OwnColumns
-from jaxmotors.results.passage import HEADINGS
+from jaxmotors.results.passage import Passage
 from jaxmotors.results.questions import Timing, timings_in
 from jaxmotors.results.records import setting
 from jaxmotors.results.result import Csv, csv_of
@@ -207,7 +207,7 @@ class Survey(Timed[SurveyRun]):
             [*labels[i][:-1], *doubts(row), escaped(row.reason)] for i, row in shown.items() if row.reason
         ]
         tables = (
-            [[*headings, "neck radius", "head radius", *HEADINGS[:3], *doubted], *solved],
+            [[*headings, "neck radius", "head radius", *Passage.HEADINGS[:3], *doubted], *solved],
             [[*headings[:-1], *doubted, "why there is no answer"], *refused],
             *self._time_tables(headings, {i: labels[i] for i, row in shown.items() if not row.reason}),
             *group_tables(self._groups()),

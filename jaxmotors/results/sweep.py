@@ -14,7 +14,6 @@ from jaxmotors.errors import InputError
 from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.parameters.walkers import Walkers
 from jaxmotors.quantities import KINDS, bare_name, heading, is_named_in, value_text
-from jaxmotors.results import motility, passage, regime, switching
 from jaxmotors.results.milestoning import about_max_time
 from jaxmotors.results.motility import MotilitySummary
 from jaxmotors.results.passage import Passage
@@ -28,11 +27,6 @@ from jaxmotors.results.timed import Timed, TimedRun, checks_in
 from jaxmotors.versions import Versions
 
 Summary = Passage | WaitSummary | Regime | MotilitySummary
-_HEADINGS: dict[type, list[str]] = {
-    WaitSummary: switching.HEADINGS,
-    Regime: regime.HEADINGS,
-    MotilitySummary: motility.HEADINGS,
-}
 _MOST_REGIMES_SHOWN = 60
 _USUAL = {"length": 200, "initial_velocity": "up", "method": "direct"}
 
@@ -212,7 +206,7 @@ class Sweep(Timed[SweepRun]):
         if self._run.measure == "theory" and len(self._points) > _MOST_REGIMES_SHOWN:
             counts = Counter(name or "undefined" for name in self["regime"].ravel().tolist())
             return [[["regime", "points"], *([name, f"{count:,}"] for name, count in counts.most_common())]]
-        headings = _HEADINGS.get(self._run.summary_type, passage.HEADINGS)
+        headings = self._run.summary_type.HEADINGS
         names = [*self._axes, "length"] if self._has_lengths else list(self._axes)
         table = [[*map(heading, names), *headings, "note"]]
         labels = [[value_text(place[name]) for name in names] for place in self._places()]

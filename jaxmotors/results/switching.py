@@ -20,8 +20,6 @@ from jaxmotors.results.run import Run
 from jaxmotors.results.text import Table, number_text
 from jaxmotors.units import Quantity
 
-HEADINGS = ["mean wait (s)", "95% interval", "waits"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchingRun(Run):
@@ -55,6 +53,8 @@ class Waits(Data):
 
 @dataclass(frozen=True, kw_only=True)
 class WaitSummary(Row):
+    HEADINGS = ("mean wait (s)", "95% interval", "waits")
+
     waits: int | None = entry()
     mean_wait: Estimate = estimate("s")
     mean_wait_is_lower_bound: bool | None = entry()
@@ -146,7 +146,7 @@ class Switching(ArrayResult[SwitchingRun, Waits]):
     def _tables(self) -> list[Table]:
         estimates = [
             ["", "estimate", "95% interval"],
-            [HEADINGS[0], *self._row.cells()[:2]],
+            [WaitSummary.HEADINGS[0], *self._row.cells()[:2]],
             ["rate up to down (1/s)", self.rate_up_to_down.text(), self.rate_up_to_down.interval_text()],
             ["rate down to up (1/s)", self.rate_down_to_up.text(), self.rate_down_to_up.interval_text()],
             ["sd of the waits (s)", number_text(self._row.wait_sd), ""],

@@ -16,7 +16,7 @@ from jaxmotors.errors import InputError
 from jaxmotors.io.files import escaped
 from jaxmotors.io.netcdf import Json, Variable
 from jaxmotors.quantities import heading, several
-from jaxmotors.results.passage import HEADINGS, TIME_HEADINGS, Passage, time_cells
+from jaxmotors.results.passage import TIME_HEADINGS, Passage, time_cells
 from jaxmotors.results.questions import Deadline, Questions, Timing, checked_questions, timing_variables
 from jaxmotors.results.records import setting
 from jaxmotors.results.result import CheckedResult
@@ -193,7 +193,12 @@ class Timed(CheckedResult[OwnRun]):
             for number, verdict in self._verdicts.items()
         ]
         return (
-            [[[*headings, *HEADINGS[::2], "check's probability", "check's time (s)", "agrees"], *cells]]
+            [
+                [
+                    [*headings, *Passage.HEADINGS[::2], "check's probability", "check's time (s)", "agrees"],
+                    *cells,
+                ]
+            ]
             if cells
             else []
         )

@@ -14,7 +14,7 @@ from jaxmotors.io.netcdf import Json, Values, Variable
 from jaxmotors.models.kernel import Kernel
 from jaxmotors.models.table import MODELS, caveat_of, is_random
 from jaxmotors.numerics import Floats, Integers
-from jaxmotors.results.passage import HEADINGS, Passage
+from jaxmotors.results.passage import Passage
 from jaxmotors.results.questions import Timing, timing_variables, timings_in
 from jaxmotors.results.records import Data, array, setting
 from jaxmotors.results.result import Csv, csv_of, unless_default
@@ -215,7 +215,7 @@ class Translocation(Timed[TranslocationRun]):
 
     def _tables(self) -> list[Table]:
         tables = [
-            self._table(HEADINGS, [row.cells() for row in self._rows]),
+            self._table(Passage.HEADINGS, [row.cells() for row in self._rows]),
             *self._check_tables(_LABELS, self._labels()),
         ]
         if isinstance(self._details, Trials):

@@ -158,7 +158,8 @@ def _checked_box(ranges: Mapping[str, Quantities]) -> tuple[list[str], Box]:
         own = [scalar(bare_name(name), value, spelling) for value in as_list(ranges[spelling])]
         if len(own) != 2 or not own[0] < own[1]:
             raise InputError(
-                f"the range of {spelling} is not a lower and a higher value; write it as LOW,HIGH"
+                f"the range of {spelling} is not a lower and a higher value; write it as LOW,HIGH, with "
+                "a point for decimals"
             )
         if name.endswith("detach_force") and own[0] < 0 < own[1]:
             raise InputError(

@@ -17,7 +17,7 @@ from jaxmotors.ensemble.devices import host
 from jaxmotors.errors import InputError, RegimeError, warn, warn_of_some
 from jaxmotors.io.netcdf import Values
 from jaxmotors.methods.case import Case
-from jaxmotors.methods.effort import Effort, check_method_suits
+from jaxmotors.methods.effort import Effort, check_problem
 from jaxmotors.methods.review import Review
 from jaxmotors.methods.rounds import run_rounds
 from jaxmotors.methods.trials.advice import warn_of_model
@@ -126,10 +126,7 @@ class Passages(Measure[Effort]):
         if self._shared:
             length = [lengths[i] for i in self._reachable[point]] or lengths
         case, effort = case.between(length, start), grid.effort(settings)
-        check_method_suits(case, effort)
-        if effort.method != "atlas":
-            case.check()
-        warn_of_spine(case.params, max(case.lengths))
+        check_problem(case, effort)
         return case, effort
 
     def run(self) -> None:

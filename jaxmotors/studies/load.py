@@ -1,46 +1,19 @@
 """Load a saved result."""
 
+import jaxmotors
 from jaxmotors.errors import InputError
 from jaxmotors.io import netcdf
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.io.study_folder import MANIFEST, RESULT
-from jaxmotors.results.check import Check
-from jaxmotors.results.milestoning import Milestoning
-from jaxmotors.results.motility import Motility
-from jaxmotors.results.population import Population
-from jaxmotors.results.prediction import Prediction
 from jaxmotors.results.questions import checked_questions
-from jaxmotors.results.result import AnyResult
-from jaxmotors.results.sensitivity import Sensitivity
-from jaxmotors.results.spine import Spine
+from jaxmotors.results.result import AnyResult, Result
 from jaxmotors.results.survey import Survey
-from jaxmotors.results.sweep import Sweep
-from jaxmotors.results.switching import Switching
 from jaxmotors.results.timed import Timed
-from jaxmotors.results.trajectory import Trajectory
-from jaxmotors.results.translocation import Translocation
-from jaxmotors.studies.emulator import Emulator
 from jaxmotors.studies.upgrades import upgrade
 from jaxmotors.units import Quantities, Quantity
 
-_KINDS: dict[str, type[AnyResult]] = {
-    cls.kind: cls
-    for cls in (
-        Translocation,
-        Milestoning,
-        Population,
-        Switching,
-        Trajectory,
-        Prediction,
-        Motility,
-        Sweep,
-        Check,
-        Spine,
-        Survey,
-        Sensitivity,
-        Emulator,
-    )
-}
+_CLASSES = [getattr(jaxmotors, name) for name in jaxmotors.__all__ if name[0].isupper()]
+_KINDS: dict[str, type[AnyResult]] = {cls.kind: cls for cls in _CLASSES if issubclass(cls, Result)}
 
 
 def load(

@@ -81,18 +81,9 @@ def checked_setting(name: str, value: object, spelling: str, folder: Path = Path
             return checked_velocity(value)
         case "sample_every" if spelled(value) == EVERY_EVENT:
             return EVERY_EVENT
-        case "length":
-            return (
-                [checked_length(each) for each in as_list(value)]
-                if is_sequence(value)
-                else checked_length(value)
-            )
-        case "start":
-            return (
-                [checked_start(each) for each in as_list(value)]
-                if is_sequence(value)
-                else checked_start(value)
-            )
+        case "length" | "start":
+            checked = checked_length if name == "length" else checked_start
+            return [checked(each) for each in as_list(value)] if is_sequence(value) else checked(value)
     if name in DECLARED:
         if is_sequence(value):
             raise InputError(f"{spelling} is not a number but a list; give one value, or use a sweep")

@@ -39,6 +39,7 @@ from jaxmotors.parameters.vesicles import Draws, Measured, Vesicles
 from jaxmotors.quantities import as_list, is_sequence, long_names, optional, several
 from jaxmotors.results.own_columns import OwnColumns
 from jaxmotors.results.questions import checked_questions
+from jaxmotors.results.spine import Spine, specimen_of
 from jaxmotors.results.survey import Survey, SurveyRun, column_named, taken_names
 from jaxmotors.results.timed import settings_of
 from jaxmotors.studies.grid import checked_axes, coordinate
@@ -60,7 +61,7 @@ MAX_ROWS, MAX_POPULATIONS = 100_000, 5000
 
 
 def survey(
-    spines: Source | Iterable[Source] | None = None,
+    spines: Source | Spine | Iterable[Source | Spine] | None = None,
     params: Parameters | None = None,
     *,
     vesicle_radius: Quantities | None = None,
@@ -210,7 +211,9 @@ def survey(
     rows_each = len(conditions) * len(radii) * len(lengths)
     with context:
         if table is None:
-            sources = sources_in(() if spines is None else spines, reading, bases, subfolders=by is not None)
+            sources = sources_in(
+                _listed(spines, sheet is not None), reading, bases, subfolders=by is not None
+            )
             _check_rows(len(sources) * rows_each, population)
             specimens = _measured(sources, bases_for(sources, bases), sheet is not None, context)
             unit_inferred = unit is None and any(
@@ -280,6 +283,19 @@ def survey(
         result = Survey(context.stamped(run), rows.rows, rows.timings, rows.checks, carried)
     review.warn(result)
     return result
+
+
+def _listed(spines: object, sketched: bool) -> list[Source]:
+    """An array of labels is one source. A spine that is measured already need not be measured again."""
+    is_image = isinstance(spines, np.ndarray) and spines.dtype.kind not in "OU"
+    listed = (
+        spines if isinstance(spines, Iterable) and not (is_image or isinstance(spines, str)) else [spines]
+    )
+    return [
+        specimen_of(each, sketched) if isinstance(each, Spine) else each
+        for each in listed
+        if spines is not None
+    ]
 
 
 def _measured(

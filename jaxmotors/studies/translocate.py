@@ -13,13 +13,13 @@ from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike
 from jaxmotors.methods.answer import Answer
 from jaxmotors.methods.case import Case
-from jaxmotors.methods.effort import Effort, check_method_suits, checked_effort
+from jaxmotors.methods.effort import Effort, check_problem, checked_effort
 from jaxmotors.methods.milestoning.every_milestone import along_the_spine
 from jaxmotors.methods.review import Review
 from jaxmotors.methods.trials.calibration import calibrated, telegraph_passages
 from jaxmotors.methods.trials.direct import DirectTrials, residence_of
 from jaxmotors.models.building import checked_option, checked_options
-from jaxmotors.models.plan import checked_velocity, warn_of_spine
+from jaxmotors.models.plan import checked_velocity
 from jaxmotors.models.table import options_of
 from jaxmotors.models.theory import check_theory_applies
 from jaxmotors.parameters.parameters import Parameters
@@ -146,10 +146,7 @@ def translocate(
         if "switch_rate" not in options_of(case.model):
             options.pop("switch_rate", None)
     case, effort = case.replace(options=options), effort._replace(residence=bool(residence))
-    check_method_suits(case, effort)
-    if effort.method != "atlas":
-        case.check()
-    warn_of_spine(case.params, max(case.lengths))
+    check_problem(case, effort)
     run = TranslocationRun(
         model=case.model,
         parameters=case.params,

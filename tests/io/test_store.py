@@ -52,7 +52,7 @@ def test_without_flock_a_sweep_runs_and_writers_stay_apart(no_flock, tmp_path):
 
 
 def test_the_claim_of_a_killed_run_is_taken_over(no_flock, tmp_path):
-    hold = f"from jaxmotors.io.locks import *; import os; held = locked(Path({str(tmp_path)!r})); held.__enter__(); os._exit(0)"
+    hold = f"import os\nfrom jaxmotors.io.locks import *\nwith locked(Path({str(tmp_path)!r})): os._exit(0)"
     subprocess.run([sys.executable, "-c", hold], check=True)
     claim = tmp_path / ".claim"
     lease = claim.read_text()

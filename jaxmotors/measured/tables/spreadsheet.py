@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxmotors.errors import InputError, warn
+from jaxmotors.errors import InputError
 from jaxmotors.io.console import Messages
 from jaxmotors.io.files import PathLike, escaped, read_verbatim
 from jaxmotors.io.netcdf import Values
@@ -38,8 +38,6 @@ _THOUSANDS = {decimal: re.compile(rf"(?<=\d)[' {other}](?=\d{{3}}(?!\d))") for d
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.I)
 _NUMBERED = re.compile(r"# \d+(?![\d.,])")
 """The start of a name such as "# 1"."""
-_MISREAD = re.compile(r"[À-Þ]{2}|[a-z][À-Þ]|[À-ÿ]{3}|[A-Za-z][–—][a-z]|[^\0-\x7fÀ-ÿµ°²³±–—‘’“”€\xa0]")
-"""What Western European text seldom holds, and other encodings turn into."""
 
 Row = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
@@ -79,15 +77,13 @@ def read_spreadsheets(
     """Those of a workbook by name, or the one of a CSV file.
 
     The header is the row with most known headings, so titles may stand above it. Blank rows and comments are
-    left out. Only a table that `has_names` keeps its unusual characters, or minds a doubtful encoding.
+    left out. Only a table that `has_names` keeps its unusual characters.
     """
     if is_workbook(path):
         texts, delimiters = sheet_texts(path, worksheet), CELLS
     else:
-        (text, encoding), delimiters = read_verbatim(path), DELIMITERS
+        text, delimiters = read_verbatim(path), DELIMITERS
         texts = {"": text if has_names else plain_text(text)}
-        if has_names and not encoding.startswith("utf"):
-            _tell_of_encoding(path, text)
     return {name: _spreadsheet(path, text, delimiters, known_headings, of) for name, text in texts.items()}
 
 
@@ -235,19 +231,6 @@ def _header_for_spaces(header: list[str], rows: Sequence[Row]) -> list[str]:
                 "columns, write NA in an empty cell and put quotes around text that holds a space"
             )
     return header
-
-
-def _tell_of_encoding(path: PathLike, text: str) -> None:
-    """Names would be garbled if the file is in an East Asian, a Cyrillic or a Mac encoding."""
-    text = re.sub("[µÅå°²³±]", "", text)
-    misread = _MISREAD.search(text)
-    if found := misread or re.search("[À-ÿ]", text):
-        sample = escaped(text[max(found.start() - 6, 0) : found.end() + 6].strip().split("\n")[-1])
-        message = (
-            f"{path} is not in UTF-8, so its encoding is taken to be Western European, as in '{sample}'; "
-            "if that is garbled, save it as CSV UTF-8"
-        )
-        warn(message) if misread else Messages().write(f"note: {message}\n")
 
 
 def tidy(cell: str) -> str:

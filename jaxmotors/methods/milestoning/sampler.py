@@ -76,9 +76,9 @@ class LegSampler:
         )
         return cls(kinds, setups, landscape, takes_rows=bool(is_uniform and forgets))
 
-    def owner_in(self, work: SavedWork) -> str | None:
+    def owner_in(self, work: SavedWork) -> str:
         if not (self.is_saved and self.kinds):
-            return None
+            return ""
         return work.owner(self.label, self._setups, self.landscape, self._takes_rows, list(self.durations))
 
     def arrays(self) -> Arrays:
@@ -163,12 +163,12 @@ class LegRound(Round):
     ) -> None:
         self._legs, self.left, self.label, self._gives_up = legs, left, label, gives_up
         self._shares: dict[Hashable, Share] = {}
-        self._owners: dict[LegSampler, str | None] = {}
+        self._owners: dict[LegSampler, str] = {}
 
     def begin(self, work: SavedWork) -> None:
         for sampler, more in self._legs.items():
             owner = sampler.owner_in(work)
-            if sampler.restore(work.get(owner, f"round{sampler.rounds}", ["launched"]), more):
+            if sampler.restore(work.shards.get(owner, f"round{sampler.rounds}", ["launched"]), more):
                 sampler.rounds += 1
             else:
                 self._owners[sampler] = owner

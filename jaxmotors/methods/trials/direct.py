@@ -68,7 +68,7 @@ class DirectTrials(TrialSampler[Exit]):
             self._later_setup = self.setup._replace(observer=single(observer))
         return self.is_stuck
 
-    def owner_in(self, work: SavedWork) -> str | None:
+    def owner_in(self, work: SavedWork) -> str:
         return work.owner(self.label, [self.setup], self._landscape, self._lengths, self.limit.deadline)
 
     def read(self, records: Exit) -> Arrays:

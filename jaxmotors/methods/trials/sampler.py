@@ -51,7 +51,7 @@ class TrialSampler(abc.ABC, Generic[Records]):
         """Returns whether they were stuck, so that later jobs have a shorter limit."""
         return False
 
-    def owner_in(self, work: SavedWork) -> str | None:
+    def owner_in(self, work: SavedWork) -> str:
         return work.owner(self.label, [self.job(range(0)).setup])
 
     def first(self, trials: int) -> Arrays:
@@ -82,11 +82,11 @@ class TrialRound(Round, Generic[Records]):
 
     def begin(self, work: SavedWork) -> None:
         sampler, self._owner = self._sampler, self._sampler.owner_in(work)
-        for part in work.parts(self._owner):
+        for part in work.shards.parts(self._owner):
             match = re.fullmatch(rf"(\d+)-(\d+){sampler.suffix}", part)
             span = range(int(match[1]), int(match[2])) if match else range(0)
             is_wanted = span and span.start < self._trials and span not in sampler.spans
-            if is_wanted and (arrays := work.get(self._owner, part, sampler.ARRAYS, len(span))):
+            if is_wanted and (arrays := work.shards.get(self._owner, part, sampler.ARRAYS, len(span))):
                 sampler.spans[span] = arrays
         self._missing, self.jobs = list(self._gaps()), {}
         if sampler.awaits_scouts and self._trials > SCOUTS:

@@ -31,9 +31,7 @@ def check_size(faces: int, vertices: int = 0) -> None:
 
 def plain(raw: bytes) -> bytes:
     """A text file in ASCII with plain newlines, whatever it was saved in."""
-    text = (
-        decoded(raw)[0].replace("\xa0", " ").replace("\u2212", "-").encode("ascii", "replace").rstrip(b"\0")
-    )
+    text = decoded(raw).replace("\xa0", " ").replace("\u2212", "-").encode("ascii", "replace").rstrip(b"\0")
     return re.sub(rb"1\.#(?:IN[DF]|[QS]NAN)\w*", b"nan", text)  # as old Windows programs print it
 
 
