@@ -81,11 +81,9 @@ def _from_starts(numbers: Floats, length: Floats, within: Floats) -> tuple[_Exit
 
     # Without a discount, κ is the drift. The slopes are those of cosh κ and of w, by λ.
     kappa = (log_onward[DOWN] - log_onward[UP]) / 2
-    cosh, w, turning = (
-        xp.cosh(kappa),
-        (1 / r - r) / 2 + both_back,
-        both_back * (back_time[UP] + back_time[DOWN]),
-    )
+    cosh = xp.cosh(kappa)
+    w = (1 / r - r) / 2 + both_back
+    turning = both_back * (back_time[UP] + back_time[DOWN])
     cosh_slope, w_slope = (cosh - r) * r_time + turning, (w + r) * r_time - turning
 
     # At the milestones below the start, above it, and at the end.
@@ -134,10 +132,8 @@ def _between(end: _Exit, within: _Exit, share: Floats) -> _Exit:
 def _either(first: _Exit, second: _Exit, weights: tuple[Floats | int, Floats | int] = (1, 1)) -> _Exit:
     xp = namespace(first, second)
     largest = xp.where(first.log_chance.real > second.log_chance.real, first.log_chance, second.log_chance)
-    one, other = (
-        weights[0] * xp.exp(first.log_chance - largest),
-        weights[1] * xp.exp(second.log_chance - largest),
-    )
+    one = weights[0] * xp.exp(first.log_chance - largest)
+    other = weights[1] * xp.exp(second.log_chance - largest)
     return _Exit(largest + xp.log(one + other), (one * first.time + other * second.time) / (one + other))
 
 

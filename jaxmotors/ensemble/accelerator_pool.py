@@ -122,10 +122,8 @@ def _admit(rows: Rows, batch: Array, started: Array, count: Array) -> Array:
 def _count(rows: Rows, batch: Array) -> _Count:
     setups, lanes = rows.unpack(batch)
     running, completed = lanes.status == RUNNING, setups.observer.completed(lanes.record, lanes.clock.value)
-    count, blocks = (
-        jnp.sum(running, dtype=jnp.int32),
-        jnp.sum(lanes.blocks.astype(jnp.float32), where=running),
-    )
+    count = jnp.sum(running, dtype=jnp.int32)
+    blocks = jnp.sum(lanes.blocks.astype(jnp.float32), where=running)
     return _Count(
         count, blocks / jnp.maximum(count, 1).astype(jnp.float32), jnp.sum(completed, where=running)
     )

@@ -59,10 +59,8 @@ def advance_all(
     if setups.observer.streams:
         lanes, streamed = jax.lax.scan(block, lanes, length=int(blocks))
     else:
-        lanes, streamed = (
-            jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes),
-            None,
-        )
+        lanes = jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes)
+        streamed = None
     return jnp.concatenate([batch[: rows.status], pack(lanes, batch.shape[1])]), streamed
 
 

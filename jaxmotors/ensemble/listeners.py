@@ -136,11 +136,9 @@ class EventList:
         Past a trial's last event they are NaN, and the counts −1.
         """
         shape, counts = (self._trials, self._longest), len(self.end.samples.attached)
-        time, position, velocity = (
-            np.full(shape, np.nan),
-            np.full(shape, np.nan),
-            np.full(shape, np.nan, np.float32),
-        )
+        time = np.full(shape, np.nan)
+        position = np.full(shape, np.nan)
+        velocity = np.full(shape, np.nan, np.float32)
         attached: list[Integers] = [np.full(shape, -1, np.int32) for _ in range(counts)]
         fingerprint = np.full(shape, np.nan, np.float32)
         for trial, event, columns in self._pieces:

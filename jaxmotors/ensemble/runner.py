@@ -83,10 +83,8 @@ class Machine:
             except BaseException as error:
                 harvests.put(error)
 
-        threads, records = (
-            [threading.Thread(target=work, args=(number,)) for number in range(workers)],
-            _Records(jobs),
-        )
+        threads = [threading.Thread(target=work, args=(number,)) for number in range(workers)]
+        records = _Records(jobs)
         try:
             for thread in threads:
                 thread.start()

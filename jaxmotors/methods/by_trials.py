@@ -80,10 +80,8 @@ def by_trials(answer: Answer, numbers: Iterable[int], effort: Effort, context: C
     answer.simulated_seconds += sum(simulated_seconds(arrays["time"]) for arrays in runs)
     answer.trials = runs if members.is_one else ()
     if not fixed:
-        answer.error, answer.limit = (
-            error,
-            "trials" if count == most else "max_time" if is_stuck else "max_events",
-        )
+        answer.error = error
+        answer.limit = "trials" if count == most else "max_time" if is_stuck else "max_events"
     elif count < fixed:
         context.caution(f"the limit of work allowed only {count:,} of the {fixed:,} trials; raise max_events")
 

@@ -41,10 +41,8 @@ class Members:
             return
         (sample_seed,) = seeds_from(case.seed, 1, purpose=31)
         self.sample = case.vesicles.sample(case.params, case.lengths, sample_seed, sample_share)
-        seeds, weights = (
-            seeds_from(case.seed, len(self.sample.params), purpose=32),
-            self.sample.samples.mean(0),
-        )
+        seeds = seeds_from(case.seed, len(self.sample.params), purpose=32)
+        weights = self.sample.samples.mean(0)
         for number, params in enumerate(self.sample.params):
             starts = [start_in(params, RADIUS)] if case.own_starts else case.starts
             lengths = [

@@ -103,15 +103,13 @@ class Review(Generic[Key]):
             size = f"{'up to ' * (count > 1)}{error:.2g}" if error < math.inf else "unknown"
             warn(
                 f"rel_error = {aim:g} was not reached{where}: at the limit of {limit} the sampling error is "
-                f"{size}; "
-                f"raise {fix}, or ask for less"
+                f"{size}; raise {fix}, or ask for less"
             )
         warn_of_some([*self._doubts_about_trials(), *self._doubts], self._cases)
         if result.agrees is False:
             warn(
                 "the check failed: a finer method gives other answers; use milestones, and raise their "
-                "spacing "
-                "and run-up until the two agree, or use direct trials"
+                "spacing and run-up until the two agree, or use direct trials"
             )
         elif result.check_reason:
             warn(f"the check cannot tell: {result.check_reason}")

@@ -134,10 +134,8 @@ def _finished(
     if not batch:
         return
     rounds = dict.fromkeys(round_ for _, round_, _ in batch)
-    size, largest = (
-        sum(round_.size(name) for _, round_, name in batch),
-        max(rounds, key=lambda round_: round_.left),
-    )
+    size = sum(round_.size(name) for _, round_, name in batch)
+    largest = max(rounds, key=lambda round_: round_.left)
     bar.aim(max(sum(round_.left for round_ in rounds), size), largest.label, largest.faster)
     jobs = sharing_programs([round_.jobs[name] for _, round_, name in batch])
     size_of_a_trial = size / sum(len(job.trials) for job in jobs)

@@ -81,10 +81,8 @@ class Check(Result[CheckRun]):
         return {"passed": self.passed, "results": [each.to_json() for each in self._comparisons]}
 
     def _tables(self) -> list[Table]:
-        verdicts, table = (
-            {False: "FAILED", True: "ok"},
-            [["case", "here", "reference", "standard errors apart", ""]],
-        )
+        verdicts = {False: "FAILED", True: "ok"}
+        table = [["case", "here", "reference", "standard errors apart", ""]]
         for each in self._comparisons:
             reference = UNDEFINED._replace(value=each.reference, se=each.reference_se).text()
             table.append(

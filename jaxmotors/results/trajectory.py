@@ -183,10 +183,8 @@ class Trajectory(ArrayResult[TrajectoryRun, Paths]):
 
         def rows(place: int, times: Floats) -> Iterator[tuple[object, ...]]:
             """A film has the columns that trackpy reads too. Its x is along the spine."""
-            trial, frames = (
-                place if numbers is None else numbers[place],
-                np.flatnonzero(~np.isnan(self.position[place])),
-            )
+            trial = place if numbers is None else numbers[place]
+            frames = np.flatnonzero(~np.isnan(self.position[place]))
             cells = [
                 itertools.repeat(trial),
                 times[frames],

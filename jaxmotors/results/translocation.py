@@ -100,13 +100,11 @@ class Translocation(Timed[TranslocationRun]):
     ) -> None:
         """The `details` are the method's own: each whole trial, or the passage from each milestone."""
         super().__init__(run)
-        self._points, self._rows, self._timings, self._checks, self._details = (
-            points,
-            rows,
-            timings,
-            checks,
-            details,
-        )
+        self._points = points
+        self._rows = rows
+        self._timings = timings
+        self._checks = checks
+        self._details = details
 
     @property
     def method(self) -> str | None:

@@ -58,10 +58,8 @@ class Profile:
         unused: Sequence[str] = (),
     ) -> None:
         try:
-            places, radii = (
-                np.asarray(convert(z, "nm", "z"), float),
-                np.asarray(convert(radius, "nm", "radius"), float),
-            )
+            places = np.asarray(convert(z, "nm", "z"), float)
+            radii = np.asarray(convert(radius, "nm", "radius"), float)
         except InputError as error:
             raise InputError(
                 f"a profile's z and radius must be sequences of numbers, in nm: {error}"

@@ -66,10 +66,8 @@ def emulate(
             are equal throughout. Four times as much halves the errors.
         model, scheduler, work, options: as for `translocate`.
     """
-    context, params = (
-        Context(seed, key, workers, device, progress, scheduler, work),
-        checked_parameters(params),
-    )
+    context = Context(seed, key, workers, device, progress, scheduler, work)
+    params = checked_parameters(params)
     names, box = _checked_box(ranges)
     asked_for = model
     model, params = chosen_model(model, params, names)

@@ -184,8 +184,7 @@ class WaitingTimes(Measure[SwitchingTrials]):
         if cut_short := np.count_nonzero(result["unfinished"] > 0):
             warn(
                 f"{cut_short:,} points have unfinished trials, so their mean waits are only lower bounds; "
-                "give "
-                "a longer max_time"
+                "give a longer max_time"
             )
 
 

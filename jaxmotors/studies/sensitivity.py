@@ -76,10 +76,8 @@ def sensitivity(
         retry, pause: as for `translocate`. Each row has the two elasticities `with_retries` too.
         model, scheduler, work, options: as for `translocate`.
     """
-    context, params = (
-        Context(seed, key, workers, device, progress, scheduler, work),
-        checked_parameters(params),
-    )
+    context = Context(seed, key, workers, device, progress, scheduler, work)
+    params = checked_parameters(params)
     asked = None if vary is None else checked_names(vary)
     model, params = chosen_model(model, params, asked or (), scales=True)
     if own_heads(length, asked or ()):

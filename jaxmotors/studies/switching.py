@@ -49,11 +49,9 @@ def switching(
 
     The other arguments are those of `translocate`.
     """
-    context, waits, families = (
-        Context(seed, key, workers, device, progress),
-        whole("waits", waits),
-        checked_families(fit),
-    )
+    context = Context(seed, key, workers, device, progress)
+    waits = whole("waits", waits)
+    families = checked_families(fit)
     case = Case.asked(params, model, seed=context.seed, options=options, initial_velocity=initial_velocity)
     with context:
         trials = switching_trials(case, threshold, max_time, context)

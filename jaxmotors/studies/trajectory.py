@@ -89,10 +89,8 @@ def trajectory(
     With thermal motion, an exposure or an error, the velocity is the mean from each sample to the next.
     The other arguments are those of `translocate`.
     """
-    context, population = (
-        Context(seed, key, workers, device, progress),
-        Vesicles.of(draw, vesicles, sample_size),
-    )
+    context = Context(seed, key, workers, device, progress)
+    population = Vesicles.of(draw, vesicles, sample_size)
     case = Case.asked(params, model, population, seed=context.seed, options=options)
     params = case.params
     camera = Camera(
@@ -138,10 +136,8 @@ def trajectory(
             for vesicle, numbers in drawn.items()
         }
         with context:
-            built, tracks = (
-                next(iter(samplers)).built,
-                Tracks(samplers, _KEPT[kept] if kept else None, context),
-            )
+            built = next(iter(samplers)).built
+            tracks = Tracks(samplers, _KEPT[kept] if kept else None, context)
             data, simulated = bounded(tracks, built, film, end, context), tracks.simulated_seconds
         seconds = max(seconds, float(tracks.time.max(initial=0)))
         if not len(tracks.trial):

@@ -113,10 +113,8 @@ def translocate(
             the study ends. Either way, the same call with the same seed resumes.
         options: the model's own, such as `dt`.
     """
-    context, velocity = (
-        Context(seed, key, workers, device, progress, scheduler, work),
-        checked_velocity(initial_velocity),
-    )
+    context = Context(seed, key, workers, device, progress, scheduler, work)
+    velocity = checked_velocity(initial_velocity)
     population = Vesicles.of(draw, vesicles, sample_size)
     questions = checked_questions(within, retry, pause, population.names if population else ())
     case = Case.asked(params, model, population, seed=context.seed, initial_velocity=velocity).between(

@@ -78,10 +78,8 @@ def pieces_in(
     runs, labels = runs_of(stack, spines and [*spines, *(dendrite or ())])
     if not spines and (background := _background(runs, stack.shape, dendrite or ())):
         Messages().write(f"note: label {background} fills the image, and is taken to be its background\n")
-        runs, labels = (
-            runs.taken(runs.label != background),
-            [label for label in labels if label != background],
-        )
+        runs = runs.taken(runs.label != background)
+        labels = [label for label in labels if label != background]
     _check_labels(labels, dendrite, spines)
     is_shaft = np.isin(runs.label, dendrite or ())
     shaft, runs = runs.taken(is_shaft) if dendrite else None, runs.taken(~is_shaft)

@@ -68,10 +68,8 @@ def centre_line(surface: Surface, base: Base, tip: Floats | None, stations: int)
         curve, widths = smoothed
     else:  # It is too squat to bend.
         end = _squat_end(surface, base, tip, way[0])
-        curve, widths = (
-            base.point + np.linspace(0.3, 0.6, 4)[:, None] * (end - base.point),
-            np.full(4, radii.max()),
-        )
+        curve = base.point + np.linspace(0.3, 0.6, 4)[:, None] * (end - base.point)
+        widths = np.full(4, radii.max())
     curve = _kept_inside(surface, curve)
     line = _extended(surface, straightened(curve, widths), base, tip, stations)
     if line is None or _doubles_back(line, float(widths[0])):  # It sets out away from its base.
@@ -200,10 +198,8 @@ def _smoothed(points: Floats, radii: Floats, fork: int) -> tuple[Floats, Floats]
         chain = chain[: last + 1]
         points, radii = points[: chain[-1] + 1], radii[: chain[-1] + 1]
     links = np.diff(points[chain], axis=0)
-    lengths, link = (
-        np.linalg.norm(links, axis=1),
-        np.searchsorted(chain[1:-1], np.arange(len(points)), "right"),
-    )
+    lengths = np.linalg.norm(links, axis=1)
+    link = np.searchsorted(chain[1:-1], np.arange(len(points)), "right")
     along = ((points - points[chain][link]) * links[link]).sum(1) / lengths[link]
     along = np.maximum.accumulate(along + np.append(0, np.cumsum(lengths))[link]) + 1e-9 * np.cumsum(radii)
     even = np.linspace(along[0], along[-1], 200)

@@ -52,11 +52,9 @@ class Measured(NamedTuple):
 
 
 def measure(path: PathLike, base: object = None, tip: object = None, unit: object = None) -> Measured:
-    given_unit, given_base, given_tip = (
-        checked_unit(unit),
-        checked_point("base", base),
-        checked_point("tip", tip),
-    )
+    given_unit = checked_unit(unit)
+    given_base = checked_point("base", base)
+    given_tip = checked_point("tip", tip)
     with located(path):
         vertices, faces = read_triangles(path)
         sides = np.array(given_unit.sides if given_unit else (1.0, 1.0, 1.0))

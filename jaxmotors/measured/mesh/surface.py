@@ -125,10 +125,8 @@ class Surface:
         starts, ends = self.vertices[edges.T]
         lengths = np.linalg.norm(ends - starts, axis=1)
         length, area = np.bincount(rim, lengths), sums(rim, np.cross(starts, ends) / 2)
-        centres, first = (
-            sums(rim, lengths[:, None] * (starts + ends) / 2) / length[:, None],
-            len(self.vertices),
-        )
+        centres = sums(rim, lengths[:, None] * (starts + ends) / 2) / length[:, None]
+        first = len(self.vertices)
         self.vertices = np.concatenate([self.vertices, centres])
         self.faces = np.concatenate([self.faces, np.column_stack([edges, first + rim])])
         members = np.split(np.argsort(rim), np.cumsum(np.bincount(rim))[:-1])
@@ -145,11 +143,9 @@ class Surface:
         first, second = sharing(self.edge_of.ravel())
         opposite = self.faces[:, [2, 0, 1]].ravel()
         edges = edges_of(self.faces)
-        (a, b), c, d = (
-            self.vertices[edges[first].T],
-            self.vertices[opposite[first]],
-            self.vertices[opposite[second]],
-        )
+        (a, b) = self.vertices[edges[first].T]
+        c = self.vertices[opposite[first]]
+        d = self.vertices[opposite[second]]
         unfolded = np.linalg.norm((a + b) / 2 - np.array([c, d]), axis=2).sum(0)
         pairs = np.concatenate([edges, np.column_stack([opposite[first], opposite[second]])])
         lengths = np.append(np.linalg.norm(np.subtract(*self.vertices[edges.T]), axis=1), unfolded)

@@ -157,10 +157,8 @@ def _sizes_in(
         sheet = _without_continued_lists(sheet, names, columns)
     summaries = summary_rows([row for _, row in sheet.rows], names.place if names else None)
     used = {column.place for column in (*columns.values(), names) if column}
-    to_centre, spare = (
-        ends_at_the_centre(sheet.header, columns["length"]),
-        further_columns(sheet.header, columns),
-    )
+    to_centre = ends_at_the_centre(sheet.header, columns["length"])
+    spare = further_columns(sheet.header, columns)
     cells = {
         name: ["" if i in summaries else tidy(row[column.place]) for i, (_, row) in enumerate(sheet.rows)]
         for name, column in columns.items()

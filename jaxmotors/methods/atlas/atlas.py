@@ -152,9 +152,7 @@ class Atlas:
 def _fitted_shapes(design: Floats, tally: Tally) -> Floats:
     """The weights of ln(variance/mean²) and of the delay. An outcome that is seldom seen counts little."""
     spreads, delays = np.split(tally.shapes(), 2)
-    values, trust = (
-        np.vstack([np.log(np.maximum(spreads, 1e-3)), delays]),
-        np.sqrt(np.tile(tally.number, (2, 1)) + 1),
-    )
+    values = np.vstack([np.log(np.maximum(spreads, 1e-3)), delays])
+    trust = np.sqrt(np.tile(tally.number, (2, 1)) + 1)
     each = zip(values, trust, strict=True)
     return np.array([np.linalg.lstsq(design * own[:, None], row * own)[0] for row, own in each])

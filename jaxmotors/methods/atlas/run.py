@@ -38,12 +38,10 @@ class AtlasRun:
     method = "atlas"
 
     def __init__(self, atlas: Atlas, case: Case, own_legs: float) -> None:
-        self._atlas, self._seed, self._own_legs, geometry = (
-            atlas,
-            case.seed,
-            own_legs,
-            geometry_of(case.params),
-        )
+        self._atlas = atlas
+        self._seed = case.seed
+        self._own_legs = own_legs
+        geometry = geometry_of(case.params)
         assert geometry is not None
         self._chains = [
             SpineChain(geometry, length, start, atlas.ruler, atlas.stall_drag)

@@ -57,8 +57,7 @@ class MilestoneRun:
             return None
         return (
             f"spacing = {self.milestones.spacing:g} nm is short beside the {self._remembered:.2g} nm that "
-            "the "
-            "motors remember, so the answer may be biased; leave it unset, or test it with check"
+            "the motors remember, so the answer may be biased; leave it unset, or test it with check"
         )
 
     @property

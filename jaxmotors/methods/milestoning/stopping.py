@@ -84,6 +84,5 @@ def overrun(events: float, max_events: float) -> str | None:
         return None
     return (
         f"the run took {events:.2g} events, past max_events = {max_events:g}, since it needs a few trials, "
-        "or "
-        "legs of every kind, and one that has begun is not cut short"
+        "or legs of every kind, and one that has begun is not cut short"
     )

@@ -101,11 +101,9 @@ def _through_the_chain(legs: NudgedLegs, fit: Regression, retry: Retry | None) -
 
     The errors come from the slopes, and from the point at which the chain's derivatives are taken.
     """
-    numbers, slopes, variances = (
-        fit.coefficients[..., 0],
-        fit.coefficients[..., 1:],
-        fit.covariance[..., 0, 0],
-    )
+    numbers = fit.coefficients[..., 0]
+    slopes = fit.coefficients[..., 1:]
+    variances = fit.covariance[..., 0, 0]
     gradient = legs.gradients(numbers, variances, retry)
     covaried = (fit.covariance[..., 1:, 1:] @ gradient[..., None])[..., 0]
     # The axes: length, quantity, parameter, one of a leg's numbers, kind of leg, and slope.

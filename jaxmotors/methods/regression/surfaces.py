@@ -96,11 +96,9 @@ def train_surface(
             f"the emulator cannot tell: it found an answer in only {len(found) / count:.0%} of the "
             "box; narrow it to where translocate or a survey has one, or raise max_events"
         )
-    method, runs, points = (
-        max(methods, key=METHODS.index),
-        np.isin(np.arange(count), list(found)),
-        box.coordinates(values),
-    )
+    method = max(methods, key=METHODS.index)
+    runs = np.isin(np.arange(count), list(found))
+    points = box.coordinates(values)
     powers = _powers(of_motors, len(set(atlas_of[runs].tolist())))
     coefficients, root, miss, misfit = _fits(
         [found[point] for point in sorted(found)], points[runs], powers, atlas_of[runs]

@@ -57,10 +57,8 @@ class Film(NamedTuple):
         if isinstance(listener, EventList):
             return *listener.events(), listener.end.samples.position[:, 0]
         assert frames is not None
-        last, (position, velocity, attached) = (
-            np.searchsorted(listener.times, self.duration),
-            listener.samples,
-        )
+        last = np.searchsorted(listener.times, self.duration)
+        (position, velocity, attached) = listener.samples
         position_at, velocity_at, *counts = (
             np.delete(each, last, 1) for each in (position, velocity, *attached)
         )

@@ -40,20 +40,16 @@ class Tracks:
             assert not isinstance(arrays, InputError)
             outcome[vesicles[direct]], time[vesicles[direct]] = arrays["outcome"][0], arrays["time"][0]
         self.trial = np.flatnonzero((outcome == only) | (only is None))
-        self.outcome, self.time, self.simulated_seconds = (
-            outcome[self.trial],
-            time[self.trial],
-            float(time.sum()),
-        )
+        self.outcome = outcome[self.trial]
+        self.time = time[self.trial]
+        self.simulated_seconds = float(time.sum())
 
     def replay(self, listener: Listener) -> None:
         """The listener is given each track's place among those kept."""
         jobs = []
         for direct, numbers in self._vesicles.items():
-            kept, hear = (
-                np.flatnonzero(np.isin(numbers, self.trial)),
-                renumbered(listener, np.searchsorted(self.trial, numbers)),
-            )
+            kept = np.flatnonzero(np.isin(numbers, self.trial))
+            hear = renumbered(listener, np.searchsorted(self.trial, numbers))
             runs = np.split(kept, np.flatnonzero((np.diff(kept) > 1) | (kept[1:] == SCOUTS)) + 1)
             jobs += [
                 direct.job(range(run[0], run[-1] + 1))._replace(listener=hear) for run in runs if len(run)

@@ -82,12 +82,10 @@ class Agents(Kernel[Motors]):
 
     def init(self, stream: Stream, drag: Array) -> Motors:
         """Independent motors from the mean field's steady state."""
-        up, down, law, velocity = (
-            self.params.up,
-            self.params.down,
-            self.params.force_law,
-            self.initial_velocity,
-        )
+        up = self.params.up
+        down = self.params.down
+        law = self.params.force_law
+        velocity = self.initial_velocity
         counts = stream.branch(0).binomial(jnp.array([up.motors, down.motors]), jnp.array(self.fractions))
         level, _ = stream.branch(1).uniform(jnp.arange(self.slots, dtype=jnp.uint32))
         up_stops = jnp.minimum(extension_quantile(up, -velocity, level, law) - self.slack[0], 0)

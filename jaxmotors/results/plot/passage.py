@@ -60,10 +60,8 @@ def milestone_panels(result: Translocation) -> list[Panel]:
 
 
 def _from_milestones(result: Translocation, name: str, ax: Axes) -> None:
-    z, is_tiny = (
-        result["milestone_position"][0, 1:-1],
-        name == "probability" and bool(np.isnan(result[name]).any()),
-    )
+    z = result["milestone_position"][0, 1:-1]
+    is_tiny = name == "probability" and bool(np.isnan(result[name]).any())
     shown = "log10_probability" if is_tiny else name
     for index, direction in enumerate(result["direction"]):
         value = result[f"milestone_{shown}"][0, index, 1:-1]

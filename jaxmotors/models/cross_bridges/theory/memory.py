@@ -63,10 +63,8 @@ class Turnover:
             resistance = 1 / np.sqrt(2 * diffusion)
         for first, stop in np.flatnonzero(np.diff(tight, prepend=False, append=False)).reshape(-1, 2):
             stretch = slice(first, stop)
-            creeping, jittering = (
-                slowness[stretch].sum() * step,
-                math.pow(resistance[stretch].sum() * step, 2),
-            )
+            creeping = slowness[stretch].sum() * step
+            jittering = math.pow(resistance[stretch].sum() * step, 2)
             if min(creeping, jittering) > _STALL_SECONDS:
                 return (
                     f"the vesicle stalls: from z = {z[first]:.4g} to {z[stop - 1]:.4g} nm the drag is up to "
