@@ -13,11 +13,12 @@ settings.load_profile("quick")
 def pytest_configure(config):
     """One compilation cache for this run's workers, commands and notebooks, and none from earlier runs.
 
-    Everything runs with JAX's strict promotion rules on.
+    Two runs share one if JAXMOTORS_TEST_CACHE names it. Everything runs with JAX's strict promotion rules on.
     """
     if not hasattr(config, "workerinput"):
-        cache = tempfile.mkdtemp(prefix="jaxmotors-tests-")
-        config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+        if not (cache := os.environ.get("JAXMOTORS_TEST_CACHE")):
+            cache = tempfile.mkdtemp(prefix="jaxmotors-tests-")
+            config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
         os.environ |= {
             "JAX_COMPILATION_CACHE_DIR": cache,
             "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",

@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import jaxmotors as jm
 from jaxmotors.methods.case import Case
@@ -28,7 +27,6 @@ SPINE = jm.Parameters(
 ABRUPT = jm.Parameters(
     vesicle_radius=50, neck_radius=60, neck_length=10, head_radius=300, flare_length=1, drag_law="wall"
 )
-LONG = pytest.mark.slow, pytest.mark.long
 COMMAND = [sys.executable, "-m", "jaxmotors"]
 
 

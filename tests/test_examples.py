@@ -64,7 +64,6 @@ def has_a_picture(notebook):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-@pytest.mark.long
 def test_notebook(path, monkeypatch):
     monkeypatch.setenv("JAXMOTORS_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.errors import InputError
-from jaxmotors.models.motion.flight import Flight
+from jaxmotors.models.motion.flight import Flight, Steady
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.models.theory import BOLTZMANN, Memory
 from jaxmotors.numerics import Real, is_traced
@@ -285,3 +285,8 @@ class Kernel(abc.ABC, Generic[State]):
     def count_below(self, state: State, offsets: Array, moved: Array) -> Array:
         """For each team's row of `offsets`, the motors with x − A below each, after a further move."""
         raise NotImplementedError
+
+
+def steady_flight(velocity: Array, duration: Array) -> Flight:
+    """What the simplest `step` returns."""
+    return Flight(duration, velocity * duration, Steady(velocity))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas
 import pint
 import pytest
-from support import LONG, assert_agrees, assert_same_numbers, estimate
+from support import assert_agrees, assert_same_numbers, estimate
 
 import jaxmotors as jm
 
@@ -148,7 +148,7 @@ def test_a_sweep_gives_each_length_its_own_spine_and_resumes(tmp_path):
 
 @slow
 @pytest.mark.filterwarnings("ignore:the channel is")
-@pytest.mark.parametrize("motors", [{"preset": "myosin-v"}, pytest.param({}, marks=LONG)])
+@pytest.mark.parametrize("motors", [{"preset": "myosin-v"}, pytest.param({}, marks=pytest.mark.slow)])
 def test_one_file_of_fractions_serves_a_survey(motors):
     rates, viscosities = ([0.33, 1], [0.1, 0.2]) if motors else ([126, 130], [15, 30])
     along = {"fraction": [0.3, 0.7], "down.detach_rate": rates, "viscosity": viscosities}

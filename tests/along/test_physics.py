@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
-from support import LONG, assert_agrees, assert_same_trials, average, estimate
+from support import assert_agrees, assert_same_trials, average, estimate
 
 import jaxmotors as jm
 
@@ -17,7 +17,8 @@ FALLING_REFERENCE |= {"median_time": (6.3441, 0.21), "mean_return_time": (1.8214
 
 @slow
 @pytest.mark.parametrize(
-    "method", [{"trials": 60_000}, pytest.param({"method": "milestones", "rel_error": 0.03}, marks=LONG)]
+    "method",
+    [{"trials": 60_000}, pytest.param({"method": "milestones", "rel_error": 0.03}, marks=pytest.mark.slow)],
 )
 def test_cross_bridges_agree_with_an_independent_program(method):
     result = jm.translocate(FALLING, seed=1, **method)
@@ -49,7 +50,10 @@ def test_a_constant_column_is_a_plain_value():
     "model",
     [
         *("agents", "agents-thermal", "master", "langevin"),
-        *(pytest.param(model, marks=LONG) for model in ("agents-euler", "master-upwind", "master-published")),
+        *(
+            pytest.param(model, marks=pytest.mark.slow)
+            for model in ("agents-euler", "master-upwind", "master-published")
+        ),
     ],
 )
 def test_beyond_a_step_the_motors_act_as_if_set(model):
@@ -162,7 +166,6 @@ def test_a_narrow_zone_catches_a_drifting_vesicle_as_often_as_it_should(model):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_legs_agree_with_trials_across_an_abrupt_step_in_a_shape():
     along = {
         "fraction": [0.5, 0.50001],

@@ -94,7 +94,6 @@ def test_only_counts_and_finished_records_reach_the_host(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_other_observers_and_laws():
     assert_agrees(
         jm.translocate(SPINE, length=200, trials=3000, seed=1).probability, 0.07898, 0.00085, within=0.3
@@ -109,7 +108,6 @@ def test_the_other_observers_and_laws():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_thermal_motion():
     result = jm.translocate(DEFAULT.replace(temperature=310), length=30, start=5, trials=2000, seed=1)
     assert_agrees(result.probability, 0.2319, 0.0013, within=0.2)
@@ -117,7 +115,6 @@ def test_thermal_motion():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_several_devices_share_the_trials():
     code = """
 import threading

@@ -121,7 +121,6 @@ def test_it_says_that_it_waits_for_workers_and_names_a_missing_package(tmp_path)
                 worker.kill()
 
 
-@pytest.mark.long
 def test_workers_that_leave_midway_are_waited_for_aloud(local, tmp_path):
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as few:
 
@@ -159,7 +158,6 @@ def test_waiting_leaves_nothing_behind(monkeypatch):
     assert max(waiters[100:]) <= max(waiters[:20]) + 5
 
 
-@pytest.mark.long
 def test_the_workers_of_one_machine_take_different_devices():
     settings = {"n_workers": 2, "threads_per_worker": 1, "env": {"JAX_NUM_CPU_DEVICES": "2"}}
     with LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as two:
@@ -173,3 +171,19 @@ def test_walkers_give_the_same_trials(cluster):
         jm.sweep(**study, params=params, scheduler=cluster.scheduler_address),
         jm.sweep(**study, params=params),
     )
+
+
+@pytest.mark.parametrize("draw", [None, {"vesicle_radius": "uniform(60,90)"}])
+def test_a_survey_and_a_population_give_the_same_rows(cluster, draw, monkeypatch):
+    spines = [jm.Profile([0, 100], [130 + width, 120]) for width in range(3)]
+    settings = {"model": "load-sharing", "draw": draw, "length": 100, "trials": 1000, "seed": 1}
+    settings |= {"sample_size": 32} if draw else {}
+    params = jm.Parameters(profile=spines[0], vesicle_radius=80)
+    studies = [
+        lambda **where: jm.survey(spines, vesicle_radius=None if draw else 80, **settings, **where),
+        lambda **where: jm.translocate(params, **settings, **where),
+    ]
+    here = [study() for study in studies]
+    monkeypatch.setattr("jaxmotors.ensemble.runner.Machine.run", None)  # The workers have their own.
+    for study, expected in zip(studies, here, strict=True):
+        assert_same_numbers(study(scheduler=cluster.scheduler_address), expected)

@@ -8,7 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from support import COMMAND, DEFAULT, LONG, SPINE, assert_same_trials, direct_trials, python, wait_until
+from support import COMMAND, DEFAULT, SPINE, assert_same_trials, direct_trials, python, wait_until
 
 import jaxmotors as jm
 from jaxmotors.compiler import forms
@@ -49,11 +49,11 @@ def test_a_forced_overflow_changes_nothing(thousand):
     ("model", "params", "options", "other"),
     [
         ("agents", DEFAULT, {}, {}),
-        pytest.param("agents", SPINE, {}, {}, marks=LONG),
-        pytest.param("agents-euler", DEFAULT, {"dt": 1e-4}, {}, marks=LONG),
-        pytest.param("master", DEFAULT, {}, {}, marks=LONG),
-        pytest.param("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}, marks=LONG),
-        pytest.param("langevin", DEFAULT, {}, {}, marks=LONG),
+        pytest.param("agents", SPINE, {}, {}, marks=pytest.mark.slow),
+        pytest.param("agents-euler", DEFAULT, {"dt": 1e-4}, {}, marks=pytest.mark.slow),
+        pytest.param("master", DEFAULT, {}, {}, marks=pytest.mark.slow),
+        pytest.param("master-upwind", DEFAULT, {"cells_above": 4}, {"slots": 16}, marks=pytest.mark.slow),
+        pytest.param("langevin", DEFAULT, {}, {}, marks=pytest.mark.slow),
         ("telegraph", DEFAULT, {"switch_rate": 5}, {}),
     ],
 )

@@ -162,7 +162,7 @@ def test_a_failed_save_leaves_the_old_file(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(FIXTURES.parent.glob("0.[34].0/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+    "path", sorted(FIXTURES.parent.glob("0.[345].0/*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_the_results_of_later_releases_open_whole_and_are_drawn(path, tmp_path):
     result, printed = jm.load(path), json.loads(path.with_suffix(".json").read_text())

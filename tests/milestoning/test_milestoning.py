@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import DEFAULT, LONG, SPINE, V_STAR, assert_agrees, assert_same_numbers
+from support import DEFAULT, SPINE, V_STAR, assert_agrees, assert_same_numbers
 
 import jaxmotors as jm
 
@@ -50,7 +50,7 @@ def test_what_the_chain_knows_for_free():
     assert_agrees(jm.Estimate(*quarters, None), 5 * density.reshape(4, 10).sum(1), slack=0.02)
 
 
-@pytest.mark.parametrize("rates", [(5, 5), pytest.param((9, 4), marks=LONG)])
+@pytest.mark.parametrize("rates", [(5, 5), pytest.param((9, 4), marks=pytest.mark.slow)])
 def test_the_errors_are_honest(rates):
     exact = jm.theory.general_telegraph([0, 400], V_STAR, V_STAR, *rates)
     runs = [
@@ -99,7 +99,6 @@ def test_the_exact_model():
         (WEAK.replace(MUSHROOM), 300, 0.08, (5.647e-08, 4.709e-09), (11.87, 0.2508)),
     ],
 )
-@pytest.mark.long
 def test_other_motors_rare_passages_and_shapes(params, length, rel_error, probability, time):
     result = milestones(params, length=length, rel_error=rel_error)
     assert_agrees(result.probability, *probability, within=max(6 * rel_error, 0.125))

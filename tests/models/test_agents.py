@@ -18,7 +18,6 @@ def test_lengths():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_longer_lengths():
     result = jm.translocate(length=[600, 800], trials=80_000, seed=1)
     assert_agrees(result.probability, [0.03425, 0.02582], [0.00033, 0.0005])

@@ -45,7 +45,6 @@ def test_master_on_the_papers_mesh():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_upwind_with_few_motors_whose_velocity_often_passes_cfl_one():
     assert_agrees(
         mean_wait(FEW, model="master-upwind", dt=3e-6, waits=1280, **PAPER_MESH), 0.0120, 0.0001, within=0.15
@@ -92,7 +91,6 @@ def test_density_of_the_agents():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "duration"), [("master", 0.3), ("master-upwind", 0.12)])
-@pytest.mark.long
 def test_density_of_the_master_equation_converges(model, duration):
     def errors(**mesh):
         return np.array(

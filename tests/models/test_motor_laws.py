@@ -41,7 +41,6 @@ def test_switching_rates(changes, threshold, reference):
 
 @SLOW
 @pytest.mark.parametrize("law", ["linear", "exponential"])
-@pytest.mark.long
 def test_fixed_steps_agree(law):
     changes = {"force_law": law, "gamma": 0.28, "up.detach_force": 80, "down.detach_force": -150, "load": -6}
     params, settings = UNEQUAL.replace(changes), {"threshold": 120}
@@ -133,7 +132,6 @@ def test_the_start_follows_the_laws():
 @pytest.mark.parametrize(
     "changes", [ALL, {"force_law": "exponential", "motors": 2, "load": 30, "drag": 0.02}]
 )
-@pytest.mark.long
 def test_samples_events_and_exits_lie_on_one_path(changes):
     params, settings = DEFAULT.replace(changes), {"start": 5, "trials": 32, "seed": 1}
     paths = jm.trajectory(params, duration=0.3, sample_every=2e-6, **settings)

@@ -61,7 +61,6 @@ def test_the_command_says_what_it_is_for(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_mean_wait_is_its_own_and_not_the_exact_models():
     wait = jm.switching(model="master-published", waits=1600, fit=(), seed=1).mean_wait
     assert_agrees(wait, 0.228, 0.005, within=(0.228 - 0.1948) / 0.228)

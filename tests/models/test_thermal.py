@@ -126,7 +126,6 @@ def test_a_spine_that_is_crossed_in_less_than_a_step(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"load": 2, "detach_force": 100}, {"down.detach_force": -60}])
-@pytest.mark.long
 def test_against_fixed_steps(changes):
     params = UNEQUAL.replace(changes, temperature=310)
     exact, fixed = passage(params, 20, 8, 20_000), passage(params, 20, 8, 2000, model="agents-euler", dt=5e-6)

@@ -14,16 +14,16 @@ from support import DEFAULT, ROOT, SPINE, V_STAR, assert_agrees
 import jaxmotors as jm
 from experiments import studies_by_model
 from experiments.report import markdown
-from jaxmotors.compiler.forms import usual_settings
 from jaxmotors.ensemble import progress
 from jaxmotors.ensemble.context import Context
 from jaxmotors.methods.case import Case
 from jaxmotors.methods.milestoning.legs import LegKind
 from jaxmotors.methods.milestoning.sampler import LegRound, LegSampler
 from jaxmotors.methods.rounds import run_alone
-from jaxmotors.models.kernel import Surroundings
+from jaxmotors.models.kernel import Kernel, steady_flight
 from jaxmotors.models.plan import Plan
 from jaxmotors.models.table import MODELS
+from jaxmotors.numerics import pytree, single
 
 WARM = DEFAULT.replace(temperature=310)
 NECK = jm.Profile([0, 30, 50, 80], [90, 62, 62, 100])
@@ -99,7 +99,6 @@ def test_the_default_start_follows_the_temperature_at_each_point():
 
 
 @SLOW
-@pytest.mark.long
 def test_a_survey_at_a_temperature(cli):
     np.savetxt("neck.csv", np.transpose([NECK.z, NECK.radius]), delimiter=",", header="z,radius", comments="")
     arguments = "survey", "neck.csv", "--set=vesicle_radius=50", "--length=80", "--max-events=1e9", "--seed=1"
@@ -118,7 +117,6 @@ def test_a_survey_at_a_temperature(cli):
 @SLOW
 @pytest.mark.filterwarnings("ignore:the vesicle may stall:jaxmotors.SimulationWarning")
 @pytest.mark.parametrize(("changes", "start"), [({}, 40), ({"slack": 2}, 0)])
-@pytest.mark.long
 def test_a_survey_from_within_and_of_motors_that_make_no_runs(changes, start):
     profile, passage = jm.Profile([0, 100], [135, 112]), {"length": 100 if start else 40, "start": start}
     params = jm.Parameters(vesicle_radius=100, profile=profile, **changes)
@@ -159,7 +157,6 @@ FREE = jm.Parameters(
 
 
 @SLOW
-@pytest.mark.long
 def test_elasticities_pooled_along_a_spine():
     def changed(factor):
         yield FREE.replace(viscosity=1.2 * factor)
@@ -177,7 +174,6 @@ def test_elasticities_pooled_along_a_spine():
 
 
 @SLOW
-@pytest.mark.long
 def test_an_emulator_in_a_shape(cli):
     np.savetxt("neck.csv", np.transpose([NECK.z, NECK.radius]), delimiter=",", header="z,radius", comments="")
     ranges = "--range=vesicle_radius=30,50", "--range=width=1,1.3"
@@ -220,27 +216,54 @@ def test_a_rough_leg_keeps_the_spread_of_its_duration():
     assert square / mean**2 - 1 == pytest.approx(2 / 3, abs=0.04)
 
 
-def test_a_model_reads_a_named_field_of_the_spine():
-    landscape = Plan(SPINE).landscape.with_field("load", lambda z: 0.01 * z)
-    with usual_settings():
-        around = Surroundings.at(jnp.float32(77.7), landscape, 0.4)
-    assert float(around.fields["load"]) == pytest.approx(0.777, rel=1e-4)
-    assert float(around.drag) == pytest.approx(jm.theory.drag_at(SPINE, 77.7), rel=1e-3)
+@pytree
+class Conveyed(Kernel):
+    """It moves at the speed that the spine has where it is."""
+
+    dt: float
+
+    @classmethod
+    def build(cls, conditions):
+        return single(cls(1e-3)), {}
+
+    def init(self, stream, drag):
+        return jnp.float32(0)
+
+    def step(self, stream, state, drag):
+        raise AssertionError("the runner gave no surroundings")
+
+    def step_in(self, stream, state, around):
+        return around.fields["belt"], steady_flight(around.fields["belt"], self.dt)
+
+    def velocity(self, state, drag):
+        return state
 
 
-def test_no_study_names_a_model():
-    folders = "studies", "sweeps", "parameter_space", "surveys", "milestoning", "ensemble"
-    for path in (path for folder in folders for path in (ROOT / "jaxmotors" / folder).rglob("*.py")):
-        words = {
-            node.value
-            for node in ast.walk(ast.parse(path.read_text("utf-8")))
-            if isinstance(node, ast.Constant)
-        }
-        assert not words & MODELS.keys(), path
+def test_a_model_reads_a_named_field_of_the_spine(monkeypatch):
+    """At dz/dt = 100 + z, the time from 0 to L is ln(1 + L/100)."""
+    usual = Plan.landscape.func
+    with_belt = property(lambda plan: usual(plan).with_field("belt", lambda z: 100 + z))
+    monkeypatch.setattr(Plan, "landscape", with_belt)
+    monkeypatch.setitem(MODELS, "conveyed", Conveyed)
+    lengths = np.array([50.0, 200.0])
+    result = jm.translocate(SPINE, model="conveyed", length=lengths, trials=32, residence=False, seed=1)
+    assert result.translocated.tolist() == [32, 32]
+    np.testing.assert_allclose(result.mean_time.value, np.log1p(lengths / 100), rtol=1e-3)
+
+
+def test_no_code_outside_the_models_names_one():
+    """The telegraph is a theory too, which has a public function and a key in results."""
+    package, named = ROOT / "jaxmotors", []
+    for path in package.rglob("*.py"):
+        if path.relative_to(package).parts[0] != "models":
+            tree = ast.parse(path.read_text("utf-8"))
+            words = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+            named += [(path.relative_to(package).as_posix(), word) for word in words & MODELS.keys()]
+    of_the_theory = "results/plot/passage.py", "results/translocation.py", "theory/__init__.py"
+    assert sorted(named) == [(path, "telegraph") for path in of_the_theory]
 
 
 @SLOW
-@pytest.mark.long
 def test_an_emulator_at_a_temperature(tmp_path):
     jm.emulate({"drag": (0.3, 0.5)}, WARM, max_events=1e9, seed=1).save(tmp_path / "warm.nc")
     emulator = jm.load(tmp_path / "warm.nc")

@@ -40,7 +40,6 @@ def test_a_calibration_forgets_its_start():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "options"), [("master", {}), ("agents-euler", {"dt": 5e-6})])
-@pytest.mark.long
 def test_equal_teams_have_equal_rates_in_every_model(model, options):
     result = jm.switching(THIN, threshold=500, waits=15_000, model=model, fit=(), seed=1, **options)
     assert_agrees(result.rate_up_to_down, *result.rate_down_to_up[:2])

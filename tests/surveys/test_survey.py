@@ -157,7 +157,6 @@ def test_a_folder_as_a_new_user_has_it(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCES)
-@pytest.mark.long
 def test_the_references(case):
     result = assert_surveyed(*case, **LUBRICATION, seed=1)
     assert result.probability.se < 0.03 * result.probability.value
@@ -167,14 +166,12 @@ def test_the_references(case):
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_unequal_teams():
     changes = {"up.motors": 95, **LUBRICATION}
     assert_surveyed(MUSHROOM, 100, 300, (5.647e-08, 4.709e-09), (11.87, 0.2508), 0.6, **changes, seed=1)
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_laws_and_the_wall_against_direct_trials():
     changes = {"load": 0.5, "detach_force": -40, "force_law": "exponential", "drag_law": "wall"}
     direct = jm.translocate(SPINE.replace(changes), length=200, trials=30_000, seed=1)
@@ -183,7 +180,6 @@ def test_the_laws_and_the_wall_against_direct_trials():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
     monkeypatch.setattr(smoothing, "_ROUGHEST", -1)
     alone = assert_surveyed(*REFERENCES[0], **LUBRICATION, **SMALL)
@@ -201,7 +197,6 @@ def test_legs_beyond_the_atlas_run_in_the_spine_itself(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*stall:jaxmotors.SimulationWarning")
-@pytest.mark.long
 def test_a_brief_peak_above_the_stalling_drag_is_crossed():
     step = jm.Profile([30, 32], [26.5, 100])
     params = jm.Parameters(vesicle_radius=25, drag_law="wall", profile=step)
@@ -272,7 +267,6 @@ NECK = jm.Profile([0, 40, 60, 260, 280, 400], [130, 130, 107.5, 107.5, 130, 130]
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_neck_with_no_downward_velocity_is_no_stall():
     changes = {"up.motors": 120, **LUBRICATION}
     result = assert_surveyed(NECK, 100, 350, (0.79, 0.024), (18.5, 0.1), **changes, max_events=5e7, seed=1)
@@ -290,7 +284,6 @@ def test_a_neck_in_which_the_vesicle_only_jitters():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_a_tight_neck_at_a_temperature():
     """P follows from symmetry. T is by milestoning in a cylinder, which uses no atlas."""
     warm = {"temperature": 310, "viscosity": 1.0, "drag_law": "wall"}

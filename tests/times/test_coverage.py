@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 import pytest
 from scipy import stats
-from support import LONG, assert_agrees, estimate
+from support import assert_agrees, estimate
 
 import jaxmotors as jm
 from experiments.coverage import coverage
@@ -123,7 +123,9 @@ def test_sizes_that_are_drawn_need_no_value_and_the_header_gives_none():
     assert "Changed" not in repr(slack)
 
 
-@pytest.mark.parametrize("retry", [pytest.param(0.9, marks=pytest.mark.slow), pytest.param(1.0, marks=LONG)])
+@pytest.mark.parametrize(
+    "retry", [pytest.param(0.9, marks=pytest.mark.slow), pytest.param(1.0, marks=pytest.mark.slow)]
+)
 def test_every_interval_covers(retry):
     for name, share in coverage(100, retry, sample_size=32, trials=1000).items():
         assert_covers(round(100 * share), 100, name)

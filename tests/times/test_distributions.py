@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray
 from scipy import stats
-from support import DEFAULT, LONG, ROOT, SPINE, V_STAR, assert_agrees, assert_same_numbers, estimate
+from support import DEFAULT, ROOT, SPINE, V_STAR, assert_agrees, assert_same_numbers, estimate
 
 import jaxmotors as jm
 from jaxmotors.analysis.arrivals import Arrivals
@@ -196,7 +196,7 @@ def test_retries_of_free_diffusion(method, start):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [pytest.param("direct", marks=LONG), "milestones"])
+@pytest.mark.parametrize("method", [pytest.param("direct", marks=pytest.mark.slow), "milestones"])
 @pytest.mark.parametrize(("model", "changes", "length", "start", "values"), REFERENCES)
 def test_against_independent_code(method, model, changes, length, start, values):
     settings = {"trials": 40_000} if method == "direct" else {"method": method}
@@ -304,7 +304,6 @@ def test_bad_input_is_refused_before_any_work(cli, no_simulation, arguments, cau
 
 
 @pytest.mark.slow
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*(lubrication|fit is poor|was not reached):jaxmotors.SimulationWarning")
 def test_the_emulator_and_the_elasticities_of_a_shaped_spine_give_the_time_with_retries():
     emulator = jm.emulate({"vesicle_radius": (90, 104)}, SPINE, length=200, max_events=2e8, seed=1)

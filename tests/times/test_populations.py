@@ -10,7 +10,7 @@ import pandas
 import pytest
 import xarray
 from scipy import integrate, stats
-from support import DEFAULT, LONG, ROOT, SPINE, assert_agrees, assert_same_numbers, estimate
+from support import DEFAULT, ROOT, SPINE, assert_agrees, assert_same_numbers, estimate
 
 import jaxmotors as jm
 from jaxmotors.analysis.estimates import mean
@@ -184,7 +184,7 @@ def test_a_neck_is_a_filter():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["direct", pytest.param("milestones", marks=LONG)])
+@pytest.mark.parametrize("method", ["direct", pytest.param("milestones", marks=pytest.mark.slow)])
 def test_measured_vesicles_add_up_as_the_single_runs_do(method, tmp_path):
     """Each keeps its own parameters through its retries."""
     asked = {"length": 100, "retry": 0.9, "within": 3}
@@ -221,7 +221,7 @@ def test_measured_vesicles_add_up_as_the_single_runs_do(method, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "changes", [pytest.param({}, marks=LONG), pytest.param(MYOSINS, marks=pytest.mark.slow)]
+    "changes", [pytest.param({}, marks=pytest.mark.slow), pytest.param(MYOSINS, marks=pytest.mark.slow)]
 )
 def test_a_surveyed_population_agrees_with_direct_trials(changes):
     asked = {"draw": "vesicle_radius=uniform(70,100)", "length": 200, "retry": 1, "within": 6, "seed": 1}

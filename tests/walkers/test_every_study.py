@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from support import LONG, assert_agrees, assert_same_numbers, average
+from support import assert_agrees, assert_same_numbers, average
 
 import jaxmotors as jm
 
@@ -35,7 +35,7 @@ def test_the_samples_of_a_path_on_a_spring_have_its_spread_and_its_memory():
     assert_agrees(average(z[:, 40] * z[:, 41]), variance * np.exp(-0.25 / 0.002 * 0.004))
 
 
-@pytest.mark.parametrize("temperature", [pytest.param(0, marks=LONG), 310])
+@pytest.mark.parametrize("temperature", [pytest.param(0, marks=pytest.mark.slow), 310])
 def test_the_runs_of_stepping_motors_end_where_a_path_shows_it(temperature):
     params = MYOSINS.replace(temperature=temperature, detach_rate=1)
     result = jm.switching(params, waits=20_000, fit=(), seed=1)
@@ -84,7 +84,6 @@ def test_a_survey_says_where_it_cannot_tell(changes, words):
     assert "cannot tell" in reason and words in reason
 
 
-@pytest.mark.long
 @BOTH
 def test_elasticities_against_differences(model):
     result = jm.sensitivity(MYOSINS, vary="up.speed", model=model, error=0.02, **PASSAGE)
@@ -97,7 +96,7 @@ def test_elasticities_against_differences(model):
     assert_agrees(result.mean_time, slope, se, within=0.2, scale=1)
 
 
-@pytest.mark.parametrize("model", [pytest.param("stepping", marks=LONG), "load-sharing"])
+@pytest.mark.parametrize("model", [pytest.param("stepping", marks=pytest.mark.slow), "load-sharing"])
 def test_an_emulator_against_direct_trials(model):
     box = {"up.stall_force": (2.2, 3), "attach_rate": (1.5, 4)}
     emulator = jm.emulate(box, MYOSINS, model=model, max_events=1e8, **PASSAGE)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
-from support import LONG, assert_agrees, assert_same_trials, average
+from support import assert_agrees, assert_same_trials, average
 
 import jaxmotors as jm
 from jaxmotors.ensemble import pool
@@ -47,7 +47,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the channel is:jaxmotors.Simulat
             "stepping",
             WARM | KINESIN_AND_DYNEIN | {"drag": 1e-4},
             *(1000, 100, 10_000, (0.7502, 0.0022), (6.9384, 0.025)),
-            marks=LONG,
+            marks=pytest.mark.slow,
         ),
         pytest.param("stepping", WARM | NECK, 600, 20, 5000, (0.69765, 0.0032), (8.956, 0.031), marks=SLOW),
         ("load-sharing", {"drag": 0.002}, 500, 50, 50_000, (0.89359, 0.00075), (14.599, 0.016)),
@@ -160,7 +160,7 @@ def by_fixed_steps(params, length, start, trials, dt):
 
 
 @SLOW
-@pytest.mark.parametrize("temperature", [pytest.param(0, marks=LONG), 310])
+@pytest.mark.parametrize("temperature", [pytest.param(0, marks=pytest.mark.slow), 310])
 def test_stepping_against_plain_fixed_steps(temperature):
     changes = {"motors": 2, "force_exponent": 2, "down.detach_force": -6, "up.assisted_detach_force": 2}
     params = MYOSINS.replace(changes, drag=0.02, load=0.3, detach_rate=2, temperature=temperature)

@@ -11,9 +11,9 @@ from jaxmotors.models.cross_bridges.laws import detach_rate, greatest_detach_rat
 from jaxmotors.models.cross_bridges.parts.array_sizes import array_size
 from jaxmotors.models.cross_bridges.parts.every_motor import FREE, Offsets
 from jaxmotors.models.cross_bridges.theory.mean_field import attached_fractions, extension_quantile
-from jaxmotors.models.kernel import Conditions, Kernel, Options, Surroundings
+from jaxmotors.models.kernel import Conditions, Kernel, Options, Surroundings, steady_flight
 from jaxmotors.models.motion.diffusion import overshoot, travel_rate
-from jaxmotors.models.motion.flight import Flight, Steady, steady_flight
+from jaxmotors.models.motion.flight import Flight, Steady
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Real, is_traced, pytree, single, static
 from jaxmotors.parameters.cross_bridges import Team

@@ -9,8 +9,8 @@ from jax import Array
 from jaxmotors.errors import InputError
 from jaxmotors.models.cross_bridges.theory.mean_field import driving_force
 from jaxmotors.models.cross_bridges.theory.steady import velocity_grid
-from jaxmotors.models.kernel import Conditions, Kernel, Options
-from jaxmotors.models.motion.flight import Flight, steady_flight
+from jaxmotors.models.kernel import Conditions, Kernel, Options, steady_flight
+from jaxmotors.models.motion.flight import Flight
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Real, is_traced, pytree, single
 from jaxmotors.parameters.cross_bridges import Team

@@ -10,8 +10,8 @@ from jax import Array
 from jaxmotors.models.cross_bridges.parts.cell_choice import choose_cells
 from jaxmotors.models.cross_bridges.parts.cells import Cells, moments, remap
 from jaxmotors.models.cross_bridges.theory.mean_field import attached_fractions, detach_share
-from jaxmotors.models.kernel import Conditions, Kernel, Options, Surroundings
-from jaxmotors.models.motion.flight import NEGLIGIBLE_RATE, Flight, steady_flight
+from jaxmotors.models.kernel import Conditions, Kernel, Options, Surroundings, steady_flight
+from jaxmotors.models.motion.flight import NEGLIGIBLE_RATE, Flight
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Real, choose, pytree, single
 from jaxmotors.parameters.cross_bridges import Team

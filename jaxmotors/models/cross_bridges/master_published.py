@@ -18,8 +18,8 @@ from jaxmotors.models.cross_bridges.parts.array_sizes import array_size, slots_n
 from jaxmotors.models.cross_bridges.parts.cell_choice import typical_speed
 from jaxmotors.models.cross_bridges.parts.cells import Cells, drawn_offsets
 from jaxmotors.models.cross_bridges.theory.mean_field import attached_fractions
-from jaxmotors.models.kernel import Conditions, Kernel, Options
-from jaxmotors.models.motion.flight import Flight, steady_flight
+from jaxmotors.models.kernel import Conditions, Kernel, Options, steady_flight
+from jaxmotors.models.motion.flight import Flight
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Real, pytree, single, static
 from jaxmotors.parameters.cross_bridges import Team

@@ -11,8 +11,8 @@ from jaxmotors.models.cross_bridges.master import Master, Pair, Teams, leaving_r
 from jaxmotors.models.cross_bridges.parts.array_sizes import array_size, slots_needed
 from jaxmotors.models.cross_bridges.parts.cell_choice import choose_cells, steady_speed, typical_speed
 from jaxmotors.models.cross_bridges.parts.cells import drawn_offsets, upwind
-from jaxmotors.models.kernel import Conditions, Options, Surroundings
-from jaxmotors.models.motion.flight import Flight, steady_flight
+from jaxmotors.models.kernel import Conditions, Options, Surroundings, steady_flight
+from jaxmotors.models.motion.flight import Flight
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Real, is_traced, pytree, single, static
 from jaxmotors.parameters.cross_bridges import Team

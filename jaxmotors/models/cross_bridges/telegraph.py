@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.errors import InputError, RegimeError
-from jaxmotors.models.kernel import Conditions, Kernel, Options
-from jaxmotors.models.motion.flight import NEGLIGIBLE_RATE, Flight, steady_flight
+from jaxmotors.models.kernel import Conditions, Kernel, Options, steady_flight
+from jaxmotors.models.motion.flight import NEGLIGIBLE_RATE, Flight
 from jaxmotors.models.motion.stream import Stream
 from jaxmotors.numerics import Real, pytree, single
 from jaxmotors.parameters.parameters import FORCE_LAWS

@@ -79,7 +79,3 @@ class Flight(NamedTuple):
         duration = jnp.minimum(self.motion.time_to(displacement), self.duration)
         displacement = once(jnp.where(is_cut, displacement, self.displacement))
         return Flight(jnp.where(is_cut, duration, self.duration), displacement, self.motion)
-
-
-def steady_flight(velocity: Array, duration: Array) -> Flight:
-    return Flight(duration, velocity * duration, Steady(velocity))
