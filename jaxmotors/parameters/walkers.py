@@ -17,7 +17,7 @@ from jaxmotors.parameters.fields import (
     takes_every_spelling,
 )
 from jaxmotors.parameters.presets import PRESETS, numbers_of
-from jaxmotors.quantities import LENGTH, Kind, choice, number, word
+from jaxmotors.quantities import LENGTH, Declared, Kind, choice, number, word
 
 MOST_WALKERS = 200
 _SPEED, _BOND = Kind("nm/s", zero=True), Kind("pN", negative=True)
@@ -68,4 +68,4 @@ class Walkers:
             )
 
 
-_DECLARED = declared_in(Walkers)
+_DECLARED: dict[str, Declared] = declared_in(Walkers)

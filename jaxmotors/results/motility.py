@@ -153,9 +153,7 @@ class Motility(ArrayResult[MotilityRun, MotilityStates]):
         return tables
 
     def _footer(self) -> list[str]:
-        return [
-            "This is exact for load sharing. Motors on springs (stepping) have no such theory, and differ."
-        ]
+        return ["This is exact for load sharing. Motors on springs have no such theory, and differ."]
 
     def _csv(self) -> Csv:
         states = [self._state(*place) for place in np.ndindex(self._data.probability.shape)]

@@ -183,7 +183,7 @@ class TelegraphRates(NamedTuple):
         return cls(**stored)
 
     def text(self) -> str:
-        origin = "measured from the exact agents" if self.measured else "as given"
+        origin = "measured from the exact model" if self.measured else "as given"
         spans = [
             " to ".join(dict.fromkeys(f"{rate:.4g}" for rate in (np.min(rates), np.max(rates))))
             for rates in (self.up_to_down, self.down_to_up)

@@ -218,8 +218,8 @@ class Sweep(Timed[SweepRun]):
         if self._run.measure != "translocate":
             return [table]
         defined = {i: label for i, label in enumerate(labels) if not self._points[i].reason}
-        headings = table[0][: len(names)]
-        return [table, *self._time_tables(headings, defined), *self._check_tables(headings, labels)]
+        swept = table[0][: len(names)]
+        return [table, *self._time_tables(swept, defined), *self._check_tables(swept, labels)]
 
     def _footer(self) -> list[str]:
         sources = [f"jaxmotors {ours} with JAX {theirs}" for ours, theirs in self._run.block_versions or ()]

@@ -106,7 +106,8 @@ class Grid:
         self.axes = checked_axes({**listed, **grid}, sweepable, folder)
 
         values = checked_settings(values, known, folder)
-        self.questions = checked_questions(*(values.pop(name, None) for name in ("within", "retry", "pause")))
+        within, retry, pause = (values.pop(name, None) for name in ("within", "retry", "pause"))
+        self.questions = checked_questions(within, retry, pause)
         self.vesicles = Vesicles.of(*(values.pop(name, None) for name in ("draw", "vesicles", "sample_size")))  # type: ignore[arg-type]
         if self.vesicles:
             self.questions = self.questions._replace(varied=self.vesicles.names)

@@ -12,7 +12,7 @@ from jaxmotors.results.timed import Timed
 from jaxmotors.studies.upgrades import upgrade
 from jaxmotors.units import Quantities, Quantity
 
-_CLASSES = [getattr(jaxmotors, name) for name in jaxmotors.__all__ if name[0].isupper()]
+_CLASSES = [getattr(jaxmotors, name) for name in dir(jaxmotors) if name[0].isupper()]
 _KINDS: dict[str, type[AnyResult]] = {cls.kind: cls for cls in _CLASSES if issubclass(cls, Result)}
 
 

@@ -287,15 +287,11 @@ def survey(
 
 def _listed(spines: object, sketched: bool) -> list[Source]:
     """An array of labels is one source. A spine that is measured already need not be measured again."""
-    is_image = isinstance(spines, np.ndarray) and spines.dtype.kind not in "OU"
-    listed = (
-        spines if isinstance(spines, Iterable) and not (is_image or isinstance(spines, str)) else [spines]
-    )
-    return [
-        specimen_of(each, sketched) if isinstance(each, Spine) else each
-        for each in listed
-        if spines is not None
-    ]
+    if isinstance(spines, np.ndarray) and spines.dtype.kind not in "OU":
+        return [spines]
+    if isinstance(spines, str) or not isinstance(spines, Iterable):
+        return [] if spines is None else _listed([spines], sketched)
+    return [specimen_of(each, sketched) if isinstance(each, Spine) else each for each in spines]
 
 
 def _measured(

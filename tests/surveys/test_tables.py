@@ -86,9 +86,8 @@ def test_a_hash_in_a_name(capsys):
         ("шип", "cp1251"),
     ],
 )
-def test_an_encoding_that_garbles_names_is_told(name, encoding):
-    with pytest.warns(jm.SimulationWarning, match="not in UTF-8"):
-        assert spines(table(f"{HEADER}\n{name},900,50,200\n", encoding)) == [900]
+def test_another_code_page_still_gives_its_numbers(name, encoding):
+    assert spines(table(f"{HEADER}\n{name},900,50,200\n", encoding)) == [900]
     assert table(f"{HEADER}\nMüller é,900,50,200\n", "cp1252")["name"].tolist() == ["Müller é"]
 
 

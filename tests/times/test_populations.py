@@ -107,7 +107,7 @@ def test_measured_vesicles_as_people_save_them(text, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("--draw drag", "names no parameter"),
+        ("--draw drag", "is not a name with a value"),
         ("--draw drag=0.4", "is not a law"),
         ("--draw drag=gama(1,2)", "unknown law"),
         ("--draw drg=normal(1,2)", "did you mean 'drag'"),

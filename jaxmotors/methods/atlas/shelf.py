@@ -77,5 +77,5 @@ class Shelf:
 
 def _key(case: Case, effort: Effort) -> Hashable:
     params = case.params
-    motors = params.up, params.down, params.force_law, params.load, params.temperature
+    motors: tuple[object, ...] = params.up, params.down, params.force_law, params.load, params.temperature
     return motors, case.model, repr(sorted(case.options.items())), effort.defaults.atlas_seed

@@ -132,10 +132,10 @@ class MilestoneRun:
         if self._never_made(states, first):
             return None
         if tally.time[:, first.kind].sum() == 0:  # From the very end, every leg has left at once.
-            at_once = (
+            delivered, returned = (
                 Times(np.zeros(1), np.zeros(1), np.array([number])) for number in tally.number[:, first.kind]
             )
-            return Counted(*at_once)
+            return Counted(delivered, returned)
         numbers, variances = tally.numbers()
         logs, gradients = together(states.solve(numbers), states.solve_returns(numbers))
         effects = (gradients.sum(2) * np.sqrt(variances)).reshape(3, -1)
