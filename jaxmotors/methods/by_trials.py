@@ -67,7 +67,8 @@ def by_trials(answer: Answer, numbers: Iterable[int], effort: Effort, context: C
         events = sum(float(np.sum(arrays["steps"].max(0) + START_STEPS, dtype=float)) for arrays in runs)
         before, error = error, math.inf if fixed else _error(members, effort)
         has_stagnated = not members.is_one and 0.9 * before < error < math.inf  # Its sample sets the error.
-        is_stuck = members.is_one and not fixed and any(sampler.is_stuck for sampler in samplers[0])
+        is_lost = not effort.defaults.takes_bounds and any(UNFINISHED in each["outcome"] for each in runs)
+        is_stuck = members.is_one and not fixed and (is_lost or any(each.is_stuck for each in samplers[0]))
         more = min(_next_count(count, error, events, members.is_one, effort), most)
         if error <= effort.aim or more == count or has_stagnated or is_stuck:
             break

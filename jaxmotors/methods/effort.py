@@ -34,6 +34,7 @@ class Defaults(NamedTuple):
         population_trials: the most for a population.
         atlas_events, atlas_seed: an atlas with a seed is a study's own, and is not kept.
         own_legs: a factor on the legs that run in a spine itself, where the atlas does not cover it.
+        takes_bounds: if not, one vesicle's trials stop once any is unfinished, which more cannot mend.
     """
 
     rel_error: float = USUAL_ERROR
@@ -47,6 +48,7 @@ class Defaults(NamedTuple):
     atlas_events: float | None = None
     atlas_seed: int | None = None
     own_legs: float = 1.0
+    takes_bounds: bool = True
 
 
 FOR_FEW_CASES = Defaults()
@@ -58,6 +60,7 @@ FOR_MANY_SPINES = Defaults(
     round=250,
     sample=0.5,
     population_trials=16_000,
+    takes_bounds=False,
 )
 
 

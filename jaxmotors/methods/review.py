@@ -100,7 +100,7 @@ class Review(Generic[Key]):
         if self._imprecise:
             (error, aim, limit, fix), count = max(self._imprecise), len(self._imprecise)
             where = f" in {count:,} of the {self._cases}" if len(self._problems) > 1 else ""
-            size = f"{'up to ' * (count > 1)}{error:.2g}" if error < math.inf else "unknown"
+            size = f"{'up to ' * (count > 1)}{error:.2g}" if error < math.inf else "itself uncertain"
             warn(
                 f"rel_error = {aim:g} was not reached{where}: at the limit of {limit} the sampling error is "
                 f"{size}; raise {fix}, or ask for less"

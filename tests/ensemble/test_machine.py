@@ -14,6 +14,7 @@ from jaxmotors.ensemble import devices
 from jaxmotors.ensemble.cluster import rank_on_its_machine
 from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.models.cross_bridges import agents
+from jaxmotors.models.table import MODELS
 
 TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 
@@ -143,7 +144,7 @@ def test_everything_public_pickles():
         assert copy(value) == value
     for path in (ROOT / "tests/fixtures").rglob("*.nc"):
         assert copy(result := jm.load(path)).to_dict() == result.to_dict()
-    for name in jm.models.MODELS:
+    for name in MODELS:
         model = copy(jm.models.build(name, **({"switch_rate": 5} if name == "telegraph" else {})))
         assert (
             jax.eval_shape(

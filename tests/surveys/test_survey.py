@@ -224,7 +224,7 @@ def test_a_short_passage_and_the_check(monkeypatch):
         check=True,
         **SMALL,
     )
-    assert result.agrees and len(result.to_dict()["check"]["results"]) == 1
+    assert result.agrees and [row["length"] for row in result.to_dict()["check"]["results"]] == [15, 100]
 
     solve = SpineChain.solve
     monkeypatch.setattr(SpineChain, "solve", lambda chain, numbers: solve(chain, numbers + 0.4))

@@ -76,7 +76,10 @@ def test_a_survey_reaches_its_error_in_every_spine(model):
 
 @pytest.mark.parametrize(
     ("changes", "words"),
-    [({"load": 12}, "trials were delivered"), ({"speed": 0, "backward_speed": 0}, "had not ended")],
+    [
+        ({"load": 12}, "trials were delivered"),
+        ({"speed": 0, "backward_speed": 0, "max_time": 3600}, "had not ended"),
+    ],
 )
 def test_a_survey_says_where_it_cannot_tell(changes, words):
     settings = {"vesicle_radius": 50, "length": 200, "start": 20, "max_events": 1e6, "seed": 1}

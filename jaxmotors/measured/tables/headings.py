@@ -1,5 +1,6 @@
 """Which column of a user's table holds what, and in which unit."""
 
+import functools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
@@ -30,18 +31,17 @@ def places_of(
     """The columns that could be each wanted one. `own` gives the user's headings for some of them."""
     headings = [tidy(heading) for heading in header]
     split = [_split(heading) for heading in headings]
+    by_key: dict[str, list[int]] = {}
+    for place, (stem, _) in enumerate(split):
+        for key in {key_of(stem), key_of(headings[place])}:
+            by_key.setdefault(key, []).append(place)
     found = {}
     for name in wanted:
-        sought = tidy(own.get(name, name))
-        places = (
-            [place for place, heading in enumerate(headings) if name in own and heading == sought]
-            or [place for place, (stem, _) in enumerate(split) if name in own and stem == sought]
-            or [
-                place
-                for place, (stem, _) in enumerate(split)
-                if key_of(sought) in (key_of(stem), key_of(headings[place]))
-            ]
-        )
+        sought = tidy(own[name]) if name in own else name
+        places = by_key.get(key_of(sought))
+        if name in own:
+            exact = [place for place, heading in enumerate(headings) if heading == sought]
+            places = exact or [place for place, (stem, _) in enumerate(split) if stem == sought] or places
         if places:
             found[name] = [Column(place, split[place][1]) for place in places]
     return found
@@ -117,5 +117,6 @@ def _spelled(unit: str) -> str:
     return "" if unit.lower() in MISSING else unit
 
 
+@functools.lru_cache(maxsize=1024)
 def key_of(heading: str) -> str:
     return re.sub(r"^# |[\s_.-]", "", heading).casefold()
