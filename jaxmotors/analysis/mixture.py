@@ -104,18 +104,17 @@ class Mixture:
 
         The degrees of freedom are Welch and Satterthwaite's.
         """
-        total, between = self._errors(variants)
         if len(self.samples) == 1:
-            return np.ones(np.shape(total))
+            return np.ones(variants.shape[1:])
+        total, between = self._errors(variants)
         share = np.clip(np.nan_to_num(between / np.maximum(total, 1e-300)), 0.01, 1)
         return np.vectorize(student, [float])((len(self.samples) - 1) / share**4) / Z_95
 
     def _errors(self, variants: Floats) -> tuple[Floats, Floats]:
         """The whole standard error, and the part that the scatter between the samples shows."""
         moves, count = (variants[1:] - variants[0]) / NUDGE, len(self.samples)
-        shared, own, between = (
-            np.hypot.reduce(part, initial=0) for part in np.split(moves, [_SHARED, -count])
-        )
+        parts = moves[:_SHARED], moves[_SHARED:-count], moves[-count:]
+        shared, own, between = (np.hypot.reduce(part, initial=0) for part in parts)
         # Where each sample has vesicles of its own, their noise is part of the scatter between the samples.
         is_apart = count > 1 and np.mean((self.samples > 0).sum(0) == 1) > 0.9
         return np.hypot(shared, np.maximum(own, between) if is_apart else np.hypot(own, between)), between

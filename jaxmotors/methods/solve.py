@@ -7,6 +7,7 @@ A limit of a method is never a verdict on the vesicle.
 from collections.abc import Generator, Mapping
 from typing import TypeAlias
 
+from jaxmotors.compiler.heap import keep_small_blocks
 from jaxmotors.ensemble.context import Context
 from jaxmotors.errors import InputError, RegimeError
 from jaxmotors.methods.answer import Answer, error_of
@@ -32,6 +33,7 @@ def solve(
 
     A caller that wants to know of the atlases gives the `shelf` for them.
     """
+    keep_small_blocks()
     shelf = shelf or Shelf(problems.values(), context)
     room = _SPINES_AT_ONCE * (1 if context.scheduler is None else _MORE_ON_A_CLUSTER)
     bulk = {key: _bulk(case) / room for key, (case, _) in problems.items()}

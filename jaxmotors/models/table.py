@@ -1,5 +1,6 @@
 """The families of motors, and their models by name."""
 
+import functools
 import inspect
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -78,6 +79,9 @@ MODELS = {name: kernel for family in FAMILIES for name, kernel in family.models.
 """A script may add a model of its own."""
 
 
+_signature = functools.lru_cache(inspect.signature)
+
+
 def family_of(params: Parameters) -> Family:
     return next(family for family in FAMILIES if isinstance(params.up, family.team))
 
@@ -106,7 +110,7 @@ def model_name(model: object) -> str:
 
 def options_of(model: str) -> dict[str, object]:
     """A model's options, and their defaults."""
-    parameters = inspect.signature(MODELS[model].build).parameters.values()
+    parameters = _signature(MODELS[model].build).parameters.values()
     return {
         parameter.name: parameter.default
         for parameter in parameters

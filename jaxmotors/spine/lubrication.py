@@ -76,7 +76,12 @@ def _corners(z: Floats, radius: Floats, panels: int) -> tuple[Floats, int]:
     """
     if is_traced(z, radius):
         return z, len(z)
-    z, radius = np.asarray(z), np.asarray(radius)
+    return _sharpest(np.asarray(z, float).tobytes(), np.asarray(radius, float).tobytes(), panels)
+
+
+@functools.lru_cache(maxsize=1)  # A spine's drag is asked for several times in a row.
+def _sharpest(z_bytes: bytes, radius_bytes: bytes, panels: int) -> tuple[Floats, int]:
+    z, radius = np.frombuffer(z_bytes), np.frombuffer(radius_bytes)
     if len(z) > 4:
         bend = np.abs(np.diff(np.diff(radius) / np.diff(z), prepend=0, append=0))
         stretch = np.floor(z * panels / 8)

@@ -23,6 +23,7 @@ from jaxmotors.parameters.parameters import (
     expand,
     implied_names,
     motors_of,
+    with_fields,
 )
 from jaxmotors.parameters.passage import DEFAULT_LENGTH, Start
 from jaxmotors.parameters.table_columns import value_in
@@ -92,12 +93,9 @@ class SurveyConditions:
 
     def case_in(self, profile: Profile, radius: float, own_values: Mapping[str, object]) -> Case:
         """In a spine that has these parameters of its own."""
-        fluid = {"viscosity": self.viscosity, "drag_law": self.drag_law}
-        return self.case.replace(
-            params=self.case.params.replace(
-                {**fluid, "profile": profile, "vesicle_radius": radius, **own_values}
-            )
-        )
+        fluid = {"drag": None, "viscosity": self.viscosity, "drag_law": self.drag_law}
+        params = with_fields(self.case.params, profile=profile, vesicle_radius=radius, **fluid)
+        return self.case.replace(params=params.replace(own_values) if own_values else params)
 
 
 def check_varied_once(vesicles: Vesicles | None, listed: Iterable[str], columns: Iterable[str]) -> None:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.integrate import cumulative_trapezoid
 
 from jaxmotors.methods.atlas.ruler import Ruler
 from jaxmotors.methods.milestoning.legs import LegKind, leg_setup, model_for
@@ -68,7 +67,7 @@ def _run_up(leg: LegDrag, ruler: Ruler) -> tuple[float, float]:
     behind = np.linspace(0, 2 * usual, 257)
     run_ups = ruler.run_up(np.interp(-leg.direction * behind, leg.offsets, leg.drags))
     begins, fails = np.interp(
-        [1, 2], cumulative_trapezoid(1 / np.minimum(run_ups, usual), behind, initial=0), behind
+        [1, 2], running_integral(1 / np.minimum(run_ups, usual), np.diff(behind)), behind
     )
     return float(begins), float(fails)
 
@@ -93,5 +92,10 @@ def made_up_levels(
 
 def made_up_leg(ruler: Ruler, direction: int, levels: Floats) -> LegDrag:
     drags = ruler.drag(levels[::-1] if direction < 0 else levels)
-    z = cumulative_trapezoid(ruler.spacing(drags), dx=1 / STEPS, initial=0)
+    z = running_integral(ruler.spacing(drags), 1 / STEPS)
     return LegDrag(direction, z - z[STEPS * abs(direction)], drags)
+
+
+def running_integral(values: Floats, steps: Floats | float) -> Floats:
+    """By trapezoids. Importing SciPy's would add 0.3 s to a survey."""
+    return np.append(0.0, np.cumsum(steps * (values[1:] + values[:-1]) / 2))

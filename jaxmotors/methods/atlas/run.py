@@ -91,7 +91,8 @@ class AtlasRun:
 
         def solved_after(legs: Floats) -> Rounds[tuple[Floats, Floats]]:
             """ln P and ln T, and their derivatives."""
-            yield [LegRound({sampler: np.ceil(legs).astype(int)})]
+            if len(legs):
+                yield [LegRound({sampler: np.ceil(legs).astype(int)})]
             if sampler.stall:
                 raise RegimeError("a leg in the tightest part did not end")
             numbers[:, outside] = sampler.tally.numbers()[0]

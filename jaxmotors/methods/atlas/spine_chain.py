@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.integrate import cumulative_trapezoid
 
 from jaxmotors.analysis.leg_transforms import LegChain
 from jaxmotors.errors import InputError, RegimeError
-from jaxmotors.methods.atlas.leg_drags import STEPS, LegDrag
+from jaxmotors.methods.atlas.leg_drags import STEPS, LegDrag, running_integral
 from jaxmotors.methods.atlas.ruler import Ruler
 from jaxmotors.methods.atlas.smoothing import Basis
 from jaxmotors.methods.milestoning.milestones import FirstLeg, States
@@ -69,7 +68,7 @@ class SpineChain:
                 f"at z = {z[drags.argmax()]:.4g} nm the drag is {drags.max():.3g} pN·s/nm, and the atlas "
                 f"reaches only {stall_drag:.3g}",
             )
-        counted = cumulative_trapezoid(1 / ruler.spacing(np.minimum(drags, stall_drag)), z, initial=0)
+        counted = running_integral(1 / ruler.spacing(np.minimum(drags, stall_drag)), np.diff(z))
         self.spacings, self._inner = float(counted[-1]), max(math.floor(counted[-1]), 1)
         steps = np.arange((self._inner + 1) * STEPS + 1) / STEPS
         self.levels = np.interp(steps, counted, ruler.level(drags))

@@ -60,7 +60,8 @@ class Chain:
         self._log_failure = _by_state(*self._r, 0, -np.inf)
         self._log_time = self._log_chance + np.log(transitions.lifetime)
         own = np.logaddexp(*(self._log_time + _next(self.log_committor)))
-        self.log_weighted_time = self._gathered(np.pad(own, [(0, 0), (1, 1)], constant_values=-np.inf))
+        at_an_end = np.full((2, 1), -np.inf)
+        self.log_weighted_time = self._gathered(np.concatenate([at_an_end, own, at_an_end], 1))
 
     def _gathered(self, log_reward: Floats) -> Floats:
         """From each state, the expected sum of a reward over the states that are visited."""

@@ -64,11 +64,11 @@ class States(NamedTuple):
         A first leg counts as upward.
         """
         first, inner = passage.gradients()
-        gradient = np.zeros((2, 3, 2, kinds))
-        gradient[:, :, UP, first_leg.kind] = first
-        for quantity, number, direction in np.ndindex(2, 3, 2):
-            by_milestone = inner[quantity, number, direction]
-            gradient[quantity, number, direction] += np.bincount(self.kinds[direction], by_milestone, kinds)
+        places = kinds * np.arange(12).reshape(2, 3, 2, 1) + self.kinds
+        gradient = (
+            np.bincount(places.ravel(), inner.ravel(), 12 * kinds).reshape(2, 3, 2, kinds).astype(float)
+        )
+        gradient[:, :, UP, first_leg.kind] += first
         return gradient
 
     def solve(self, numbers: Floats) -> tuple[Floats, Floats]:
