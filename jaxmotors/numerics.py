@@ -28,6 +28,8 @@ def namespace(*trees: object) -> ModuleType:
 
     One formula then serves `jit` and `grad`, and plain floats in double precision without a compilation.
     """
+    if all(type(tree) in (np.ndarray, float) for tree in trees):
+        return np
     return jnp if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(trees)) else np
 
 

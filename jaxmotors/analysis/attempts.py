@@ -280,5 +280,7 @@ Attempt = Counted | Chained
 
 def root_of(covariance: Floats) -> Floats:
     """The symmetric one, so that like covariances have like roots."""
-    variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
+    variances, axes = np.linalg.eigh(
+        covariance if np.isfinite(covariance).all() else np.nan_to_num(covariance)
+    )
     return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T

@@ -112,9 +112,11 @@ def _nothing(like: _Stretch, count: int = 1) -> _Stretch:
 
 def _joined(stretches: _Stretch) -> _Stretch:
     """All in a row, by pairs."""
+    if not stretches.through.shape[1]:
+        return _nothing(stretches)
     while (count := stretches.through.shape[1]) != 1:
-        if count % 2 or not count:
-            padded = zip(stretches.parts, _nothing(stretches, 2 - count % 2).parts, strict=True)
+        if count % 2:
+            padded = zip(stretches.parts, _nothing(stretches).parts, strict=True)
             stretches = _Stretch(*(np.concatenate(pair, 1) for pair in padded))  # type: ignore[arg-type]
         stretches = stretches[::2].then(stretches[1::2])
     return stretches

@@ -129,7 +129,8 @@ class FirstPassage:
             by_chance = on_probability[ONWARD] - on_probability[BACK]
             of_probability = by_logit * by_chance, *np.zeros_like(on_time)
             of_time = by_logit * (on_time[ONWARD] - on_time[BACK]), *(leg.chance * on_duration)
-            return np.nan_to_num([of_probability, of_time], posinf=1e15, neginf=-1e15)
+            both = np.array([of_probability, of_time])
+            return both if np.isfinite(both).all() else np.nan_to_num(both, posinf=1e15, neginf=-1e15)
 
         ends = chain.log_committor[self._ends], chain.log_weighted_time[self._ends]
         following = _next(chain.log_committor), _next(chain.log_weighted_time)
@@ -162,12 +163,12 @@ class FirstPassage:
 
 def _running(log_terms: Floats) -> Floats:
     """The logarithms of the sums of the first 0, 1, 2, ... terms."""
-    return np.logaddexp.accumulate(np.append(-np.inf, log_terms))
+    return np.logaddexp.accumulate(np.concatenate(([-np.inf], log_terms)))
 
 
 def _by_state(top: Floats, bottom: Floats, at_base: float, at_end: float) -> Floats:
     """Values by direction and milestone, from those of the states at the top and the bottom of each gap."""
-    return np.stack([np.append(at_base, top), np.append(bottom, at_end)])
+    return np.concatenate(([at_base], top, bottom, [at_end])).reshape(2, -1)
 
 
 def _next(values: Floats) -> Floats:
