@@ -71,8 +71,9 @@ def decoded(raw: bytes) -> str:
     """The text, with plain newlines."""
     from charset_normalizer import from_bytes
 
-    # A table of numbers is no prose, so no text is too messy. Its first headings tell most.
-    text = str(from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100, steps=1, chunk_size=32)[0])
+    # A table of numbers is no prose, so no text is too messy, and what is valid UTF-8 beyond ASCII is that.
+    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=100, steps=1, chunk_size=32)
+    text = str(max(matches, key=lambda match: match.encoding == "utf_8" and not raw.isascii()))
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -88,7 +88,7 @@ def test_only_one_module_touches_what_jax_does_not_document():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["agents", pytest.param("stepping-thermal", marks=pytest.mark.long)])
+@pytest.mark.parametrize("case", ["agents", "stepping-thermal"])
 def test_the_exact_models_need_at_most_three_launches_an_event_on_a_gpu(case):
     plugin = os.environ.get("JAXMOTORS_CUDA_PLUGIN")
     if not plugin:

@@ -4,8 +4,10 @@ import cProfile
 import pstats
 
 import pytest
+from hypothesis import given, settings, strategies
 
 import jaxmotors as jm
+from jaxmotors.io.files import decoded
 from jaxmotors.studies.settings import read_config
 
 PROFILE = jm.Profile([0, 80.5, 1200], [140, 114.25, 150])
@@ -116,3 +118,10 @@ def test_a_profile_is_found_beside_its_config(tmp_path):
 def test_bad_configs(tmp_path, text, reason):
     with pytest.raises(jm.InputError, match=f"a.toml: .*{reason}"):
         read_config(saved(tmp_path, text, "a.toml"))
+
+
+@settings(max_examples=300)
+@given(strategies.text(strategies.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=40))
+def test_utf_8_is_never_taken_for_another_encoding(name):
+    for text in f"{name},z,radius\n0,0,140\n", f"name,z,radius\n{name},0,140\n":
+        assert decoded(text.encode()) == text

@@ -52,6 +52,7 @@ def test_max_events_ends_the_work_with_a_warning(study, draw):
     assert 0 < result["trials"].item() < 1e6 / 200  # Starting a trial counts as 200 events.
 
 
+@pytest.mark.slow
 @every_study
 @pytest.mark.filterwarnings("ignore:.*undefined:jaxmotors.SimulationWarning")
 def test_max_time_cuts_each_trial_short(study):
@@ -80,6 +81,7 @@ def test_what_a_method_cannot_do_is_refused_alike(no_simulation, study, draw, se
         in_a_neck(study, draw=draw, **settings)
 
 
+@pytest.mark.slow
 def test_a_point_of_a_sweep_has_the_row_of_the_single_call():
     settings = TELEGRAPH | {"length": 100, "rel_error": 0.05, "within": 2, "retry": 0.5}
     for method in "direct", "milestones":
@@ -91,7 +93,7 @@ def test_a_point_of_a_sweep_has_the_row_of_the_single_call():
 @pytest.mark.slow
 @every_study
 def test_every_method_gives_the_same_passage_and_its_check(study):
-    direct = in_a_neck("translocate", trials=20_000, seed=2)
+    direct = in_a_neck("translocate", trials=60_000, seed=2)
     for method, effort in ("milestones", {"rel_error": 0.03}), ("atlas", {"max_events": 2e8}):
         result = in_a_neck(study, method=method, check=True, **effort)
         assert result["method"].item() == method and result.agrees
@@ -174,6 +176,7 @@ def test_each_track_is_a_drawn_vesicle(tmp_path):
     assert jm.load(tmp_path / "tracks.nc").to_dict()["drawn"] == {"drag": drags.tolist()}
 
 
+@pytest.mark.slow
 def test_tracks_in_a_spine_keep_their_own_vesicles(cli):
     arguments = (
         "trajectory",

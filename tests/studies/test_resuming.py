@@ -53,7 +53,7 @@ def simulated(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-@pytest.mark.parametrize("has_folder", [False, True])
+@pytest.mark.parametrize("has_folder", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_after_ctrl_c_the_same_call_does_only_the_rest(name, has_folder, simulated, tmp_path):
     def study():
         return STUDIES[name](work=tmp_path / "work" if has_folder else None)

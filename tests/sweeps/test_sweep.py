@@ -7,13 +7,13 @@ import os
 import signal
 import subprocess
 
-import filelock
 import numpy as np
 import pytest
 from support import COMMAND, DEFAULT, assert_same_numbers, direct_trials, wait_until
 
 import jaxmotors as jm
 from jaxmotors.ensemble import runner
+from jaxmotors.io.locks import locked
 
 QUICK = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 GRID = {"drag": [0.3, 0.4]}
@@ -143,7 +143,7 @@ def test_other_folders_are_refused_untouched(tmp_path):
         with pytest.raises(jm.InputError, match=reason):
             jm.sweep(GRID, **{"trials": 10, "out": out, **QUICK, **changes})
     assert snapshot(tmp_path) == before
-    with filelock.FileLock(out / ".lock"):
+    with locked(out):
         before = snapshot(tmp_path)
         with pytest.raises(jm.InputError, match="another run"):
             jm.sweep(GRID, trials=20, out=out, **QUICK)
