@@ -12,7 +12,7 @@ from pathlib import Path
 from jaxmotors.errors import InputError
 
 LEASE = ".claim"
-_TOUCH_SECONDS, _STALE_SECONDS = 10.0, 120.0
+_TOUCH_SECONDS, _STALE_SECONDS, _WAIT_SECONDS = 10.0, 120.0, 0.5
 
 
 @contextmanager
@@ -29,7 +29,10 @@ def locked(folder: Path) -> Iterator[None]:
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(
                 SoftFileLease(
-                    lease, lease_duration=_STALE_SECONDS, heartbeat_interval=_TOUCH_SECONDS, timeout=0
+                    lease,
+                    lease_duration=_STALE_SECONDS,
+                    heartbeat_interval=_TOUCH_SECONDS,
+                    timeout=_WAIT_SECONDS,
                 )
             )
         except Timeout:
