@@ -15,6 +15,7 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError
 from jaxmotors.io.files import PathLike, check_writable, storable
+from jaxmotors.io.netcdf import Values
 from jaxmotors.measured.bases import Bases, bases_for
 from jaxmotors.measured.length_units import checked_unit
 from jaxmotors.measured.points import Point
@@ -208,6 +209,7 @@ def survey(
         raise InputError("length is empty; give at least one value")
     checked_unit(unit)
     sheet_path = None if sheet is None else check_writable(sheet, (".pdf",))
+    others: list[tuple[str, Values]]
     rows_each = len(conditions) * len(radii) * len(lengths)
     with context:
         if table is None:
