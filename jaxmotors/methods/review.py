@@ -116,6 +116,7 @@ class Review(Generic[Key]):
 
     def _note_doubts(self, answer: Answer, effort: Effort) -> None:
         self._doubts += answer.doubts()
+        usual = FOR_MANY_SPINES if answer.method == "atlas" else effort.defaults  # No atlas aims at 1%.
         if answer.gave_way and effort.method == "milestones":
             self._doubts.append(f"{answer.gave_way}; so the answer is from direct trials")
         if not all(answer.mixtures):
@@ -123,7 +124,7 @@ class Review(Generic[Key]):
                 f"in {answer.legs:,} legs, some step of the way was never made, so the probability has only "
                 "an upper bound; raise the limit of work, or lower the spacing"
             )
-        elif answer.error > (effort.rel_error or effort.defaults.tolerated):
+        elif answer.error > (effort.rel_error or usual.tolerated):
             fix = answer.limit if answer.members.is_one else f"sample_size and {answer.limit}"
             self._imprecise.append((answer.error, effort.aim, _limit_of(answer, effort), fix))
         elif (

@@ -89,7 +89,7 @@ def test_only_counts_and_finished_records_reach_the_host(monkeypatch):
     jm.translocate(length=20, start=10, trials=600, seed=1)
     assert {leaf.shape[:1] for leaf in jax.tree.leaves(fetched)} == {
         (),
-        (16,),
+        (20,),
     }  # ticket, status, blocks and record
 
 
