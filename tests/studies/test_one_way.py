@@ -174,6 +174,7 @@ def test_each_track_is_a_drawn_vesicle(tmp_path):
     np.testing.assert_array_equal(jm.trajectory(trials=50, **settings).position, tracks.position[:50])
     tracks.save(tmp_path / "tracks.nc")
     assert jm.load(tmp_path / "tracks.nc").to_dict()["drawn"] == {"drag": drags.tolist()}
+    assert tracks.plot()[0].get_legend() is None  # No one steady velocity is theirs.
 
 
 @pytest.mark.slow

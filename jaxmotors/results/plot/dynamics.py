@@ -71,19 +71,10 @@ def _trace(result: AnyResult, name: str, ax: Axes) -> None:
     for time, values, colour in zip(times, result[name][:_TRIALS_DRAWN], COLOURS, strict=False):
         ax.plot(time, values, color=colour, linewidth=0.6 if name == "velocity" else 1.2)
     params = result.parameters
-    if (
-        name == "velocity"
-        and isinstance(params.up, Team)
-        and not (params.shaped or params.along or params.temperature)
-    ):
-        for index, velocity in enumerate(outer_velocities(params)):
-            ax.axhline(
-                velocity,
-                color="black",
-                linestyle="--",
-                linewidth=1,
-                label=None if index else "steady velocity",
-            )
+    is_uniform = not (params.shaped or params.along or params.temperature or "drawn_name" in result)
+    if name == "velocity" and isinstance(params.up, Team) and is_uniform:
+        for label, velocity in zip(("steady velocity", None), outer_velocities(params), strict=True):
+            ax.axhline(velocity, color="black", linestyle="--", linewidth=1, label=label)
     ax.set(xlabel="time (s)", ylabel=_VELOCITY if name == "velocity" else "position (nm)")
     legend(ax, loc="upper right")
 
