@@ -130,8 +130,9 @@ def watched(rows, batch, *rest):
         all_compiled.wait()
     return admit(rows, batch, *rest)
 accelerator_pool._admit = watched
-print(jm.translocate(length=20, start=10, trials=1536, seed=1, progress=False)["time"].tobytes().hex())
+print(jm.translocate(**SETTINGS, progress=False)["time"].tobytes().hex())
 assert used == {0, 1, 2}, used
 """
-    output = python(code, os.environ | {"JAX_NUM_CPU_DEVICES": "3"})
-    assert output.strip() == jm.translocate(length=20, start=10, trials=1536, seed=1)["time"].tobytes().hex()
+    settings = {"model": "telegraph", "switch_rate": 5, "start": 50, "trials": 1536, "seed": 1}
+    output = python(f"SETTINGS = {settings}{code}", os.environ | {"JAX_NUM_CPU_DEVICES": "3"})
+    assert output.strip() == jm.translocate(**settings)["time"].tobytes().hex()
