@@ -285,7 +285,7 @@ def _study(
 ) -> None:
     profile = given["profile"].get("file") if isinstance(given["profile"], dict) else given["profile"]
     check_outputs(out, plot, [profile, given["along"], given.get("vesicles")])
-    params, values = flags.arguments_for(function, **given)
+    params, values = flags.arguments_for(function, *flags.gather(**given))
     report(function(params, **values), out, plot, as_json)
 
 

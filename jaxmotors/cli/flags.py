@@ -226,26 +226,22 @@ def gather(
     return stored.keys() - given.keys(), stored | given
 
 
-def arguments_for(study: Callable[..., object], **flags: Flag) -> tuple[Parameters, dict[str, Flag]]:
-    """One config file may serve several commands, each of which takes its own settings from it."""
-    return _arguments(study, *gather(**flags))
-
-
 def emulator_arguments(
     ranged: Mapping[str, Sequence[str]], **flags: Flag
 ) -> tuple[Parameters, dict[str, Flag]]:
     """A config file's length and start count only in a shape."""
     from_file, values = gather(**flags)
-    params, values = _arguments(jm.emulate, from_file, values)
+    params, values = arguments_for(jm.emulate, from_file, values)
     unused = from_file & (
         {"length", "start"} if not (params.shaped or params.along) else {"length"} & ranged.keys()
     )
     return params, {name: value for name, value in values.items() if name not in unused}
 
 
-def _arguments(
+def arguments_for(
     study: Callable[..., object], from_file: set[str], values: dict[str, Flag]
 ) -> tuple[Parameters, dict[str, Flag]]:
+    """From what `gather` gives. One config file may serve several commands, and each takes its own part."""
     accepted = inspect.signature(study).parameters
     if study is jm.trajectory and "length" in from_file:  # It is there for the other commands.
         del values["length"]

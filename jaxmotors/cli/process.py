@@ -14,7 +14,7 @@ from jaxmotors.cli import exit_interrupted
 from jaxmotors.cli.commands import cause_of, cli
 from jaxmotors.ensemble.devices import share_gpu_memory
 from jaxmotors.errors import InputError, Interrupted, SimulationError
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 
 
 def run(arguments: Sequence[str] | None) -> None:
@@ -69,9 +69,7 @@ def _how_to_resume(interrupt: BaseException, arguments: Sequence[str]) -> str:
 
 
 def _say(kind: str, message: object) -> None:
-    stream = Messages()
-    stream.write(f"{kind}: {' '.join(str(message).split())}\n")
-    stream.flush()
+    note(" ".join(str(message).split()), kind)
 
 
 def _fail(message: object, status: int) -> NoReturn:

@@ -21,19 +21,15 @@ def printable(text: str, stream: object = None) -> str:
     By default the stream is standard output.
     """
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+    spelled = {ord(sign): word for sign, word in _IN_ASCII.items() if not sign.encode(encoding, "ignore")}
+    return text.translate(spelled).encode(encoding, "backslashreplace").decode(encoding)
 
-    def has(part: str) -> bool:
-        try:
-            part.encode(encoding)
-        except (UnicodeError, LookupError):
-            return False
-        return True
 
-    if has(text):
-        return text
-    return "".join(
-        c if has(c) else _IN_ASCII.get(c) or c.encode("ascii", "backslashreplace").decode() for c in text
-    )
+def note(message: str, kind: str = "note") -> None:
+    """Say something on a line of standard error."""
+    stream = Messages()
+    stream.write(f"{kind}: {message}\n")
+    stream.flush()
 
 
 class Messages:

@@ -1,4 +1,4 @@
-"""The one table from a file's suffix to its reader, and what any of them finds."""
+"""From a file's suffix to its reader, and what any reader finds."""
 
 import os
 from collections.abc import Callable
@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from jaxmotors.errors import InputError, located, warn
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.io.files import PathLike, user_path
 from jaxmotors.measured.csv_profile import read_csv_profile
 from jaxmotors.measured.image import stacks
 from jaxmotors.measured.length_units import checked_unit
 from jaxmotors.measured.mesh.formats import MESH_SUFFIXES
 from jaxmotors.measured.points import Point
-from jaxmotors.measured.tables.spreadsheet import TABLE_SUFFIXES
-from jaxmotors.measured.tables.workbook import WORKBOOK_SUFFIXES
 from jaxmotors.quantities import whole
 from jaxmotors.spine.doubts import DOUBTS
 from jaxmotors.spine.profile import Profile
@@ -62,39 +60,18 @@ class Unmeasured(NamedTuple):
             return measure_piece(self.piece, base, tip)
 
 
-Reader: TypeAlias = Callable[[Path, Reading], list[Profile | Unmeasured]]
-
-
-def _table(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
-    return [read_csv_profile(path)]
-
-
-def _mesh(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
-    return [Unmeasured(path.stem, path, reading.unit)]
-
-
-def _tiff(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
-    return _image(path, lambda: stacks.tiff_stack(path), reading)
-
-
-def _npy(path: Path, reading: Reading) -> list[Profile | Unmeasured]:
-    return _image(path, lambda: stacks.npy_stack(path), reading)
-
-
-IMAGE_READERS: dict[str, Reader] = {".tif": _tiff, ".tiff": _tiff, ".btf": _tiff, ".tf8": _tiff, ".npy": _npy}
-READERS: dict[str, Reader] = {
-    **dict.fromkeys((*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES), _table),
-    **dict.fromkeys(MESH_SUFFIXES, _mesh),
-    **IMAGE_READERS,
-}
-"""A file with any other suffix is read as a table."""
+_TIFF_SUFFIXES = ".tif", ".tiff", ".btf", ".tf8"
+IMAGE_READERS = {".npy": stacks.npy_stack} | dict.fromkeys(_TIFF_SUFFIXES, stacks.tiff_stack)
 
 
 def spines_in(source: PathLike | Image, reading: Reading) -> list[Profile | Unmeasured]:
+    """A file that is neither an image nor a mesh is read as a table."""
     if isinstance(source, np.ndarray):
         return _image(None, lambda: nullcontext(stacks.array_stack(source)), reading)
     path = user_path(source)
-    return READERS.get(path.suffix.lower(), _table)(path, reading)
+    if (suffix := path.suffix.lower()) in IMAGE_READERS:
+        return _image(path, lambda: IMAGE_READERS[suffix](path), reading)
+    return [Unmeasured(path.stem, path, reading.unit) if suffix in MESH_SUFFIXES else read_csv_profile(path)]
 
 
 def is_image(source: object) -> bool:
@@ -159,7 +136,7 @@ def read_profile(
         return spine
     found = spine.measure(base, tip)
     if unit is None and spine.piece is None:
-        Messages().write(f"note: from its size, {path} is taken to be in {found.unit.name}\n")
+        note(f"from its size, {path} is taken to be in {found.unit.name}")
     warn_of_doubts(spine, found.profile)
     return found.profile
 

@@ -153,9 +153,10 @@ class Case:
 
     def steps_per_second(self, built: Built) -> float:
         """Roughly, for guessing what a run will cost."""
-        dt = built.options.get("dt")
-        if isinstance(dt, float):
+        if isinstance(dt := built.options.get("dt"), float):
             return 1 / dt
+        if not built.kernel.has_motors:
+            return float(np.min(built.options.get("switch_rate") or 0))
         diffusion = float(BOLTZMANN * self.plan.temperature / self.plan.drags[0])
         theory = self.plan.theory
         return theory.event_rate(built.velocity) + theory.flights_per_square_nm * diffusion

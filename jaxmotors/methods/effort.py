@@ -15,8 +15,7 @@ from jaxmotors.results.questions import Questions
 
 METHODS = ("direct", "milestones", "atlas")
 """From the exact one to the most approximate."""
-SETTINGS = ("method", "trials", "rel_error", "max_events", "max_time", "spacing", "run_up", "check")
-"""Those of a study that make up its effort."""
+_NUMBERS = "trials", "rel_error", "max_events", "max_time", "spacing", "run_up"
 DEFAULT_TRIALS, MOST_TRIALS = 10_000, 1_000_000
 ATLAS_EVENTS, ATLAS_ERROR = 4e9, 0.03
 """The usual work for each direction of an atlas, and about the errors that it gives."""
@@ -117,8 +116,8 @@ class Effort(NamedTuple):
 
 
 def checked_effort(questions: Questions, defaults: Defaults = FOR_FEW_CASES, **settings: object) -> Effort:
-    """From a user's `SETTINGS`. Any other setting is passed over."""
-    numbers = [optional(name, settings.get(name)) for name in SETTINGS[1:-1]]
+    """From a user's settings. Any that is no part of an effort is passed over."""
+    numbers = {name: optional(name, settings.get(name)) for name in _NUMBERS}
     method, check = word("method", settings.get("method", "direct"), METHODS), bool(settings.get("check"))
     for name in "spacing", "run_up":
         if settings.get(name) is not None and method != "milestones":
@@ -128,19 +127,7 @@ def checked_effort(questions: Questions, defaults: Defaults = FOR_FEW_CASES, **s
             "check applies only to milestoning and the atlas, since direct trials approximate nothing; add "
             "method milestones, or remove it"
         )
-    trials, rel_error, max_events, max_time, spacing, run_up = numbers
-    return Effort(
-        method,
-        trials,
-        rel_error,
-        max_events,
-        max_time,
-        spacing,
-        run_up,
-        check,
-        questions=questions,
-        defaults=defaults,
-    )
+    return Effort(method, check=check, questions=questions, defaults=defaults)._replace(**numbers)  # type: ignore[arg-type]
 
 
 def check_problem(case: Case, effort: Effort) -> None:

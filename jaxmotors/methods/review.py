@@ -84,9 +84,8 @@ class Review(Generic[Key]):
                 if effort.check and answer.method != "direct":
                     self._steepness[key] = answer.steepest
                 hear(key, answer)
-        for key, answer in dict(
-            solve({key: self._finer(key) for key in self._to_check()}, self._context)
-        ).items():
+        finer = {key: self._finer(key) for key in self._to_check()}
+        for key, answer in dict(solve(finer, self._context)).items():
             if isinstance(answer, InputError):
                 self.checks[key], self.failed_checks[key] = [Passage()] * len(self.rows[key]), answer
             else:
@@ -154,8 +153,7 @@ class Review(Generic[Key]):
             if is_rare and could_use_legs and effort.method == "direct":
                 yield (
                     f"only {row.translocated} of {row.trials:,} trials translocated, which says little; for "
-                    "a "
-                    'rare passage use --method milestones (method="milestones")'
+                    'a rare passage use --method milestones (method="milestones")'
                 )
                 return
 

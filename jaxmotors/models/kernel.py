@@ -108,22 +108,18 @@ class Surroundings(NamedTuple):
         cls, position: Array, landscape: Landscape | None, drag: Real, read_after: Collection[str] = ()
     ) -> "Surroundings":
         """On an unbounded line. `drag` holds everywhere, unless the landscape has its own."""
-        uniform = cls.uniform(jnp.asarray(drag, jnp.float32))
+        uniform = {DRAG: jnp.asarray(drag, jnp.float32)}
         if landscape is None:
-            return uniform
+            return cls(uniform)
         reach = landscape.reach(position, read_after)
         return cls(
-            fields={**uniform.fields, **landscape.at(position)},
+            fields=uniform | landscape.at(position),
             steepness=landscape.steepness(position),
             reach=UNBOUNDED if reach is None else reach,
             parameters=landscape.parameters(position),
             load_slope=landscape.load_slope(position),
             parameters_after=lambda move: landscape.parameters(position + move),
         )
-
-    @classmethod
-    def uniform(cls, drag: Array) -> "Surroundings":
-        return cls({DRAG: drag})
 
     @property
     def drag(self) -> Array:
@@ -206,9 +202,9 @@ class Kernel(abc.ABC, Generic[State]):
     def init(self, stream: Stream, drag: Array) -> State:
         """A state drawn for the initial velocity."""
 
-    @abc.abstractmethod
     def step(self, stream: Stream, state: State, drag: Array) -> tuple[State, Flight]:
-        """One flight, and the state after the change that ends it."""
+        """One flight, and the state after the change that ends it. A model defines this or `step_in`."""
+        raise NotImplementedError(f"{type(self).__name__} defines neither step nor step_in")
 
     @property
     def accelerator_turn(self) -> int:

@@ -25,9 +25,7 @@ from jaxmotors.parameters.cross_bridges import Team
 from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.parameters.teams import AnyTeam
 from jaxmotors.parameters.walkers import Walkers
-from jaxmotors.quantities import (
-    word,
-)
+from jaxmotors.quantities import word
 
 AnyKernel = Kernel[Any]
 """A kernel whose state is any pytree."""

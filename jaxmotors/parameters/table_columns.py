@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxmotors.errors import InputError, located
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.io.files import PathLike, escaped
 from jaxmotors.measured.tables.headings import (
     LENGTH_UNIT,
@@ -79,9 +79,7 @@ def read_vesicles(table: "PathLike | DataFrame") -> tuple[list[str], Atoms]:
         summaries = summary_rows([row for _, row in sheet.rows], None)
         rows = [row for i, row in enumerate(sheet.rows) if i not in summaries]
         if summaries:
-            Messages().write(
-                f"note: {len(summaries)} rows of the vesicles sum up the others, and are left out\n"
-            )
+            note(f"{len(summaries)} rows of the vesicles sum up the others, and are left out")
         if not rows:
             raise InputError("has no rows below its header; add one for each vesicle")
         cells = ([(line, tidy(row[column.place])) for line, row in rows] for column in columns.values())
@@ -122,9 +120,7 @@ def _columns_of(sheet: Spreadsheet) -> dict[str, Column]:
         tidy(heading) for place, heading in enumerate(sheet.header) if place not in used and heading.strip()
     ]:
         listed = escaped(", ".join(others[:10]))
-        Messages().write(
-            f"note: these columns of the vesicles are no parameters, and play no part: {listed}\n"
-        )
+        note(f"these columns of the vesicles are no parameters, and play no part: {listed}")
     return dict(sorted(columns.items()))
 
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 Draws: TypeAlias = Mapping[str, str | Frozen | RandomVariable] | Sequence[str] | str
 """Each parameter's law by its name, or as text such as "vesicle_radius=lognormal(35,10)"."""
-Measured: TypeAlias = "PathLike | DataFrame | Vesicles"
+Measured: TypeAlias = "PathLike | DataFrame"
 
 SAMPLES = 8
 _SIZE_FOR_ONE, _SIZE_FOR_MORE = 128, 256
@@ -59,7 +59,7 @@ class Vesicles:
             from jaxmotors.parameters.table_columns import read_vesicles
 
             is_file = isinstance(table, str | os.PathLike)
-            names, atoms = read_vesicles(table)  # type: ignore[arg-type]
+            names, atoms = read_vesicles(table)
             self.origins = dict.fromkeys(names, storable(Path(str(table)).name) if is_file else "a table")
             self._sources.append(atoms)
         example = "vesicle_radius=lognormal(35,10)"
@@ -80,7 +80,7 @@ class Vesicles:
     @classmethod
     def of(cls, draw: Draws | None, table: "Measured | None", size: object) -> "Vesicles | None":
         """None if the vesicles are all alike."""
-        vesicles = table if isinstance(table, Vesicles) else cls(draw, table)
+        vesicles = cls(draw, table)
         if size is not None:
             if not vesicles.names:
                 raise InputError(

@@ -255,9 +255,6 @@ class EmulatorFit(Result[EmulatorRun]):
     def _settings(self) -> Mapping[str, object]:
         return {"length": self._run.length}
 
-    def _start(self) -> object:
-        return self._run.start
-
     def _summary(self) -> dict[str, Json]:
         starts = {"least_start": self.least_start} if self._run.base else {}
         return {"ranges": self.ranges, "least_length": self.least_length, **starts}

@@ -125,9 +125,6 @@ class Motility(ArrayResult[MotilityRun, MotilityStates]):
     def _summary(self) -> dict[str, Json]:
         return self._row.to_json() | {"peaks": self._peaks(), "distribution": self._data.probability}
 
-    def _start(self) -> object:
-        return self._run.start
-
     def _title(self) -> str:
         where = f" at z = {self._run.start:g} nm" if self.parameters.shaped or self.parameters.along else ""
         return f"{super()._title()}, drag {self._run.drag:.6g} pN·s/nm{where}"

@@ -51,9 +51,6 @@ class Prediction(ArrayResult[PredictionRun, Forces]):
             ]
         }
 
-    def _start(self) -> object:
-        return self._run.start
-
     def _title(self) -> str:
         where = f" at z = {self._run.start:g} nm" if self.parameters.shaped or self.parameters.along else ""
         return f"{super()._title()}, drag {self._run.drag:.6g} pN·s/nm{where}"

@@ -182,7 +182,7 @@ class Result(abc.ABC, Generic[OwnRun]):
 
     def _start(self) -> object:
         """In nm: one, several, or a rule in words. None if the answer has no start."""
-        return None
+        return getattr(self._run, "start", None)
 
     def _settings(self) -> Mapping[str, object]:
         """The study's own settings that no table shows, with None for any that is at its default."""

@@ -107,9 +107,6 @@ class Sensitivity(CheckedResult[SensitivityRun]):
             summary["check"] = self._check.to_json() | self._verdict._asdict()
         return summary
 
-    def _start(self) -> object:
-        return self._run.start
-
     def _settings(self) -> Mapping[str, object]:
         run = self._run
         return {

@@ -192,16 +192,8 @@ class Timed(CheckedResult[OwnRun]):
             ]
             for number, verdict in self._verdicts.items()
         ]
-        return (
-            [
-                [
-                    [*headings, *Passage.HEADINGS[::2], "check's probability", "check's time (s)", "agrees"],
-                    *cells,
-                ]
-            ]
-            if cells
-            else []
-        )
+        top = [*headings, *Passage.HEADINGS[::2], "check's probability", "check's time (s)", "agrees"]
+        return [[top, *cells]] if cells else []
 
     def _check_notes(self) -> list[str]:
         """Whether the answers are approximate, and what a check has shown."""

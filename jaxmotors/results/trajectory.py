@@ -119,9 +119,6 @@ class Trajectory(ArrayResult[TrajectoryRun, Paths]):
         values = self._data.drawn_value
         return {} if values is None else dict(zip(self._run.draw or (), values.T, strict=True))
 
-    def _start(self) -> object:
-        return self._run.start
-
     def _settings(self) -> Mapping[str, object]:
         run = self._run
         return {

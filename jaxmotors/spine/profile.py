@@ -1,10 +1,9 @@
 """The shape of a spine."""
 
-import copy
 import functools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -93,22 +92,7 @@ class Profile:
     def widened(self, factor: float) -> "Profile":
         """With every radius multiplied by `factor`."""
         ball = None if self.largest_ball is None else factor * np.array(self.largest_ball)
-        radius = factor * np.array(self.radius)
-        return Profile(
-            self.z,
-            radius,
-            self.name,
-            self.from_mesh,
-            largest_ball=ball,
-            fork=self.fork,
-            head=self.head,
-            doubts=self.doubts,
-        )
-
-    def with_doubts(self, doubts: Sequence[str]) -> "Profile":
-        other = copy.copy(self)
-        vars(other)["doubts"] = list(doubts)
-        return other
+        return replace(self, radius=factor * np.array(self.radius), largest_ball=ball, unused=())  # type: ignore[arg-type]
 
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""

@@ -9,21 +9,19 @@ from jaxmotors.ensemble.context import Context
 from jaxmotors.ensemble.devices import DeviceChoice
 from jaxmotors.errors import InputError
 from jaxmotors.methods.trials.calibration import telegraph_passages
-from jaxmotors.models.building import assumed_in, chosen_model, in_family_of
+from jaxmotors.models.building import assumed_in, chosen_model
 from jaxmotors.models.plan import Plan, checked_velocity
 from jaxmotors.models.table import exact_model, family_of, theory_of
 from jaxmotors.models.theory import MeanFieldTheory, SmallChain
-from jaxmotors.parameters.local_values import names_along, over_length, values_at, with_along_settled
+from jaxmotors.parameters.local_values import over_length, values_at
 from jaxmotors.parameters.parameters import (
     Parameters,
     check_cross_bridges,
     drag_at,
     geometry_of,
     motors_of,
-    with_family,
 )
 from jaxmotors.parameters.passage import checked_parameters, given, lengths_in, one_start
-from jaxmotors.parameters.teams import check_names, kind_for, kind_of
 from jaxmotors.results.motility import Motility, MotilityRun, MotilityStates
 from jaxmotors.results.prediction import Forces, Predicted, Prediction, PredictionRun
 from jaxmotors.units import Quantities, Quantity
@@ -53,12 +51,7 @@ def predict(
     coefficient and its peaks. `model` serves only to choose the family of motors.
     """
     context = Context(seed, key, workers, device, progress, lazy=not calibrate)
-    params, asked = checked_parameters(params), checked_velocity(initial_velocity)
-    if model is None:
-        params = with_family(params, kind_for(names_along(params), kind_of(params.up)))
-    params = in_family_of(model, params)
-    check_names(kind_of(params.up), names_along(params))
-    params = with_along_settled(params)
+    params, asked = chosen_model(model, checked_parameters(params))[1], checked_velocity(initial_velocity)
     lengths = lengths_in(params, length)
     if len(lengths) > 1:
         raise InputError(f"length has {len(lengths)} values; give one")

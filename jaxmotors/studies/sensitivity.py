@@ -98,7 +98,7 @@ def sensitivity(
     plan = case.plan
     warn_of_spine(params, max(lengths))
     names = varied_names(plan, asked, MODELS[model].unused)
-    built, legs = case.build(origin), legs_for(case, lengths, origin, names)
+    built, legs = case.build(origin), legs_for(case, names)
     with context:
         found = run_alone(elasticities(legs, wanted, limit, retries), context)
         if excess := overrun(found.work, limit):

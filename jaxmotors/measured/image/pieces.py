@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmotors.errors import InputError, warn
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.measured.image.lost_slices import cut_by_lost_slices
 from jaxmotors.measured.image.runs import Runs, pieces_among, runs_of
 from jaxmotors.measured.image.stacks import COARSEST, FINEST, Sides, Stack
@@ -77,7 +77,7 @@ def pieces_in(
     voxel = _voxel(stack.sides, unit)
     runs, labels = runs_of(stack, spines and [*spines, *(dendrite or ())])
     if not spines and (background := _background(runs, stack.shape, dendrite or ())):
-        Messages().write(f"note: label {background} fills the image, and is taken to be its background\n")
+        note(f"label {background} fills the image, and is taken to be its background")
         runs = runs.taken(runs.label != background)
         labels = [label for label in labels if label != background]
     _check_labels(labels, dendrite, spines)
@@ -176,7 +176,7 @@ def _sizeable(runs: Runs, shape: tuple[int, ...], voxel: Unit) -> list[Runs]:
             f"measured; check the size of its voxels, {voxel.name}, and that it is a label image"
         )
     if specks := len(firsts) - len(kept):
-        Messages().write(f"note: the image's specks of under {_SPECK / 1e9:g} µm³ are left out: {specks:,}\n")
+        note(f"the image's specks of under {_SPECK / 1e9:g} µm³ are left out: {specks:,}")
     order, ends = np.argsort(piece, kind="stable"), np.append(0, np.cumsum(np.bincount(piece)))
     kept = kept[np.lexsort([firsts[kept], runs.label[firsts[kept]]])]
     return [runs.taken(order[ends[number] : ends[number + 1]]) for number in kept]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxmotors.errors import InputError
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.measured.tables.spreadsheet import nanometres_in
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ def _spatial(sizes: Mapping[str, int]) -> tuple[int, ...]:
                 f"is {flat} {others[axis]} channels or colours, and no stack of labels; save the labels "
                 "alone, with one whole number for each voxel"
             )
-        Messages().write(f"note: the {others[axis]} channels of the image are taken to be its slices\n")
+        note(f"the {others[axis]} channels of the image are taken to be its slices")
     return tuple(sizes.values())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse import csr_array
 
-from jaxmotors.measured.mesh.topology import areas_of, edges_of, graph, pieces_of, sums
+from jaxmotors.measured.mesh.topology import areas_of, edges_of, graph, pieces_of, sums, volumes_of
 from jaxmotors.numerics import Flags, Floats, Integers
 
 _PASSES, _SHRINK, _SWELL = 12, 0.6307, -0.6732
@@ -51,9 +51,7 @@ def surface_of(spine: Flags, dendrite: Flags, block: Integers) -> VoxelSurface:
     faces = faces[np.asarray(is_own)[faces].sum(1) >= 2]
 
     piece, corners = pieces_of(faces), smooth[faces]
-    areas, middles = np.bincount(piece, areas_of(corners)), sums(piece, corners.mean(1))
-    a, b, c = (corners - (middles / np.bincount(piece)[:, None])[piece, None]).transpose(1, 0, 2)
-    volumes = np.bincount(piece, (a * np.cross(b, c)).sum(1))
+    areas, volumes = np.bincount(piece, areas_of(corners)), volumes_of(piece, corners)
     main = areas.argmax()
     is_cavity = volumes * volumes[main] < 0
     used, kept = np.unique(faces[piece == main], return_inverse=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from jaxmotors.numerics import Flags, Floats
+from jaxmotors.numerics import Flags, Floats, Integers
 
 _SHORTEST_TURN = 1.5
 """In local radii."""
@@ -15,11 +15,16 @@ def arc_of(curve: Floats) -> Floats:
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(curve, axis=0), axis=1)))
 
 
+def points_at(places: Floats | Integers, known: Floats | Integers, points: Floats) -> Floats:
+    """On the straight lines between the `points`, which lie at the `known` places."""
+    return np.column_stack([np.interp(places, known, axis) for axis in points.T])
+
+
 def evened(curve: Floats, values: Floats, count: int) -> tuple[Floats, Floats]:
     """So many points at even distances, with the values there."""
     arc = arc_of(curve)
     even = np.linspace(0, arc[-1], count)
-    return np.column_stack([np.interp(even, arc, axis) for axis in curve.T]), np.interp(even, arc, values)
+    return points_at(even, arc, curve), np.interp(even, arc, values)
 
 
 def turns_back(curve: Floats, radii: Floats) -> Flags:

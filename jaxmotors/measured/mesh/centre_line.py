@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from jaxmotors.errors import InputError
 from jaxmotors.measured.mesh.base import Base
-from jaxmotors.measured.mesh.bends import arc_of, evened, straightened, turns_back
+from jaxmotors.measured.mesh.bends import arc_of, evened, points_at, straightened, turns_back
 from jaxmotors.measured.mesh.forks import last_fork
 from jaxmotors.measured.mesh.sections import section_at
 from jaxmotors.measured.mesh.surface import Surface
@@ -105,10 +105,7 @@ def _extended(surface: Surface, curve: Floats, base: Base, tip: Floats | None, s
     # The move is so great that distances along the unmoved line would fall short of the straight way.
     arc = arc_of(points)
     z = np.linspace(0, arc[-1], stations)
-    points, tangents = (
-        np.column_stack([np.interp(z, arc, axis) for axis in values.T]) for values in (points, line.tangents)
-    )
-    return Line(z, points, _unit(tangents))
+    return Line(z, points_at(z, arc, points), _unit(points_at(z, arc, line.tangents)))
 
 
 def _ahead(surface: Surface, curve: Floats, tip: Floats | None) -> float:
@@ -155,7 +152,7 @@ def _kept_inside(surface: Surface, curve: Floats) -> Floats:
         if not pulls.any():
             break
         pulls = gaussian_filter1d(pulls, 1.5, axis=0, mode="nearest")
-        curve = curve + np.column_stack([np.interp(np.arange(len(curve)), probes, axis) for axis in pulls.T])
+        curve = curve + points_at(np.arange(len(curve)), probes, pulls)
     return curve
 
 
@@ -165,7 +162,7 @@ def _loops(surface: Surface, distance: Floats, way: Integers) -> tuple[Floats, F
     The last is the share of all loops' length that is in other loops.
     """
     levels = distance[way[-1]] * (np.arange(_LEVELS) + 0.5) / _LEVELS
-    passing = np.column_stack([np.interp(levels, distance[way], axis) for axis in surface.vertices[way].T])
+    passing = points_at(levels, distance[way], surface.vertices[way])
     centroids, radii = np.empty((_LEVELS, 3)), np.empty(_LEVELS)
     aside, whole = 0.0, 0.0
     for i, level in enumerate(levels):
@@ -203,7 +200,7 @@ def _smoothed(points: Floats, radii: Floats, fork: int) -> tuple[Floats, Floats]
     along = ((points - points[chain][link]) * links[link]).sum(1) / lengths[link]
     along = np.maximum.accumulate(along + np.append(0, np.cumsum(lengths))[link]) + 1e-9 * np.cumsum(radii)
     even = np.linspace(along[0], along[-1], 200)
-    points = np.column_stack([np.interp(even, along, axis) for axis in points.T])
+    points = points_at(even, along, points)
     # With these weights the spline averages over a distance of `reach`, which is counted in the even steps.
     radii = np.interp(even, along, radii)
     reach = np.clip(_SMOOTHING * radii / (even[1] - even[0]), 0.5, 200)
@@ -228,11 +225,7 @@ def _resampled(curve: Floats, begin: float, ahead: float, stations: int) -> Line
     z = np.linspace(begin, arc[-1] + ahead, stations)
     if not z[-1] > z[0]:
         raise InputError("no centre line was found from the base to the tip; give both as points")
-    points, tangents = (
-        np.column_stack([np.interp(z, arc, axis) for axis in values.T])
-        for values in (curve, np.gradient(curve, axis=0))
-    )
-    tangents = _unit(tangents)
+    points, tangents = points_at(z, arc, curve), _unit(points_at(z, arc, np.gradient(curve, axis=0)))
     return Line(z - begin, points + (z - np.clip(z, 0, arc[-1]))[:, None] * tangents, tangents)
 
 

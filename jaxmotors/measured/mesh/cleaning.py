@@ -15,7 +15,7 @@ from jaxmotors.measured.mesh.topology import (
     pieces_of,
     scattered,
     sharing,
-    sums,
+    volumes_of,
     winding,
 )
 from jaxmotors.numerics import Flags, Floats, Integers
@@ -62,9 +62,7 @@ def _sorted(vertices: Floats, faces: Integers) -> tuple[Flags, Flags, Flags]:
     """
     piece, corners = pieces_of(faces), vertices[faces]
     areas = np.bincount(piece, areas_of(corners))
-    centres = sums(piece, corners.mean(1)) / np.bincount(piece)[:, None]
-    a, b, c = (corners - centres[piece, None]).transpose(1, 0, 2)
-    main = np.abs(np.bincount(piece, (a * np.cross(b, c)).sum(1))).argmax()
+    main = np.abs(volumes_of(piece, corners)).argmax()
     outside, inside = np.zeros((2, len(areas)), bool)
     for other in np.flatnonzero(areas > _SPECK * areas.sum()):
         if other != main:

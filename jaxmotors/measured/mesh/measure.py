@@ -1,5 +1,6 @@
 """From a mesh's file to its profile in nm, and the doubts about it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Measured(NamedTuple):
     def doubted(self, **doubts: object) -> "Measured":
         """With each of those doubts that holds, and without the others."""
         holding = dict.fromkeys(self.profile.doubts, True) | doubts
-        return self._replace(profile=self.profile.with_doubts([name for name in DOUBTS if holding.get(name)]))
+        return self._replace(profile=replace(self.profile, doubts=list(filter(holding.get, DOUBTS))))
 
 
 def measure(path: PathLike, base: object = None, tip: object = None, unit: object = None) -> Measured:

@@ -54,6 +54,13 @@ def pieces_of(faces: Integers) -> Integers:
     return np.unique(label[faces[:, 0]], return_inverse=True)[1]
 
 
+def volumes_of(piece: Integers, corners: Floats) -> Floats:
+    """Six times what each piece encloses about its own middle. The sign is that of its faces' turn."""
+    middles = sums(piece, corners.mean(1)) / np.bincount(piece)[:, None]
+    a, b, c = (corners - middles[piece, None]).transpose(1, 0, 2)
+    return np.bincount(piece, (a * np.cross(b, c)).sum(1))
+
+
 def open_edges(faces: Integers) -> Integers:
     """Those that only one face has."""
     distinct, number = numbered(edges_of(faces))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxmotors.errors import InputError, located
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.io.files import PathLike, escaped, storable
 from jaxmotors.io.netcdf import Values
 from jaxmotors.measured.length_units import Unit
@@ -90,8 +90,8 @@ def read_sizes(
                 unasked = {name: columns[name] for name in columns.keys() - own.keys()}
                 notes.append(_about_headings(sheet.header, unasked))
                 tables[label] = _sizes_in(sheet, columns, further, unit, numeric, supplied)
-    for note in filter(None, dict.fromkeys(notes)):
-        Messages().write(f"note: in the table of sizes, {note}\n")
+    for remark in filter(None, dict.fromkeys(notes)):
+        note(f"in the table of sizes, {remark}")
     return _stacked(tables) if len(tables) > 1 else next(iter(tables.values()))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxmotors.errors import InputError, warn_of_some
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.io.files import PathLike, escaped, is_litter, user_path
 from jaxmotors.io.netcdf import Values
 from jaxmotors.measured.sizes import imaris_layouts
@@ -81,7 +81,7 @@ def _without_their_sum(tables: dict[str, Spreadsheet], own: Mapping[str, str]) -
         != lengths[largest]
     ):
         return tables
-    Messages().write(f"note: the table {escaped(largest)} only repeats the others, and is left out\n")
+    note(f"the table {escaped(largest)} only repeats the others, and is left out")
     return {label: sheet for label, sheet in tables.items() if label != largest}
 
 

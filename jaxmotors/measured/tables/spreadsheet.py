@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxmotors.errors import InputError
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.io.files import PathLike, escaped, read_verbatim
 from jaxmotors.io.netcdf import Values
 from jaxmotors.measured.tables.workbook import CELLS, UNSAVED, is_workbook, sheet_texts
@@ -213,7 +213,7 @@ def _without_comments(path: PathLike, rows: Sequence[Row], delimiter: str) -> li
             set_aside.append(line)
     if set_aside:
         more = f" and {len(set_aside) - 1} more" if len(set_aside) > 1 else ""
-        Messages().write(f"note: {path}: a # makes a comment of row {set_aside[0]}{more}\n")
+        note(f"{path}: a # makes a comment of row {set_aside[0]}{more}")
     return kept
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from jaxmotors.errors import InputError, unknown
-from jaxmotors.io.console import Messages
+from jaxmotors.io.console import note
 from jaxmotors.io.files import MAX_TEXT_BYTES, WORKBOOK_BEGINNINGS, PathLike, escaped, read_bytes, user_path
 from jaxmotors.measured.tables.workbook_marks import Marks, marks_in_xls, marks_in_xml
 
@@ -54,9 +54,9 @@ def sheet_texts(path: PathLike, only: str | None = None) -> dict[str, str]:
                 )
             rows = _rows_of(book.get_sheet_by_name(name, load_merged_cells=True), marks)
             if hidden := sum(any(rows[row]) for row in marks.hidden_rows if row < len(rows)):
-                Messages().write(
-                    f"note: {path}: the worksheet {escaped(name)} has hidden or filtered rows ({hidden:,}), "
-                    "which are read like the rest; delete them if they should not count\n"
+                note(
+                    f"{path}: the worksheet {escaped(name)} has hidden or filtered rows ({hidden:,}), "
+                    "which are read like the rest; delete them if they should not count"
                 )
             if any(map(any, rows)):
                 texts[name] = _text(rows)

@@ -120,15 +120,9 @@ class Milestones:
     """
 
     def __init__(
-        self,
-        case: Case,
-        lengths: Sequence[float],
-        starts: Sequence[float],
-        spacing: float | None = None,
-        run_up: float | None = None,
-        stretch: int = 1,
+        self, case: Case, spacing: float | None = None, run_up: float | None = None, stretch: int = 1
     ) -> None:
-        plan, self.memory = case.plan, memory_for_legs(case)
+        plan, lengths, starts, self.memory = case.plan, case.lengths, case.starts, memory_for_legs(case)
         self._plan, self._varies, self._symmetric = plan, plan.varies, is_symmetric(case)
         self._given_run_up, self._stretch = run_up, stretch
         case.check_passage(min(lengths), min(starts))

@@ -40,7 +40,7 @@ class MilestoneRun:
     def __init__(self, case: Case, effort: Effort) -> None:
         plan, stretch = case.plan, effort.stretch
         self.starts, self.built = case.starts, case.build(case.starts[0])
-        self.milestones = Milestones(case, case.lengths, case.starts, effort.spacing, effort.run_up, stretch)
+        self.milestones = Milestones(case, effort.spacing, effort.run_up, stretch)
         kinds, memory = self.milestones.kinds, self.milestones.memory
         self.method, self.error = self.milestones.method, math.inf
         self._remembered = float(memory.length(plan.drags[0])) if memory and stretch == 1 else 0.0

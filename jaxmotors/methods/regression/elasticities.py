@@ -41,12 +41,12 @@ class Elasticities(NamedTuple):
     work: float
 
 
-def legs_for(case: Case, lengths: Sequence[float], start: float, names: Sequence[str]) -> NudgedLegs:
-    case.check_passage(min(lengths), start)
+def legs_for(case: Case, names: Sequence[str]) -> NudgedLegs:
+    case.check_passage(min(case.lengths), case.starts[0])
     if case.plan.shaped and not case.plan.along:
         with suppress(InputError):
-            return PooledLegs(case, lengths, start, names)
-    return OwnLegs(case, lengths, start, names)
+            return PooledLegs(case, names)
+    return OwnLegs(case, names)
 
 
 def elasticities(legs: NudgedLegs, error: float, max_events: float, retry: Retry) -> Rounds[Elasticities]:

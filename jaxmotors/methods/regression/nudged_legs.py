@@ -69,9 +69,9 @@ class NudgedLegs(abc.ABC):
 class OwnLegs(NudgedLegs):
     """Those of milestoning, in each set's own spine."""
 
-    def __init__(self, case: Case, lengths: Sequence[float], start: float, names: Sequence[str]) -> None:
+    def __init__(self, case: Case, names: Sequence[str]) -> None:
         self.case, self._names = case, names
-        self._milestones = milestones = Milestones(case, lengths, [start])
+        self._milestones = milestones = Milestones(case)
         self.memory, self.method, self.spacing = milestones.memory, milestones.method, milestones.spacing
         self.needed = [kind for states in milestones.states for kind in states.needed(states.firsts[0])]
         self._is_mirrored = is_symmetric(case) and not case.plan.varies

@@ -56,8 +56,9 @@ class PooledLegs(NudgedLegs):
 
     method = "atlas"
 
-    def __init__(self, case: Case, lengths: Sequence[float], start: float, names: Sequence[str]) -> None:
-        self.case, self._names, self._start, plan = case, names, start, case.plan
+    def __init__(self, case: Case, names: Sequence[str]) -> None:
+        self.case, self._names, self._start = case, names, case.starts[0]
+        plan, lengths, start = case.plan, case.lengths, self._start
         assert plan.geometry is not None
         self._ruler = ruler = Ruler(case)
         chains = [SpineChain(plan.geometry, end, start, ruler, float(ruler.plan.drags[1])) for end in lengths]

@@ -103,7 +103,7 @@ def unbounded(
         for case in vesicles
     }
     if frames is None:
-        paths.check_events(trials, round(film.duration * paths.steps_per_second(first.plan, models[first])))
+        paths.check_events(trials, round(film.duration * first.steps_per_second(models[first])))
     listener = film.listener(frames, trials, models[first])
     offsets = None if imposed is None else first.plan.mean_field.extension_bins(imposed, BINS)
     observer = TraceObserver(film.duration + film.camera.exposure, offsets)

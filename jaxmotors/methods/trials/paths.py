@@ -10,8 +10,6 @@ import numpy as np
 from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.traces import Census
 from jaxmotors.errors import InputError
-from jaxmotors.models.building import Built
-from jaxmotors.models.plan import Plan
 from jaxmotors.numerics import Floats
 from jaxmotors.parameters.cross_bridges import Team
 from jaxmotors.parameters.parameters import Parameters
@@ -44,14 +42,6 @@ def sample_times(duration: float, interval: float, trials: int, densities: bool,
         interval = duration / (samples - 1)
     times = np.round(np.arange(samples) * interval, 13 - int(np.log10(duration)))
     return np.append(times[:-1], duration if reaches_the_end else times[-1])
-
-
-def steps_per_second(plan: Plan, built: Built) -> float:
-    if isinstance(dt := built.options.get("dt"), float):
-        return 1 / dt
-    if built.kernel.has_motors:
-        return plan.theory.event_rate(built.velocity)
-    return float(np.min(built.options.get("switch_rate") or 0))
 
 
 @np.errstate(divide="ignore", invalid="ignore")

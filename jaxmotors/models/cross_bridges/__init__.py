@@ -1,5 +1,1 @@
-"""Cross-bridges: motors that attach, pull once and let go.
-
-`team` has their parameters, `laws` what one of them does, `theory` their mean field, and `models` the ways
-to simulate them. The studies reach all that only through `jaxmotors.family` and the table of models.
-"""
+"""Cross-bridges attach, pull once and let go. `laws` is what one does, and `theory` their mean field."""

@@ -1,6 +1,6 @@
 """The exact agent model: from one attachment, detachment or yield to the next, with no time step.
 
-The laws of one motor are in `../laws.py`, and the closed forms of a flight in `parts/pull.py`.
+The laws of one motor are in `laws.py`, and the closed forms of a flight in `parts/pull.py`.
 """
 
 import dataclasses
@@ -97,9 +97,6 @@ class Agents(Kernel[Motors]):
         if not any(bare_name(name) == "detach_rate" for name in parameters):
             return local
         return dataclasses.replace(local, proposal_rates=_proposal_rates(local.params))
-
-    def step(self, stream: Stream, motors: Motors, drag: Array) -> tuple[Motors, Flight]:
-        return self.step_in(stream, motors, Surroundings.uniform(drag))
 
     def step_in(self, stream: Stream, motors: Motors, around: Surroundings) -> tuple[Motors, Flight]:
         wait, event = self.next_random_event(stream, motors.slots)

@@ -1,6 +1,6 @@
 """The agents with the vesicle's Brownian motion, from event to event: dZ = (F/ζ + dD/dz)·dt + √(2D)·dW.
 
-The closed forms of a flight are in `kernel/diffusion.py`. The motors are those of `agents.py`.
+The closed forms of a flight are in `motion/diffusion.py`. The motors are those of `agents.py`.
 """
 
 import dataclasses

@@ -65,9 +65,6 @@ class Master(Kernel[Teams]):
         counts = stream.branch(1).binomial(jnp.array([up.motors, down.motors]), fractions)
         return self.holding(stream.branch(0), (counts[0], counts[1]), masses)
 
-    def step(self, stream: Stream, teams: Teams, drag: Array) -> tuple[Teams, Flight]:
-        return self.step_in(stream, teams, Surroundings.uniform(drag))
-
     def step_in(self, stream: Stream, teams: Teams, around: Surroundings) -> tuple[Teams, Flight]:
         velocity = self.velocity(teams, around.drag)
         wait, counts = self.next_change(stream, teams, velocity)
@@ -126,6 +123,12 @@ class Master(Kernel[Teams]):
     def count_below(self, teams: Teams, offsets: Array, moved: Array) -> Array:
         each = zip((self.params.up, self.params.down), self.cells, teams.masses, offsets, strict=True)
         return jnp.stack([own.mass_below(mass, edges) * team.motors for team, own, mass, edges in each])
+
+
+def net_pull(params: Parameters[Team], counts: Pair, offsets: Pair) -> Array:
+    """k·(n·A + Σ offsets) for the up team, less that for the down team."""
+    up = (counts[0] * params.up.attach_extension + offsets[0]) * params.up.stiffness
+    return up - (counts[1] * params.down.attach_extension + offsets[1]) * params.down.stiffness
 
 
 def source(team: Team, count: Array) -> Array:

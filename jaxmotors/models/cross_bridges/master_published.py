@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxmotors.compiler.arrays import batch_last, column, once, only_if_any, ordered_sum, running_sum
 from jaxmotors.errors import InputError
-from jaxmotors.models.cross_bridges.master import Pair, leaving_rate
+from jaxmotors.models.cross_bridges.master import Pair, leaving_rate, net_pull
 from jaxmotors.models.cross_bridges.parts.array_sizes import array_size, slots_needed
 from jaxmotors.models.cross_bridges.parts.cell_choice import typical_speed
 from jaxmotors.models.cross_bridges.parts.cells import Cells, drawn_offsets
@@ -112,11 +112,7 @@ class PublishedMaster(Kernel[PublishedTeams]):
         """The state, with the force of one drawn extension for each attached motor."""
         masses = _mass_below(self.cells[0], densities[0]), _mass_below(self.cells[1], densities[1])
         offsets = _drawn(self.slots, self.cells, masses, counts, stream)
-        up, down = (
-            (count * team.attach_extension + offset) * team.stiffness
-            for team, count, offset in zip((self.params.up, self.params.down), counts, offsets, strict=True)
-        )
-        return PublishedTeams(*counts, densities, up - down)
+        return PublishedTeams(*counts, densities, net_pull(self.params, counts, offsets))
 
     def velocity(self, teams: PublishedTeams, drag: Array) -> Array:
         return teams.force / drag if self.imposed is None else jnp.asarray(self.imposed)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxmotors.errors import InputError
-from jaxmotors.models.cross_bridges.master import Master, Pair, Teams, leaving_rate, source
+from jaxmotors.models.cross_bridges.master import Master, Pair, Teams, leaving_rate, net_pull, source
 from jaxmotors.models.cross_bridges.parts.array_sizes import array_size, slots_needed
 from jaxmotors.models.cross_bridges.parts.cell_choice import choose_cells, steady_speed, typical_speed
 from jaxmotors.models.cross_bridges.parts.cells import drawn_offsets, upwind
@@ -94,11 +94,7 @@ class UpwindMaster(Master):
     def holding(self, stream: Stream, counts: Pair, masses: Pair) -> Teams:
         """The state, with the force of one drawn extension for each attached motor."""
         offsets = drawn_offsets(self.slots, self.cells, masses, counts, stream)
-        up, down = (
-            (count * team.attach_extension + offset) * team.stiffness
-            for team, count, offset in zip((self.params.up, self.params.down), counts, offsets, strict=True)
-        )
-        return Teams(*counts, masses, up - down, jnp.asarray(self.dt))
+        return Teams(*counts, masses, net_pull(self.params, counts, offsets), jnp.asarray(self.dt))
 
     def overflowed(self, teams: Teams) -> Array:
         return teams.up + teams.down > self.slots

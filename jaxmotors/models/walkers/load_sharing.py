@@ -1,6 +1,6 @@
 """The tug of war of Müller, Klumpp and Lipowsky, with drag: rigid motors that share their team's force.
 
-The state is how many of each team are attached. The forces and the rates are in `../laws.py`.
+The state is how many of each team are attached. The forces and the rates are in `laws.py`.
 """
 
 import dataclasses
@@ -71,9 +71,6 @@ class LoadSharing(Kernel[Attached]):
             for side, motor in zip(SIDES, self.motors, strict=True)
         )
         return dataclasses.replace(self, motors=(up, down), load=parameters.get("load", self.load))
-
-    def step(self, stream: Stream, attached: Attached, drag: Array) -> tuple[Attached, Flight]:
-        return self.step_in(stream, attached, Surroundings.uniform(drag))
 
     def step_in(self, stream: Stream, attached: Attached, around: Surroundings) -> tuple[Attached, Flight]:
         sharing = once(laws.shared_load(self.motors, attached, self.load, around.drag))

@@ -1,7 +1,7 @@
 """Motors that walk on springs: from one attachment, step or detachment to the next, with no time step.
 
 The rates follow the vesicle's position, so events are proposed at a bound on each motor's rates and then
-thinned. The laws of one motor are in `../laws.py`, and the closed forms of a flight in `kernel/well.py`.
+thinned. The laws of one motor are in `laws.py`, and the closed forms of a flight in `motion/well.py`.
 """
 
 import dataclasses
@@ -127,9 +127,6 @@ class Stepping(Kernel[Heads]):
 
     def here(self, parameters: Mapping[str, Array]) -> Self:
         return dataclasses.replace(self, load=parameters.get("load", self.load))
-
-    def step(self, stream: Stream, motors: Heads, drag: Array) -> tuple[Heads, Flight]:
-        return self.step_in(stream, motors, Surroundings.uniform(drag))
 
     def step_in(self, stream: Stream, motors: Heads, around: Surroundings) -> tuple[Heads, Flight]:
         well, longest = self.course(motors, around)

@@ -75,6 +75,10 @@ def _text(value: Cell) -> str:
     return value_text(value, digits=4)
 
 
+def _label(names: list[str], values: tuple[Cell, ...]) -> str:
+    return ", ".join(f"{heading(name)} = {_text(value)}" for name, value in zip(names, values, strict=True))
+
+
 def _arranged(
     result: Sweep, variable: str, place: int | None = None
 ) -> tuple[str, list[str], list[tuple[Cell, ...]], Values]:
@@ -97,9 +101,7 @@ def _curves(result: Sweep, shown: _Quantity, ax: Axes) -> None:
         x = np.arange(len(x))
     order = np.argsort(x)
     for i, combination in enumerate(combinations):
-        label = ", ".join(
-            f"{heading(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True)
-        )
+        label = _label(others, combination)
         curves = (array[i, order] for array in (values, low, high))
         with_intervals(ax, x[order], curves, index=i, label=label or None, linestyle="" if named else "-")
     if name.endswith(("time", "wait")) and (cut := unfinished > 0).any():
@@ -169,9 +171,7 @@ def _exact(result: Sweep, name: str, title: str, ax: Axes, labelled: bool = True
         return False
     order = np.argsort(x)
     for i, combination in enumerate(combinations):
-        label = ", ".join(
-            f"{heading(other)} = {_text(value)}" for other, value in zip(others, combination, strict=True)
-        )
+        label = _label(others, combination)
         ax.plot(x[order], values[i, order], ".-", color=COLOURS[i], label=(labelled and label) or None)
     ax.set(xlabel=heading(across), ylabel=title)
     legend(ax)
