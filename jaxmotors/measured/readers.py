@@ -1,8 +1,9 @@
 """From a file's suffix to its reader, and what any reader finds."""
 
+import hashlib
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from jaxmotors.errors import InputError, located, warn
 from jaxmotors.io.console import note
-from jaxmotors.io.files import PathLike, user_path
+from jaxmotors.io.files import PathLike, read_bytes, user_path
 from jaxmotors.measured.csv_profile import read_csv_profile
 from jaxmotors.measured.image import stacks
 from jaxmotors.measured.length_units import checked_unit
-from jaxmotors.measured.mesh.formats import MESH_SUFFIXES
+from jaxmotors.measured.mesh.formats import MAX_BYTES, MESH_SUFFIXES
 from jaxmotors.measured.points import Point
 from jaxmotors.quantities import whole
 from jaxmotors.spine.doubts import DOUBTS
@@ -48,6 +49,15 @@ class Unmeasured(NamedTuple):
     path: Path | None
     unit: object = None
     piece: "Piece | None" = None
+
+    def identity(self) -> object:
+        """All that its measures depend on besides the base, as a pytree. None if its file cannot be read."""
+        if self.piece or not self.path:
+            return self.piece
+        with suppress(InputError):
+            contents = hashlib.sha256(read_bytes(self.path, MAX_BYTES)).hexdigest()
+            return self.path.name, contents, checked_unit(self.unit)
+        return None
 
     def measure(self, base: object = None, tip: object = None) -> "Measured":
         if self.piece is None:

@@ -18,24 +18,16 @@ from jaxmotors.io.files import PathLike, check_writable, storable
 from jaxmotors.io.netcdf import Values
 from jaxmotors.measured.bases import Bases, bases_for
 from jaxmotors.measured.length_units import checked_unit
-from jaxmotors.measured.points import Point
-from jaxmotors.measured.readers import Reading
+from jaxmotors.measured.points import Point, checked_point
+from jaxmotors.measured.readers import Reading, Unmeasured
 from jaxmotors.measured.sizes.columns import COLUMNS
 from jaxmotors.measured.sizes.spines import read_sizes
 from jaxmotors.measured.sources import Found, Source, sources_in, specimens_of
 from jaxmotors.measured.specimen import Specimen
 from jaxmotors.methods.effort import FOR_MANY_SPINES, checked_effort
 from jaxmotors.models.building import all_assumed, checked_options
-from jaxmotors.parameters.parameters import (
-    Parameters,
-    checked_parameter,
-)
-from jaxmotors.parameters.passage import (
-    checked_length,
-    checked_parameters,
-    checked_start,
-    start_in,
-)
+from jaxmotors.parameters.parameters import Parameters, checked_parameter
+from jaxmotors.parameters.passage import checked_length, checked_parameters, checked_start, start_in
 from jaxmotors.parameters.vesicles import Draws, Measured, Vesicles
 from jaxmotors.quantities import as_list, is_sequence, long_names, optional, several
 from jaxmotors.results.own_columns import OwnColumns
@@ -299,10 +291,21 @@ def _listed(spines: object, sketched: bool) -> list[Source]:
 def _measured(
     sources: Mapping[str, Found], bases: Mapping[str, Point], sketched: bool, context: Context
 ) -> dict[str, Specimen]:
-    specimens, read = {}, specimens_of(sources, bases, sketched, context.cores)
+    """Measuring takes long, so each spine is saved with the study's work."""
+    work, todo, owners = context.work, dict(sources), {}
+    for name, (spine, path) in sources.items():
+        if isinstance(spine, Unmeasured) and (identity := spine.identity()):
+            owner = work.owner(None, [], identity, checked_point("base", bases.get(name)), sketched)
+            if arrays := work.shards.get(owner, "spine", ["text"]):
+                todo[name] = Found(Specimen.from_arrays(arrays), path)
+            elif owner:
+                owners[name] = owner
+    specimens, read = {}, specimens_of(todo, bases, sketched, context.cores)
     with context.bar(len(sources), "spines read") as bar, closing(read):
         for name, specimen in read:
             specimens[name] = specimen
+            if name in owners and specimen.profile:
+                work.shards.put(owners[name], "spine", specimen.to_arrays())
             bar.advance(1)
     return specimens
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -9,10 +10,12 @@ import subprocess
 
 import numpy as np
 import pytest
+import trimesh
 from support import COMMAND, ROOT, assert_same_numbers, wait_until
 
 import jaxmotors as jm
 from jaxmotors.ensemble.runner import Machine
+from jaxmotors.measured.readers import Unmeasured
 
 TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "length": 100, "seed": 1}
 POPULATION = {"draw": {"drag": "uniform(0.3,0.5)"}, "sample_size": 32}
@@ -87,6 +90,52 @@ def test_work_that_a_kill_has_cut_short_counts_as_far_as_it_goes(simulated, tmp_
     resumed, rest = simulated.during(lambda: STUDIES["trials"](work=tmp_path / "work"))
     assert 0 < rest < 4000
     assert_same_numbers(resumed, whole)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:there are doubts:jaxmotors.SimulationWarning")
+def test_no_spine_is_measured_twice(simulated, monkeypatch, tmp_path):
+    """The vesicle fits none of them, so all the work is in measuring."""
+    (folder := tmp_path / "spines").mkdir()
+    for name, radius in ("a", 0.1), ("b", 0.12):
+        trimesh.creation.capsule(1.0, radius, count=[12, 12]).export(folder / f"{name}.off")
+    z, y, x = np.ogrid[-20:21, -9:10, -9:10]
+    image = (np.hypot(x, y) < 6) & (abs(z) < 17)
+    measured, measure, most = [], Unmeasured.measure, 3
+
+    def counted(spine, *points):
+        if len(measured) == most:
+            raise KeyboardInterrupt
+        measured.append(spine.name)
+        return measure(spine, *points)
+
+    def survey(**more):
+        measured.clear()
+        meshes = jm.survey(folder, vesicle_radius=900, seed=1, sheet=tmp_path / "sheet.pdf", **more)
+        return meshes, re.sub(rb"/CreationDate \(.*?\)", b"", (tmp_path / "sheet.pdf").read_bytes())
+
+    monkeypatch.setattr(Unmeasured, "measure", counted)
+    unbroken, sheet = survey()
+    most = 1
+    with pytest.raises(KeyboardInterrupt, match="seed=1 resumes"):
+        survey()
+    resumed, same_sheet = survey()
+    assert measured == ["b"] and same_sheet == sheet
+    assert_same_numbers(resumed, unbroken)
+
+    most, work = 3, tmp_path / "work"
+    survey(work=work)
+    trimesh.creation.capsule(1.0, 0.15, count=[12, 12]).export(folder / "b.off")
+    assert survey(work=work)[0]["volume"][1] > 1.5 * unbroken["volume"][1] and measured == ["b"]
+    assert survey(work=work, bases={"a": (0, 0, 0.6)})[0]["base_from"][0] == "given" and measured == ["a"]
+    assert survey(work=work, unit="2 um")[0]["volume"][0] == pytest.approx(8 * unbroken["volume"][0])
+
+    measured.clear()
+    first, again, wider = (
+        jm.survey(image, unit=unit, vesicle_radius=900, work=work) for unit in ("20 nm", "20 nm", "30 nm")
+    )
+    assert len(measured) == 2 and wider["volume"][0] > 3 * first["volume"][0]
+    assert_same_numbers(again, first)
 
 
 def test_a_folder_of_other_files_is_refused_and_kept(tmp_path, no_simulation):
