@@ -1,10 +1,11 @@
 """What computed a result."""
 
+import functools
 import hashlib
 import importlib
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -19,30 +20,35 @@ class Versions(NamedTuple):
     jax_version: str = jax.__version__
 
 
-def _source_digest() -> str | None:
-    """Of every source file of the package, so that no list of them can be left behind.
+_PACKAGE = os.path.dirname(__file__)
+_SOURCES = sorted(
+    os.path.join(folder, name)
+    for folder, _, names in os.walk(_PACKAGE, followlinks=True)
+    for name in names
+    if name.endswith(".py") and not name.startswith(".")
+)
 
-    None if there is none.
-    """
-    package, digest = os.path.dirname(__file__), hashlib.sha256()
-    paths = sorted(
-        os.path.join(folder, name)
-        for folder, _, names in os.walk(package, followlinks=True)
-        for name in names
-        if name.endswith(".py") and not name.startswith(".")
-    )
+
+def _source_digest() -> str | None:
+    """Of every source file of the package. None if there is none, or if one cannot be read."""
     try:
-        for path in paths:
-            with open(path, "rb") as file:
-                digest.update(os.fsencode(path.removeprefix(package)) + b"\0" + file.read() + b"\0")
+        stamps = tuple((file.st_size, file.st_mtime_ns, file.st_ctime_ns) for file in map(os.stat, _SOURCES))
+        return _digest_while(stamps) if stamps else None
     except OSError:
         return None
-    return digest.hexdigest() if paths else None
+
+
+@functools.lru_cache(maxsize=1)
+def _digest_while(stamps: Hashable) -> str:
+    """Every study asks, so the files are read again only once their sizes or times have changed."""
+    digest = hashlib.sha256()
+    for path in _SOURCES:
+        with open(path, "rb") as file:
+            digest.update(os.fsencode(path.removeprefix(_PACKAGE)) + b"\0" + file.read() + b"\0")
+    return digest.hexdigest()
 
 
 _AS_IMPORTED = _source_digest()
-
-
 _as_loaded: list[tuple[Mapping[str, object], dict[str, object]]] = []
 
 
