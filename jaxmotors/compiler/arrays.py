@@ -1,7 +1,6 @@
 """Array operations in the shapes that compile to fast code. Data structures use them; physics should not."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
@@ -17,7 +16,8 @@ from jaxmotors.compiler.forms import Form
 
 T = TypeVar("T")
 P = ParamSpec("P")
-_MOST_ROWS = 8
+FEW_ROWS = 24
+"""Up to so many, the rows of a vesicle's array are taken one by one where that is quicker."""
 _CLAMPS_WITH_SIGN = jax.__version_info__ < (0, 11, 1)
 """Such an XLA checks that even an unsigned index is not negative, unless it is too short to be."""
 
@@ -68,7 +68,7 @@ def each_lane(function: Callable[P, T]) -> Callable[P, T]:
 
 def is_short(values: Array) -> bool:
     """Whether an accelerator takes its rows one by one. Work on arrays of one shape makes one kernel."""
-    return forms.current() is Form.ACCELERATOR and len(values) <= _MOST_ROWS
+    return forms.current() is Form.ACCELERATOR and len(values) <= FEW_ROWS
 
 
 def by_row(function: Callable[P, T]) -> Callable[P, T]:
@@ -180,14 +180,29 @@ def running_sum(values: Array) -> Array:
 
 
 @batch_last
-def end_to_end(lengths: Array) -> tuple[Array, Array]:
-    """Where each length begins if they are laid in a row, and their total."""
-    if len(lengths) > 2 * _MOST_ROWS:
+def landing(lengths: Array, point: Array) -> tuple[Array, Array]:
+    """On which of some lengths, laid end to end, a point lands, and how far along it. Past the last is none.
+
+    Trailing zeros change no rounding, unless they take the lengths past `FEW_ROWS`.
+    """
+    if len(lengths) > FEW_ROWS:
         ends = running_sum(lengths)
-        return ends - lengths, ends[-1]
-    *starts, total = itertools.accumulate(lengths, initial=jnp.zeros_like(lengths[0]))
-    if is_short(lengths):
-        return jnp.stack(starts), total
-    row = column(len(lengths), total)  # Masks vectorise on a CPU, where joined or shifted rows do not.
-    earlier = (jnp.where(row > index, own, 0) for index, own in enumerate(lengths[:-1]))
-    return once((sum(earlier, jnp.zeros_like(lengths)), total))
+        rows = jnp.where(ends > point, column(len(lengths), point), len(lengths))
+        row = once(jnp.min(rows, 0).astype(jnp.float32))
+        return row, once(jnp.maximum(point - row_of(ends - lengths, row), 0))
+    row, along, left = jnp.zeros_like(point), point, point
+    for length in lengths:
+        left = left - length
+        row, along = jnp.where(left >= 0, row + 1, row), jnp.where(left >= 0, left, along)
+    return once((row, along))
+
+
+@batch_last
+def row_of(values: Array, row: Array) -> Array:
+    """`values[row]`, for a whole number in float32. A row outside them gives an arbitrary element."""
+    if len(values) > FEW_ROWS:
+        return pick(values, as_index(jnp.clip(row, 0, len(values) - 1)))
+    found = values[0]
+    for number in range(1, len(values)):
+        found = jnp.where(row == number, values[number], found)
+    return once(found)

@@ -13,11 +13,13 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.compiler.arrays import once
-from jaxmotors.ensemble.lanes import RUNNING, Lane, Setup, Streamed, advance_block
+from jaxmotors.ensemble.lanes import RUNNING, VACANT, Lane, Setup, Streamed, advance_block
 from jaxmotors.ensemble.packing import Layout, Words, pack
 from jaxmotors.spine.landscape import Landscape
 
 TICKET_ROWS = 2
+KEEP, ENTER, FILL = range(3)
+"""What becomes of a lane before a chunk. One with no trial still steps, so it is filled with a copy."""
 
 _Carry = tuple[Array, Array, Array, Array]
 _slice = functools.partial(jax.lax.dynamic_slice, allow_negative_indices=False)
@@ -44,24 +46,55 @@ class Rows(NamedTuple):
         return self.setup.unpack(batch[TICKET_ROWS : self.status]), self.lane.unpack(batch[self.status :])
 
 
+def admit(rows: Rows, batch: Array, started: Array, orders: Array) -> Array:
+    """The batch with some of the started trials in their lanes."""
+    started = started.at[rows.status].set(jnp.where(orders == FILL, np.uint32(VACANT), started[rows.status]))
+    return jnp.where(orders == KEEP, batch, started)
+
+
 def advance_all(
     rows: Rows, batch: Array, landscape: Landscape | None, blocks: int | Array
-) -> tuple[Array, Streamed | None]:
-    """The batch after `blocks` more blocks, and every step taken if the observer streams them.
+) -> tuple[Array, int | Array, Streamed | None]:
+    """The batch after more blocks, their number, and every step taken if the observer streams them.
 
-    Unless it does, `blocks` may be traced.
+    Unless it does, `blocks` may be traced, and it ends sooner if every trial has stopped.
     """
     setups, lanes = rows.unpack(batch)
 
     def block(lanes: Lane, _: None = None) -> tuple[Lane, Streamed | None]:
         return advance_block(setups, landscape, lanes)
 
+    streamed = None
     if setups.observer.streams:
         lanes, streamed = jax.lax.scan(block, lanes, length=int(blocks))
     else:
-        lanes = jax.lax.fori_loop(np.int32(0), blocks, lambda _, lanes: block(lanes)[0], lanes)
-        streamed = None
-    return jnp.concatenate([batch[: rows.status], pack(lanes, batch.shape[1])]), streamed
+        lanes, blocks = jax.lax.while_loop(
+            lambda carry: (carry[1] < blocks) & jnp.any(carry[0].status == RUNNING),
+            lambda carry: (block(carry[0])[0], carry[1] + 1),
+            (lanes, jnp.int32(0)),
+        )
+    return jnp.concatenate([batch[: rows.status], pack(lanes, batch.shape[1])]), blocks, streamed
+
+
+class Report(NamedTuple):
+    """All that an accelerator tells the host of a batch.
+
+    Attributes:
+        status, blocks, records: of each lane.
+        partly_done: how many trials' worth of work the running ones have surely done.
+    """
+
+    status: Array
+    blocks: Array
+    records: Array
+    partly_done: Array
+
+    @classmethod
+    def of(cls, rows: Rows, batch: Array) -> "Report":
+        setups, lanes = rows.unpack(batch)
+        completed = setups.observer.completed(lanes.record, lanes.clock.value)
+        partly_done = jnp.sum(completed, where=lanes.status == RUNNING)
+        return cls(lanes.status, lanes.blocks, batch[-rows.record.rows :], partly_done)
 
 
 def advance_in_turn(

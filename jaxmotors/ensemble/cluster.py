@@ -1,5 +1,8 @@
 """Spread jobs over the workers of a dask.distributed cluster."""
 
+import functools
+import itertools
+import math
 import pickle
 import queue
 import time
@@ -9,16 +12,18 @@ from typing import Any
 
 import jax
 
+from jaxmotors.compiler.forms import Form
 from jaxmotors.ensemble.devices import DeviceChoice, find_devices, share_gpu_memory
+from jaxmotors.ensemble.groups import Grouping, by_kind
 from jaxmotors.ensemble.jobs import Job, Usage
-from jaxmotors.ensemble.runner import Finished, Machine, Progress, compatible_groups
+from jaxmotors.ensemble.runner import Finished, Machine, Progress
 from jaxmotors.errors import InputError, SimulationError, warn
 from jaxmotors.versions import __version__
 
 CONNECT_SECONDS = 5
 # Larger tasks keep lanes fuller; smaller ones lose less to a crash and spread further.
-_MOST_JOBS_IN_A_TASK = 20
-_TASKS_PER_THREAD = 4
+_ON_A_CPU, _ON_AN_ACCELERATOR = (10_000, 4), (2**20, 1)
+"""The most trials in a task, and the fewest tasks for each thread. Each task ends with its longest trial."""
 _LOOK_SECONDS, _REMIND_SECONDS = 1.0, 600.0
 
 Client = Any
@@ -64,15 +69,18 @@ class Cluster:
                 "with a scheduler, device names what each worker uses; give it as text, such as 'gpu'"
             )
         self._client, self._device, self.usage = client, device, Usage()
+        self._grouping = Grouping()
         self._idle_since: float | None = None
 
     def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
         import distributed
 
-        size = max(1, min(_MOST_JOBS_IN_A_TASK, len(jobs) // (_TASKS_PER_THREAD * (self._threads() or 16))))
-        tasks = [
-            group[at : at + size] for group in compatible_groups(jobs) for at in range(0, len(group), size)
-        ]
+        is_accelerated = any(Form.ACCELERATOR.value in target.split()[:2] for target in self._targets)
+        most, per_thread = _ON_AN_ACCELERATOR if is_accelerated else _ON_A_CPU
+        total = sum(len(job.trials) for job in jobs)
+        size = min(most, math.ceil(total / (per_thread * (self._threads() or 16))))
+        jobs = self._grouping.enlarged(jobs)
+        tasks = [task for indices in by_kind(jobs).values() for task in _tasks_of(jobs, indices, size)]
         pending, carry_out = {}, _portable_task()
         # Each future reports once, as it ends. Polling with `distributed.wait` would leave a waiter at every
         # look.
@@ -102,7 +110,10 @@ class Cluster:
 
     def target(self) -> str:
         """That of each kind of worker."""
+        return repr(self._targets)
 
+    @functools.cached_property
+    def _targets(self) -> list[str]:
         def of_a_worker(device: str | None) -> str:
             import importlib
 
@@ -114,7 +125,7 @@ class Cluster:
             time.sleep(_LOOK_SECONDS)
         # A worker that cannot answer cannot run a job either, and says why then.
         targets = self._client.run(of_a_worker, self._device, on_error="ignore")
-        return repr(sorted(set(targets.values())))
+        return sorted(set(targets.values()))
 
     def _threads(self) -> int:
         """How many threads the workers have. While they have none, say what the run is waiting for."""
@@ -150,6 +161,13 @@ class Cluster:
                 )
         self.usage.add(usage)
         return finished
+
+
+def _tasks_of(jobs: Sequence[Job], indices: Sequence[int], size: int) -> list[list[int]]:
+    """The jobs that begin within each `size` trials."""
+    befores = itertools.accumulate((len(jobs[index].trials) for index in indices), initial=0)
+    tasks = itertools.groupby(zip(indices, befores, strict=False), lambda pair: pair[1] // size)
+    return [[index for index, _ in task] for _, task in tasks]
 
 
 def _failure(error: BaseException) -> SimulationError:

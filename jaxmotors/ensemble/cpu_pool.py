@@ -18,9 +18,9 @@ _PROGRESS_SECONDS = 0.1
 class CpuPool(Pool):
     _reported = 0.0
 
-    def _run(self, programs: Programs) -> Iterator[Harvest]:
+    def _run(self, programs: Programs, setups: Words) -> Iterator[Harvest]:
         sizes, rows = programs.sizes, programs.rows
-        width = wanted = sizes.first_width(self._tickets.total / self._pools)
+        width = wanted = sizes.first_width(self._group.total / self._pools)
         held, more = np.empty((rows.total, 0), np.uint32), True
         blocks, block_seconds, lane_blocks, trials = 1, 0.0, 0, 0
 
@@ -29,11 +29,10 @@ class CpuPool(Pool):
             while more and held.shape[1] < wanted:
                 # Fewer toward the end, so that no thread is left with a queue of its own.
                 tickets = self._next_tickets(
-                    min(sizes.starts, max(16, self._tickets.left // (2 * self._pools)))
+                    min(sizes.starts, max(16, self._group.left // (2 * self._pools)))
                 )
                 if more := bool(tickets.size):
-                    started = jax.device_get(self._started(programs, tickets))
-                    held = np.concatenate([held, started[:, : tickets.shape[1]]], 1)
+                    held = np.concatenate([held, self._started(programs, setups, tickets)], 1)
             if not held.size:
                 return
             if not more:
@@ -52,7 +51,7 @@ class CpuPool(Pool):
                 return
             check_finite(batch, status)
             if streamed is not None:
-                self._pass_on(batch, np.arange(filled), streamed)
+                self._pass_on(batch, np.arange(filled), jax.device_get(streamed))
 
             finished = batch.compress(status == FINISHED, 1)
             held = np.concatenate([batch.compress(status == RUNNING, 1), held[:, filled:]], 1)
@@ -70,6 +69,12 @@ class CpuPool(Pool):
             blocks = sizes.blocks(width, block_seconds, lane_blocks / (trials + 1))
             # No more spares than a chunk may need, since other threads could be running them.
             wanted = min(width + 2 * finished.shape[1] + 1, sizes.columns(width))
+
+    def _started(self, programs: Programs, setups: Words, tickets: Words) -> Words:
+        heads = np.concatenate([tickets, setups.take(self._group.which[tickets[0]], 1)])
+        assert programs.start is not None
+        started = programs.start(padded(heads, programs.sizes.starts), self._landscape)
+        return np.asarray(started)[:, : tickets.shape[1]]
 
     def _within(self, programs: Programs, held: Words) -> float:
         """How many trials' worth of work the running ones have surely done.

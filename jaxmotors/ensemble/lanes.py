@@ -20,6 +20,7 @@ from jaxmotors.models.motion.stream import Key, Stream, threefry
 from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total, choose
 from jaxmotors.spine.landscape import Landscape
+from jaxmotors.spine.nodes import Extent
 
 RUNNING, FINISHED, OVERFLOWED, NOT_FINITE, VACANT = range(5)
 
@@ -35,6 +36,7 @@ class Setup(NamedTuple):
         drag, thresholds: the drag, and the velocities (down, up) that count as a switch, where no
             landscape gives them.
         side: the sign of the initial velocity.
+        extent: that of its own spine in the batch's landscape, which the runner fills in.
     """
 
     kernel: AnyKernel
@@ -44,6 +46,11 @@ class Setup(NamedTuple):
     drag: Real
     thresholds: tuple[Real, Real]
     side: Array | np.int32
+    extent: Extent | None = None
+
+    def own(self, landscape: Landscape | None) -> Landscape | None:
+        """Its own part of a batch's landscape."""
+        return landscape._replace(extent=self.extent) if landscape and self.extent else landscape
 
 
 class Lane(NamedTuple):
@@ -88,16 +95,15 @@ class _Progress(NamedTuple):
 def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
     key = threefry(setup.key, 0, trial)  # the same as jax.random.fold_in
     zero, start, side = jnp.float32(0), jnp.asarray(setup.start), jnp.asarray(setup.side)
-    state = setup.kernel.init(Stream(key, step=_START), Surroundings.at(start, landscape, setup.drag).drag)
+    drag = Surroundings.at(start, setup.own(landscape), setup.drag).drag
+    state = setup.kernel.init(Stream(key, step=_START), drag)
     clock, place = Total(zero, zero), Total(start, zero)
     return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, side, state, setup.observer.init())
 
 
 def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lane, Streamed | None]:
     """The lanes after one more block, and every step taken if the observer streams them."""
-    thresholds = setups.thresholds
-    if landscape is not None:
-        thresholds = each_lane(landscape.switch_thresholds)(lanes.place.value)
+    thresholds = each_lane(functools.partial(_thresholds, landscape))(setups, lanes.place.value)
 
     def step(progress: _Progress, number: Array) -> tuple[_Progress, Steps]:
         one = functools.partial(_step, landscape, number)
@@ -124,6 +130,11 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
     return each_lane(_close)(setups, lanes, progress, record, over), streamed
 
 
+def _thresholds(landscape: Landscape | None, setup: Setup, position: Array) -> tuple[Real, Real]:
+    own = setup.own(landscape)
+    return own.switch_thresholds(position) if own else setup.thresholds
+
+
 def _step(
     landscape: Landscape | None,
     number: Array,
@@ -134,7 +145,7 @@ def _step(
     progress: _Progress,
 ) -> tuple[_Progress, Steps]:
     kernel, (state, time, position, side) = setup.kernel, progress
-    around = Surroundings.at(origin.value + position, landscape, setup.drag, kernel.read_after)
+    around = Surroundings.at(origin.value + position, setup.own(landscape), setup.drag, kernel.read_after)
     if kernel.diffuses:
         below, above = setup.observer.room(origin, position)
         around = around._replace(below=below, above=above)

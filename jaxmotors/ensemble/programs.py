@@ -17,8 +17,8 @@ from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
 from jaxmotors.compiler.heap import release_freed
 from jaxmotors.compiler.portable import Role
-from jaxmotors.ensemble.chunk import TICKET_ROWS, Rows, advance_all, advance_in_turn
-from jaxmotors.ensemble.lanes import Setup, Streamed, start_lane
+from jaxmotors.ensemble.chunk import TICKET_ROWS, Report, Rows, admit, advance_all, advance_in_turn
+from jaxmotors.ensemble.lanes import Setup, start_lane
 from jaxmotors.ensemble.packing import Layout, pack
 from jaxmotors.ensemble.sizes import AcceleratorSizes, CpuSizes, Sizes
 from jaxmotors.ensemble.stored import ProgramStore, Stored
@@ -26,6 +26,9 @@ from jaxmotors.errors import InputError, SimulationError
 from jaxmotors.spine.landscape import Landscape
 
 T = TypeVar("T")
+
+MOST_SETUPS = 4096
+"""In one batch. An accelerator keeps a table of them, from which it starts its trials."""
 
 _WITHOUT_HINTS = Form.ACCELERATOR
 """A start is too brief to need any, so one trace of it serves every form."""
@@ -46,7 +49,9 @@ class Programs:
     """The compiled functions of one signature on one device. They take and return batches."""
 
     start: Compiled | None = None
-    """(tickets and setups, landscape) → batch, for `sizes.starts` trials. The first `advance` compiles it."""
+    """On a CPU: (tickets and setups, landscape) → batch, for `sizes.starts` trials. The first `advance`
+    compiles it. An accelerator's chunk starts its own trials.
+    """
 
     def __init__(self, signature: Signature, device: Device, form: Form) -> None:
         self.signature, self.device, self.form = signature, device, form
@@ -56,7 +61,7 @@ class Programs:
         self._lock = threading.Lock()
 
         setup, landscape = signature.setup.example(), signature.landscape and signature.landscape.example()
-        self._landscape = jax.tree.map(lambda leaf: self._array(leaf.shape, np.float32), landscape)
+        self._landscape = jax.tree.map(lambda leaf: self._array(leaf.shape, leaf.dtype.type), landscape)
         self._start_lane = jax.jit(functools.partial(start_lane))
         self._store = ProgramStore(signature, device)
         if stored := self._store.load("start", form):
@@ -73,14 +78,11 @@ class Programs:
             else CpuSizes(setup, state, self.rows, form is Form.TUNED)
         )
 
-        if stored and stored.program.args_info[0][0].shape[1] != self.sizes.starts:
-            self.start = None  # On an accelerator, the size follows the memory that is free.
-
     def has(self, width: int) -> bool:
         return width in self._chunks
 
     def advance(self, width: int) -> Compiled:
-        """The chunk: (batch, landscape, [blocks, filled, least]) → (batch, blocks done, streamed steps)."""
+        """The compiled `chunk`."""
         if not self.has(width):
             with self._lock:
                 if not self.has(width):
@@ -88,26 +90,46 @@ class Programs:
         return self._chunks[width]
 
     def chunk(self, width: int) -> tuple[Callable[..., object], tuple[object, ...]]:
-        """The chunk as a function to trace, and the shapes of its inputs."""
+        """The chunk as a function to trace, and the shapes of its inputs.
 
-        def chunk(
-            batch: Array, landscape: Landscape | None, limits: Array
-        ) -> tuple[Array, int | Array, Streamed | None]:
+        It returns the batch, the blocks done and any streamed steps. An accelerator's adds its report.
+        """
+        rows, streamed_blocks = self.rows, self.sizes.streamed_blocks(width)
+
+        def on_a_cpu(batch: Array, landscape: Landscape | None, limits: Array) -> tuple[object, ...]:
             with forms.tracing(self.form):
-                if self.sizes.columns(width) > width:
-                    return *advance_in_turn(self.rows, batch, landscape, width, *limits), None
-                blocks = self.sizes.streamed_blocks(width) or limits[0]
-                batch, streamed = advance_all(self.rows, batch, landscape, blocks)
-                return batch, blocks, streamed
+                if streamed_blocks:
+                    return advance_all(rows, batch, landscape, streamed_blocks)
+                return *advance_in_turn(rows, batch, landscape, width, *limits), None
 
-        batch = self._array((self.rows.total, self.sizes.columns(width)), np.uint32)
-        return chunk, (batch, self._landscape, self._array((3,), np.int32))
+        def on_an_accelerator(
+            batch: Array, landscape: Landscape | None, blocks: Array, entering: Array, setups: Array
+        ) -> tuple[object, ...]:
+            with forms.tracing(self.form):
+                tickets, (which, orders) = entering[:TICKET_ROWS], entering[TICKET_ROWS:]
+                started = self._start(
+                    jnp.concatenate([tickets, setups.take(which, 1, mode="clip")]), landscape
+                )
+                batch = jax.lax.optimization_barrier(admit(rows, batch, started, orders))
+                batch, done, streamed = advance_all(rows, batch, landscape, streamed_blocks or blocks)
+                return batch, done, streamed, Report.of(rows, batch)
+
+        inputs = self._array((rows.total, self.sizes.columns(width)), np.uint32), self._landscape
+        if self.form is not Form.ACCELERATOR:
+            return on_a_cpu, (*inputs, self._array((3,), np.int32))
+        entering = self._array((TICKET_ROWS + 2, width), np.uint32)
+        setups = self._array((rows.setup.rows, MOST_SETUPS), np.uint32)
+        return on_an_accelerator, (*inputs, self._array((), np.int32), entering, setups)
+
+    @property
+    def _lacks_start(self) -> bool:
+        return self.start is None and self.form is not Form.ACCELERATOR
 
     def _chunk_name(self, width: int) -> str:
         return f"chunk {width} {self.sizes.columns(width)} {self.sizes.streamed_blocks(width)}"
 
     def _loaded(self, width: int) -> Compiled | None:
-        stored = self._store.load(self._chunk_name(width), self.form) if self.start else None
+        stored = None if self._lacks_start else self._store.load(self._chunk_name(width), self.form)
         if stored is None:
             return None
         self.compile_seconds = stored.compile_seconds
@@ -132,7 +154,7 @@ class Programs:
         chunk, inputs = self.chunk(width)
         chunk = self._store.named(chunk, "chunk", self.form)
         trace_chunk: Callable[[], Callable[[], Compiled]] = functools.partial(lower, chunk, inputs, role)
-        if self.start is None:
+        if self._lacks_start:
             heads = self._array((self.rows.status, self.sizes.starts), np.uint32)
             compile_start = lower(
                 self._store.named(self._start, "start", self.form), (heads, self._landscape), "start"

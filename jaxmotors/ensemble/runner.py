@@ -1,10 +1,12 @@
 """Spread jobs over the cores or accelerators of this machine."""
 
+import functools
+import itertools
 import platform
 import queue
 import threading
 import time
-from collections.abc import Callable, Generator, Hashable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeAlias
 
 import jax
@@ -17,10 +19,10 @@ from jaxmotors.ensemble.accelerator_pool import AcceleratorPool
 from jaxmotors.ensemble.cores import available_cores
 from jaxmotors.ensemble.cpu_pool import CpuPool
 from jaxmotors.ensemble.devices import DeviceChoice, describe, find_devices
-from jaxmotors.ensemble.jobs import Job, Tickets, Usage
-from jaxmotors.ensemble.packing import Words
+from jaxmotors.ensemble.groups import Grouping
+from jaxmotors.ensemble.jobs import Job, Usage
+from jaxmotors.ensemble.packing import Layout, Words
 from jaxmotors.ensemble.pool import Harvest
-from jaxmotors.ensemble.programs import Signature
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
 from jaxmotors.versions import Versions
 
@@ -33,9 +35,6 @@ The trials are the last axis of the records.
 """
 
 
-_SMALL_GROUP = 1000
-
-
 class Machine:
     """The devices and threads that run jobs, and what they have used so far."""
 
@@ -46,7 +45,7 @@ class Machine:
             self.workers = min(workers or len(self.devices), len(self.devices))
         else:
             self.workers = workers or max(available_cores(), len(self.devices))
-        self.usage = Usage()
+        self.usage, self._grouping = Usage(), Grouping()
 
     def target(self) -> str:
         """Text that differs wherever the same jobs might give other bits."""
@@ -58,25 +57,19 @@ class Machine:
         Closing the generator, or an exception such as Ctrl-C while it waits, stops them after their current
         chunk.
         """
-        groups = [Tickets(jobs, indices) for indices in compatible_groups(jobs)]
-        workers = min(self.workers, sum(-(-tickets.total // LEAST_WIDTH) for tickets in groups))
+        groups = self._grouping.groups(jobs)
+        workers = min(self.workers, sum(-(-group.total // LEAST_WIDTH) for group in groups))
         used = {describe(device) for device in self.devices[:workers]}
         harvests: queue.Queue[Harvest | BaseException] = queue.Queue()
         stop, pool = threading.Event(), AcceleratorPool if self.form is Form.ACCELERATOR else CpuPool
-
-        owners: dict[int, int] = {}
 
         @forms.usual_settings()
         @jax.disable_jit(False)
         def work(number: int) -> None:
             device = self.devices[number % len(self.devices)]
             try:
-                for place, tickets in enumerate(groups):
-                    # Among many small groups, one that several threads shared would only have several tails.
-                    is_alone = len(groups) - place > 2 * workers and tickets.total <= _SMALL_GROUP
-                    if is_alone and owners.setdefault(place, number) != number:
-                        continue
-                    for harvest in pool(jobs, tickets, device, self.form, 1 if is_alone else workers):
+                for group in groups:
+                    for harvest in pool(group, device, self.form, workers):
                         harvests.put(harvest)
                         if stop.is_set():
                             return
@@ -118,34 +111,21 @@ class _Records:
         self.missing = {index: len(job.trials) for index, job in enumerate(jobs)}
 
     def add(self, harvest: Harvest) -> Finished:
-        owners, trials = harvest.tickets.astype(int)
-        for index in np.unique(owners).tolist():
-            own, span = owners == index, self._jobs[index].trials
-            layout, records = harvest.layout, harvest.records
-            if entries := self._jobs[index].entries:
-                layout, kept = layout.first(entries)
-                records = records[kept]
+        order = np.argsort(harvest.tickets[0], kind="stable")
+        (owners, trials), records = harvest.tickets[:, order].astype(int), harvest.records.take(order, 1)
+        for begin, end in itertools.pairwise(np.flatnonzero(np.diff(owners, prepend=-1, append=-1)).tolist()):
+            job = self._jobs[index := int(owners[begin])]
+            layout, kept = _kept(harvest.layout, job.entries)
             if index not in self._words:
-                self._words[index] = np.empty((len(records), len(span)), np.uint32)
-            self._words[index][:, trials[own] - span.start] = records[:, own]
-            self.missing[index] -= int(own.sum())
+                self._words[index] = np.empty((len(kept), len(job.trials)), np.uint32)
+            self._words[index][:, trials[begin:end] - job.trials.start] = records[kept, begin:end]
+            self.missing[index] -= end - begin
             if not self.missing[index]:
                 del self.missing[index]
                 yield index, layout.unpack(self._words.pop(index))
 
 
-def compatible_groups(jobs: Sequence[Job]) -> list[list[int]]:
-    """The indices of the jobs that can share lanes."""
-    groups: dict[Hashable, list[int]] = {}
-    signatures: dict[tuple[int, int], Signature] = {}
-    contents: dict[int, bytes] = {}
-    for index, job in enumerate(jobs):
-        identity = id(job.setup), id(job.landscape)
-        if identity not in signatures:
-            signatures[identity] = Signature.of(job.setup, job.landscape)
-        if id(job.landscape) not in contents:
-            contents[id(job.landscape)] = b"".join(
-                np.asarray(part).tobytes() for part in jax.tree.leaves(job.landscape)
-            )
-        groups.setdefault((signatures[identity], contents[id(job.landscape)]), []).append(index)
-    return list(groups.values())
+@functools.lru_cache(maxsize=16)
+def _kept(layout: Layout, entries: int | None) -> tuple[Layout, list[int]]:
+    """What a job keeps of a record, and the rows that hold it."""
+    return layout.first(entries) if entries else (layout, list(range(layout.rows)))

@@ -21,8 +21,10 @@ class Sizes(abc.ABC):
     """What suits one signature, with so many words of state, on one kind of device."""
 
     widest: int
-    starts: int
-    """The trials that one call starts."""
+    narrow = LEAST_WIDTH
+    """The width for the last few trials."""
+    starts = LEAST_WIDTH
+    """The trials that one call starts, on a CPU."""
     _step_words: int
     """The fixed cost of a step, as the words of state that would cost as much."""
 
@@ -101,10 +103,9 @@ class CpuSizes(Sizes):
 
 
 class AcceleratorSizes(Sizes):
-    """A lane for every trial, as far as half of the device's free memory allows."""
+    """Two widths, since each takes seconds to compile. The narrow one costs little more than its launches."""
 
-    MOST_LANES = 2**17
-    """By then a kernel takes far longer than its launch, so more would gain nothing."""
+    MOST_LANES = 2**16
     _step_words = 2**21
 
     def __init__(self, setup: Setup, state: int, rows: Rows, device: jax.Device) -> None:
@@ -112,15 +113,16 @@ class AcceleratorSizes(Sizes):
         history = 16 * self.block * (17 if self._observer.streams else 1)
         self.lane_bytes = 4 * (8 * rows.total + 16 * state + history)
         """More than a lane needs, with the chunk's input, output and scratch space."""
-        fitting = 1 << (free_memory(device) // 2 // self.lane_bytes).bit_length() >> 1
-        self.widest = int(np.clip(fitting, LEAST_WIDTH, self.MOST_LANES))
-        self.starts = min(self.widest, 4096)
+        # Once a kernel takes several times as long as its launch, more lanes would gain nothing.
+        lanes = min(free_memory(device) // 2 // self.lane_bytes, 4 * self._step_words // self._words)
+        self.widest = int(np.clip(1 << lanes.bit_length() >> 1, LEAST_WIDTH, self.MOST_LANES))
+        self.narrow = max(self.widest // 16, LEAST_WIDTH)
 
     def first_width(self, trials: float) -> int:
-        trials = 2**15 if self._observer.in_rounds else trials
-        # Four widths to an octave, so that nearby numbers of trials share a compilation.
-        unit = max(LEAST_WIDTH, 1 << math.ceil(trials).bit_length() >> 3)
-        return min(math.ceil(trials / unit) * unit, self.widest)
+        if self._observer.streams:  # Every lane's steps go to the host, so few may be vacant.
+            return min(LEAST_WIDTH * 4 ** math.ceil(math.log(max(trials / LEAST_WIDTH, 1), 4)), self.widest)
+        # Rounds are many and their trials are short, so filling the narrow batch a few times costs little.
+        return self.narrow if trials <= self.narrow * (4 if self._observer.in_rounds else 1) else self.widest
 
     def streamed_blocks(self, width: int) -> int | None:
         return int(np.clip(2**22 // (self.block * width), 1, 16)) if self._observer.streams else None

@@ -46,7 +46,7 @@ def by_trials(answer: Answer, numbers: Iterable[int], effort: Effort, context: C
 
     def samplers_for(case: Case) -> list[DirectTrials]:
         own_limit = limit._replace(events=limit.events * min((case.share or 1) / _FULL_LIMIT, 1))
-        observer = ExitObserverInRounds if in_rounds and members.is_one else ExitObserver
+        observer = ExitObserverInRounds if in_rounds else ExitObserver
         return [DirectTrials(case, start, own_limit, effort.residence, observer) for start in case.starts]
 
     if not (samplers := members.made(numbers, samplers_for, context)):

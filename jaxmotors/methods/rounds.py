@@ -10,7 +10,7 @@ from contextlib import closing
 from typing import TypeAlias, TypeVar
 
 from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.jobs import Job, sharing_programs
+from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.progress import FEWER, Bar
 from jaxmotors.ensemble.work import SavedWork
 from jaxmotors.errors import InputError
@@ -137,7 +137,7 @@ def _finished(
     size = sum(round_.size(name) for _, round_, name in batch)
     largest = max(rounds, key=lambda round_: round_.left)
     bar.aim(max(sum(round_.left for round_ in rounds), size), largest.label, largest.faster)
-    jobs = sharing_programs([round_.jobs[name] for _, round_, name in batch])
+    jobs = [round_.jobs[name] for _, round_, name in batch]
     size_of_a_trial = size / sum(len(job.trials) for job in jobs)
 
     def advance(trials: float) -> None:

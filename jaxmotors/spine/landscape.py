@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.errors import InputError
-from jaxmotors.numerics import Floats, Real, single
+from jaxmotors.numerics import Floats, single
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.columns import SPACING, Columns, means_around
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.spine.nodes import APPROACH, CHANGE, Cell, lower_envelope, steepest_slopes
+from jaxmotors.spine.nodes import APPROACH, CHANGE, Extent, lower_envelope, steepest_slopes
 
 DRAG = "drag"
 _NODES_PER_RADIUS = 256
@@ -62,81 +62,96 @@ class Nodes(NamedTuple):
 class Landscape(NamedTuple):
     """What varies along a spine, at even positions. It is constant beyond the ends.
 
+    The tables of many spines may be laid `end_to_end`. Each trial then has the `extent` of its own.
+
     Attributes:
         fields: by name. The drag is among them if it varies.
         reaches: how far a rough path may go, in nm, before the drag and its steepness must be read again.
-        thresholds: the velocities that count as a switch.
+        thresholds: the velocities that count as a switch, at one in eight of the nodes.
         columns: the parameters, if any of them vary.
     """
 
-    origin: Real
-    spacing: Real
+    extent: Extent
     fields: dict[str, Floats]
     reaches: Floats | None
     thresholds: Floats
     columns: Columns | None = None
 
     @classmethod
-    def of(cls, nodes: Nodes, thresholds_at: Callable[[Floats, Floats], Floats]) -> "Landscape":
-        """`thresholds_at` gives the velocities (down, up) that count as a switch, at positions and drags."""
-        every = _NODES_PER_THRESHOLD
-        thresholds, drags = thresholds_at(nodes.z[::every], nodes.drags[::every]), _padded(nodes.drags)
-        reaches = _reaches(drags, nodes.spacing)
-        return single(cls(nodes.origin, nodes.spacing, {DRAG: drags}, reaches, _padded(thresholds, every)))
+    def of(cls, nodes: Nodes, thresholds_at: Callable[[Floats, Floats], Floats] | None = None) -> "Landscape":
+        """`thresholds_at` gives the velocities (down, up) that count as a switch, at positions and drags.
+
+        By default none does.
+        """
+        drags, every = _in_eights(nodes.drags), slice(None, None, _NODES_PER_THRESHOLD)
+        thresholds = np.tile([-np.inf, np.inf], (len(drags[every]), 1))
+        if thresholds_at:
+            thresholds[: len(nodes.drags[every])] = thresholds_at(nodes.z[every], nodes.drags[every])
+            thresholds[-1] = thresholds[len(nodes.drags[every]) - 1]
+        tables = single(({DRAG: drags}, _reaches(drags, nodes.spacing), thresholds))
+        return cls(Extent(*single((nodes.origin, nodes.spacing, len(drags)))), *tables)
 
     @classmethod
-    def side_by_side(cls, spacing: float, stretches: Sequence[Floats]) -> "Landscape":
-        """Stretches that no vesicle leaves, laid end to end from 0. No velocity counts as a switch."""
-        nodes = Nodes(0.0, spacing, np.concatenate(stretches))
-        joined = cls.of(nodes, lambda z, drags: np.tile([-np.inf, np.inf], (len(z), 1)))
-        reaches = np.concatenate([_reaches(drags, spacing) for drags in stretches])
-        return joined._replace(reaches=single(_padded(reaches)))
+    def end_to_end(cls, landscapes: Sequence["Landscape"], nodes: int) -> tuple["Landscape", list[Extent]]:
+        """One with room for so many nodes, which has the tables of all, and the extent of each in it."""
+
+        def joined(*tables: Floats) -> Floats:
+            table = np.zeros(
+                (nodes * len(tables[0]) // landscapes[0].nodes, *tables[0].shape[1:]), np.float32
+            )
+            np.concatenate(tables, out=table[: sum(map(len, tables))])
+            return table
+
+        firsts = np.cumsum([0, *(landscape.nodes for landscape in landscapes[:-1])], dtype=np.int32)
+        extents = [own.extent._replace(first=first) for own, first in zip(landscapes, firsts, strict=True)]
+        tables = jax.tree.map(joined, *(landscape[1:] for landscape in landscapes))
+        return cls(extents[0], *tables), extents
+
+    @property
+    def nodes(self) -> int:
+        return len(self.thresholds) * _NODES_PER_THRESHOLD
 
     def with_field(self, name: str, value_at: Callable[[Floats], Floats]) -> "Landscape":
-        z = np.asarray(self.origin + self.spacing * np.arange(len(self.thresholds) * _NODES_PER_THRESHOLD))
+        z = np.asarray(self.extent.origin + self.extent.spacing * np.arange(self.nodes))
         return self._replace(fields=self.fields | {name: single(value_at(z))})
 
     def with_columns(self, columns: Columns) -> "Landscape":
-        return self._replace(columns=single(jax.tree.map(_padded, columns)))
+        return self._replace(columns=single(jax.tree.map(_in_eights, columns)))
 
     def without_drag(self) -> "Landscape":
         """For a drag that is constant."""
         return self._replace(fields={}, reaches=None)
 
     def at(self, position: Array) -> dict[str, Array]:
-        return {name: self._cell(position).value(values) for name, values in self.fields.items()}
+        return {name: self.extent.cell(position).value(values) for name, values in self.fields.items()}
 
     def parameters(self, position: Array) -> dict[str, Array]:
-        return self.columns.at(self._cell(position)) if self.columns else {}
+        return self.columns.at(self.extent.cell(position)) if self.columns else {}
 
     def load_slope(self, position: Array) -> Array | float:
         """In pN/nm."""
         if not self.columns or "load" not in self.columns.values:
             return 0.0
-        return self._cell(position).rise(self.columns.values["load"]) / self.spacing
+        return self.extent.cell(position).rise(self.columns.values["load"]) / self.extent.spacing
 
     def steepness(self, position: Array) -> Array | float:
         """d ln ζ/dz, in 1/nm."""
         if DRAG not in self.fields:
             return 0.0
-        cell, drags = self._cell(position), self.fields[DRAG]
-        return jnp.where(cell.beyond > 0, 0, cell.rise(drags) / self.spacing / cell.value(drags))
+        cell, drags = self.extent.cell(position), self.fields[DRAG]
+        return jnp.where(cell.beyond != 0, 0, cell.rise(drags) / self.extent.spacing / cell.value(drags))
 
     def reach(self, position: Array, read_after: Collection[str] = ()) -> Array | None:
         """The shortest, of the drag and of each parameter that is not `read_after`, if there is any."""
-        cell = self._cell(position)
+        cell = self.extent.cell(position)
         reach = self.columns.reach(cell, read_after) if self.columns else None
         if self.reaches is not None:
             of_drag = cell.value(self.reaches)
             reach = of_drag if reach is None else jnp.minimum(reach, of_drag)
-        return None if reach is None else reach + cell.beyond * self.spacing / APPROACH
-
-    def _cell(self, position: Array) -> Cell:
-        return Cell.at((position - self.origin) / self.spacing, len(self.thresholds) * _NODES_PER_THRESHOLD)
+        return None if reach is None else reach + jnp.abs(cell.beyond) * self.extent.spacing / APPROACH
 
     def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
-        node = (position - self.origin) / (self.spacing * _NODES_PER_THRESHOLD)
-        down, up = jnp.asarray(self.thresholds)[jnp.clip(node.astype(jnp.int32), 0, len(self.thresholds) - 1)]
+        down, up = jnp.asarray(self.thresholds)[self.extent.cell(position).index // _NODES_PER_THRESHOLD]
         return down, up
 
 
@@ -187,7 +202,6 @@ def _reaches(drags: Floats, spacing: float) -> Floats:
     return lower_envelope(CHANGE / np.maximum(steepness, 1e-9), spacing / APPROACH)
 
 
-def _padded(values: Floats, share: int = 1) -> Floats:
-    """To a size that most spines have, so that they share one compilation."""
-    size = max(4096, 1 << (share * (len(values) - 1)).bit_length()) // share
-    return np.pad(values, [(0, size - len(values))] + [(0, 0)] * (values.ndim - 1), "edge")
+def _in_eights(values: Floats) -> Floats:
+    """With the last repeated, at least once, until each threshold has its share of the nodes."""
+    return np.append(values, np.full(_NODES_PER_THRESHOLD - len(values) % _NODES_PER_THRESHOLD, values[-1]))

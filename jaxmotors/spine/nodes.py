@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxmotors.compiler.arrays import as_index, look_up
-from jaxmotors.numerics import Floats
+from jaxmotors.numerics import Floats, Real
 
 CHANGE = 0.05
 """Over one reach, a value changes by about this share."""
@@ -15,18 +15,40 @@ APPROACH = 4
 """A steep place is at least so many reaches away."""
 
 
-class Cell(NamedTuple):
-    """The node before a position, the share of the way to the next, and the nodes beyond the table's ends."""
+class Extent(NamedTuple):
+    """Where one spine's nodes are: along z, in nm, and in a table that may hold other spines too."""
 
+    origin: Real
+    spacing: Real
+    count: Real
+    first: Array | np.int32 = np.int32(0)
+
+    def cell(self, position: Array) -> "Cell":
+        return Cell.at(self, jnp.zeros_like(position), (position - self.origin) / self.spacing)
+
+
+class Cell(NamedTuple):
+    """The spine's `node` before a position, and its `index` in the table.
+
+    Attributes:
+        share: of the way to the next node.
+        beyond: the nodes from the spine's first (negative) or its last (positive), if it is outside them.
+    """
+
+    node: Array
     index: Array  # type: ignore[assignment]
     share: Array
     beyond: Array
 
     @classmethod
-    def at(cls, node: Array, size: int) -> "Cell":
-        within = jnp.clip(node, 0, size - 1)
-        index = jnp.minimum(jnp.floor(within), size - 2)
-        return cls(as_index(index), within - index, jnp.abs(node - within))
+    def at(cls, extent: Extent, node: Array, further: Array) -> "Cell":
+        """So many nodes `further` than a whole one. Kept apart, a small move is not lost in rounding."""
+        within = jnp.clip(further, -node, extent.count - 1 - node)
+        whole = jnp.minimum(jnp.floor(within), extent.count - 2 - node)
+        return cls(node + whole, extent.first + as_index(node + whole), within - whole, further - within)
+
+    def moved(self, extent: Extent, distance: Array) -> "Cell":
+        return Cell.at(extent, self.node, self.share + self.beyond + distance / extent.spacing)
 
     def value(self, values: Floats) -> Array:
         """On the straight line between the two nodes."""

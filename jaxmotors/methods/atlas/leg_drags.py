@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from jaxmotors.ensemble.context import seeds_from
 from jaxmotors.methods.atlas.ruler import Ruler
 from jaxmotors.methods.milestoning.legs import LegKind, leg_setup, model_for
 from jaxmotors.methods.milestoning.sampler import LegSampler
 from jaxmotors.methods.trials.limit import Limit
 from jaxmotors.models.building import Built
 from jaxmotors.numerics import Floats
-from jaxmotors.spine.landscape import Landscape
+from jaxmotors.spine.landscape import Landscape, Nodes
 
 STEPS = 8
 """The drag is given at so many steps from one milestone to the next."""
@@ -35,25 +36,26 @@ class LegDrag(NamedTuple):
 
 def sampler_for(leg_drags: Sequence[LegDrag], ruler: Ruler, seed: int) -> LegSampler:
     """Each is one kind of leg."""
-    kinds, setups, nodes, count = [], [], [], 0
+    kinds, setups, landscapes = [], [], []
     models: dict[tuple[int, float], Built] = {}
     greatest = max((float(leg.drags.max()) for leg in leg_drags), default=0.0)
     step = float(ruler.spacing(min(max(greatest, ruler.usual_drag), ruler.plan.drags[1]))) / STEPS
-    for leg in leg_drags:
+    for leg, own_seed in zip(leg_drags, seeds_from(seed, len(leg_drags), purpose=41), strict=True):
         direction, offsets, drags = leg
         run_up, retreat = _run_up(leg, ruler) if direction else (0.0, 0.0)
         reach = [*offsets[[0, -1]], -direction * retreat]
         own = np.arange(np.floor(min(reach) / step) - 2, np.ceil(max(reach) / step) + 3)
-        nodes.append(np.interp(own * step, offsets, drags))
-        kinds.append(LegKind(direction, (count - own[0]) * step, -offsets[0], offsets[-1], run_up))
-        count += len(own)
+        landscapes.append(Landscape.of(Nodes(own[0] * step, step, np.interp(own * step, offsets, drags))))
+        kinds.append(LegKind(direction, 0.0, -offsets[0], offsets[-1], run_up))
         drag = float(np.interp(-direction * run_up, offsets, drags))
         if direction:  # A run-up forgets how it began, so many kinds can share a model.
             drag = float(ruler.drag(np.floor(10 * ruler.level(drag)) / 10))
         if (direction, drag) not in models:
             models[direction, drag] = model_for(kinds[-1], ruler.case, ruler.memory, drag)
-        setups.append(leg_setup(kinds[-1], models[direction, drag], seed, Limit.of(ruler.patience), retreat))
-    return LegSampler(kinds, setups, Landscape.side_by_side(step, nodes) if nodes else None)
+        setups.append(
+            leg_setup(kinds[-1], models[direction, drag], own_seed, Limit.of(ruler.patience), retreat)
+        )
+    return LegSampler(kinds, setups, landscapes)
 
 
 def _run_up(leg: LegDrag, ruler: Ruler) -> tuple[float, float]:

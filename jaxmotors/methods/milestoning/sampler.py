@@ -39,10 +39,11 @@ class LegSampler:
         self,
         kinds: Sequence[LegKind],
         setups: Sequence[Setup],
-        landscape: Landscape | None,
+        landscapes: Sequence[Landscape | None],
         takes_rows: bool = False,
     ) -> None:
-        self.kinds, self._setups, self.landscape, self._takes_rows = kinds, setups, landscape, takes_rows
+        """Each kind has a setup and a landscape."""
+        self.kinds, self._setups, self._landscapes, self._takes_rows = kinds, setups, landscapes, takes_rows
         self.tally, self.rounds, self.is_saved = Tally.empty(len(kinds)), 0, True
         self.label: str | None = None
         self.stall: str | None = None
@@ -74,12 +75,13 @@ class LegSampler:
         forgets = memory and all(
             kind.below >= RUN_UP * memory.length(plan.drags[0]) for kind in kinds if kind.direction
         )
-        return cls(kinds, setups, landscape, takes_rows=bool(is_uniform and forgets))
+        return cls(kinds, setups, [landscape] * len(kinds), takes_rows=bool(is_uniform and forgets))
 
     def owner_in(self, work: SavedWork) -> str:
         if not (self.is_saved and self.kinds):
             return ""
-        return work.owner(self.label, self._setups, self.landscape, self._takes_rows, list(self.durations))
+        landscapes = list({id(landscape): landscape for landscape in self._landscapes}.values())
+        return work.owner(self.label, self._setups, landscapes, self._takes_rows, list(self.durations))
 
     def arrays(self) -> Arrays:
         """A copy of all that it has found."""
@@ -115,7 +117,7 @@ class LegSampler:
                 if _observer(setup).least_steps and first < SCOUTS < first + count:
                     edges.add(SCOUTS)  # A stuck vesicle then shows before every trial has done all its work.
                 for trials in itertools.starmap(range, itertools.pairwise(sorted(edges))):
-                    yield Share(self, kind, row * len(trials), Job(setup, self.landscape, trials))
+                    yield Share(self, kind, row * len(trials), Job(setup, self._landscapes[kind], trials))
                 first += count
 
 
@@ -140,7 +142,7 @@ class Share:
         if self.kind in sampler.durations:
             self.durations = histogram_of(records)
         if self.tally.stalled and not sampler.stall:
-            place = f" at z = {sampler.kinds[self.kind].position:g} nm" if sampler.landscape else ""
+            place = f" at z = {sampler.kinds[self.kind].position:g} nm" if self.job.landscape else ""
             observer = _observer(self.job.setup)
             limit = "at its limit of work" if observer.least_steps else f"after {observer.max_time:.3g} s"
             sampler.stall = f"a leg{place} had not ended {limit}"

@@ -86,7 +86,7 @@ class OwnLegs(NudgedLegs):
         if not self._begin_alike(plans, [own.drags[1] for own in plans], plan.drags[1]):
             return None
         samplers = []
-        landscapes: dict[object, Landscape | None] = {}  # Sets in the same spine can share their lanes.
+        landscapes: dict[object, Landscape | None] = {}  # Sets in the same spine share its tables.
         for own, seed in zip(plans, seeds, strict=False):
             sizes = own.geometry
             shape = (sizes.vesicle_radius, sizes.viscosity, *sizes.z, *sizes.radius) if sizes else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmotors.analysis.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.jobs import Job, make_setup, sharing_programs
+from jaxmotors.ensemble.jobs import Job, make_setup
 from jaxmotors.ensemble.listeners import EventList, Sampler, Samples
 from jaxmotors.ensemble.observers.observer import BINS
 from jaxmotors.ensemble.observers.traces import TraceObserver
@@ -116,7 +116,7 @@ def unbounded(
         )
         for case, numbers in vesicles.items()
     ]
-    census = dict(context.run(sharing_programs(jobs)))[0]
+    census = dict(context.run(jobs))[0]
     data = film.paths(*film.heard(listener, frames, np.arange(trials), context.seed), models[first])
     return models[first], data if offsets is None else paths.with_densities(
         data, first.params, offsets, census

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from jaxmotors.ensemble.context import Context
-from jaxmotors.ensemble.jobs import sharing_programs
 from jaxmotors.ensemble.lanes import Streamed
 from jaxmotors.ensemble.listeners import Samples
 from jaxmotors.errors import InputError
@@ -54,7 +53,7 @@ class Tracks:
             jobs += [
                 direct.job(range(run[0], run[-1] + 1))._replace(listener=hear) for run in runs if len(run)
             ]
-        for _ in self._context.run(sharing_programs(jobs), "tracks") if jobs else ():
+        for _ in self._context.run(jobs, "tracks") if jobs else ():
             pass
 
     def cut(self, ends: Floats, samples: Samples) -> Samples:

@@ -4,16 +4,16 @@ The rates follow the vesicle's position, so events are proposed at a bound on ea
 thinned. The laws of one motor are in `laws.py`, and the closed forms of a flight in `motion/well.py`.
 """
 
+import bisect
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.compiler.arrays import batch_last, by_row, end_to_end, once, ordered_sum
+from jaxmotors.compiler.arrays import FEW_ROWS, batch_last, by_row, landing, once, ordered_sum, row_of
 from jaxmotors.errors import InputError
 from jaxmotors.models.kernel import UNBOUNDED, Conditions, Kernel, Options, Surroundings
 from jaxmotors.models.motion.elementary import exp_and_expm1
@@ -22,12 +22,14 @@ from jaxmotors.models.motion.stream import Stream
 from jaxmotors.models.motion.well import USUAL_SPREADS, Well
 from jaxmotors.models.walkers import laws, scales
 from jaxmotors.models.walkers.laws import Motor
-from jaxmotors.numerics import Real, is_traced, namespace, pytree, single
+from jaxmotors.numerics import Real, choose, is_traced, namespace, pytree, single
 from jaxmotors.parameters.walkers import Walkers
 from jaxmotors.quantities import SIDES
 
-_SIZES = (6, 8, 12, 16, 24, 32, 48, 64, 80, 104, 128, 160, 200, 256, 320, 400)
+_SIZES = (6, 8, 12, 16, 20, 24, 32, 48, 64, 80, 104, 128, 160, 200, 256, 320, 400)
 """Of the arrays of motors, so that teams of similar sizes share a compilation."""
+_CLASSES = (FEW_ROWS, 104)
+"""The arrays that run together are as large as the largest on the same side of these."""
 _PROMPT = 50
 """A vesicle follows its springs at once if it relaxes so many times between two events."""
 
@@ -55,9 +57,8 @@ class Stepping(Kernel[Heads]):
     """Arrays have an entry for each motor: first the up team, then the down team, then spare ones.
 
     Attributes:
-        motor: with the greatest rates and speed of any place in the spine.
-        direction: +1 for an up motor, and −1 for a down motor.
-        first: 1 for the motor that is attached at the start.
+        teams: (up, down), with the greatest rates and speed of any place in the spine.
+        direction: +1 for an up motor, −1 for a down motor, and 0 for a spare one, which never attaches.
         energy: kB·T in pN·nm, or None without a temperature.
         slip: the least stretch that makes a motor's rates e times greater, in nm.
         detach_rate: the greater of the teams' unstrained ones.
@@ -72,9 +73,8 @@ class Stepping(Kernel[Heads]):
     accelerator_turn = 8
     patience = scales.PATIENCE
 
-    motor: Motor
+    teams: tuple[Motor, Motor]
     direction: Array
-    first: Array
     load: Real
     energy: Real | None
     slip: Real
@@ -90,20 +90,18 @@ class Stepping(Kernel[Heads]):
         params = conditions.greatest(cls.read_after)
         up, down, xp = params.up, params.down, namespace(params)
         index = np.arange(_array_size(conditions, slots))
-        is_up, is_real = index < up.motors, index < up.motors + down.motors
         exponents = up.force_exponent, down.force_exponent
         is_linear = not is_traced(exponents) and exponents == (1, 1)
-        motor = jax.tree.map(
-            lambda ups, downs: xp.where(is_up, ups, downs), Motor.of(up, is_linear), Motor.of(down, is_linear)
+        teams = Motor.of(up, is_linear), Motor.of(down, is_linear)
+        slips = (
+            xp.where(team.motors > 0, scales.slip_length(Motor.of(team)), UNBOUNDED) for team in (up, down)
         )
-        is_first = xp.where(conditions.velocity > 0, is_up & (index == 0), is_real & (index == up.motors))
         kernel = cls(
-            motor=motor._replace(attach_rate=xp.where(is_real, motor.attach_rate, 0)),
-            direction=xp.where(is_up, 1, -1),
-            first=is_first,
+            teams=teams,
+            direction=xp.where(index < up.motors, 1, xp.where(index < up.motors + down.motors, -1, 0)),
             load=params.load,
             energy=conditions.thermal_energy,
-            slip=xp.min(xp.where(is_real, scales.slip_length(motor), UNBOUNDED)),
+            slip=xp.minimum(*slips),
             detach_rate=xp.maximum(up.detach_rate, down.detach_rate),
             prompt_stiffness=_PROMPT * conditions.drags[1] * scales.event_rate(params),
             reversal_distance=reversal_distance or scales.reversal_distance(params),
@@ -112,6 +110,22 @@ class Stepping(Kernel[Heads]):
         distance = kernel.reversal_distance
         return single(kernel), {"reversal_distance": None if is_traced(distance) else float(distance)}
 
+    @classmethod
+    def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
+        sizes = sorted({len(kernel.direction) for kernel in kernels})
+        largest = {bisect.bisect_left(_CLASSES, size): size for size in sizes}
+        spares = {
+            size: np.zeros(largest[bisect.bisect_left(_CLASSES, size)] - size, np.float32) for size in sizes
+        }
+        return [
+            dataclasses.replace(kernel, direction=np.append(kernel.direction, spares[len(kernel.direction)]))
+            for kernel in kernels
+        ]
+
+    @property
+    def numbers(self) -> Array:
+        return jnp.arange(len(self.direction), dtype=jnp.float32)
+
     @property
     def diffuses(self) -> bool:
         return self.energy is not None
@@ -119,11 +133,13 @@ class Stepping(Kernel[Heads]):
     @property
     def tolerance(self) -> float:
         """Without a temperature, the vesicle often comes to rest exactly where it has been before."""
-        return 0.0 if self.diffuses else 1e-4 * float(np.max(self.motor.step_size))
+        return 0.0 if self.diffuses else 1e-4 * float(max(team.step_size for team in self.teams))
 
     def init(self, stream: Stream, drag: Array) -> Heads:
         retreat = jnp.where(self.initial_velocity > 0, 0, self.reversal_distance)
-        return Heads(jnp.zeros_like(self.first), jnp.asarray(self.first), retreat)
+        leads = self.direction * self.initial_velocity > 0
+        is_first = leads & (jnp.cumsum(leads, dtype=jnp.int32) == 1)
+        return Heads(jnp.zeros_like(self.direction), is_first.astype(jnp.float32), retreat)
 
     def here(self, parameters: Mapping[str, Array]) -> Self:
         return dataclasses.replace(self, load=parameters.get("load", self.load))
@@ -131,14 +147,16 @@ class Stepping(Kernel[Heads]):
     def step_in(self, stream: Stream, motors: Heads, around: Surroundings) -> tuple[Heads, Flight]:
         well, longest = self.course(motors, around)
         bounds = self.bounds(motors, *well.span(longest, self.margin(well, longest)))
-        starts, total = end_to_end(bounds)
-        total = total + NEGLIGIBLE_RATE
+        total = ordered_sum(bounds) + NEGLIGIBLE_RATE
         wait, point = stream.race(total)
         flight, is_whole = well.fly(stream, jnp.minimum(wait, longest), around, point / total)
-        point = jnp.where(is_whole & (wait < longest), point, -1)
-        retreat = jnp.clip(motors.retreat - flight.displacement, 0, self.reversal_distance)
-        local = around.parameters_after(flight.displacement)
-        return Heads(*self.after(motors, flight.displacement, point, starts, bounds, local), retreat), flight
+        move, has_event = flight.displacement, is_whole & (wait < longest)
+        # A point among the bounds picks a motor. Its true rates then decide what it does, if anything.
+        picked, point = landing(bounds, point)
+        picked = once(jnp.where(has_event, picked, -1))
+        change = self.event(motors, picked, move, point, around.parameters_after(move))
+        retreat = jnp.clip(motors.retreat - move, 0, self.reversal_distance)
+        return Heads(*self.after(motors, self.numbers, picked, move, change), retreat), flight
 
     def course(self, motors: Heads, around: Surroundings) -> tuple[Well, Array]:
         """The springs' well, and how long a flight may last before a bound on the rates grows too loose."""
@@ -171,53 +189,51 @@ class Stepping(Kernel[Heads]):
     @by_row
     def springs(self, motors: Heads) -> tuple[Array, Array]:
         """Each motor's upward force, and its stiffness."""
-        stiffness = jnp.where(motors.is_attached, self.motor.stiffness, 0)
+        stiffness = jnp.where(motors.is_attached, self.motor_of(self.direction).stiffness, 0)
         return stiffness * motors.lead, stiffness
-
-    def forces(self, motors: Heads, move: Array) -> Array:
-        """f = k·x on each attached motor, once the vesicle has moved."""
-        return self.direction * self.motor.stiffness * (motors.lead - move)
 
     @by_row
     def bounds(self, motors: Heads, low: Array, high: Array) -> Array:
         """On each motor's total rate, while the move is between two."""
-        low, high = once((low, high))
-        one, other = self.forces(motors, low), self.forces(motors, high)
-        strained = laws.greatest_rate(self.motor, jnp.minimum(one, other), jnp.maximum(one, other))
-        return once(jnp.where(motors.is_attached, strained, self.motor.attach_rate))
+        motor = self.motor_of(self.direction)
+        one, other = (self.direction * motor.stiffness * (motors.lead - move) for move in once((low, high)))
+        strained = laws.greatest_rate(motor, jnp.minimum(one, other), jnp.maximum(one, other))
+        return once(jnp.where(motors.is_attached, strained, motor.attach_rate))
+
+    def event(
+        self, motors: Heads, picked: Array, move: Array, point: Array, local: Mapping[str, Array]
+    ) -> tuple[Array, Array]:
+        """The lead and the footfalls of the picked motor after the move, given a point within its bound."""
+        direction, lead, footfalls = (row_of(own, picked) for own in (self.direction, *motors[:2]))
+        motor, lead, is_attached = self.motor_of(direction, local), lead - move, footfalls > 0
+        force = direction * motor.stiffness * lead
+        detach, steps = laws.detach_rate(motor, force), laws.step_rate(motor, force)
+        walks = point < detach + steps
+        later = once(
+            jnp.where(is_attached, (footfalls + walks) * (point >= detach), point < motor.attach_rate)
+        )
+        stride = jnp.where(force > motor.stall_force, -1, 1) * direction * motor.step_size
+        lead += jnp.where(later > footfalls, stride, 0)
+        return once(jnp.where(is_attached & (later > 0), lead, 0)), later
 
     @by_row
     def after(
-        self,
-        motors: Heads,
-        move: Array,
-        point: Array,
-        starts: Array,
-        bounds: Array,
-        local: Mapping[str, Array],
+        self, motors: Heads, numbers: Array, picked: Array, move: Array, change: tuple[Array, Array]
     ) -> tuple[Array, Array]:
-        """A point among the bounds picks a motor. Its true rates then decide what it does, if anything."""
-        point, force = once(point) - starts, self.forces(motors, move)
-        is_picked = (point >= 0) & (point < bounds)
-        motor = self.local_motor(local)
-        detach, steps = laws.detach_rate(motor, force), laws.step_rate(motor, force)
-        attaches = is_picked & ~motors.is_attached & (point < motor.attach_rate if local else True)
-        stays = motors.is_attached & ~(is_picked & (point < detach))
-        walks = is_picked & (point < detach + steps)
-        footfalls = once(jnp.where(stays, motors.footfalls + walks, attaches))
+        """Each motor's lead and footfalls."""
+        lead = jnp.where(motors.is_attached, motors.lead - move, 0)
+        return choose(numbers == picked, change, (lead, motors.footfalls))
 
-        stride = jnp.where(force > self.motor.stall_force, -1, 1) * self.direction * self.motor.step_size
-        lead = motors.lead - move + jnp.where(footfalls > motors.footfalls, stride, 0)
-        return jnp.where(motors.is_attached & (footfalls > 0), lead, 0), footfalls
-
-    def local_motor(self, parameters: Mapping[str, Array]) -> Motor:
-        """With the rates and the speed of one place."""
-        motor = self.motor
-        for name in self.read_after:
-            up, down = (parameters.get(f"{side}.{name}", getattr(motor, name)) for side in SIDES)
-            if any(own.endswith(f".{name}") for own in parameters):
-                motor = motor._replace(**{name: jnp.where(self.direction > 0, up, down)})
-        return motor
+    def motor_of(self, direction: Array, local: Mapping[str, Array] = {}) -> Motor:
+        """The values of a direction's team, with any rates and speed that are `local`."""
+        up, down = (
+            team._replace(
+                **{name: local.get(f"{side}.{name}", getattr(team, name)) for name in self.read_after}
+            )
+            for side, team in zip(SIDES, self.teams, strict=True)
+        )
+        motor = choose(direction > 0, up, down)
+        return motor._replace(attach_rate=jnp.abs(direction) * motor.attach_rate)
 
     def heading(self, motors: Heads, flight: Flight, thresholds: tuple[Real, Real]) -> tuple[Array, Array]:
         """A run ends once the vesicle has come back by the reversal distance. Its velocity is only jerks."""
