@@ -18,7 +18,7 @@ from jaxmotors.parameters.local_values import with_local
 from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.parameters.teams import AnyTeam
 from jaxmotors.quantities import bare_name
-from jaxmotors.spine.landscape import DRAG, Landscape
+from jaxmotors.spine.landscape import DRAG, Ahead, Landscape
 
 if TYPE_CHECKING:  # A plan looks its family up in the table, which holds the kernels.
     from jaxmotors.models.plan import Plan
@@ -92,6 +92,7 @@ class Surroundings(NamedTuple):
         parameters: those that vary along the spine, by such names as "up.attach_rate".
         load_slope: in pN/nm.
         parameters_after: the same after a move, for a model that reads them at the end of a flight.
+        ahead: for a model that reads the drag along a flight, if that varies and the load does not.
     """
 
     fields: Mapping[str, Array]
@@ -102,6 +103,7 @@ class Surroundings(NamedTuple):
     parameters: Mapping[str, Array] = {}
     load_slope: Array | float = 0.0
     parameters_after: Callable[[Array], Mapping[str, Array]] = lambda move: {}
+    ahead: Ahead | None = None
 
     @classmethod
     def at(
@@ -119,6 +121,7 @@ class Surroundings(NamedTuple):
             parameters=landscape.parameters(position),
             load_slope=landscape.load_slope(position),
             parameters_after=lambda move: landscape.parameters(position + move),
+            ahead=landscape.ahead(position),
         )
 
     @property

@@ -14,7 +14,7 @@ from jaxmotors.numerics import Floats, single
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.columns import SPACING, Columns, means_around
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.spine.nodes import APPROACH, CHANGE, Extent, lower_envelope, steepest_slopes
+from jaxmotors.spine.nodes import APPROACH, CHANGE, LONG_CHANGE, Extent, lower_envelope, steepest_slopes
 
 DRAG = "drag"
 _NODES_PER_RADIUS = 256
@@ -59,6 +59,13 @@ class Nodes(NamedTuple):
         return Nodes(first, spacing, np.interp(z, self.z, self.drags))
 
 
+class Ahead(NamedTuple):
+    """The drag after any move, and the `reach` in nm over which its logarithm is nearly straight."""
+
+    reach: Array
+    drag_after: Callable[[Array], Array]
+
+
 class Landscape(NamedTuple):
     """What varies along a spine, at even positions. It is constant beyond the ends.
 
@@ -67,6 +74,7 @@ class Landscape(NamedTuple):
     Attributes:
         fields: by name. The drag is among them if it varies.
         reaches: how far a rough path may go, in nm, before the drag and its steepness must be read again.
+        long_reaches: the same for a vesicle that springs hold, which reads the drag along its path.
         thresholds: the velocities that count as a switch, at one in eight of the nodes.
         columns: the parameters, if any of them vary.
     """
@@ -74,6 +82,7 @@ class Landscape(NamedTuple):
     extent: Extent
     fields: dict[str, Floats]
     reaches: Floats | None
+    long_reaches: Floats | None
     thresholds: Floats
     columns: Columns | None = None
 
@@ -88,7 +97,8 @@ class Landscape(NamedTuple):
         if thresholds_at:
             thresholds[: len(nodes.drags[every])] = thresholds_at(nodes.z[every], nodes.drags[every])
             thresholds[-1] = thresholds[len(nodes.drags[every]) - 1]
-        tables = single(({DRAG: drags}, _reaches(drags, nodes.spacing), thresholds))
+        reaches = (_reaches(drags, nodes.spacing, change) for change in (CHANGE, LONG_CHANGE))
+        tables = single(({DRAG: drags}, *reaches, thresholds))
         return cls(Extent(*single((nodes.origin, nodes.spacing, len(drags)))), *tables)
 
     @classmethod
@@ -120,7 +130,7 @@ class Landscape(NamedTuple):
 
     def without_drag(self) -> "Landscape":
         """For a drag that is constant."""
-        return self._replace(fields={}, reaches=None)
+        return self._replace(fields={}, reaches=None, long_reaches=None)
 
     def at(self, position: Array) -> dict[str, Array]:
         return {name: self.extent.cell(position).value(values) for name, values in self.fields.items()}
@@ -149,6 +159,14 @@ class Landscape(NamedTuple):
             of_drag = cell.value(self.reaches)
             reach = of_drag if reach is None else jnp.minimum(reach, of_drag)
         return None if reach is None else reach + jnp.abs(cell.beyond) * self.extent.spacing / APPROACH
+
+    def ahead(self, position: Array) -> Ahead | None:
+        """If the drag is all that a flight must follow."""
+        if self.long_reaches is None or (self.columns and "load" in self.columns.values):
+            return None
+        cell, extent = self.extent.cell(position), self.extent
+        reach = cell.value(self.long_reaches) + jnp.abs(cell.beyond) * extent.spacing / APPROACH
+        return Ahead(reach, lambda move: cell.moved(extent, move).value(self.fields[DRAG]))
 
     def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
         down, up = jnp.asarray(self.thresholds)[self.extent.cell(position).index // _NODES_PER_THRESHOLD]
@@ -196,10 +214,10 @@ def _evened(geometry: Geometry, z: Floats, drags: Floats, spacing: float) -> Flo
     return drags
 
 
-def _reaches(drags: Floats, spacing: float) -> Floats:
-    """min over y of [0.05/|d ln ζ/dy| + |y − z|/4]. Flights then shrink as a steep place comes near."""
+def _reaches(drags: Floats, spacing: float, change: float) -> Floats:
+    """min over y of [change/|d ln ζ/dy| + |y − z|/4]. Flights then shrink as a steep place comes near."""
     steepness = steepest_slopes(drags, spacing) / drags
-    return lower_envelope(CHANGE / np.maximum(steepness, 1e-9), spacing / APPROACH)
+    return lower_envelope(change / np.maximum(steepness, 1e-9), spacing / APPROACH)
 
 
 def _in_eights(values: Floats) -> Floats:

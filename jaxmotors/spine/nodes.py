@@ -11,6 +11,8 @@ from jaxmotors.numerics import Floats, Real
 
 CHANGE = 0.05
 """Over one reach, a value changes by about this share."""
+LONG_CHANGE = 0.2
+"""The same for a long flight."""
 APPROACH = 4
 """A steep place is at least so many reaches away."""
 

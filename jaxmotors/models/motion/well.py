@@ -2,11 +2,15 @@
 
 It relaxes at the rate r = K/ζ toward its rest at ΔZ = F/K, and jitters there by σ = √(kB·T/K). Its position
 after any time is exactly normal, so a flight needs no time step. With no spring it diffuses freely.
+
+In a shape the drag changes on the way, but the well does not. So a vesicle that springs hold takes *long*
+flights, each at the mean drag of its path. A free one takes short flights, each at the drag of its start.
 """
 
 import dataclasses
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -26,17 +30,25 @@ _LEAST_DECAY = 1e-10
 _LONGEST_FLIGHT = 1e6
 _BRIEF, _LONG = 0.25, 1.5
 """In relaxation times. A brief flight is nearly free diffusion, and a long one forgets its start."""
+_FAR = 5.0
+"""In widths of the well. Nearer an end, the well's tail decides a trial, and long flights would blur it."""
+_HASTE = 1.25
+"""The drag along a long flight is at most so many times less than at its start."""
 _TINY, _ONE = 1e-20, np.float32(1)
 
 
 @pytree
 class Well:
-    """The drift V0 at the start in nm/s, the `decay` r in 1/s, and D in nm²/s."""
+    """The drift V0 at the start in nm/s, the `decay` r in 1/s, and D in nm²/s.
+
+    Whether its flight `follows_drag`, and so is a long one, is None if none can.
+    """
 
     velocity: Array
     decay: Array
     diffusion: Array
     is_rough: bool = static()
+    follows_drag: Array | None = None
 
     @classmethod
     def of(cls, velocity: Real, decay: Real, diffusion: Real | None) -> "Well":
@@ -50,13 +62,17 @@ class Well:
         """σ, in nm."""
         return jnp.sqrt(self.diffusion / self.decay)
 
+    @property
+    def haste(self) -> Array | float:
+        return 1.0 if self.follows_drag is None else jnp.where(self.follows_drag, _HASTE, _ONE)
+
     def greatest_drift(self, time: Array) -> Array:
         """No less than the mean displacement after a time, and with its sign."""
-        return self.velocity * jnp.minimum(time, 1 / self.decay)
+        return self.velocity * jnp.minimum(self.haste * time, 1 / self.decay)
 
     def greatest_spread(self, time: Array) -> Array:
         """No less than the standard deviation of that displacement."""
-        return jnp.sqrt(self.diffusion * jnp.minimum(2 * time, 1 / self.decay))
+        return jnp.sqrt(self.diffusion * jnp.minimum(2 * self.haste * time, 1 / self.decay))
 
     def span(self, time: Array, margin: Array | float) -> tuple[Array, Array]:
         """The least and the greatest mean displacement until a time, widened by a margin."""
@@ -82,15 +98,21 @@ class Well:
         drift: Real = UNBOUNDED,
         spread: Real = UNBOUNDED,
         lags: Array | bool = True,
+        is_held: Array | None = None,
     ) -> tuple["Well", Array]:
         """The well as the spine alters it, and the longest flight within a model's own `drift` and `spread`.
 
         A vesicle that does not lag behind its springs is wherever they put it, whatever the drag is.
         """
+        ahead = None if is_held is None else around.ahead
         if not self.is_rough:
+            follows_drag = ahead and jnp.asarray(lags)
             if around.varies:
-                drift = jnp.where(lags, jnp.minimum(drift, around.stride), drift)
-            return self, jnp.minimum(self.time_to_drift(drift), _LONGEST_FLIGHT)
+                stride = jnp.where(follows_drag, ahead.reach, around.stride) if ahead else around.stride
+                drift = jnp.where(lags, jnp.minimum(drift, stride), drift)
+            return dataclasses.replace(self, follows_drag=follows_drag), jnp.minimum(
+                self.time_to_drift(drift), _LONGEST_FLIGHT
+            )
 
         # No flight can meet both ends of the spine, and one that may meet an end is brief.
         room = around.below + around.above
@@ -102,14 +124,46 @@ class Well:
             return self, time
 
         # The drag on the way decides which end the jitter meets first, however prompt the vesicle is.
-        feels_drag, reach = lags | self.may_meet_an_end(time, self.width, around), around.reach
+        is_far, reach = ~self.may_meet_an_end(time, _FAR / USUAL_SPREADS * self.width, around), around.reach
+        feels_drag, follows_drag = lags | ~is_far, ahead and is_held & lags & is_far
         # The drift gains dD/dz. Without it, a free vesicle would gather where the drag is high.
-        well = dataclasses.replace(
-            self, velocity=self.velocity - jnp.where(feels_drag, self.diffusion * around.steepness, 0)
-        )
+        is_short = feels_drag & ~follows_drag if ahead else feels_drag
+        velocity = self.velocity - jnp.where(is_short, self.diffusion * around.steepness, 0)
+        well = dataclasses.replace(self, velocity=velocity, follows_drag=follows_drag)
         stride = jnp.where(well.width < reach, jnp.clip(2 * well.width, around.stride, reach), around.stride)
         held = jnp.minimum(well.time_to_drift(stride), well.time_to_spread(reach))
+        if ahead:
+            held = jnp.where(follows_drag, self.long_flight(ahead.reach, reach), held)
         return well, jnp.where(feels_drag, jnp.minimum(time, held), time)
+
+    def long_flight(self, reach: Array, short_reach: Array) -> Array:
+        """The time in which it drifts by the reach, or spreads by nearly that if the well is wider.
+
+        The error of a flight goes as the square of its spread, and adds up across the well. So the wider the
+        well is, the less it may spread.
+        """
+        spread = jnp.maximum(reach * jnp.sqrt(reach / self.width), short_reach)
+        spreading = jnp.where(self.width > reach, self.time_to_spread(spread), _LONGEST_FLIGHT)
+        return jnp.minimum(self.time_to_drift(reach), spreading)
+
+    def along_path(self, time: Array, around: Surroundings) -> tuple["Well", Array | float]:
+        """The well at the mean drag of a long flight's path, and the slope s of ln ζ there, in 1/nm.
+
+        The drag is read one standard deviation to either side of the path's middle.
+        """
+        if self.follows_drag is None or around.ahead is None:
+            return self, 0.0
+        middle = self.velocity * time / (2 + self.decay * time)
+        side = jnp.sqrt(self.diffusion * time / (1 + self.decay * time)) + 1e-3 * around.ahead.reach
+        lower, upper = (
+            around.ahead.drag_after(move) / around.drag for move in (middle - side, middle + side)
+        )
+        mobility = jnp.where(self.follows_drag, jnp.minimum(jax.lax.rsqrt(lower * upper), _HASTE), 1)
+        slope = jnp.where(self.follows_drag, log(upper / lower) / (2 * side), 0)
+        mobility, slope = once((mobility, slope))
+        return Well(
+            *(mobility * own for own in (self.velocity, self.decay, self.diffusion)), self.is_rough
+        ), slope
 
     def fly(
         self, stream: Stream, time: Array, around: Surroundings, spare: Array
@@ -119,12 +173,27 @@ class Well:
         It uses the stream's index 1. `spare` is a uniform number that the caller has no use for if the
         flight is cut short. A smooth path is left to the observer to stop.
         """
+        well, slope = self.along_path(time, around)
         if not self.is_rough:
-            return Flight.lasting(time, Relaxation(self.velocity, self.decay)), True
+            return Flight.lasting(time, Relaxation(well.velocity, well.decay)), True
+        return well.rough_flight(stream, time, around, spare, slope)
+
+    def rough_flight(
+        self, stream: Stream, time: Array, around: Surroundings, spare: Array, slope: Array | float
+    ) -> tuple[Flight, Array]:
+        """With e = exp(−rt), the move is normal, V0·(1 − e)/r + ξ·√v, where v = σ²·(1 − e²).
+
+        A `slope` of ln ζ adds −s·e·[σ²·(1 − e) + v·(ξ² − 1)/4]. That is the drift dD/dz and the skew that go
+        with it, which both fade as the well fills.
+        """
         level, chance = stream.uniform(1)
         settled = once(-expm1(-self.decay * time))
-        spread = jnp.sqrt(self.diffusion / self.decay * settled * (2 - settled))
-        move = once(self.velocity / self.decay * settled + spread * normal_at(level))
+        filled, normal = self.diffusion / self.decay * settled, normal_at(level)
+        variance = filled * (2 - settled)
+        move = self.velocity / self.decay * settled + jnp.sqrt(variance) * normal
+        if not isinstance(slope, float):
+            move -= slope * (1 - settled) * (filled + variance * (normal**2 - 1) / 4)
+        move = once(move)
 
         is_long = self.decay * time > _LONG
         is_lower = around.below - around.above + jnp.where(is_long, 2 * self.velocity / self.decay, move) < 0

@@ -32,6 +32,8 @@ _CLASSES = (FEW_ROWS, 104)
 """The arrays that run together are as large as the largest on the same side of these."""
 _PROMPT = 50
 """A vesicle follows its springs at once if it relaxes so many times between two events."""
+_LEAST_EVENT_RATE = 20.0
+"""In 1/s. Among motors that do little, the relaxation may be most of a trial."""
 
 
 class Heads(NamedTuple):
@@ -103,7 +105,9 @@ class Stepping(Kernel[Heads]):
             energy=conditions.thermal_energy,
             slip=xp.minimum(*slips),
             detach_rate=xp.maximum(up.detach_rate, down.detach_rate),
-            prompt_stiffness=_PROMPT * conditions.drags[1] * scales.event_rate(params),
+            prompt_stiffness=_PROMPT
+            * conditions.drags[1]
+            * xp.maximum(scales.event_rate(params), _LEAST_EVENT_RATE),
             reversal_distance=reversal_distance or scales.reversal_distance(params),
             initial_velocity=conditions.velocity,
         )
@@ -162,7 +166,9 @@ class Stepping(Kernel[Heads]):
         """The springs' well, and how long a flight may last before a bound on the rates grows too loose."""
         force, stiffness = self.pull(motors)
         diffusion = None if self.energy is None else self.energy / around.drag
-        restoring, lags = stiffness, stiffness < self.prompt_stiffness
+        # A load may drag it much further than a step would, and the way then takes time.
+        is_dragged = jnp.abs(force) > 2 * stiffness * jnp.maximum(*(team.step_size for team in self.teams))
+        restoring, lags = stiffness, (stiffness < self.prompt_stiffness) | is_dragged
         if "load" in around.parameters:  # It acts as one more spring, and its place always matters.
             restoring, lags = stiffness + around.load_slope, jnp.array(True)
         well = Well.of(force / around.drag, restoring / around.drag, diffusion)
@@ -172,7 +178,7 @@ class Stepping(Kernel[Heads]):
             strain = jnp.minimum(well.width / self.slip, 6)
             proposals = self.detach_rate * exp_and_expm1((USUAL_SPREADS + strain) * strain)[0]
             spread = jnp.where(proposals * self.slip**2 > 8 * diffusion, drift / 2, spread)
-        return once(well.limited(around, drift, spread, lags))
+        return once(well.limited(around, drift, spread, lags, is_held=stiffness > 0))
 
     def margin(self, well: Well, time: Array) -> Array | float:
         """How far the jitter goes, in all but 0.1% of the detachments."""
