@@ -94,7 +94,7 @@ def _is_hole(surface: Surface, cap: Cap) -> bool:
     """Around a small hole in a wall, the loops grow as on a plane. Beside the end of a tube, they do not."""
     if 4 * np.pi * cap.radius**2 > 0.2**2 * surface.areas.sum():
         return False
-    starts, ends, _, _ = surface.contour(surface.distances_from(cap)[0], 2 * cap.radius)
+    starts, ends, *_ = surface.contours(surface.distances_from(cap)[0][:, None], np.array([2 * cap.radius]))
     return bool(np.linalg.norm(ends - starts, axis=1).sum() > 1.8 * cap.length)
 
 

@@ -10,8 +10,9 @@ from jaxmotors.errors import InputError
 from jaxmotors.measured.mesh.base import Base
 from jaxmotors.measured.mesh.bends import arc_of, evened, points_at, straightened, turns_back
 from jaxmotors.measured.mesh.forks import last_fork
-from jaxmotors.measured.mesh.sections import section_at
+from jaxmotors.measured.mesh.sections import sections_at
 from jaxmotors.measured.mesh.surface import Surface
+from jaxmotors.measured.mesh.topology import least_of_each
 from jaxmotors.numerics import Floats, Integers
 
 _LEVELS = 120
@@ -144,11 +145,8 @@ def _kept_inside(surface: Surface, curve: Floats) -> Floats:
     """The centroid of a bent loop may lie near the wall or beyond it. Draw the curve in from there."""
     for _ in range(2):
         probes = np.unique(np.linspace(0, len(curve) - 1, 30).astype(int))
-        tangents, pulls = _unit(np.gradient(curve, axis=0)), np.zeros((len(probes), 3))
-        for i, probe in enumerate(probes):
-            section = section_at(surface, curve[probe], tangents[probe])
-            if section.depth < 0.3 * section.inradius:
-                pulls[i] = section.deepest - curve[probe]
+        cuts = sections_at(surface, curve[probes], _unit(np.gradient(curve, axis=0))[probes])
+        pulls = np.where((cuts.depth < 0.3 * cuts.inradius)[:, None], cuts.deepest - curve[probes], 0)
         if not pulls.any():
             break
         pulls = gaussian_filter1d(pulls, 1.5, axis=0, mode="nearest")
@@ -165,14 +163,20 @@ def _loops(surface: Surface, distance: Floats, way: Integers) -> tuple[Floats, F
     passing = points_at(levels, distance[way], surface.vertices[way])
     centroids, radii = np.empty((_LEVELS, 3)), np.empty(_LEVELS)
     aside, whole = 0.0, 0.0
-    for i, level in enumerate(levels):
-        starts, ends, loop, _ = surface.contour(distance, level)
+    for some in surface.few_at_a_time(_LEVELS):
+        starts, ends, level, loop, _ = surface.contours(distance[:, None], levels[some])
         middles = (starts + ends) / 2
-        own = loop == loop[np.linalg.norm(middles - passing[i], axis=1).argmin()]
-        lengths = np.linalg.norm(ends - starts, axis=1) + 1e-12 * surface.size
+        nearest = least_of_each(level, np.linalg.norm(middles - passing[some][level], axis=1))
+        own, lengths = (
+            loop == loop[nearest][level],
+            np.linalg.norm(ends - starts, axis=1) + 1e-12 * surface.size,
+        )
         aside, whole = aside + lengths[~own].sum(), whole + lengths.sum()
-        centroids[i] = np.average(middles[own], 0, lengths[own])
-        radii[i] = np.average(np.linalg.norm(middles[own] - centroids[i], axis=1), 0, lengths[own])
+        splits = np.flatnonzero(np.diff(level[own])) + 1
+        pieces = zip(np.split(middles[own], splits), np.split(lengths[own], splits), strict=True)
+        for i, (points, weights) in enumerate(pieces, some.start):
+            centroids[i] = np.average(points, 0, weights)
+            radii[i] = np.average(np.linalg.norm(points - centroids[i], axis=1), 0, weights)
     return levels, centroids, radii, float(aside / whole)
 
 

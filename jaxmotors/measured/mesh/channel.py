@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from jaxmotors.errors import InputError
-from jaxmotors.measured.mesh.ball import room_in_sections, widest_way
+from jaxmotors.measured.mesh.ball import greatest_clearance, room_in_sections, widest_way
 from jaxmotors.measured.mesh.bends import turns_back
 from jaxmotors.measured.mesh.centre_line import Line
-from jaxmotors.measured.mesh.sections import section_at
+from jaxmotors.measured.mesh.sections import sections_at
 from jaxmotors.measured.mesh.surface import Cap, Surface
 from jaxmotors.measured.mesh.topology import scattered
 from jaxmotors.numerics import Flags, Floats
@@ -43,9 +43,8 @@ class Channel(NamedTuple):
 def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
     inward = 1e-3 * line.z[1] * np.sign(line.z[-1] / 2 - line.z)  # so that a flat end has a section
     points = line.points + inward[:, None] * line.tangents
-    cuts = [section_at(surface, point, tangent) for point, tangent in zip(points, line.tangents, strict=True)]
-    areas = np.array([cut.area for cut in cuts])
-    found = areas > 0
+    cuts = sections_at(surface, points, line.tangents, cap.faces if cap else None)
+    areas, found = cuts.area, cuts.area > 0
     if found.sum() < 3:
         raise InputError("no section was found along the centre line; give the base and the tip as points")
     sections = _without_spikes(line.z, np.sqrt(np.interp(line.z, line.z[found], areas[found], 0, 0) / np.pi))
@@ -56,7 +55,7 @@ def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
         radius = np.append(np.maximum(sections[:first], sections[first]), sections[first:])
     else:
         is_wall[cap.faces] = False
-        first = _first_whole(np.array([not is_wall[cut.faces].all() for cut in cuts]) | ~found, sections)
+        first = _first_whole(cuts.is_marked | ~found, sections)
         radius = _joined_to_the_rim(line, sections, first, cap)
     wall, _ = scattered(surface.vertices[surface.faces[is_wall]], _WALL_POINTS)
     if cap is None:  # The closed end stands for the opening.
@@ -64,18 +63,18 @@ def channel_along(surface: Surface, line: Line, cap: Cap | None) -> Channel:
         near = np.linalg.norm(wall - points[0], axis=1) < line.z[first] + 3 * radius[first]
         wall = wall[~(behind & near)] if not (behind & near).all() else wall
 
-    is_outside = found & np.array([cut.depth <= 0 for cut in cuts])
+    is_outside = found & (cuts.depth <= 0)
     is_outside[0] = False  # The base stays where it was found.
-    inside: Floats = np.where(is_outside[:, None], [cut.deepest for cut in cuts], line.points)
+    inside: Floats = np.where(is_outside[:, None], cuts.deepest, line.points)
     if turns_back(inside, radius).any():
         inside = line.points
-    roundness = np.array([cut.inradius for cut in cuts]) / np.sqrt(np.where(found, areas, np.nan) / np.pi)
-    tree, is_whole = KDTree(wall), found & (np.arange(len(cuts)) >= first)
+    roundness = cuts.inradius / np.sqrt(np.where(found, areas, np.nan) / np.pi)
+    tree, is_whole = KDTree(wall, 48, balanced_tree=False), found & (np.arange(len(found)) >= first)
     if cap is None:
         ball = room_in_sections(tree, cuts, radius, is_whole & (line.z >= min(radius[first], line.z[-1] / 4)))
     else:  # Its centre crosses the cap too.
         opening, _ = scattered(surface.vertices[surface.faces[cap.faces]], _OPENING_POINTS)
-        entrance = tree.query(np.vstack([opening, cap.centre]), eps=0.002)[0].max()
+        entrance = greatest_clearance(tree, np.vstack([opening, cap.centre]))
         ball = np.minimum(room_in_sections(tree, cuts, radius, is_whole), entrance)
     way = widest_way(wall, cuts, line.z[1], float(np.sqrt(surface.areas.sum() / _OBSTACLES)))
     ball = np.minimum.accumulate(np.minimum(ball, way))

@@ -10,6 +10,8 @@ from jaxmotors.errors import InputError
 from jaxmotors.measured.mesh.topology import areas_of, edges_of, graph, groups, numbered, sharing, sums
 from jaxmotors.numerics import Floats, Integers
 
+_VALUES_AT_ONCE = 2**21
+
 
 class Cap(NamedTuple):
     """Faces that close an opening: those that were added over a rim, or those that the file had there.
@@ -31,16 +33,17 @@ class Cap(NamedTuple):
         return self.length / (2 * np.pi)
 
 
-class Contour(NamedTuple):
-    """The closed loops in which a function on the surface has one value.
+class Contours(NamedTuple):
+    """The closed loops in which each of some functions on the surface has its own level.
 
     Attributes:
         starts, ends: of each straight piece. Seen from the side of greater values, a loop runs anticlockwise.
-        loop, face: to which each piece belongs.
+        level, loop, face: to which each piece belongs. The levels rise, and no two share a loop's number.
     """
 
     starts: Floats
     ends: Floats
+    level: Integers
     loop: Integers
     face: Integers
 
@@ -85,22 +88,30 @@ class Surface:
     def nearest(self, point: Floats) -> int:
         return int(np.linalg.norm(self.vertices - point, axis=1).argmin())
 
-    def contour(self, values: Floats, level: float) -> Contour:
-        above = values > level
+    def contours(self, values: Floats, levels: Floats) -> Contours:
+        """`values` are by vertex, with a column for each level or one for all. See `few_at_a_time`."""
+        above = values > levels
         one, two, three = (above[corner] for corner in self._corners)
-        face = np.flatnonzero((one != two) | (two != three))
-        change = np.diff(above[self.faces[face][:, [0, 1, 2, 0]]].astype(int))
+        face, level = np.divmod(np.flatnonzero((one != two) | (two != three)), len(levels))
+        order = np.argsort(level, kind="stable")
+        face, level, values = face[order], level[order], np.broadcast_to(values, above.shape)
+        change = np.diff(above[self.faces[face][:, [0, 1, 2, 0]], level[:, None]].astype(np.int8))
         points, edges = [], []
         for side in change.argmin(1), change.argmax(1):
             first, second = self.faces[face, side], self.faces[face, (side + 1) % 3]
-            share = (level - values[first]) / (values[second] - values[first])
+            share = (levels[level] - values[first, level]) / (values[second, level] - values[first, level])
             points.append(
                 self.vertices[first] + share[:, None] * (self.vertices[second] - self.vertices[first])
             )
-            edges.append(self.edge_of[face, side])
+            edges.append(level * self.edge_of.size + self.edge_of[face, side])
         crossed, ends = np.unique(np.concatenate(edges), return_inverse=True)
         loop = groups(len(crossed), *ends.reshape(2, -1))[ends[: len(face)]] if len(face) else face
-        return Contour(points[0], points[1], loop, face)
+        return Contours(points[0], points[1], level, loop, face)
+
+    def few_at_a_time(self, count: int) -> list[slice]:
+        """Of so many levels, as many as `contours` can take without much memory."""
+        size = max(_VALUES_AT_ONCE // len(self.faces), 1)
+        return [slice(first, first + size) for first in range(0, count, size)]
 
     @np.errstate(divide="ignore", invalid="ignore")
     def reach(self, point: Floats, direction: Floats) -> float:

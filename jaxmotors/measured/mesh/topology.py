@@ -21,6 +21,13 @@ def sums(labels: Integers, vectors: Floats) -> Floats:
     return np.column_stack([np.bincount(labels, column) for column in vectors.T])
 
 
+def least_of_each(labels: Integers, values: Floats) -> Integers:
+    """For each run of equal labels, the place of the first of its least values."""
+    begins = np.flatnonzero(np.diff(labels, prepend=-1))
+    least = np.repeat(np.minimum.reduceat(values, begins), np.diff(begins, append=len(labels)))
+    return np.minimum.reduceat(np.where(values == least, np.arange(len(labels)), len(labels)), begins)
+
+
 def edges_of(faces: Integers) -> Integers:
     return faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
 
