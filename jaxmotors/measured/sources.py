@@ -24,6 +24,8 @@ Source = PathLike | Profile | Specimen | Image
 
 _MESHES_FOR_A_PROCESS = 4
 """Fewer are measured sooner than another process starts."""
+_MOST_THREADS = 3
+"""Measuring holds the interpreter for about a third of its time."""
 
 
 class Found(NamedTuple):
@@ -106,18 +108,22 @@ def _found_in(source: Path | Profile | Specimen | Image, reading: Reading, is_al
 def specimens_of(
     sources: Mapping[str, Found], bases: Mapping[str, Point], sketched: bool, cores: int
 ) -> Generator[tuple[str, Specimen], None, None]:
-    """Meshes and pieces are measured side by side, in processes of their own."""
+    """Meshes and pieces are measured side by side, in threads or, if that uses more cores, in processes."""
     # A process that an earlier survey started may be in another folder.
     tasks = [
         (spine._replace(path=path and path.absolute()), bases.get(name), sketched)
         for name, (spine, path) in sources.items()
         if isinstance(spine, Unmeasured)
     ]
-    processes = min(cores, len(tasks) // _MESHES_FOR_A_PROCESS)
-    if processes > 1:
+    threads, processes = (
+        min(cores, len(tasks), _MOST_THREADS),
+        min(cores, len(tasks) // _MESHES_FOR_A_PROCESS),
+    )
+    if threads > 1:
         from joblib import Parallel, delayed
 
-        measured = Parallel(processes, return_as="generator", batch_size=1)(
+        prefer = "processes" if processes > threads else "threads"
+        measured = Parallel(max(threads,  processes), prefer=prefer, return_as="generator", batch_size=1)(
             delayed(_measured)(*task) for task in tasks
         )
     else:

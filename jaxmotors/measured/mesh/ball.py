@@ -91,7 +91,7 @@ def widest_way(wall: Floats, cuts: Sections, step: float, spacing: float) -> Flo
     is_deep = (cuts.inradius > 0) & (cdist(middles, obstacles).min(1) > 1.5 * spacing)
     if not is_deep.any():
         return np.full(count, np.inf)
-    distance, nearest = KDTree(middles[is_deep]).query(centres)
+    distance, nearest = KDTree(middles[is_deep], 32).query(centres)
     station = np.flatnonzero(is_deep)[nearest]
     holds = distance < radii
     ahead = (radii - distance)[holds] / step

@@ -1,9 +1,10 @@
 """Where a spine branches."""
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from jaxmotors.measured.mesh.surface import Surface
-from jaxmotors.measured.mesh.topology import edges_of, groups
+from jaxmotors.measured.mesh.topology import edges_of, graph, groups, numbered
 from jaxmotors.numerics import Floats
 
 _OWN_SHARE, _OTHER_SHARE = 0.08, 0.03
@@ -14,7 +15,12 @@ _LEAST_LENGTH = 2.7
 
 def last_fork(surface: Surface, distance: Floats, levels: Floats, tip: int) -> int | None:
     """The last of the `levels` of `distance` at which another branch parts from that of the `tip`."""
-    edges = edges_of(surface.faces)
+    # The tree of the farthest edges joins the same vertices beyond each level as all the edges do.
+    edges = numbered(edges_of(surface.faces))[0]
+    weights = 2 * distance.max() - distance[edges].min(1)
+    edges = np.column_stack(
+        minimum_spanning_tree(graph(len(distance), edges[:, 0], edges[:, 1], weights)).nonzero()
+    )
     areas = np.bincount(surface.faces.ravel(), np.repeat(surface.areas / 3, 3), len(distance))
     nearer, is_own, found = distance[edges].min(1), np.ones(len(distance), bool), None
     for number, level in enumerate(levels):
