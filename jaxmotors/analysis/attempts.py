@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jaxmotors.analysis.laplace import Complexes, Inverse
+from jaxmotors.analysis.laplace import Complexes, Inverse, discount
 from jaxmotors.analysis.leg_transforms import LegChain
 from jaxmotors.analysis.outcomes import RETURNED, TRANSLOCATED, UNFINISHED
 from jaxmotors.analysis.retries import Retry
@@ -66,7 +66,7 @@ class Times(NamedTuple):
     @property
     def bottom(self) -> Floats:
         """A group is taken to be spread evenly from here to as far above its mean."""
-        return np.maximum(2 * self.mean - self.top, np.append(0, self.top[:-1]))
+        return np.maximum(2 * self.mean - self.top, np.concatenate([[0], self.top[:-1]]))
 
     def thinned(self) -> "Times":
         """In a few groups, which are smallest at either end."""
@@ -98,10 +98,13 @@ class Times(NamedTuple):
 
     def discounts(self, s: Complexes) -> Complexes:
         """1 less each group's mean of exp(−s·time), which keeps its precision at a small s."""
-        early, width = self.bottom[:, None] * s, 2 * (self.mean - self.bottom)[:, None] * s
+        early, widths = discount(self.bottom, s), 2 * (self.mean - self.bottom)
+        if not widths.any():
+            return early
+        width = widths[:, None] * s
         is_narrow = np.abs(width) < 1e-4
-        over_width = np.where(is_narrow, width / 2, 1 + np.expm1(-width) / np.where(is_narrow, 1, width))
-        return np.exp(-early) * over_width - np.expm1(-early)
+        over_width = np.where(is_narrow, width / 2, 1 - discount(widths, s) / np.where(is_narrow, 1, width))
+        return (1 - early) * over_width + early
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +133,7 @@ class Counted:
         """An attempt that no method could follow."""
         return cls(Times.of(np.empty(0)), Times.of(np.empty(0)), 1, 0.0, random=False)
 
-    @property
+    @functools.cached_property
     def trials(self) -> float:
         return self.delivered.total + self.returned.total + self.unfinished
 
@@ -178,7 +181,10 @@ class Counted:
         It is Chernoff's bound, for a vesicle whose trials all returned.
         """
         s = np.geomspace(1e-3, 10, 25) / max(self.totals.return_time[0] + retry.pause, 1e-30)
-        one_cycle = (1 - self.transforms(s.astype(complex))[1][0].real) / (1 + s * retry.pause)
+        returned = self.thinned.returned
+        one_cycle = (
+            returned.number @ (1 - returned.discounts(s + 0j).real) / self.trials / (1 + s * retry.pause)
+        )
         logs = np.outer(times, s) + self.trials * np.log(np.maximum(one_cycle, 1e-300))
         return retry.chance**self.trials * np.exp(np.minimum(logs.min(1), 0))
 
@@ -189,14 +195,22 @@ class Counted:
 
     def _mean_of(self, *values: Floats | Complexes | float) -> Floats:
         """Over the trials, of a row of values for each group of deliveries and returns, and the rest."""
-        numbers = self.thinned.delivered.number, self.thinned.returned.number, np.array([self.unfinished])
-        width = max(np.shape(own)[1] if np.ndim(own) else 1 for own in values)
-        each = zip(values, numbers, strict=True)
-        table = np.vstack([np.broadcast_to(own, (len(number), width)) for own, number in each])
-        number, trials = np.concatenate(numbers)[:, None], self.trials
-        mean = (number * table).sum(0) / trials
-        noise = self.random * np.sqrt(number / (trials * max(trials - 1, 1))) * (table - mean)
-        return np.vstack([mean, mean + NUDGE * noise])
+        shares, noises, ends = self._groups
+        table = np.empty(
+            (len(shares), max(np.shape(own)[-1] if np.ndim(own) else 1 for own in values)),
+            np.result_type(*values, float),
+        )
+        table[: ends[0]], table[ends[0] : ends[1]], table[ends[1] :] = values
+        mean = np.einsum("g,gv->v", shares, table)
+        return np.concatenate([mean[None], mean + noises * (table - mean)])
+
+    @functools.cached_property
+    def _groups(self) -> tuple[Floats, Floats, tuple[int, int]]:
+        """Each one's share of the trials and its nudge, and where the deliveries and the returns end."""
+        delivered, returned, trials = self.thinned.delivered.number, self.thinned.returned.number, self.trials
+        number = np.concatenate([delivered, returned, [self.unfinished]])
+        noises = NUDGE * self.random * np.sqrt(number / (trials * max(trials - 1, 1)))
+        return number / trials, noises[:, None], (len(delivered), len(delivered) + len(returned))
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,7 +75,7 @@ class CpuSizes(Sizes):
         self._one_function = tuned and self.cheap
         self._step_words = 500 if self._one_function else 3000
         self.widest = int(np.clip(1 << (2**15 // self._words).bit_length() >> 1, LEAST_WIDTH, 512))
-        self.starts = max(LEAST_WIDTH, self.widest // 2)
+        self.starts = self.widest if self._one_function else max(LEAST_WIDTH, self.widest // 2)
 
     def first_width(self, trials: float) -> int:
         trials = 2**14 if self._observer.in_rounds else trials
@@ -91,7 +91,7 @@ class CpuSizes(Sizes):
 
     def columns(self, width: int) -> int:
         # Rows whose length is a power of two would compete for the same lines of the cache.
-        return width if self._observer.streams else 4 * max(width, 64 * self._one_function) + 16
+        return width if self._observer.streams else 4 * max(width, 256 * self._one_function) + 16
 
     def streamed_blocks(self, width: int) -> int | None:
         most = 16 * (512 / width) ** 0.5

@@ -123,7 +123,7 @@ def specimens_of(
         from joblib import Parallel, delayed
 
         prefer = "processes" if processes > threads else "threads"
-        measured = Parallel(max(threads,  processes), prefer=prefer, return_as="generator", batch_size=1)(
+        measured = Parallel(max(threads, processes), prefer=prefer, return_as="generator", batch_size=1)(
             delayed(_measured)(*task) for task in tasks
         )
     else:

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from jaxmotors.errors import InputError, unknown
 from jaxmotors.numerics import Floats
+from jaxmotors.parameters.named_laws import Constant, LogNormal, Normal, Poisson, Uniform
 from jaxmotors.quantities import KINDS, SMALLEST, Kind, bare_name, spelled
 from jaxmotors.units import convert, has_unit, plain_text
 
@@ -85,8 +85,6 @@ class Law:
 
 
 def _parsed(name: str, kind: Kind, text: str) -> tuple[str, Frozen]:
-    from scipy import stats
-
     said = f"{name}={text.strip()}"
     match = re.fullmatch(r"([\w -]+?) *\((.*)\)", plain_text(text).strip())
     if not match:
@@ -111,17 +109,13 @@ def _parsed(name: str, kind: Kind, text: str) -> tuple[str, Frozen]:
     if family == "lognormal" and first <= 0:
         raise InputError(f"the draw {said} needs a positive mean, which is that of {name} itself")
     if second == (first if family == "uniform" else 0):
-        return shown, _Constant(first)
-    spread = math.log1p((second / first) ** 2) if family == "lognormal" else 0.0
-    make: dict[str, Callable[[], Frozen]] = {
-        "normal": lambda: stats.norm(first, second),
-        "lognormal": lambda: stats.lognorm(math.sqrt(spread), scale=first * math.exp(-spread / 2)),
-        "uniform": lambda: stats.uniform(first, second - first),
-        "poisson": lambda: stats.poisson(first),
-    }
-    if family == "uniform" and kind.whole and first.is_integer() and second.is_integer():
-        return shown, stats.randint(first, second + 1)  # Rounding would halve the chances of the two ends.
-    return shown, make[family]()
+        return shown, Constant(first)
+    if family == "uniform":  # Rounding would halve the chances of two ends that are whole numbers.
+        margin = 0.5 * (kind.whole and first.is_integer() and second.is_integer())
+        return shown, Uniform(first - margin, second + margin)
+    if family == "poisson":
+        return shown, Poisson(first)
+    return shown, (Normal if family == "normal" else LogNormal)(first, second)
 
 
 def _numbers(parts: list[str], unit: str, said: str, is_range: bool) -> tuple[float, float]:
@@ -185,14 +179,3 @@ def _is_discrete(law: Frozen) -> bool:
     if isinstance(law, _Variable):  # A continuous one has a pmf too, which is 0.
         return hasattr(law.variable, "pmf") and bool(law.variable.pmf(law.ppf(0.5)) > 0)
     return hasattr(law, "pmf")
-
-
-class _Constant(NamedTuple):
-    value: float
-    pmf: None = None
-
-    def cdf(self, x: Floats | float, /) -> Floats:
-        return np.asarray(np.asarray(x) >= self.value, float)
-
-    def ppf(self, q: Floats | float, /) -> Floats:
-        return np.full(np.shape(q), self.value)

@@ -1,5 +1,6 @@
 """The drag on a sphere in a channel."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -131,6 +132,7 @@ class Geometry(NamedTuple):
             )
 
 
+@functools.lru_cache(maxsize=8)  # Every vesicle of a population asks.
 def largest_vesicle(channel: Profile, low: float, high: float) -> tuple[float, float]:
     """The largest radius that can travel from `low` to `high`, and the z of the wall that limits it.
 

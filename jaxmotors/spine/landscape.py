@@ -17,12 +17,12 @@ from jaxmotors.spine.drag import Geometry
 from jaxmotors.spine.nodes import APPROACH, CHANGE, LONG_CHANGE, Extent, lower_envelope, steepest_slopes
 
 DRAG = "drag"
-_NODES_PER_RADIUS = 256
+_NODES_PER_RADIUS, _QUICK_NODES_PER_RADIUS = 256, 64
 _NODES_PER_THRESHOLD = 8
 MAX_NODES = 2**17
 _STEEPEST = 16
 """The greatest ratio of the drags at two neighbouring nodes. Float32 could not resolve a steeper rise."""
-_STRIDE = 32
+_STRIDE = 16
 _WALL_NODES = 10
 """The nodes beyond a closed end, over which the drag rises until it stops any vesicle."""
 
@@ -180,12 +180,12 @@ def drags_along(geometry: Geometry, low: float, high: float, closed: bool, quick
     does not depend on the length. A `quick` table is good to about 0.2%.
     """
     size = float(geometry.vesicle_radius)
-    spacing = size / _NODES_PER_RADIUS
+    spacing = size / (_QUICK_NODES_PER_RADIUS if quick else _NODES_PER_RADIUS)
     walls = [_WALL_NODES * bool(closed and np.isfinite(end)) for end in (low, high)]
     low = max(low, float(geometry.z[0]) - size)
     high = max(low, min(high, float(geometry.z[-1]) + size))
     count = int((high - low) / spacing) + 2
-    if count > MAX_NODES:
+    if (high - low) / size * _NODES_PER_RADIUS >= MAX_NODES - 1:
         raise InputError(
             f"the spine is {(high - low) / size:.0f} vesicle radii long, past the limit of "
             f"{MAX_NODES // _NODES_PER_RADIUS - 1}; check the units of the profile and the vesicle"
