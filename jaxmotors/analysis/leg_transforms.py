@@ -5,12 +5,13 @@ side or out of its own, and each of the four has a transform. Two stretches in a
 vesicle's trips between them.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxmotors.analysis.laplace import Complexes
-from jaxmotors.numerics import Flags, Floats, Integers
+from jaxmotors.numerics import Floats, Integers
 
 _VALUES_AT_ONCE = 2**15
 
@@ -35,10 +36,10 @@ class LegChain(NamedTuple):
     @classmethod
     def of(cls, numbers: Floats, kinds: Integers, first: int, below: int, above: int) -> "LegChain":
         """From each kind's numbers, and the kind that serves each direction and inner milestone."""
-        begins = np.diff(kinds, prepend=-1).any(0)
+        numbers = numbers.astype(np.float32).astype(float)  # They are then stored in half the room.
+        begins = np.diff(numbers[:, kinds], prepend=np.nan).any((0, 1))
         begins[[cut for cut in (below, above - 1) if cut < len(begins)]] = True
         places = np.flatnonzero(begins)
-        numbers = numbers.astype(np.float32).astype(float)  # They are then stored in half the room.
         repeats, cuts = np.diff(places, append=len(begins)), np.searchsorted(places, [below, above - 1])
         return cls(numbers[:, first], numbers[:, kinds[:, places]], repeats, cuts)
 
@@ -50,12 +51,12 @@ class LegChain(NamedTuple):
 
     def _transforms(self, s: Complexes) -> Complexes:
         (through, back), (log_through, log_back) = _legs(self.inner, s)
-        groups = _repeated(_Stretch(through, log_through, back * np.exp(log_back)), self.repeats)
-        low, high = self.cuts.tolist()
-        lower, middle, upper = _joined(groups[:low]), _joined(groups[low:high]), _joined(groups[high:])
+        stretches = _Stretch(through, log_through, back * np.exp(log_back)).and_nothing()
+        for lower, upper in _pairings(tuple(self.repeats.tolist()), *self.cuts.tolist()):
+            stretches = stretches[lower].then(stretches[upper])
         (rises, falls), (log_rises, log_falls) = _legs(self.first, s)
-        after_rising = _exits(lower.then(middle), upper, side=0)
-        after_falling = _exits(lower, middle.then(upper), side=1)
+        after_rising = _exits(stretches[:1], stretches[1:2], side=0)
+        after_falling = _exits(stretches[2:3], stretches[3:], side=1)
         logs = np.array([log_rises + after_rising[1], log_falls + after_falling[1]])
         log_chances = np.logaddexp(*logs)
         both = (
@@ -87,9 +88,9 @@ class _Stretch:
     """
 
     def __init__(self, through: Complexes, log_size: Floats, back: Complexes) -> None:
-        self.through, self.log_size, self.back = self.parts = through, log_size, back
+        self.through, self.log_size, self.back = through, log_size, back
 
-    def __getitem__(self, some: slice) -> "_Stretch":
+    def __getitem__(self, some: slice | Integers) -> "_Stretch":
         return _Stretch(self.through[:, some], self.log_size[:, some], self.back[:, some])
 
     def then(self, upper: "_Stretch") -> "_Stretch":
@@ -104,40 +105,32 @@ class _Stretch:
     def there_and_back(self) -> Complexes:
         return self.through[0] * self.through[1] * np.exp(self.log_size[0] + self.log_size[1])
 
-
-def _nothing(like: _Stretch, count: int = 1) -> _Stretch:
-    shape = 2, count, like.through.shape[-1]
-    return _Stretch(np.ones(shape, complex), np.zeros((2, count, 1)), np.zeros(shape, complex))
-
-
-def _joined(stretches: _Stretch) -> _Stretch:
-    """All in a row, by pairs."""
-    if not stretches.through.shape[1]:
-        return _nothing(stretches)
-    while (count := stretches.through.shape[1]) != 1:
-        if count % 2:
-            padded = zip(stretches.parts, _nothing(stretches).parts, strict=True)
-            stretches = _Stretch(*(np.concatenate(pair, 1) for pair in padded))  # type: ignore[arg-type]
-        stretches = stretches[::2].then(stretches[1::2])
-    return stretches
+    def and_nothing(self) -> "_Stretch":
+        """With one more, last, that every vesicle goes through at once."""
+        parts = (self.through, 1), (self.log_size, 0), (self.back, 0)
+        return _Stretch(*(np.concatenate([own, np.full((2, 1, own.shape[2]), end)], 1) for own, end in parts))
 
 
-def _repeated(stretches: _Stretch, counts: Integers) -> _Stretch:
-    """Each so many times in a row, by doubling."""
+@functools.lru_cache(maxsize=256)
+def _pairings(repeats: tuple[int, ...], low: int, high: int) -> list[tuple[Integers, Integers]]:
+    """Which stretches to join, lower and upper, in each of a few turns. Like pairs are joined only once.
 
-    def where(is_taken: Flags, taken: _Stretch, other: _Stretch) -> _Stretch:
-        pairs = zip(taken.parts, other.parts, strict=True)
-        return _Stretch(*(np.where(is_taken[:, None], *pair) for pair in pairs))  # type: ignore[arg-type]
-
-    if np.all(counts == 1):
-        return stretches
-    rows = _nothing(stretches, len(counts))
-    while True:
-        if (is_odd := counts % 2 == 1).any():
-            rows = where(is_odd, rows.then(stretches), rows)
-        if not (counts := counts // 2).any():
-            return rows
-        stretches = stretches.then(stretches)
+    The first turn takes the groups and then nothing. The last gives what is below and above the first leg's
+    upper end, and the same for its lower end.
+    """
+    turns, nothing = [], len(repeats)
+    rows = [
+        np.repeat(own, np.take(repeats, own).astype(int)) for own in np.split(np.arange(nothing), [low, high])
+    ]
+    rows = [row if len(row) else np.array([nothing]) for row in rows]
+    while max(map(len, rows)) > 1:
+        rows = [np.append(row, [nothing] * (len(row) % 2)).astype(int) for row in rows]
+        lower, upper = np.concatenate([*rows, [nothing, nothing]]).reshape(-1, 2).T
+        pairs, numbers = np.unique(lower * (nothing + 1) + upper, return_inverse=True)
+        turns.append(np.divmod(pairs, nothing + 1))
+        *rows, (nothing,) = np.split(numbers, np.cumsum([len(row) // 2 for row in rows]))
+    (lower,), (middle,), (upper,) = rows
+    return [*turns, (np.array([lower, upper, lower, middle]), np.array([middle, nothing, nothing, upper]))]
 
 
 def _exits(lower: _Stretch, upper: _Stretch, side: int) -> tuple[Complexes, Floats]:

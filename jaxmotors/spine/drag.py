@@ -132,13 +132,22 @@ class Geometry(NamedTuple):
             )
 
 
-@functools.lru_cache(maxsize=8)  # Every vesicle of a population asks.
 def largest_vesicle(channel: Profile, low: float, high: float) -> tuple[float, float]:
     """The largest radius that can travel from `low` to `high`, and the z of the wall that limits it.
 
     The vesicle sweeps a capsule, so that is the least distance from the path of its centre to the wall. A
     mesh knows its own largest ball too.
     """
+    largest, tight = _nearest_wall(channel, low, high)
+    if channel.largest_ball is not None:
+        ball = float(np.interp(high, channel.z, channel.largest_ball))
+        if ball < largest:
+            return ball, channel.z[int(np.argmax(np.array(channel.largest_ball) <= ball))]
+    return largest, tight
+
+
+@functools.lru_cache(maxsize=8)  # Every vesicle of a population asks.
+def _nearest_wall(channel: Profile, low: float, high: float) -> tuple[float, float]:
     far = max(channel.radius) + abs(low) + abs(high) + max(map(abs, channel.z))
     z = np.unique([-far, *channel.z, low, high, far])
     radius, nearest = channel.radius_at(z), [z]
@@ -149,12 +158,7 @@ def largest_vesicle(channel: Profile, low: float, high: float) -> tuple[float, f
         )
     z = np.concatenate(nearest)
     distance = np.hypot(channel.radius_at(z), z - np.clip(z, low, high))
-    largest, tight = float(distance.min() / (1 + LEAST_GAP)), float(z[distance.argmin()])
-    if channel.largest_ball is not None:
-        ball = float(np.interp(high, channel.z, channel.largest_ball))
-        if ball < largest:
-            return ball, channel.z[int(np.argmax(np.array(channel.largest_ball) <= ball))]
-    return largest, tight
+    return float(distance.min() / (1 + LEAST_GAP)), float(z[distance.argmin()])
 
 
 def does_not_fit(vesicle_radius: Real, cause: str, largest: float) -> InputError:
