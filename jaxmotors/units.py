@@ -224,8 +224,9 @@ def _one(text: str) -> Any:
         spelled = "1" + spelled
     spelled = re.sub(r"(?<=[^\W\d])-(\d)\b", r"^-\1", spelled)  # as in s-1
     spelled = re.sub(r"(?<=\S)\.(?=[^\W\d])", "*", spelled)  # as in Pa.s
+    registry = _registry()  # If pint is missing, that is no fault of the unit.
     try:
-        return _registry().Quantity(1.0, spelled) if len(spelled) <= 80 and _UNIT.fullmatch(spelled) else None
+        return registry.Quantity(1.0, spelled) if len(spelled) <= 80 and _UNIT.fullmatch(spelled) else None
     except Exception:
         return None
 

@@ -94,7 +94,8 @@ def launches_by_depth(thunks: str) -> Iterator[int]:
 def count(name: str, device: "Device", dump: Path) -> Count:
     import jaxmotors as jm
     from jaxmotors.compiler import forms
-    from jaxmotors.ensemble.programs import Programs, Signature
+    from jaxmotors.ensemble.groups import Grouping
+    from jaxmotors.ensemble.programs import Programs
     from jaxmotors.methods.case import Case
     from jaxmotors.methods.trials.direct import DirectTrials
 
@@ -105,10 +106,11 @@ def count(name: str, device: "Device", dump: Path) -> Count:
         20.0 * bool(params.temperature),
         residence=params.shaped,
     ).job(range(TRIALS))
+    signature, _ = Grouping().groups([job])[0].packed()
     with mock.patch(
         "jaxmotors.ensemble.sizes.free_memory", return_value=A100_BYTES * 3 // 4
     ):  # JAX's own share
-        programs = Programs(Signature.of(job.setup, job.landscape), device, forms.form_for(device.platform))
+        programs = Programs(signature, device, forms.form_for(device.platform))
     width, kernel, earlier = programs.sizes.first_width(TRIALS), job.setup.kernel, set(dump.iterdir())
     memory = programs.advance(width).memory_analysis()
     seconds = time.perf_counter() - began

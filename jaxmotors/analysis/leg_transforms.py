@@ -55,8 +55,8 @@ class LegChain(NamedTuple):
         for lower, upper in _pairings(tuple(self.repeats.tolist()), *self.cuts.tolist()):
             stretches = stretches[lower].then(stretches[upper])
         (rises, falls), (log_rises, log_falls) = _legs(self.first, s)
-        after_rising = _exits(stretches[:1], stretches[1:2], side=0)
-        after_falling = _exits(stretches[2:3], stretches[3:], side=1)
+        after_rising = _exits(stretches[[0]], stretches[[1]], side=0)
+        after_falling = _exits(stretches[[2]], stretches[[3]], side=1)
         logs = np.array([log_rises + after_rising[1], log_falls + after_falling[1]])
         log_chances = np.logaddexp(*logs)
         both = (
@@ -90,8 +90,8 @@ class _Stretch:
     def __init__(self, through: Complexes, log_size: Floats, back: Complexes) -> None:
         self.through, self.log_size, self.back = through, log_size, back
 
-    def __getitem__(self, some: slice | Integers) -> "_Stretch":
-        return _Stretch(self.through[:, some], self.log_size[:, some], self.back[:, some])
+    def __getitem__(self, some: Integers | list[int]) -> "_Stretch":
+        return _Stretch(*(own.take(some, 1) for own in (self.through, self.log_size, self.back)))
 
     def then(self, upper: "_Stretch") -> "_Stretch":
         trips = 1 / (1 - self.back[1] * upper.back[0])

@@ -45,6 +45,8 @@ def _run(arguments: Sequence[str]) -> None:
         _fail(error, 1)
     except OSError as error:
         _fail(cause_of(error), 1)
+    except ModuleNotFoundError as error:
+        _fail(f"the package {error.name} is missing; install it, or install jaxmotors again with pip", 1)
     except BaseException as error:
         if interrupt := _interrupt_behind(error):
             exit_interrupted(_how_to_resume(interrupt, arguments))  # Every file is closed by now.

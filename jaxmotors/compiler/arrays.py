@@ -18,6 +18,8 @@ T = TypeVar("T")
 P = ParamSpec("P")
 FEW_ROWS = 24
 """Up to so many, the rows of a vesicle's array are taken one by one where that is quicker."""
+STATE_ROWS = 8
+"""The same for an array of the state. Each row is then an argument of a GPU's kernel, which has few."""
 _CLAMPS_WITH_SIGN = jax.__version_info__ < (0, 11, 1)
 """Such an XLA checks that even an unsigned index is not negative, unless it is too short to be."""
 
@@ -66,17 +68,17 @@ def each_lane(function: Callable[P, T]) -> Callable[P, T]:
     return function if getattr(function, "takes_batches", False) else jax.vmap(function, -1, -1)
 
 
-def is_short(values: Array) -> bool:
+def is_short(values: Array, most: int = FEW_ROWS) -> bool:
     """Whether an accelerator takes its rows one by one. Work on arrays of one shape makes one kernel."""
-    return forms.current() is Form.ACCELERATOR and len(values) <= FEW_ROWS
+    return forms.current() is Form.ACCELERATOR and len(values) <= most
 
 
-def by_row(function: Callable[P, T]) -> Callable[P, T]:
+def by_row(function: Callable[P, T], most: int = FEW_ROWS) -> Callable[P, T]:
     """For a function that treats every row of a vesicle's arrays alike, and mixes none. See `batch_last`."""
 
     def call(*arguments: Any) -> Any:
         array = max(jax.tree.leaves(arguments), key=jnp.ndim)
-        if not is_short(array):
+        if not is_short(array, most):
             return function(*arguments)  # type: ignore[call-arg]
 
         def row(index: int) -> Any:
@@ -86,6 +88,11 @@ def by_row(function: Callable[P, T]) -> Callable[P, T]:
         return jax.tree.map(lambda *rows: jnp.stack(rows), *results)
 
     return cast(Callable[P, T], batch_last(functools.wraps(function)(call)))
+
+
+def state_by_row(function: Callable[P, T]) -> Callable[P, T]:
+    """The same, for one whose results are the next state."""
+    return by_row(function, STATE_ROWS)
 
 
 def only_if_any(needed: Array, update: Callable[[T], T], values: T) -> T:

@@ -15,7 +15,7 @@ from jaxmotors.compiler import portable
 from jaxmotors.errors import unknown, warn
 
 TESTED = ("0.10.2", "0.11.0", "0.11.1", "0.11.2", "0.12.0", "0.12.0.1", "0.12.1")
-"""The releases of JAX on which the tuned form has passed `jaxmotors check`."""
+"""The releases of JAX on which the tuned form has passed `jaxmotors check`. Any other is tested once."""
 
 
 class Form(enum.Enum):
@@ -28,15 +28,21 @@ class Form(enum.Enum):
 _tracing: ContextVar[Form | None] = ContextVar("form", default=None)
 
 
-def wants_tuning() -> bool:
-    """What JAXMOTORS_TUNING asks for on this release of JAX."""
+def _setting() -> str:
     setting = os.environ.get("JAXMOTORS_TUNING", "").strip().lower() or "auto"
     if setting not in ("auto", "on", "off"):
         raise unknown("JAXMOTORS_TUNING", setting, ("auto", "on", "off"))
-    if setting == "auto" and jax.__version__ not in TESTED:
-        _notice_untested(jax.__version__)
-        return False
-    return setting != "off"
+    return setting
+
+
+def is_untested() -> bool:
+    """Whether the tuned form must pass a test on this release of JAX before it is used."""
+    return _setting() == "auto" and jax.__version__ not in TESTED
+
+
+def wants_tuning() -> bool:
+    """Whether it may be used with no test."""
+    return _setting() != "off" and not is_untested()
 
 
 def form_for(platform: str) -> Form:
@@ -103,11 +109,3 @@ def _tuned_loads() -> bool:
         warn_of_fallback(error)
         return False
     return True
-
-
-@functools.cache
-def _notice_untested(version: str) -> None:
-    warn(
-        f"the tuning has not been tested on JAX {version}, so the portable path runs: it is as exact, but "
-        "slower; to try the tuned one, set JAXMOTORS_TUNING=on and run `jaxmotors check`"
-    )

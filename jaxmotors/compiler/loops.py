@@ -5,12 +5,14 @@ from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxmotors.compiler import forms
-from jaxmotors.compiler.arrays import is_short, once
+from jaxmotors.compiler.arrays import STATE_ROWS, is_short, once
 from jaxmotors.compiler.forms import Form
 
+Constants = TypeVar("Constants")
 Carry = TypeVar("Carry")
 Taken = TypeVar("Taken")
 _Turn: TypeAlias = Callable[[Carry, Array], tuple[Carry, list[Taken]]]
@@ -18,15 +20,16 @@ _Turn: TypeAlias = Callable[[Carry, Array], tuple[Carry, list[Taken]]]
 
 def _barrier(values: Carry) -> Carry:
     """A short array crosses it row by row, so that no kernel has to join the rows."""
-    rows = jax.tree.map(lambda own: list(own) if own.ndim == 2 and is_short(own) else own, values)
+    rows = jax.tree.map(lambda own: list(own) if own.ndim == 2 and is_short(own, STATE_ROWS) else own, values)
     held = jax.lax.optimization_barrier(rows)
     joined: Carry = jax.tree.map(lambda _, own: jnp.asarray(own), values, held)
     return joined
 
 
 def scan_steps(
-    step: Callable[[Carry, Array], tuple[Carry, Taken]],
+    step: Callable[[Constants, Carry, Array], tuple[Carry, Taken]],
     settle: Callable[[Carry], Carry],
+    constants: Constants,
     carry: Carry,
     size: int,
     group: int,
@@ -44,16 +47,22 @@ def scan_steps(
     barrier: Callable[..., Any] = _barrier
     if not accelerator:
         barrier = once if group > 1 else lambda values: values
-    one_step = jax.jit(
-        lambda carry, number: barrier(step(carry, number))
-    )  # traced once, however often it is used
+
+    @jax.jit  # It is traced once, however often it is used.
+    def one_step(carry: Carry, first: Array, offset: Array) -> tuple[Carry, Taken]:
+        # Or what all steps work out from the constants would be stored, and a kernel has few arguments.
+        own, offset = (
+            jax.lax.optimization_barrier((constants, offset)) if accelerator else (constants, offset)
+        )
+        return barrier(step(own, carry, first + offset))
+
     settled = jax.jit(lambda carry: barrier(settle(carry))) if accelerator else settle
-    example = jax.eval_shape(one_step, carry, jnp.uint32(0))[1]
+    example = jax.eval_shape(one_step, carry, jnp.uint32(0), jnp.uint32(0))[1]
 
     def turn(carry: Carry, first: Array) -> tuple[Carry, list[Taken]]:
         steps = []
         for offset in range(per_turn):
-            carry, taken = one_step(carry, first + offset)
+            carry, taken = one_step(carry, first, np.uint32(offset))
             if (offset + 1) % group == 0:
                 carry = settled(carry)
             steps.append(taken)

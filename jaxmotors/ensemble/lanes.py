@@ -19,8 +19,8 @@ from jaxmotors.models.kernel import Surroundings
 from jaxmotors.models.motion.stream import Key, Stream, threefry
 from jaxmotors.models.table import AnyKernel
 from jaxmotors.numerics import Real, Total, choose
-from jaxmotors.spine.landscape import Landscape
-from jaxmotors.spine.nodes import Extent
+from jaxmotors.spine.landscape import Landscape, cell_in
+from jaxmotors.spine.nodes import Cell, Extent
 
 RUNNING, FINISHED, OVERFLOWED, NOT_FINITE, VACANT = range(5)
 
@@ -83,19 +83,22 @@ class Streamed(NamedTuple):
 class _Progress(NamedTuple):
     """A lane within a block.
 
-    Time, position and switches count from its start, where float32 resolves one step.
+    Time, position and switches count from its start, where float32 resolves one step. The `cell` of that
+    position is found by the step that led there, which spares a GPU a kernel.
     """
 
     state: Any
     time: Array
     position: Array
+    cell: Cell | None
     side: Array
 
 
 def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
     key = threefry(setup.key, 0, trial)  # the same as jax.random.fold_in
     zero, start, side = jnp.float32(0), jnp.asarray(setup.start), jnp.asarray(setup.side)
-    drag = Surroundings.at(start, setup.own(landscape), setup.drag).drag
+    spine = setup.own(landscape)
+    drag = Surroundings.at(cell_in(spine, start), spine, setup.drag).drag
     state = setup.kernel.init(Stream(key, step=_START), drag)
     clock, place = Total(zero, zero), Total(start, zero)
     return Lane(jnp.int32(RUNNING), jnp.uint32(0), key, clock, place, side, state, setup.observer.init())
@@ -103,9 +106,9 @@ def start_lane(setup: Setup, landscape: Landscape | None, trial: Array) -> Lane:
 
 def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tuple[Lane, Streamed | None]:
     """The lanes after one more block, and every step taken if the observer streams them."""
-    thresholds = each_lane(functools.partial(_thresholds, landscape))(setups, lanes.place.value)
+    cells, thresholds = each_lane(functools.partial(_located, landscape))(setups, lanes.place.value)
 
-    def step(progress: _Progress, number: Array) -> tuple[_Progress, Steps]:
+    def step(setups: Setup, progress: _Progress, number: Array) -> tuple[_Progress, Steps]:
         one = functools.partial(_step, landscape, number)
         return each_lane(one)(setups, (lanes.key, lanes.blocks), lanes.place, thresholds, progress)
 
@@ -113,9 +116,9 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
         return progress._replace(state=each_lane(type(setups.kernel).settle)(setups.kernel, progress.state))
 
     zeros, kernel = jnp.zeros_like(lanes.place.value), setups.kernel
-    progress = _Progress(lanes.state, zeros, zeros, jnp.sign(lanes.side).astype(jnp.float32))
+    progress = _Progress(lanes.state, zeros, zeros, cells, jnp.sign(lanes.side).astype(jnp.float32))
     progress, steps = scan_steps(
-        step, settle, progress, setups.observer.block(kernel), kernel.unroll, kernel.accelerator_turn
+        step, settle, setups, progress, setups.observer.block(kernel), kernel.unroll, kernel.accelerator_turn
     )
     earlier = switch_count(lanes.side)
     last, each = (
@@ -130,9 +133,14 @@ def advance_block(setups: Setup, landscape: Landscape | None, lanes: Lane) -> tu
     return each_lane(_close)(setups, lanes, progress, record, over), streamed
 
 
-def _thresholds(landscape: Landscape | None, setup: Setup, position: Array) -> tuple[Real, Real]:
-    own = setup.own(landscape)
-    return own.switch_thresholds(position) if own else setup.thresholds
+def _located(
+    landscape: Landscape | None, setup: Setup, position: Array
+) -> tuple[Cell | None, tuple[Real, Real]]:
+    """A position's cell, and the velocities that count as a switch there."""
+    if (spine := setup.own(landscape)) is None:
+        return None, setup.thresholds
+    cell = spine.extent.cell(position)
+    return cell, spine.switch_thresholds(cell)
 
 
 def _step(
@@ -144,8 +152,8 @@ def _step(
     thresholds: tuple[Real, Real],
     progress: _Progress,
 ) -> tuple[_Progress, Steps]:
-    kernel, (state, time, position, side) = setup.kernel, progress
-    around = Surroundings.at(origin.value + position, setup.own(landscape), setup.drag, kernel.read_after)
+    kernel, spine, (state, time, position, cell, side) = setup.kernel, setup.own(landscape), progress
+    around = Surroundings.at(cell, spine, setup.drag, kernel.read_after)
     if kernel.diffuses:
         below, above = setup.observer.room(origin, position)
         around = around._replace(below=below, above=above)
@@ -160,7 +168,7 @@ def _step(
             fingerprint=kernel.fingerprint(progress.state),
             roughness=flight.roughness,
         )
-    return _Progress(state, time, position, side), steps
+    return _Progress(state, time, position, cell_in(spine, origin.value + position), side), steps
 
 
 def _close(setup: Setup, lane: Lane, end: _Progress, record: object, over: Array) -> Lane:

@@ -24,6 +24,7 @@ from jaxmotors.ensemble.jobs import Job, Usage
 from jaxmotors.ensemble.packing import Layout, Words
 from jaxmotors.ensemble.pool import Harvest
 from jaxmotors.ensemble.sizes import LEAST_WIDTH
+from jaxmotors.ensemble.verdict import tuning_passes
 from jaxmotors.versions import Versions
 
 Progress: TypeAlias = Callable[[float], object]
@@ -40,12 +41,18 @@ class Machine:
 
     def __init__(self, device: DeviceChoice = None, workers: int | None = None) -> None:
         self.devices = find_devices(device)
-        self.form = forms.form_for(self.devices[0].platform)
-        if self.form is Form.ACCELERATOR:
+        self._sure_form = forms.form_for(self.devices[0].platform)
+        if self._sure_form is Form.ACCELERATOR:
             self.workers = min(workers or len(self.devices), len(self.devices))
         else:
             self.workers = workers or max(available_cores(), len(self.devices))
         self.usage, self._grouping = Usage(), Grouping()
+
+    @functools.cached_property
+    def form(self) -> Form:
+        """It may take a test, so it is not settled until there is something to run."""
+        is_open = self._sure_form is Form.PORTABLE and forms.is_untested()
+        return Form.TUNED if is_open and tuning_passes(self.devices[0]) else self._sure_form
 
     def target(self) -> str:
         """Text that differs wherever the same jobs might give other bits."""

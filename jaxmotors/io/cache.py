@@ -1,4 +1,4 @@
-"""The folders that keep compiled programs, atlases and unfinished work. They may be deleted at any time."""
+"""The folders that keep compiled programs, atlases, verdicts and unfinished work. Any may be deleted."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax
 
 MOST_BYTES = 500_000_000
-_ENTRY = re.compile(r"[0-9a-f]{32}\.(program|npz|work)|\.[0-9a-f]{16}\.partial")
+_ENTRY = re.compile(r"[0-9a-f]{32}\.(program|npz|work|verdict)|\.[0-9a-f]{16}\.partial")
 
 
 class CacheEntry(NamedTuple):
@@ -41,6 +41,11 @@ def atlas_folder() -> Path | None:
 def work_folder() -> Path | None:
     root = cache_root()
     return root and root / "work"
+
+
+def verdict_folder() -> Path | None:
+    root = cache_root()
+    return root and root / "verdicts"
 
 
 def program_folder() -> Path | None:
@@ -77,7 +82,7 @@ def mark_used(path: Path) -> None:
 def entries() -> list[CacheEntry]:
     """The package's own files, those used longest ago first. Nothing else in the folders is ever touched."""
     found = []
-    for folder in filter(None, (program_folder(), atlas_folder(), work_folder())):
+    for folder in filter(None, (program_folder(), atlas_folder(), work_folder(), verdict_folder())):
         with suppress(OSError):
             for path in folder.iterdir():
                 with suppress(OSError):  # Another process may have dropped it.

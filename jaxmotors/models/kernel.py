@@ -19,6 +19,7 @@ from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.parameters.teams import AnyTeam
 from jaxmotors.quantities import bare_name
 from jaxmotors.spine.landscape import DRAG, Ahead, Landscape
+from jaxmotors.spine.nodes import Cell
 
 if TYPE_CHECKING:  # A plan looks its family up in the table, which holds the kernels.
     from jaxmotors.models.plan import Plan
@@ -107,21 +108,21 @@ class Surroundings(NamedTuple):
 
     @classmethod
     def at(
-        cls, position: Array, landscape: Landscape | None, drag: Real, read_after: Collection[str] = ()
+        cls, cell: Cell | None, landscape: Landscape | None, drag: Real, read_after: Collection[str] = ()
     ) -> "Surroundings":
         """On an unbounded line. `drag` holds everywhere, unless the landscape has its own."""
         uniform = {DRAG: jnp.asarray(drag, jnp.float32)}
-        if landscape is None:
+        if landscape is None or cell is None:
             return cls(uniform)
-        reach = landscape.reach(position, read_after)
+        reach = landscape.reach(cell, read_after)
         return cls(
-            fields=uniform | landscape.at(position),
-            steepness=landscape.steepness(position),
+            fields=uniform | landscape.at(cell),
+            steepness=landscape.steepness(cell),
             reach=UNBOUNDED if reach is None else reach,
-            parameters=landscape.parameters(position),
-            load_slope=landscape.load_slope(position),
-            parameters_after=lambda move: landscape.parameters(position + move),
-            ahead=landscape.ahead(position),
+            parameters=landscape.parameters(cell),
+            load_slope=landscape.load_slope(cell),
+            parameters_after=lambda move: landscape.parameters(cell.moved(landscape.extent, move)),
+            ahead=landscape.ahead(cell),
         )
 
     @property

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from jaxmotors.spine.profile import Profile
+
 
 class KnownCase(NamedTuple):
     """The references are a value and its standard error, from an independent scalar program in double
@@ -9,7 +11,7 @@ class KnownCase(NamedTuple):
     """
 
     name: str
-    changes: dict[str, float]
+    changes: dict[str, object]
     length: float
     start: float
     trials: int
@@ -19,7 +21,7 @@ class KnownCase(NamedTuple):
     options: tuple[tuple[str, float], ...] = (("slots", 48),)  # Enough for all, so that they share a program.
 
 
-_STRONG = {"motors": 10, "force_scale": 40.0}
+_STRONG: dict[str, object] = {"motors": 10, "force_scale": 40.0}
 TIMED = (
     KnownCase("defaults", {}, 200, 0, 12_000, (0.09471, 0.00053), (6.6185, 0.0241)),
     KnownCase("from the middle", {}, 200, 100, 3000, (0.54395, 0.00352), (4.6437, 0.0378)),
@@ -28,9 +30,20 @@ TIMED = (
 )
 """They run together, and give the machine's speed."""
 
-_COLD, _WARM = {"drag": 0.002, "temperature": 0}, {"drag": 0.002, "temperature": 310}
+_COLD: dict[str, object] = {"drag": 0.002, "temperature": 0}
+_WARM = _COLD | {"temperature": 310}
+_NECK: dict[str, object] = {
+    "profile": Profile([0, 100, 350, 450, 700], [120, 55, 55, 200, 200]),
+    "vesicle_radius": 45,
+    "viscosity": 0.1,
+    "drag_law": "lubrication",
+    "temperature": 310,
+}
 OTHERS = (
     KnownCase("stepping at 310 K", _WARM, 500, 50, 20_000, (0.86322, 0.001), (6.5036, 0.012), "stepping", ()),
+    KnownCase(
+        "stepping in a neck", _NECK, 600, 20, 20_000, (0.69765, 0.0032), (8.956, 0.031), "stepping", ()
+    ),
     KnownCase(
         "load-sharing", _COLD, 500, 50, 20_000, (0.89359, 0.00075), (14.599, 0.016), "load-sharing", ()
     ),

@@ -16,7 +16,7 @@ from jaxmotors.models.table import AnyKernel, model_name
 from jaxmotors.numerics import Real, Total
 from jaxmotors.parameters.parameters import Parameters
 from jaxmotors.quantities import scalar
-from jaxmotors.spine.landscape import Landscape
+from jaxmotors.spine.landscape import Landscape, cell_in
 from jaxmotors.units import Quantity
 
 
@@ -58,21 +58,25 @@ class _Vesicle:
     def init(self, key: Array) -> State:
         with usual_settings():
             zero, position = jnp.float32(0), jnp.asarray(self.start, jnp.float32)
-            drag = Surroundings.at(position, self.landscape, self.start_drag).drag
+            drag = self._around(position).drag
             own = self.kernel.init(Stream.from_key(key), drag)
             return self._described(own, Total(zero, zero), Total(position, zero))
 
     def step(self, key: Array, state: State) -> State:
         with usual_settings():
             own, clock, place = state.inner
-            around = Surroundings.at(place.value, self.landscape, self.start_drag, self.kernel.read_after)
+            around = self._around(place.value)
             own, flight = self.kernel.advance(Stream.from_key(key), own, around)
             return self._described(
                 self.kernel.refresh(own), clock.plus(flight.duration), place.plus(flight.displacement)
             )
 
+    def _around(self, position: Array) -> Surroundings:
+        cell = cell_in(self.landscape, position)
+        return Surroundings.at(cell, self.landscape, self.start_drag, self.kernel.read_after)
+
     def _described(self, own: object, clock: Total, place: Total) -> State:
-        around = Surroundings.at(place.value, self.landscape, self.start_drag)
+        around = self._around(place.value)
         kernel = self.kernel.here(around.parameters) if around.parameters else self.kernel
         overflow = jnp.asarray(kernel.overflowed(own))
         time, position, velocity = (

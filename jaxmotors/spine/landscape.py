@@ -14,7 +14,7 @@ from jaxmotors.numerics import Floats, single
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.columns import SPACING, Columns, means_around
 from jaxmotors.spine.drag import Geometry
-from jaxmotors.spine.nodes import APPROACH, CHANGE, LONG_CHANGE, Extent, lower_envelope, steepest_slopes
+from jaxmotors.spine.nodes import APPROACH, CHANGE, LONG_CHANGE, Cell, Extent, lower_envelope, steepest_slopes
 
 DRAG = "drag"
 _NODES_PER_RADIUS, _QUICK_NODES_PER_RADIUS = 256, 64
@@ -99,7 +99,7 @@ class Landscape(NamedTuple):
             thresholds[-1] = thresholds[len(nodes.drags[every]) - 1]
         reaches = (_reaches(drags, nodes.spacing, change) for change in (CHANGE, LONG_CHANGE))
         tables = single(({DRAG: drags}, *reaches, thresholds))
-        return cls(Extent(*single((nodes.origin, nodes.spacing, len(drags)))), *tables)
+        return cls(Extent(*single((nodes.origin, 1 / nodes.spacing, len(drags)))), *tables)
 
     @classmethod
     def end_to_end(cls, landscapes: Sequence["Landscape"], nodes: int) -> tuple["Landscape", list[Extent]]:
@@ -122,7 +122,7 @@ class Landscape(NamedTuple):
         return len(self.thresholds) * _NODES_PER_THRESHOLD
 
     def with_field(self, name: str, value_at: Callable[[Floats], Floats]) -> "Landscape":
-        z = np.asarray(self.extent.origin + self.extent.spacing * np.arange(self.nodes))
+        z = np.asarray(self.extent.origin + np.arange(self.nodes) / self.extent.density)
         return self._replace(fields=self.fields | {name: single(value_at(z))})
 
     def with_columns(self, columns: Columns) -> "Landscape":
@@ -132,45 +132,48 @@ class Landscape(NamedTuple):
         """For a drag that is constant."""
         return self._replace(fields={}, reaches=None, long_reaches=None)
 
-    def at(self, position: Array) -> dict[str, Array]:
-        return {name: self.extent.cell(position).value(values) for name, values in self.fields.items()}
+    def at(self, cell: Cell) -> dict[str, Array]:
+        return {name: cell.value(values) for name, values in self.fields.items()}
 
-    def parameters(self, position: Array) -> dict[str, Array]:
-        return self.columns.at(self.extent.cell(position)) if self.columns else {}
+    def parameters(self, cell: Cell) -> dict[str, Array]:
+        return self.columns.at(cell) if self.columns else {}
 
-    def load_slope(self, position: Array) -> Array | float:
+    def load_slope(self, cell: Cell) -> Array | float:
         """In pN/nm."""
         if not self.columns or "load" not in self.columns.values:
             return 0.0
-        return self.extent.cell(position).rise(self.columns.values["load"]) / self.extent.spacing
+        return cell.rise(self.columns.values["load"]) * self.extent.density
 
-    def steepness(self, position: Array) -> Array | float:
+    def steepness(self, cell: Cell) -> Array | float:
         """d ln ζ/dz, in 1/nm."""
         if DRAG not in self.fields:
             return 0.0
-        cell, drags = self.extent.cell(position), self.fields[DRAG]
-        return jnp.where(cell.beyond != 0, 0, cell.rise(drags) / self.extent.spacing / cell.value(drags))
+        drags = self.fields[DRAG]
+        return jnp.where(cell.beyond != 0, 0, cell.rise(drags) * self.extent.density / cell.value(drags))
 
-    def reach(self, position: Array, read_after: Collection[str] = ()) -> Array | None:
+    def reach(self, cell: Cell, read_after: Collection[str] = ()) -> Array | None:
         """The shortest, of the drag and of each parameter that is not `read_after`, if there is any."""
-        cell = self.extent.cell(position)
         reach = self.columns.reach(cell, read_after) if self.columns else None
         if self.reaches is not None:
             of_drag = cell.value(self.reaches)
             reach = of_drag if reach is None else jnp.minimum(reach, of_drag)
-        return None if reach is None else reach + jnp.abs(cell.beyond) * self.extent.spacing / APPROACH
+        return None if reach is None else reach + jnp.abs(cell.beyond) / (APPROACH * self.extent.density)
 
-    def ahead(self, position: Array) -> Ahead | None:
+    def ahead(self, cell: Cell) -> Ahead | None:
         """If the drag is all that a flight must follow."""
         if self.long_reaches is None or (self.columns and "load" in self.columns.values):
             return None
-        cell, extent = self.extent.cell(position), self.extent
-        reach = cell.value(self.long_reaches) + jnp.abs(cell.beyond) * extent.spacing / APPROACH
+        extent = self.extent
+        reach = cell.value(self.long_reaches) + jnp.abs(cell.beyond) / (APPROACH * extent.density)
         return Ahead(reach, lambda move: cell.moved(extent, move).value(self.fields[DRAG]))
 
-    def switch_thresholds(self, position: Array) -> tuple[Array, Array]:
-        down, up = jnp.asarray(self.thresholds)[self.extent.cell(position).index // _NODES_PER_THRESHOLD]
+    def switch_thresholds(self, cell: Cell) -> tuple[Array, Array]:
+        down, up = jnp.asarray(self.thresholds)[cell.index // _NODES_PER_THRESHOLD]
         return down, up
+
+
+def cell_in(landscape: Landscape | None, position: Array) -> Cell | None:
+    return landscape.extent.cell(position) if landscape else None
 
 
 def drags_along(geometry: Geometry, low: float, high: float, closed: bool, quick: bool = False) -> Nodes:

@@ -18,15 +18,15 @@ APPROACH = 4
 
 
 class Extent(NamedTuple):
-    """Where one spine's nodes are: along z, in nm, and in a table that may hold other spines too."""
+    """Where one spine's nodes are: so many to a nm from an origin, and in a table that may hold others."""
 
     origin: Real
-    spacing: Real
+    density: Real
     count: Real
     first: Array | np.int32 = np.int32(0)
 
     def cell(self, position: Array) -> "Cell":
-        return Cell.at(self, jnp.zeros_like(position), (position - self.origin) / self.spacing)
+        return Cell.at(self, jnp.zeros_like(position), (position - self.origin) * self.density)
 
 
 class Cell(NamedTuple):
@@ -50,7 +50,7 @@ class Cell(NamedTuple):
         return cls(node + whole, extent.first + as_index(node + whole), within - whole, further - within)
 
     def moved(self, extent: Extent, distance: Array) -> "Cell":
-        return Cell.at(extent, self.node, self.share + self.beyond + distance / extent.spacing)
+        return Cell.at(extent, self.node, self.share + self.beyond + distance * extent.density)
 
     def value(self, values: Floats) -> Array:
         """On the straight line between the two nodes."""

@@ -66,8 +66,8 @@ def test_table_follows_the_drag_and_the_steady_velocities():
     landscape, z = Plan(SPINE).landscape, np.array([-1e4, 3.3, 77.7, 141.1, 1e4], np.float32)
     with usual_settings():
         drags, thresholds = (
-            landscape.at(jax.numpy.asarray(z))["drag"],
-            landscape.switch_thresholds(jax.numpy.float32(100.1)),
+            landscape.at(landscape.extent.cell(jax.numpy.asarray(z)))["drag"],
+            landscape.switch_thresholds(landscape.extent.cell(jax.numpy.float32(100.1))),
         )
     np.testing.assert_allclose(drags, drag_at(SPINE, z.astype(float)), rtol=1e-4)
     expected = jm.theory.outer_velocities(SPINE, 100)

@@ -13,7 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxmotors.compiler.arrays import FEW_ROWS, batch_last, by_row, landing, once, ordered_sum, row_of
+from jaxmotors.compiler.arrays import (
+    FEW_ROWS,
+    batch_last,
+    by_row,
+    landing,
+    once,
+    ordered_sum,
+    row_of,
+    state_by_row,
+)
 from jaxmotors.errors import InputError
 from jaxmotors.models.kernel import UNBOUNDED, Conditions, Kernel, Options, Surroundings
 from jaxmotors.models.motion.elementary import exp_and_expm1
@@ -222,7 +231,7 @@ class Stepping(Kernel[Heads]):
         lead += jnp.where(later > footfalls, stride, 0)
         return once(jnp.where(is_attached & (later > 0), lead, 0)), later
 
-    @by_row
+    @state_by_row
     def after(
         self, motors: Heads, numbers: Array, picked: Array, move: Array, change: tuple[Array, Array]
     ) -> tuple[Array, Array]:
