@@ -22,13 +22,25 @@ def pytest_configure(config):
         os.environ |= {
             "JAX_COMPILATION_CACHE_DIR": cache,
             "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
-            "JAX_PLATFORMS": "cpu",
             "JAXMOTORS_CACHE_DIR": cache,
             "JAX_NUMPY_RANK_PROMOTION": "raise",
             "JAX_NUMPY_DTYPE_PROMOTION": "strict",
             "MPLBACKEND": "agg",
         }
         os.environ.setdefault("JAXMOTORS_TUNING", "on")  # so that a new release of JAX is put to the test
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
+        if not on_a_cpu():  # The workers and their commands share the GPU.
+            os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
+def on_a_cpu():
+    """JAX_PLATFORMS=cuda,cpu points the tests at a GPU."""
+    return os.environ["JAX_PLATFORMS"].startswith("cpu")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cpu") and not on_a_cpu():
+        pytest.skip("it tests what only a CPU does")
 
 
 @pytest.fixture

@@ -1,8 +1,11 @@
 """The docs, notebooks and experiments run, with small samples."""
 
+import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
@@ -54,6 +57,24 @@ def test_the_examples_run_and_the_links_hold(page, cli):
 def test_experiment(name, tmp_path):
     run_experiments([name, "--quick", "--out", str(tmp_path)])
     assert [*tmp_path.glob("*.png"), *tmp_path.glob("*.md")]
+
+
+@pytest.mark.slow
+def test_the_command_for_a_gpu_in_its_quick_form(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "experiments.benchmarks.devices",
+        "--quick",
+        "--out",
+        tmp_path / "out.json",
+    ]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    figures = json.loads((tmp_path / "out.json").read_text())
+    (verdicts,) = figures["verdicts"].values()
+    assert verdicts["check_passed"] and verdicts["stored_program_loaded"] and verdicts["every_part_ended"]
+    assert len(figures["cpu"]) == 9 and all(job["seconds"] > 0 for job in figures["cpu"].values())
 
 
 def has_a_picture(notebook):

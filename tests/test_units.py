@@ -1,6 +1,7 @@
 """Every public argument with a dimension takes any quantity, through one converter."""
 
 import datetime
+import sys
 
 import astropy.units as astropy
 import numpy as np
@@ -11,7 +12,7 @@ import xarray
 from support import DEFAULT, SPINE
 
 import jaxmotors as jm
-from jaxmotors import theory
+from jaxmotors import theory, units
 from jaxmotors.quantities import KINDS, scalar
 
 UREG = pint.UnitRegistry()
@@ -169,3 +170,10 @@ def test_the_units_in_a_file_mean_the_same_to_udunits(tmp_path):
             cf_units.Unit(array.units).is_udunits() for array in dataset.values() if array.dtype.kind == "f"
         )
     assert "noise (nm/s^1.5)" in repr(jm.load(tmp_path / "x.nc"))
+
+
+def test_a_missing_pint_is_not_blamed_on_the_unit(monkeypatch, cli):
+    monkeypatch.setitem(sys.modules, "pint", None)
+    monkeypatch.setattr(units, "_registry", units._registry.__wrapped__)
+    status, _, err = cli("translocate", "--length=3e-10 furlong")
+    assert status == 1 and "the package pint is missing" in err

@@ -4,19 +4,22 @@ import argparse
 import functools
 import os
 import platform
+import sys
 import tempfile
 from pathlib import Path
 
+from experiments.benchmarks.batches import batches
 from experiments.benchmarks.cases import GRID, LAWS
 from experiments.benchmarks.earlier import (
     earlier,
     earlier_events,
+    earlier_laboratory,
     earlier_legs,
     earlier_short,
     earlier_survey,
 )
 from experiments.benchmarks.methods import laboratory, milestones, survey
-from experiments.benchmarks.processes import Figures, Yardsticks, case, command
+from experiments.benchmarks.processes import Figures, Yardsticks, case, command, processor
 from experiments.benchmarks.waiting import emulator, waiting
 from experiments.benchmarks.walkers import walkers
 from experiments.report import Report, add_arguments, spread
@@ -192,21 +195,13 @@ PARTS = {
         survey,
         laboratory,
         walkers,
+        batches,
     )
 }
 COMPARISONS = {
-    part.__name__: part for part in (earlier, earlier_short, earlier_survey, earlier_events, earlier_legs)
+    part.__name__: part
+    for part in (earlier, earlier_short, earlier_survey, earlier_events, earlier_legs, earlier_laboratory)
 }
-
-
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    names = (
-        [line for line in info.read_text().splitlines() if line.startswith("model name")]
-        if info.exists()
-        else []
-    )
-    return names[0].partition(":")[2].strip() if names else platform.processor()
 
 
 def main() -> None:
@@ -239,12 +234,15 @@ def main() -> None:
         platform.python_version(),
     ]
     report.table("machine", ["JAX device", "processor", "cores", "JAX", "Python"], [machine])
-    yardsticks = Yardsticks(options.baseline, options.vector, options.spines, options.stepping)
-    for name in options.parts or names:
-        if name in PARTS:
-            PARTS[name](report, yardsticks)
-        elif options.earlier:
-            COMPARISONS[name](report, options.earlier)
+    given = (
+        options.baseline,
+        options.vector,
+        options.spines,
+        options.stepping,
+        options.earlier or sys.executable,
+    )
+    for name in options.parts or (names if options.earlier else PARTS):
+        (PARTS | COMPARISONS)[name](report, Yardsticks(*given))
 
 
 if __name__ == "__main__":

@@ -63,12 +63,11 @@ def survey(report: Report, yardsticks: Yardsticks) -> None:
 
 def laboratory(report: Report, yardsticks: Yardsticks) -> None:
     """On two cores, each after a short run that stores its programs. The spines are those of `--spines`."""
-    folder = Path(yardsticks.spines or Path(__file__).parents[2] / "examples/spines")
-    meshes = sorted([*folder.glob("*.ply"), *folder.glob("*.off")])
+    meshes = yardsticks.meshes
     mesh = next((path for path in meshes if path.stem == "dxplorer_2"), meshes[0])
     vesicle, warm = [f"--set=vesicle_radius={_VESICLE}"], "--set=temperature=310"
     passage = "--method=milestones", "--start=10", "--length=1um", "--rel-error=0.02"
-    surveyed = ["survey", str(folder), *vesicle, warm]
+    surveyed = ["survey", *map(str, meshes), *vesicle, warm]
     jobs = {
         "milestoning at 310 K, from 10 nm to 1 µm, to 2%": ["translocate", warm, *passage],
         "a survey at 310 K, with its atlas": surveyed,

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import re
 import subprocess
 import sys
@@ -24,10 +25,23 @@ class Yardsticks(NamedTuple):
     vector: str | None = None
     spines: str | None = None
     stepping: str | None = None
+    earlier: str = sys.executable
 
     @property
     def name(self) -> str:
         return "scalar C" if self.scalar else "scalar Numba"
+
+    @property
+    def meshes(self) -> list[Path]:
+        """By default they are the examples."""
+        folder = Path(self.spines or Path(__file__).parents[2] / "examples/spines").absolute()
+        return sorted(path for path in folder.iterdir() if path.suffix in (".ply", ".off", ".obj", ".stl"))
+
+    @property
+    def four_meshes(self) -> list[Path]:
+        """Those of the documented population, if they are there."""
+        names = "dxplorer_2", "dxplorer_8", "obi_8", "spinetool_37_12"
+        return [path for path in self.meshes if path.stem in names] or self.meshes[:4]
 
     def scalar_run(self, trials: int, length: float) -> Figures:
         if not self.scalar:
@@ -41,6 +55,16 @@ class Yardsticks(NamedTuple):
         """For one event."""
         found = self.vector and re.search(r"([\d.]+) ns", process([self.vector], 1)["output"])
         return float(found[1]) * 1e-9 if found else None
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = (
+        [line for line in info.read_text().splitlines() if line.startswith("model name")]
+        if info.exists()
+        else []
+    )
+    return names[0].partition(":")[2].strip() if names else platform.processor()
 
 
 def process(arguments: list[str], cores: int, text: str = "", /, **variables: str) -> Figures:

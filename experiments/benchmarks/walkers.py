@@ -1,6 +1,7 @@
 """The part of the benchmark that times stepping motors, beside a scalar program if one is given."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,18 @@ from experiments.benchmarks.processes import Figures, Yardsticks, command, proce
 from experiments.report import Report
 from jaxmotors.models.walkers.laws import Motor
 
-_MYOSINS = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "temperature": 310}
-_NECK = np.array([[0, 120], [100, 55], [350, 55], [450, 200], [700, 200]])
+MYOSINS: dict[str, object] = {"up.preset": "myosin-v", "down.preset": "myosin-vi", "temperature": 310}
+NECK: dict[str, object] = {"vesicle_radius": 45, "viscosity": 0.1, "drag_law": "lubrication"}
+
+
+def neck_in(folder: Path) -> Path:
+    """The file of that neck's profile."""
+    (path := folder / "neck.csv").write_text("z,radius\n0,120\n100,55\n350,55\n450,200\n700,200\n")
+    return path
+
+
+def flags_of(settings: Mapping[str, object]) -> list[str]:
+    return [f"--set={name}={value}" for name, value in settings.items()]
 
 
 def scalar_trials(
@@ -34,17 +45,15 @@ def walkers(report: Report, yardsticks: Yardsticks) -> None:
     """Whole processes with their programs stored. Each is the quickest of three, taken in turn."""
     rows, many = [], report.size(500_000, 200)
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as folder:
-        np.savetxt(neck := Path(folder, "neck.csv"), _NECK, "%g", ",", header="z,radius", comments="")
-        shape = {"vesicle_radius": 45, "viscosity": 0.1, "drag_law": "lubrication"}
         jobs = (
             ("a cylinder of 500 nm", {"drag": 0.002}, None, 500, 50, many // 10),
             ("the same", {"drag": 0.002}, None, 500, 50, many),
-            ("600 nm through a neck", shape, neck, 600, 20, many // 25),
+            ("600 nm through a neck", NECK, neck_in(Path(folder)), 600, 20, many // 25),
         )
         for name, changes, profile, length, start, trials in jobs:
-            settings = _MYOSINS | changes
+            settings = MYOSINS | changes
             arguments = ["translocate", f"--length={length}", f"--start={start}", f"--trials={trials}"]
-            arguments += [f"--set={setting}={value}" for setting, value in settings.items()]
+            arguments += flags_of(settings)
             arguments += [f"--profile={profile}"] if profile else []
             params = jm.Parameters().replace(settings, profile=profile and jm.read_profile(profile))
             command(1, *arguments, JAXMOTORS_CACHE_DIR=cache)
@@ -57,8 +66,7 @@ def walkers(report: Report, yardsticks: Yardsticks) -> None:
             beside = [f"{min(scalar):.1f}", f"{done['wall'] / min(scalar):.2f}"] if scalar else ["", ""]
             rows.append([name, f"{trials:,}", 1, f"{done['wall']:.1f}", *beside, f"{done['memory']:.0f}"])
 
-        spines = yardsticks.spines or str(Path(__file__).parents[2] / "examples/spines")
-        arguments = ["survey", spines, "--set=vesicle_radius=50", "--set=temperature=310", "--model=stepping"]
+        arguments = ["survey", *map(str, yardsticks.meshes), "--set=vesicle_radius=50", "--model=stepping"]
         for limit in ["--max-events=1e6"], report.size([], ["--max-events=1e6"]):
             done = command(2, *arguments, *limit, JAXMOTORS_CACHE_DIR=cache)
         name = f"a survey to 3%, with {sum(row['reason'] is None for row in done['results'])} answers"

@@ -195,22 +195,22 @@ class Counted:
 
     def _mean_of(self, *values: Floats | Complexes | float) -> Floats:
         """Over the trials, of a row of values for each group of deliveries and returns, and the rest."""
-        shares, noises, ends = self._groups
+        number, noises, ends = self._groups
         table = np.empty(
-            (len(shares), max(np.shape(own)[-1] if np.ndim(own) else 1 for own in values)),
+            (len(number), max(np.shape(own)[-1] if np.ndim(own) else 1 for own in values)),
             np.result_type(*values, float),
         )
         table[: ends[0]], table[ends[0] : ends[1]], table[ends[1] :] = values
-        mean = np.einsum("g,gv->v", shares, table)
+        mean = np.einsum("g,gv->v", number, table) / self.trials
         return np.concatenate([mean[None], mean + noises * (table - mean)])
 
     @functools.cached_property
     def _groups(self) -> tuple[Floats, Floats, tuple[int, int]]:
-        """Each one's share of the trials and its nudge, and where the deliveries and the returns end."""
+        """Each one's trials and its nudge, and where the deliveries and the returns end."""
         delivered, returned, trials = self.thinned.delivered.number, self.thinned.returned.number, self.trials
         number = np.concatenate([delivered, returned, [self.unfinished]])
         noises = NUDGE * self.random * np.sqrt(number / (trials * max(trials - 1, 1)))
-        return number / trials, noises[:, None], (len(delivered), len(delivered) + len(returned))
+        return number, noises[:, None], (len(delivered), len(delivered) + len(returned))
 
 
 @dataclass(frozen=True, eq=False)

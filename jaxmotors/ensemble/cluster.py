@@ -5,6 +5,7 @@ import itertools
 import math
 import pickle
 import queue
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -75,11 +76,7 @@ class Cluster:
     def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
         import distributed
 
-        is_accelerated = any(Form.ACCELERATOR.value in target.split()[:2] for target in self._targets)
-        most, per_thread = _ON_AN_ACCELERATOR if is_accelerated else _ON_A_CPU
-        total = sum(len(job.trials) for job in jobs)
-        size = min(most, math.ceil(total / (per_thread * (self._threads() or 16))))
-        jobs = self._grouping.enlarged(jobs)
+        jobs, size = self._grouping.enlarged(jobs), self._task_size(sum(len(job.trials) for job in jobs))
         tasks = [task for indices in by_kind(jobs).values() for task in _tasks_of(jobs, indices, size)]
         pending, carry_out = {}, _portable_task()
         # Each future reports once, as it ends. Polling with `distributed.wait` would leave a waiter at every
@@ -107,6 +104,14 @@ class Cluster:
         finally:
             with suppress(Exception):  # The scheduler may be gone.
                 self._client.cancel(list(pending))
+
+    def _task_size(self, trials: int) -> int:
+        """In trials. Workers that have yet to join are taken to be 16, of the kind that was named."""
+        threads = self._threads()
+        kinds = self._targets if threads else [self._device or ""]
+        is_accelerated = any(re.match(rf"\S+ {Form.ACCELERATOR.value} |gpu", kind) for kind in kinds)
+        most, per_thread = _ON_AN_ACCELERATOR if is_accelerated else _ON_A_CPU
+        return max(min(most, math.ceil(trials / (per_thread * (threads or 16)))), 1)
 
     def target(self) -> str:
         """That of each kind of worker."""

@@ -21,7 +21,7 @@ from jaxmotors.methods.rounds import Key, Rounds, run_rounds
 from jaxmotors.results.questions import Questions
 
 Problem: TypeAlias = tuple[Case, Effort]
-_SPINES_AT_ONCE, _MORE_ON_A_CLUSTER = 32, 8
+_SPINES_AT_ONCE, _MORE_ON_A_CLUSTER = 128, 2
 _ONCE_STALLED = 600.0
 """In s. A population's vesicle that would need over a day has trials only to count those that return."""
 

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 
 import jax
 import pytest
@@ -13,11 +14,15 @@ from support import ROOT, assert_agrees, python
 import jaxmotors as jm
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
-from jaxmotors.ensemble import pool
+from jaxmotors.ensemble import pool, verdict
 from jaxmotors.ensemble.programs import Programs
+from jaxmotors.ensemble.runner import Machine
+from jaxmotors.io import cache
 
 TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "trials": 20_000, "seed": 1}
 EXACT = jm.theory.telegraph(121.00692, 5, 200)
+
+pytestmark = pytest.mark.cpu
 
 
 @pytest.mark.parametrize(
@@ -29,14 +34,45 @@ def test_the_setting_on_a_tested_release(setting, form, monkeypatch):
     assert (forms.form_for("cpu"), forms.form_for("gpu")) == (form, Form.ACCELERATOR)
 
 
-def test_an_untested_release_is_portable_with_one_notice(monkeypatch):
-    monkeypatch.setattr(jax, "__version__", "99.0.0")
+@pytest.fixture
+def new_release(monkeypatch, tmp_path):
+    monkeypatch.setattr(forms, "TESTED", ())
     monkeypatch.delenv("JAXMOTORS_TUNING")
-    with pytest.warns(
-        jm.SimulationWarning, match=r"not been tested on JAX 99\.0\.0.*JAXMOTORS_TUNING=on"
-    ) as caught:
-        assert forms.form_for("cpu") is forms.form_for("cpu") is Form.PORTABLE
-    assert len(caught) == 1
+    monkeypatch.setattr(cache, "verdict_folder", lambda: tmp_path / "verdicts")
+    monkeypatch.setattr(verdict, "_passes", verdict._passes.__wrapped__)  # Each call is as a new process's.
+
+
+@pytest.mark.slow
+def test_a_new_release_is_tested_once_and_then_tuned(new_release, monkeypatch, capsys):
+    assert jm.translocate(**TELEGRAPH).to_dict()["tuned"] and "tested once" in capsys.readouterr().err
+    monkeypatch.setattr(verdict, "_checked", lambda: pytest.fail("it was tested again"))
+    assert jm.translocate(**TELEGRAPH).to_dict()["tuned"]
+
+
+@pytest.mark.parametrize(
+    ("code", "words", "is_kept"),
+    [
+        ("print('FAILED'); exit(1)", "answers were wrong", True),
+        ("import os; os.abort()", "status -6", True),
+        ("print('on the portable path')", "did not compile", True),
+        ("import os; os.kill(os.getpid(), 9)", "status -9", False),
+    ],
+)
+def test_a_new_release_that_fails_is_portable(code, words, is_kept, new_release, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(verdict, "_COMMAND", ("-c", code))
+    with pytest.warns(jm.SimulationWarning, match=words):
+        assert Machine().form is Form.PORTABLE
+    monkeypatch.setattr(verdict, "_COMMAND", ("-c", "print('on the tuned path')"))
+    with warnings.catch_warnings(action="ignore"):
+        assert (Machine().form is Form.PORTABLE) == is_kept
+        monkeypatch.setattr(jax, "__version__", "99.0.0")
+        assert Machine().form is Form.TUNED
+
+
+def test_bad_input_is_refused_before_any_test_of_the_tuning(new_release, monkeypatch, cli):
+    monkeypatch.setattr(verdict, "_checked", lambda: pytest.fail("it was tested"))
+    assert cli("translocate", "--length=-1")[0] == 2
 
 
 def test_an_unknown_setting_is_refused(monkeypatch, cli):
@@ -88,7 +124,7 @@ def test_only_one_module_touches_what_jax_does_not_document():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["agents", "stepping-thermal"])
+@pytest.mark.parametrize("case", ["agents", "stepping-thermal", "stepping-thermal-20"])
 def test_the_exact_models_need_at_most_three_launches_an_event_on_a_gpu(case):
     plugin = os.environ.get("JAXMOTORS_CUDA_PLUGIN")
     if not plugin:
@@ -98,4 +134,4 @@ def test_the_exact_models_need_at_most_three_launches_an_event_on_a_gpu(case):
         command, cwd=ROOT, env=os.environ | {"PYTHONPATH": plugin}, capture_output=True, check=True
     )
     count = json.loads(done.stdout)
-    assert 1 <= count["launches_per_event"] <= 3 and 50_000 <= count["width"] < 65_536
+    assert 1 <= count["launches_per_event"] <= 3 and 50_000 <= count["width"] <= 65_536

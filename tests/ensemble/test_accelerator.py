@@ -11,8 +11,11 @@ import jaxmotors as jm
 from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
 from jaxmotors.ensemble import accelerator_pool, pool, sizes
+from jaxmotors.ensemble.observers.exits import ExitObserverInRounds
 from jaxmotors.ensemble.programs import Programs, Signature
 from jaxmotors.ensemble.runner import Machine
+from jaxmotors.methods.case import Case
+from jaxmotors.methods.trials.direct import DirectTrials
 
 
 @pytest.fixture(autouse=True)
@@ -21,17 +24,29 @@ def accelerator(monkeypatch):
     monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 512)  # A CPU has no use for more.
 
 
-def programs():
-    return Programs(Signature.of(direct_trials().setup, None), jax.devices()[0], Form.ACCELERATOR)
+def programs(setup=None):
+    return Programs(Signature.of(setup or direct_trials().setup, None), jax.devices()[0], Form.ACCELERATOR)
 
 
 def test_the_batch_holds_every_trial_if_the_memory_does(monkeypatch):
-    monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 2**17)
+    monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 2**16)
     monkeypatch.setattr(sizes, "free_memory", lambda device: 30 * 10**9)
-    assert 50_000 <= programs().sizes.first_width(50_000) < 60_000
+    ample = programs().sizes
+    assert {ample.first_width(trials) for trials in range(1, 10**6, 97)} == {4096, 65_536}
+    assert ample.first_width(50_000) == 65_536
+    rounds = DirectTrials(Case(DEFAULT, "agents", 1, [200.0]), 0.0, observer_type=ExitObserverInRounds)
+    assert programs(rounds.setup).sizes.first_width(256) == 4096
     monkeypatch.setattr(sizes, "free_memory", lambda device: 10**8)
     small = programs().sizes
     assert 10**8 / 4 < small.first_width(50_000) * small.lane_bytes <= 10**8 / 2
+
+
+@pytest.mark.slow
+def test_a_chunk_ends_with_its_last_trial_however_many_lanes_are_vacant(monkeypatch):
+    monkeypatch.setattr(sizes.Sizes, "blocks", lambda *_: 10**5)
+    job, machine = direct_trials(length=5).job(range(3)), Machine()
+    ((_, records),) = machine.run([job])
+    assert machine.usage.steps == 32 * 64 * (records.steps.max() // 64 + 1)
 
 
 @pytest.mark.slow
@@ -63,14 +78,13 @@ def test_narrowing_and_an_overflow_change_no_trial(monkeypatch):
 
 @pytest.mark.slow
 def test_an_overflow_repeats_only_its_own_trials(monkeypatch):
-    started, start = [], pool.Pool._started
-    monkeypatch.setattr(
-        pool.Pool,
-        "_started",
-        lambda own, programs, tickets: (
-            started.append((own._growth, tickets.shape[1])) or start(own, programs, tickets)
-        ),
-    )
+    started, next_tickets = [], pool.Pool._next_tickets
+
+    def counted(own, most):
+        started.append((own._growth, (tickets := next_tickets(own, most)).shape[1]))
+        return tickets
+
+    monkeypatch.setattr(pool.Pool, "_next_tickets", counted)
     machine = Machine()
     list(machine.run([direct_trials(length=2, slots=24).job(range(4000))]))
     first, repeats = (
@@ -81,16 +95,13 @@ def test_an_overflow_repeats_only_its_own_trials(monkeypatch):
 
 
 @pytest.mark.slow
-def test_only_counts_and_finished_records_reach_the_host(monkeypatch):
-    fetched, device_get = [], jax.device_get
-    monkeypatch.setattr(
-        accelerator_pool.jax, "device_get", lambda tree: fetched.append(tree) or device_get(tree)
-    )
+def test_a_chunk_makes_one_trip_to_the_host_with_only_the_records(monkeypatch):
+    fetched, harvests, device_get, harvest = [], [], jax.device_get, accelerator_pool.Harvest
+    monkeypatch.setattr(jax, "device_get", lambda tree: fetched.append(tree) or device_get(tree))
+    monkeypatch.setattr(accelerator_pool, "Harvest", lambda *own: harvests.append(own) or harvest(*own))
     jm.translocate(length=20, start=10, trials=600, seed=1)
-    assert {leaf.shape[:1] for leaf in jax.tree.leaves(fetched)} == {
-        (),
-        (20,),
-    }  # ticket, status, blocks and record
+    assert len(fetched) == len(harvests)
+    assert {leaf.shape[:-1] for leaf in jax.tree.leaves(fetched)} == {(), (16,)}
 
 
 @pytest.mark.slow
@@ -115,6 +126,7 @@ def test_thermal_motion():
 
 
 @pytest.mark.slow
+@pytest.mark.cpu
 def test_several_devices_share_the_trials():
     code = """
 import threading
@@ -123,13 +135,14 @@ from jaxmotors.compiler import forms
 from jaxmotors.ensemble import accelerator_pool, sizes
 forms.form_for = lambda platform: forms.Form.ACCELERATOR
 sizes.AcceleratorSizes.MOST_LANES = 512
-used, admit, all_compiled = set(), accelerator_pool._admit, threading.Barrier(3, timeout=900)
-def watched(rows, batch, *rest):
-    if batch.device.id not in used:  # Otherwise the first device to have compiled might do all the work.
-        used.add(batch.device.id)
+used, all_compiled = set(), threading.Barrier(3, timeout=900)
+next_tickets = accelerator_pool.AcceleratorPool._next_tickets
+def watched(pool, most):
+    if pool._device.id not in used:  # Otherwise the first device to have compiled might do all the work.
+        used.add(pool._device.id)
         all_compiled.wait()
-    return admit(rows, batch, *rest)
-accelerator_pool._admit = watched
+    return next_tickets(pool, most)
+accelerator_pool.AcceleratorPool._next_tickets = watched
 print(jm.translocate(**SETTINGS, progress=False)["time"].tobytes().hex())
 assert used == {0, 1, 2}, used
 """

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import threading
 import time
 import types
+from unittest import mock
 
 import jax
 import pytest
@@ -18,7 +20,7 @@ from support import COMMAND, assert_same_numbers, direct_trials, wait_until
 import jaxmotors as jm
 from jaxmotors.ensemble.cluster import Cluster
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.cpu]
 
 STUDY = {"study": {"drag": [0.4, 0.5]}, "length": 60, "trials": 4000, "seed": 1}
 
@@ -162,6 +164,25 @@ def test_the_workers_of_one_machine_take_different_devices():
     settings = {"n_workers": 2, "threads_per_worker": 1, "env": {"JAX_NUM_CPU_DEVICES": "2"}}
     with LocalCluster(host="127.0.0.1", dashboard_address=None, **settings) as two:
         assert jm.sweep(**STUDY, scheduler=two.scheduler_address).to_dict()["devices"] == ["cpu:0", "cpu:1"]
+
+
+@pytest.mark.parametrize(("form", "sizes"), [(None, [10_000] * 30), ("accelerator", [150_000] * 2)])
+def test_a_gpus_task_holds_its_whole_share(form, sizes, cluster, monkeypatch):
+    submitted = []
+
+    def submit(task, version, payload, pure):
+        submitted.append(sum(len(job.trials) for job in pickle.loads(payload)[0]))
+        if sum(submitted) == 300_000:
+            raise KeyboardInterrupt
+        return mock.Mock()
+
+    if form:
+        monkeypatch.setattr(Cluster, "_targets", [f"{jax.__version__} {form} ..."])
+    trials = direct_trials()
+    with Client(cluster) as client, pytest.raises(KeyboardInterrupt):
+        monkeypatch.setattr(client, "submit", submit)
+        list(Cluster(client).run([trials.job(range(first, first + 500)) for first in range(0, 300_000, 500)]))
+    assert submitted == sizes
 
 
 def test_walkers_give_the_same_trials(cluster):

@@ -20,6 +20,7 @@ TELEGRAPH = {"model": "telegraph", "switch_rate": 5, "seed": 1}
 
 
 @pytest.mark.slow
+@pytest.mark.cpu
 def test_every_result_records_where_it_ran():
     for result in (
         jm.translocate(trials=10, device="CPU", **TELEGRAPH),
@@ -39,11 +40,13 @@ def test_every_result_records_where_it_ran():
 @pytest.mark.parametrize(
     ("name", "reason"), [("gpu", "finds no GPU"), ("cpu:7", "use one of cpu:0"), ("gpus", "'gpu'")]
 )
+@pytest.mark.cpu
 def test_an_absent_device_is_refused(cli, command, name, reason, no_simulation):
     status, _, err = cli(command, "--device", name)
     assert status == 2 and reason in err
 
 
+@pytest.mark.cpu
 def test_a_driver_without_the_gpu_build_is_pointed_out_once(monkeypatch):
     monkeypatch.setattr(devices, "_has_nvidia_driver", lambda: True)
     monkeypatch.setattr(devices, "_gpu_is_hidden", lambda: False)
@@ -120,6 +123,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
         ({"XLA_PYTHON_CLIENT_MEM_FRACTION": ".5"}, None),
     ],
 )
+@pytest.mark.cpu
 def test_a_command_shares_the_gpu_unless_told_otherwise(cli, chosen, expected, monkeypatch):
     monkeypatch.setattr(
         os, "environ", {k: v for k, v in os.environ.items() if not k.startswith("XLA_PY")} | chosen
@@ -182,10 +186,11 @@ def test_the_check_passes(cli):
     assert (status, printed["passed"], printed["device"], printed["jax_version"]) == (
         0,
         True,
-        "cpu",
+        jax.default_backend(),
         jax.__version__,
     )
-    assert printed["tuned"] is (os.environ["JAXMOTORS_TUNING"] != "off") and printed["events_per_second"] > 0
+    is_tuned = os.environ["JAXMOTORS_TUNING"] != "off" and jax.default_backend() == "cpu"
+    assert printed["tuned"] is is_tuned and printed["events_per_second"] > 0
     assert jm.load("check.nc").to_dict() == printed
 
 

@@ -57,6 +57,7 @@ def test_a_forced_overflow_changes_nothing(thousand):
         ("telegraph", DEFAULT, {"switch_rate": 5}, {}),
     ],
 )
+@pytest.mark.cpu
 def test_the_narrowest_and_widest_batches_give_the_same_bits(model, params, options, other, monkeypatch):
     settings = {"model": model, "length": 4, "start": 2, "trials": 64, "seed": 1, **options}
     monkeypatch.setattr(CpuSizes, "first_width", lambda *_: LEAST_WIDTH)
@@ -157,11 +158,13 @@ def test_the_chunk_lowers_for_cuda_without_callbacks(model):
         assert "frontend_attributes = {inlineable" not in text  # The hints for a CPU stay out of it.
 
 
+@pytest.mark.cpu
 def test_lanes_are_refilled_so_that_few_steps_are_wasted():
     list((machine := Machine(workers=1)).run([direct_trials(model="langevin").job(range(20_000))]))
     assert 0.9 < machine.usage.useful_steps / machine.usage.steps <= 1
 
 
+@pytest.mark.cpu
 def test_a_cheap_step_is_compiled_as_one_function(thousand):
     if not forms.wants_tuning():
         pytest.skip("only the tuned path does that")
@@ -171,6 +174,7 @@ def test_a_cheap_step_is_compiled_as_one_function(thousand):
 
 
 @pytest.mark.slow
+@pytest.mark.cpu
 def test_several_devices_and_64_bit_mode(thousand):
     code = """
 import jax, jaxmotors as jm

@@ -13,6 +13,7 @@ from support import COMMAND, DEFAULT, assert_same_numbers, direct_trials, wait_u
 
 import jaxmotors as jm
 from jaxmotors.ensemble import runner
+from jaxmotors.ensemble.groups import Grouping
 from jaxmotors.io.locks import locked
 
 QUICK = {"model": "telegraph", "switch_rate": 5, "seed": 1}
@@ -24,8 +25,8 @@ def snapshot(folder):
 
 
 def test_a_point_is_the_single_run_with_its_settings(monkeypatch):
-    groups, original = [], runner.compatible_groups
-    monkeypatch.setattr(runner, "compatible_groups", lambda jobs: groups.append(original(jobs)) or groups[-1])
+    groups, original = [], Grouping.groups
+    monkeypatch.setattr(Grouping, "groups", lambda *given: groups.append(original(*given)) or groups[-1])
     result = jm.sweep(
         {"zeta": [0.4, 0.5], "length": [10, 20, 30, 40], "up.N": [100, 103]}, trials=150, seed=1
     )

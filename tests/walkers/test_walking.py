@@ -177,6 +177,7 @@ def test_a_vesicle_that_rests_at_the_base_has_not_returned():
 
 @SLOW
 @pytest.mark.parametrize("model", ["stepping", "load-sharing"])
+@pytest.mark.cpu
 def test_the_narrowest_and_widest_batches_give_the_same_bits(model, monkeypatch):
     params = MYOSINS.replace(WARM, drag=0.002)
     settings = {"model": model, "length": 100, "start": 20, "trials": 64, "seed": 1, "workers": 1}
