@@ -12,6 +12,8 @@ from jaxmotors.ensemble.groups import Grouping
 from jaxmotors.ensemble.programs import Programs
 from jaxmotors.ensemble.runner import Machine
 from jaxmotors.methods import rounds
+from jaxmotors.models.kernel import Kernel
+from jaxmotors.models.walkers.stepping import Stepping
 
 MYOSINS = DEFAULT.replace({"up.preset": "myosin-v", "down.preset": "myosin-vi"}, vesicle_radius=40)
 SPINES = [
@@ -27,7 +29,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxmotors.SimulationWarning")
 def form(request, monkeypatch):
     if request.param == "accelerator":
         monkeypatch.setattr(forms, "form_for", lambda platform: Form.ACCELERATOR)
-        monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 32)  # One narrow program is enough here.
+        monkeypatch.setattr(sizes.AcceleratorSizes, "MOST_LANES", 32)  # Small programs compile sooner.
+        for model in Kernel, Stepping:
+            monkeypatch.setattr(model, "accelerator_turn", 2)
 
 
 @pytest.fixture
@@ -90,17 +94,26 @@ def assert_alone_as_together(jobs):
             np.testing.assert_array_equal(own, other)
 
 
-@pytest.mark.parametrize(
-    "teams", [pytest.param((3, 1, 13), marks=SLOW), pytest.param((25, 40), marks=SLOW), (3,)]
-)
-def test_a_walkers_trial_does_not_depend_on_its_neighbours(teams, form):
-    cases = [
-        MYOSINS.replace(
-            {"up.motors": teams[place % len(teams)]}, profile=spine, vesicle_radius=30 + 5 * place
-        )
-        for place, spine in enumerate(SPINES[:3])
+def walkers_in_three_spines(teams):
+    """Stiffnesses that are powers of two would hide a change in rounding."""
+    params = MYOSINS.replace({"up.stiffness": 0.23, "down.stiffness": 0.19})
+    return [
+        direct_trials(
+            params.replace({"up.motors": motors}, profile=spine, vesicle_radius=radius), "stepping", 150
+        ).job(range(200))
+        for motors, spine, radius in zip(teams, SPINES, (30, 35, 40), strict=False)
     ]
-    assert_alone_as_together([direct_trials(params, "stepping", 150).job(range(40)) for params in cases])
+
+
+def test_a_walkers_trial_does_not_depend_on_the_other_spines(form):
+    assert_alone_as_together(walkers_in_three_spines((3, 2, 1)))
+
+
+@SLOW
+@pytest.mark.parametrize("teams", [(3, 1, 13), (25, 40)])
+def test_nor_on_the_sizes_of_the_other_teams(teams):
+    """Not in a GPU's form on a CPU, whose compiler fuses multiplications into sums where a GPU's does not."""
+    assert_alone_as_together(walkers_in_three_spines(teams))
 
 
 @SLOW

@@ -40,6 +40,7 @@ def test_a_trial_through_a_tight_neck_takes_few_flights():
 @SLOW
 @pytest.mark.parametrize("profile", [FLARE, FUNNEL, WAIST])
 @pytest.mark.parametrize("stiffness", [0.02, 0.25])
+@pytest.mark.filterwarnings("ignore:the vesicle may stall:jaxmotors.SimulationWarning")
 def test_a_load_drags_a_spring_through_a_shape(profile, stiffness):
     """Without a temperature, the time is ∫ ζ/F dz."""
     params = TETHERED.replace(profile=profile, stiffness=stiffness, load=-260 * stiffness, temperature=0)

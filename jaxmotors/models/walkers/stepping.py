@@ -204,8 +204,9 @@ class Stepping(Kernel[Heads]):
     @by_row
     def springs(self, motors: Heads) -> tuple[Array, Array]:
         """Each motor's upward force, and its stiffness."""
-        stiffness = jnp.where(motors.is_attached, self.motor_of(self.direction).stiffness, 0)
-        return stiffness * motors.lead, stiffness
+        stiffness = self.motor_of(self.direction).stiffness
+        # With the choice last, no product is fused into a sum, which would round as the arrays' size had it.
+        return choose(motors.is_attached, (stiffness * motors.lead, stiffness), (0, 0))
 
     @by_row
     def bounds(self, motors: Heads, low: Array, high: Array) -> Array:
