@@ -23,12 +23,17 @@ Real: TypeAlias = float | Floats | Array
 """A number or an array of them, from Python, NumPy or JAX."""
 
 
+def _are_plain(trees: tuple[object, ...]) -> bool:
+    """A quick look, which spares most calls a search for JAX's arrays."""
+    return {np.ndarray, np.float64, float, int}.issuperset(map(type, trees))
+
+
 def namespace(*trees: object) -> ModuleType:
     """jax.numpy if any value belongs to JAX, else NumPy.
 
     One formula then serves `jit` and `grad`, and plain floats in double precision without a compilation.
     """
-    if all(type(tree) in (np.ndarray, float) for tree in trees):
+    if _are_plain(trees):
         return np
     return jnp if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(trees)) else np
 
@@ -36,7 +41,7 @@ def namespace(*trees: object) -> ModuleType:
 def is_traced(*trees: object) -> bool:
     """Whether any value is unknown because JAX is tracing it."""
     try:
-        for leaf in jax.tree.leaves(trees):
+        for leaf in () if _are_plain(trees) else jax.tree.leaves(trees):
             if isinstance(leaf, Array):
                 np.asarray(leaf)
     except jax.errors.TracerArrayConversionError:

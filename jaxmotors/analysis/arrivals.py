@@ -116,7 +116,10 @@ class _Arriving:
             return later
         delivered, returned = self.attempt.totals.delivered[0], self.attempt.totals.returned[0]
         cycle = (1 - not_returns[0]) / returned / (1 + s * pause)
-        return later - later[0] + deliveries[0] / delivered * cycle * np.polyval(self._chains[:0:-1], cycle)
+        later_chains = np.einsum(
+            "sk,k->s", np.vander(cycle, len(self._chains), True)[:, 1:], self._chains[1:]
+        )
+        return later - later[0] + deliveries[0] / delivered * later_chains
 
 
 class Arrivals:

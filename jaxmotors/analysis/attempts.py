@@ -22,6 +22,7 @@ TOP = 2.5
 """Most deliveries come within so many mean times."""
 _GROUPS = 96
 _STRETCH = 0.01
+_TILTS = np.geomspace(1e-3, 10, 25)
 _LONGEST_CHAIN = 30
 """In mean numbers of attempts. A longer one has a chance of 1e-13."""
 _ALL_ARRIVED = 100
@@ -180,10 +181,9 @@ class Counted:
 
         It is Chernoff's bound, for a vesicle whose trials all returned.
         """
-        s = np.geomspace(1e-3, 10, 25) / max(self.totals.return_time[0] + retry.pause, 1e-30)
-        returned = self.thinned.returned
+        s, returned = _TILTS / max(self.totals.return_time[0] + retry.pause, 1e-30), self.thinned.returned
         one_cycle = (
-            returned.number @ (1 - returned.discounts(s + 0j).real) / self.trials / (1 + s * retry.pause)
+            returned.number @ np.exp(-np.outer(returned.bottom, s)) / self.trials / (1 + s * retry.pause)
         )
         logs = np.outer(times, s) + self.trials * np.log(np.maximum(one_cycle, 1e-300))
         return retry.chance**self.trials * np.exp(np.minimum(logs.min(1), 0))

@@ -114,7 +114,7 @@ class Mixture:
         """The whole standard error, and the part that the scatter between the samples shows."""
         moves, count = (variants[1:] - variants[0]) / NUDGE, len(self.samples)
         parts = moves[:_SHARED], moves[_SHARED:-count], moves[-count:]
-        shared, own, between = (np.hypot.reduce(part, initial=0) for part in parts)
+        shared, own, between = map(_length, parts)
         # Where each sample has vesicles of its own, their noise is part of the scatter between the samples.
         is_apart = count > 1 and np.mean((self.samples > 0).sum(0) == 1) > 0.9
         return np.hypot(shared, np.maximum(own, between) if is_apart else np.hypot(own, between)), between
@@ -154,6 +154,12 @@ class Mixture:
             else:
                 attempts.append(None)
         return cls(attempts, samples, values, impossible)
+
+
+def _length(moves: Floats) -> Floats:
+    """Along the first axis, of numbers whose squares may be too small for a float."""
+    unit = np.abs(moves).max(0, initial=1e-300)
+    return unit * np.sqrt(((moves / unit) ** 2).sum(0))
 
 
 def _arrays_in(numbers: Floats) -> Iterator[Floats]:

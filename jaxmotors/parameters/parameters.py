@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxmotors.errors import InputError, located
 from jaxmotors.measured.along import read_along
-from jaxmotors.numerics import Real, is_traced, namespace
+from jaxmotors.numerics import Floats, Real, is_traced, namespace
 from jaxmotors.parameters.cross_bridges import Team
 from jaxmotors.parameters.fields import (
     checked_pytree,
@@ -158,7 +158,8 @@ class Parameters(Generic[OwnTeam]):
         for name in SIDES:
             own = {key: values.pop(f"{name}.{key}") for key in OF_A_TEAM if f"{name}.{key}" in values}
             with located(f"{name} team"):
-                values[name] = team_with(as_kind(kind, getattr(self, name), name), own)
+                team = as_kind(kind, getattr(self, name), name)
+                values[name] = team_with(team, own) if own else team
         geometry = dict.fromkeys((*GEOMETRY, "profile"))
         dropped: dict[str, Any] = {"drag": None} if values.keys() & geometry else {}
         if "drag" in values:
@@ -210,10 +211,10 @@ def geometry_of(params: Parameters) -> Geometry | None:
     size, neck, viscosity = params.vesicle_radius, params.neck_radius, params.viscosity
     if size is None or viscosity is None or (neck is None and params.profile is None):
         return None
-    z: Sequence[Real]
-    radius: Sequence[Real]
+    z: Sequence[Real] | Floats
+    radius: Sequence[Real] | Floats
     if params.profile is not None:
-        z, radius = params.profile.z, params.profile.radius
+        z, radius = params.profile.corners
     elif params.head_radius is None or params.neck_length is None:
         assert neck is not None
         z, radius = [0.0], [neck]

@@ -63,15 +63,14 @@ class Geometry(NamedTuple):
 
         It is computed at one in `stride`, and each interval is halved until ln ζ is straight across it.
         """
-        drag = self._replace(z=np.array(self.z), radius=np.array(self.radius)).drag  # Converted only once.
         logs = np.full(len(z), np.nan)
         known = np.append(np.arange(0, len(z) - 1, stride), len(z) - 1)
-        logs[known] = np.log(drag(z[known], FEW_PANELS))
         low, high = known[:-1], known[1:]
-        while (has_more := high - low > 1).any():
-            low, high = low[has_more], high[has_more]
+        while len(known) or (high - low > 1).any():
+            low, high = low[high - low > 1], high[high - low > 1]
             middle = (low + high) // 2
-            logs[middle] = np.log(drag(z[middle], FEW_PANELS))
+            wanted, known = np.concatenate([known, middle]), known[:0]
+            logs[wanted] = np.log(self.drag(z[wanted], FEW_PANELS))
             straight = logs[low] + (logs[high] - logs[low]) * (middle - low) / (high - low)
             is_bent = np.abs(logs[middle] - straight) > _BEND
             low, high = np.append(low[is_bent], middle[is_bent]), np.append(middle[is_bent], high[is_bent])

@@ -19,7 +19,7 @@ def lubrication(z: Floats, radius: Floats, centres: Floats, panels: int = PANELS
     """∫ [1/h² + R(Z)²/h³] ds at each centre Z, with the gap h(s) = R(Z + s) − √(1 − s²)."""
     xp, (corners, most) = namespace(z, radius, centres), _corners(z, radius, panels)
     centres = xp.asarray(centres)
-    pieces = 1 + centres.size * (panels + most) // 2**12 if xp is np else 1  # that fit the cache
+    pieces = 1 + centres.size * (panels + most) // 2**13 if xp is np else 1  # that fit the cache
     parts = [
         _integral(z, radius, piece[:, None], _edges(corners, most, piece[:, None], panels))
         for piece in xp.array_split(centres.ravel(), pieces)
@@ -65,7 +65,7 @@ def _edges(corners: Floats, most: int, centre: Floats, panels: int) -> Floats:
     corners = xp.asarray(corners)
     beside = xp.minimum(xp.searchsorted(corners, centre - 1) + np.arange(most), len(corners) - 1)
     s = xp.clip(corners[beside] - centre, -_NEAR_POLE, _NEAR_POLE)
-    even = xp.broadcast_to(np.linspace(-1, 1, panels + 1), (len(centre), panels + 1))
+    even = np.zeros(centre.shape) + (np.arange(panels + 1) * 2 / panels - 1)
     return xp.sort(xp.concatenate([even, s / (1 + xp.sqrt(1 - s * s))], 1))
 
 

@@ -94,9 +94,14 @@ class Profile:
         ball = None if self.largest_ball is None else factor * np.array(self.largest_ball)
         return replace(self, radius=factor * np.array(self.radius), largest_ball=ball, unused=())  # type: ignore[arg-type]
 
+    @functools.cached_property
+    def corners(self) -> tuple[Floats, Floats]:
+        """`z` and `radius` as arrays."""
+        return np.array(self.z), np.array(self.radius)
+
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""
-        return np.interp(convert(z, "nm", "z"), self.z, self.radius)  # type: ignore[return-value]
+        return np.interp(convert(z, "nm", "z"), *self.corners)  # type: ignore[return-value]
 
     @functools.cached_property
     def head_position(self) -> float:
