@@ -159,6 +159,8 @@ class Counted:
 
     def within(self, times: Floats, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """Variants of the chance of delivery within each time, and the error of computing it."""
+        if rows == slice(1) and self.delivered.total:
+            return self.delivered.number_within(times)[None] / self.trials, np.zeros(len(times))
         variants = self._mean_of(self.thinned.delivered.shares_within(times), 0, 0)
         if self.thinned.delivered is not self.delivered:  # Groups blur a sharp time of arrival.
             variants += self.delivered.number_within(times) / self.trials - variants[0]

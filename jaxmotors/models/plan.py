@@ -43,7 +43,7 @@ class Plan:
     def __init__(self, params: Parameters, length: float | None = None, quick: bool = False) -> None:
         """A `quick` plan, for one of many vesicles, tabulates the drag only to about 0.2%."""
         self.params, self.length, self.traced = params, length, is_traced(params)
-        self._placed = over_length(params, length)
+        self._placed, self._is_quick = over_length(params, length), quick
         self.along, self.temperature = self._placed.along, params.temperature
         self.geometry, self.shaped = geometry_of(params), params.shaped
         if self.traced and self.varies:
@@ -168,6 +168,8 @@ class Plan:
         if self.geometry and self.length is None and not low <= position <= high:
             self.geometry.check_fit(min(position, 0), max(position, 0))
         position = min(max(position, low), high)
+        if self._is_quick:
+            return np.interp(position, self._nodes.z, self._nodes.drags)
         viscosity = self.along.at(position).get("viscosity") if self.along else None
         return plain_drag(
             self.params if viscosity is None else with_local(self.params, {"viscosity": viscosity}), position

@@ -5,8 +5,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import scipy
-from scipy.linalg import block_diag
 
 from jaxmotors.ensemble.context import Context
 from jaxmotors.errors import RegimeError, warn
@@ -99,7 +97,7 @@ class Atlas:
             return None
         case = self.ruler.case
         physics = describe(case.params), case.model, sorted(checked_options(case.model, case.options).items())
-        key = json.dumps([physics, self._name, self.events, code, scipy.__version__, context.engine.target()])
+        key = json.dumps([physics, self._name, self.events, code, context.engine.target()])
         return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
     def _rounds(self, seed: int, path: Path | None) -> Rounds[bool]:
@@ -142,11 +140,22 @@ class Atlas:
             shapes.append(_fitted_shapes(basis.design, tally.taken(own & usable)))
         self.weights = np.hstack([fit.coefficients for fit in fits])
         self._shapes = np.hstack(shapes)
-        self.covariance = np.array([block_diag(*(fit.widened[i] for fit in fits)) for i in range(3)])
+        self.covariance = _side_by_side([fit.widened for fit in fits])
         if (misfit := max(np.max(fit.misfit / fit.freedom) for fit in fits)) > _POOR_FIT:
             warn(
                 f"the atlas fits its legs poorly (χ² = {misfit:.0f} for each degree of freedom); add --check"
             )
+
+
+def _side_by_side(covariances: list[Floats]) -> Floats:
+    """Of independent fits, for each of a leg's numbers. Importing SciPy's `block_diag` slows a survey."""
+    sizes = [own.shape[-1] for own in covariances]
+    return np.block(
+        [
+            [own if row == column else np.zeros((3, sizes[row], size)) for column, size in enumerate(sizes)]
+            for row, own in enumerate(covariances)
+        ]
+    )
 
 
 def _fitted_shapes(design: Floats, tally: Tally) -> Floats:

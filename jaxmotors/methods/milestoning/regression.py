@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from jaxmotors.methods.milestoning.chain import BACK, ONWARD
 from jaxmotors.methods.milestoning.tally import LEAST_DURATION, Tally
@@ -49,8 +48,9 @@ def regress(terms: Floats, tally: Tally) -> Regression:
     share, ended = number[ONWARD] / number.sum(0), number.sum(0)
 
     def binomial(logit: Floats) -> tuple[Floats, Floats]:
-        spread = np.maximum(expit(logit) * expit(-logit), 1e-12)
-        return ended * spread, (share - expit(logit)) / spread
+        onward, back = np.exp(-np.logaddexp(0, [-logit, logit]))
+        spread = np.maximum(onward * back, 1e-12)
+        return ended * spread, (share - onward) / spread
 
     fits = [_fitted(terms, np.log((number[ONWARD] + 0.5) / (number[BACK] + 0.5)), binomial)]
     overall = tally.time.sum((0, -1)) / np.maximum(tally.ended.sum(-1), 1)
