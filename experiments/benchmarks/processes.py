@@ -16,6 +16,8 @@ from jaxmotors.io.netcdf import Json
 
 Figures = dict[str, Json]
 """What a process printed, with its `wall` time and its peak `memory` in MB."""
+_UNUSUAL = "JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"
+"""Variables that would make a start quicker or slower than a user's."""
 
 
 class Yardsticks(NamedTuple):
@@ -76,9 +78,7 @@ def process(arguments: list[str], cores: int, text: str = "", /, **variables: st
         tempfile.TemporaryFile("w+") as out,
         tempfile.TemporaryFile("w+") as err,
     ):
-        environment = {
-            name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"
-        }
+        environment = {name: value for name, value in os.environ.items() if name not in _UNUSUAL}
         environment |= {"JAXMOTORS_CACHE_DIR": cache, **variables}
         pin = (lambda: os.sched_setaffinity(0, allowed)) if allowed else None
         given.write(text), given.seek(0)
