@@ -91,7 +91,7 @@ class _Stretch:
         self.through, self.log_size, self.back = through, log_size, back
 
     def __getitem__(self, some: Integers | list[int]) -> "_Stretch":
-        return _Stretch(*(own.take(some, 1) for own in (self.through, self.log_size, self.back)))
+        return _Stretch(self.through.take(some, 1), self.log_size.take(some, 1), self.back.take(some, 1))
 
     def then(self, upper: "_Stretch") -> "_Stretch":
         trips = 1 / (1 - self.back[1] * upper.back[0])

@@ -97,9 +97,9 @@ class Landscape(NamedTuple):
         if thresholds_at:
             thresholds[: len(nodes.drags[every])] = thresholds_at(nodes.z[every], nodes.drags[every])
             thresholds[-1] = thresholds[len(nodes.drags[every]) - 1]
-        reaches = (_reaches(drags, nodes.spacing, change) for change in (CHANGE, LONG_CHANGE))
-        tables = single(({DRAG: drags}, *reaches, thresholds))
-        return cls(Extent(*single((nodes.origin, 1 / nodes.spacing, len(drags)))), *tables)
+        extent = Extent(*single((nodes.origin, 1 / nodes.spacing, len(drags))))
+        short, long = (single(_reaches(drags, nodes.spacing, change)) for change in (CHANGE, LONG_CHANGE))
+        return cls(extent, {DRAG: single(drags)}, short, long, single(thresholds))
 
     @classmethod
     def end_to_end(cls, landscapes: Sequence["Landscape"], nodes: int) -> tuple["Landscape", list[Extent]]:

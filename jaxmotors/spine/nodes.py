@@ -22,7 +22,7 @@ class Extent(NamedTuple):
 
     origin: Real
     density: Real
-    count: Real
+    nodes: Real
     first: Array | np.int32 = np.int32(0)
 
     def cell(self, position: Array) -> "Cell":
@@ -45,8 +45,8 @@ class Cell(NamedTuple):
     @classmethod
     def at(cls, extent: Extent, node: Array, further: Array) -> "Cell":
         """So many nodes `further` than a whole one. Kept apart, a small move is not lost in rounding."""
-        within = jnp.clip(further, -node, extent.count - 1 - node)
-        whole = jnp.minimum(jnp.floor(within), extent.count - 2 - node)
+        within = jnp.clip(further, -node, extent.nodes - 1 - node)
+        whole = jnp.minimum(jnp.floor(within), extent.nodes - 2 - node)
         return cls(node + whole, extent.first + as_index(node + whole), within - whole, further - within)
 
     def moved(self, extent: Extent, distance: Array) -> "Cell":

@@ -102,17 +102,16 @@ class Well:
     ) -> tuple["Well", Array]:
         """The well as the spine alters it, and the longest flight within a model's own `drift` and `spread`.
 
-        A vesicle that does not lag behind its springs is wherever they put it, whatever the drag is.
+        A vesicle that does not lag behind its springs is wherever they put it, whatever the drag is. Only
+        a model that says whether it `is_held` by springs takes long flights.
         """
-        ahead = None if is_held is None else around.ahead
         if not self.is_rough:
-            follows_drag = ahead and jnp.asarray(lags)
+            well, stride = self, around.stride
+            if around.ahead and is_held is not None:
+                well, stride = dataclasses.replace(self, follows_drag=jnp.asarray(lags)), around.ahead.reach
             if around.varies:
-                stride = jnp.where(follows_drag, ahead.reach, around.stride) if ahead else around.stride
                 drift = jnp.where(lags, jnp.minimum(drift, stride), drift)
-            return dataclasses.replace(self, follows_drag=follows_drag), jnp.minimum(
-                self.time_to_drift(drift), _LONGEST_FLIGHT
-            )
+            return well, jnp.minimum(self.time_to_drift(drift), _LONGEST_FLIGHT)
 
         # No flight can meet both ends of the spine, and one that may meet an end is brief.
         room = around.below + around.above
@@ -124,19 +123,27 @@ class Well:
             return self, time
 
         # The drag on the way decides which end the jitter meets first, however prompt the vesicle is.
-        is_far, reach = ~self.may_meet_an_end(time, _FAR / USUAL_SPREADS * self.width, around), around.reach
-        feels_drag, follows_drag = lags | ~is_far, ahead and is_held & lags & is_far
-        # The drift gains dD/dz. Without it, a free vesicle would gather where the drag is high.
-        is_short = feels_drag & ~follows_drag if ahead else feels_drag
-        velocity = self.velocity - jnp.where(is_short, self.diffusion * around.steepness, 0)
-        well = dataclasses.replace(self, velocity=velocity, follows_drag=follows_drag)
-        stride = jnp.where(well.width < reach, jnp.clip(2 * well.width, around.stride, reach), around.stride)
-        held = jnp.minimum(well.time_to_drift(stride), well.time_to_spread(reach))
-        if ahead:
-            held = jnp.where(follows_drag, self.long_flight(ahead.reach, reach), held)
+        is_far = ~self.may_meet_an_end(time, _FAR / USUAL_SPREADS * self.width, around)
+        feels_drag = lags | ~is_far
+        well, held = self.short_flight(around, feels_drag)
+        if around.ahead and is_held is not None:
+            follows_drag = is_held & lags & is_far
+            velocity = jnp.where(follows_drag, self.velocity, well.velocity)
+            well = dataclasses.replace(self, velocity=velocity, follows_drag=follows_drag)
+            held = jnp.where(follows_drag, self.long_flight(around.ahead.reach, around.reach), held)
         return well, jnp.where(feels_drag, jnp.minimum(time, held), time)
 
-    def long_flight(self, reach: Array, short_reach: Array) -> Array:
+    def short_flight(self, around: Surroundings, feels_drag: Array) -> tuple["Well", Array]:
+        """The drift gains dD/dz. Without it, a free vesicle would gather where the drag is high."""
+        reach, velocity = (
+            around.reach,
+            self.velocity - jnp.where(feels_drag, self.diffusion * around.steepness, 0),
+        )
+        well = dataclasses.replace(self, velocity=velocity)
+        stride = jnp.where(well.width < reach, jnp.clip(2 * well.width, around.stride, reach), around.stride)
+        return well, jnp.minimum(well.time_to_drift(stride), well.time_to_spread(reach))
+
+    def long_flight(self, reach: Array, short_reach: Real) -> Array:
         """The time in which it drifts by the reach, or spreads by nearly that if the well is wider.
 
         The error of a flight goes as the square of its spread, and adds up across the well. So the wider the
@@ -162,7 +169,7 @@ class Well:
         slope = jnp.where(self.follows_drag, log(upper / lower) / (2 * side), 0)
         mobility, slope = once((mobility, slope))
         return Well(
-            *(mobility * own for own in (self.velocity, self.decay, self.diffusion)), self.is_rough
+            mobility * self.velocity, mobility * self.decay, mobility * self.diffusion, self.is_rough
         ), slope
 
     def fly(

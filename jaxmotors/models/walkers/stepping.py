@@ -31,7 +31,7 @@ from jaxmotors.models.motion.stream import Stream
 from jaxmotors.models.motion.well import USUAL_SPREADS, Well
 from jaxmotors.models.walkers import laws, scales
 from jaxmotors.models.walkers.laws import Motor
-from jaxmotors.numerics import Real, choose, is_traced, namespace, pytree, single
+from jaxmotors.numerics import Floats, Real, choose, is_traced, namespace, pytree, single
 from jaxmotors.parameters.walkers import Walkers
 from jaxmotors.quantities import SIDES
 
@@ -85,7 +85,7 @@ class Stepping(Kernel[Heads]):
     patience = scales.PATIENCE
 
     teams: tuple[Motor, Motor]
-    direction: Array
+    direction: Array | Floats
     load: Real
     energy: Real | None
     slip: Real
@@ -206,7 +206,9 @@ class Stepping(Kernel[Heads]):
         """Each motor's upward force, and its stiffness."""
         stiffness = self.motor_of(self.direction).stiffness
         # With the choice last, no product is fused into a sum, which would round as the arrays' size had it.
-        return choose(motors.is_attached, (stiffness * motors.lead, stiffness), (0, 0))
+        return jnp.where(motors.is_attached, stiffness * motors.lead, 0), jnp.where(
+            motors.is_attached, stiffness, 0
+        )
 
     @by_row
     def bounds(self, motors: Heads, low: Array, high: Array) -> Array:
@@ -240,7 +242,7 @@ class Stepping(Kernel[Heads]):
         lead = jnp.where(motors.is_attached, motors.lead - move, 0)
         return choose(numbers == picked, change, (lead, motors.footfalls))
 
-    def motor_of(self, direction: Array, local: Mapping[str, Array] = {}) -> Motor:
+    def motor_of(self, direction: Array | Floats, local: Mapping[str, Array] = {}) -> Motor:
         """The values of a direction's team, with any rates and speed that are `local`."""
         up, down = (
             team._replace(
