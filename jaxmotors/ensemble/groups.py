@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import jax
 import numpy as np
+from jax import Device
 
 from jaxmotors.ensemble.jobs import Job
 from jaxmotors.ensemble.lanes import Setup
@@ -46,6 +47,7 @@ class Group:
         self._shifts = np.array([jobs[index].trials.stop for index in indices]) - self._ends
         self._next, self._lock = 0, threading.Lock()
         self._packed: dict[int, tuple[Signature, Words]] = {}
+        self._copies: dict[Device, Landscape | None] = {}
         self.total = int(self._ends[-1])
 
     @property
@@ -59,6 +61,13 @@ class Group:
             serial = np.arange(begin, self._next)
         owner = np.searchsorted(self._ends, serial, side="right")
         return np.stack([np.take(self.indices, owner), serial + self._shifts[owner]]).astype(np.uint32)
+
+    def landscape_on(self, device: Device) -> Landscape | None:
+        """One copy serves all of a device's threads."""
+        with self._lock:
+            if device not in self._copies:
+                self._copies[device] = jax.device_put(self.landscape, device)
+            return self._copies[device]
 
     def packed(self, growth: int = 0) -> tuple[Signature, Words]:
         """The signature and a column for each setup, once their arrays have been enlarged so many times."""

@@ -4,7 +4,6 @@ import abc
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax import Device
 
@@ -35,13 +34,12 @@ class Pool(abc.ABC):
 
     def __init__(self, group: Group, device: Device, form: Form, pools: int) -> None:
         self._group, self._device, self._form, self._pools = group, device, form, pools
-        self._growth = 0
+        self._landscape, self._growth = group.landscape_on(device), 0
         self._repeats: Words = np.empty((TICKET_ROWS, 0), np.uint32)
         self._cut_short: list[Words] = []
         self._partly_done = 0.0
 
     def __iter__(self) -> Iterator[Harvest]:
-        self._landscape = jax.device_put(self._group.landscape, self._device)
         # Trials are cut short only by an overflow. Larger arrays give the same bits, so a repeat biases
         # nothing.
         while True:

@@ -31,7 +31,7 @@ from jaxmotors.models.motion.stream import Stream
 from jaxmotors.models.motion.well import USUAL_SPREADS, Well
 from jaxmotors.models.walkers import laws, scales
 from jaxmotors.models.walkers.laws import Motor
-from jaxmotors.numerics import Floats, Real, choose, is_traced, namespace, pytree, single
+from jaxmotors.numerics import Real, choose, is_traced, namespace, pytree, single
 from jaxmotors.parameters.walkers import Walkers
 from jaxmotors.quantities import SIDES
 
@@ -85,7 +85,7 @@ class Stepping(Kernel[Heads]):
     patience = scales.PATIENCE
 
     teams: tuple[Motor, Motor]
-    direction: Array | Floats
+    direction: Array
     load: Real
     energy: Real | None
     slip: Real
@@ -127,13 +127,14 @@ class Stepping(Kernel[Heads]):
     def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
         sizes = sorted({len(kernel.direction) for kernel in kernels})
         largest = {bisect.bisect_left(_CLASSES, size): size for size in sizes}
-        spares = {
-            size: np.zeros(largest[bisect.bisect_left(_CLASSES, size)] - size, np.float32) for size in sizes
-        }
-        return [
-            dataclasses.replace(kernel, direction=np.append(kernel.direction, spares[len(kernel.direction)]))
-            for kernel in kernels
-        ]
+
+        def enlarged(kernel: Self) -> Self:
+            size = len(kernel.direction)
+            direction = np.zeros(largest[bisect.bisect_left(_CLASSES, size)], np.float32)
+            direction[:size] = kernel.direction
+            return dataclasses.replace(kernel, direction=direction)  # type: ignore[arg-type]
+
+        return list(map(enlarged, kernels))
 
     @property
     def numbers(self) -> Array:
@@ -242,7 +243,7 @@ class Stepping(Kernel[Heads]):
         lead = jnp.where(motors.is_attached, motors.lead - move, 0)
         return choose(numbers == picked, change, (lead, motors.footfalls))
 
-    def motor_of(self, direction: Array | Floats, local: Mapping[str, Array] = {}) -> Motor:
+    def motor_of(self, direction: Array, local: Mapping[str, Array] = {}) -> Motor:
         """The values of a direction's team, with any rates and speed that are `local`."""
         up, down = (
             team._replace(
