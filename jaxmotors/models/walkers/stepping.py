@@ -107,6 +107,7 @@ class Stepping(Kernel[Heads]):
         slips = (
             xp.where(team.motors > 0, scales.slip_length(Motor.of(team)), UNBOUNDED) for team in (up, down)
         )
+        event_rate = xp.maximum(scales.event_rate(params), _LEAST_EVENT_RATE)
         kernel = cls(
             teams=teams,
             direction=xp.where(index < up.motors, 1, xp.where(index < up.motors + down.motors, -1, 0)),
@@ -114,9 +115,7 @@ class Stepping(Kernel[Heads]):
             energy=conditions.thermal_energy,
             slip=xp.minimum(*slips),
             detach_rate=xp.maximum(up.detach_rate, down.detach_rate),
-            prompt_stiffness=_PROMPT
-            * conditions.drags[1]
-            * xp.maximum(scales.event_rate(params), _LEAST_EVENT_RATE),
+            prompt_stiffness=_PROMPT * conditions.drags[1] * event_rate,
             reversal_distance=reversal_distance or scales.reversal_distance(params),
             initial_velocity=conditions.velocity,
         )
@@ -127,14 +126,15 @@ class Stepping(Kernel[Heads]):
     def shared(cls, kernels: Sequence[Self]) -> Sequence[Self]:
         sizes = sorted({len(kernel.direction) for kernel in kernels})
         largest = {bisect.bisect_left(_CLASSES, size): size for size in sizes}
+        return [
+            kernel.with_slots(largest[bisect.bisect_left(_CLASSES, len(kernel.direction))])
+            for kernel in kernels
+        ]
 
-        def enlarged(kernel: Self) -> Self:
-            size = len(kernel.direction)
-            direction = np.zeros(largest[bisect.bisect_left(_CLASSES, size)], np.float32)
-            direction[:size] = kernel.direction
-            return dataclasses.replace(kernel, direction=direction)  # type: ignore[arg-type]
-
-        return list(map(enlarged, kernels))
+    def with_slots(self, slots: int) -> Self:
+        direction = np.zeros(slots, np.float32)
+        direction[: len(self.direction)] = self.direction
+        return dataclasses.replace(self, direction=direction)  # type: ignore[arg-type]
 
     @property
     def numbers(self) -> Array:
@@ -207,9 +207,8 @@ class Stepping(Kernel[Heads]):
         """Each motor's upward force, and its stiffness."""
         stiffness = self.motor_of(self.direction).stiffness
         # With the choice last, no product is fused into a sum, which would round as the arrays' size had it.
-        return jnp.where(motors.is_attached, stiffness * motors.lead, 0), jnp.where(
-            motors.is_attached, stiffness, 0
-        )
+        force = jnp.where(motors.is_attached, stiffness * motors.lead, 0)
+        return force, jnp.where(motors.is_attached, stiffness, 0)
 
     @by_row
     def bounds(self, motors: Heads, low: Array, high: Array) -> Array:
