@@ -42,7 +42,7 @@ def scalar_trials(
 
 
 def walkers(report: Report, yardsticks: Yardsticks) -> None:
-    """Whole processes with their programs stored. Each is the quickest of three, taken in turn."""
+    """Whole processes with their programs stored. Each of ours is the quickest of three."""
     rows, many = [], report.size(500_000, 200)
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as folder:
         jobs = (
@@ -57,13 +57,11 @@ def walkers(report: Report, yardsticks: Yardsticks) -> None:
             arguments += [f"--profile={profile}"] if profile else []
             params = jm.Parameters().replace(settings, profile=profile and jm.read_profile(profile))
             command(1, *arguments, JAXMOTORS_CACHE_DIR=cache)
-            ours, scalar = [], []
-            for _ in range(report.size(3, 1)):
-                ours.append(command(1, *arguments, JAXMOTORS_CACHE_DIR=cache))
-                if yardsticks.stepping:
-                    scalar.append(scalar_trials(yardsticks.stepping, params, length, start, trials)["wall"])
-            done = min(ours, key=lambda run: run["wall"])
-            beside = [f"{min(scalar):.1f}", f"{done['wall'] / min(scalar):.2f}"] if scalar else ["", ""]
+            ours = (command(1, *arguments, JAXMOTORS_CACHE_DIR=cache) for _ in range(report.size(3, 1)))
+            done, beside = min(ours, key=lambda run: run["wall"]), ["", ""]
+            if yardsticks.stepping:
+                scalar = scalar_trials(yardsticks.stepping, params, length, start, trials)["wall"]
+                beside = [f"{scalar:.1f}", f"{done['wall'] / scalar:.2f}"]
             rows.append([name, f"{trials:,}", 1, f"{done['wall']:.1f}", *beside, f"{done['memory']:.0f}"])
 
         arguments = ["survey", *map(str, yardsticks.meshes), "--set=vesicle_radius=50", "--model=stepping"]

@@ -111,7 +111,9 @@ def test_no_spine_is_measured_twice(simulated, monkeypatch, tmp_path):
 
     def survey(**more):
         measured.clear()
-        meshes = jm.survey(folder, vesicle_radius=900, seed=1, sheet=tmp_path / "sheet.pdf", **more)
+        meshes = jm.survey(
+            folder, vesicle_radius=900, seed=1, workers=1, sheet=tmp_path / "sheet.pdf", **more
+        )
         return meshes, re.sub(rb"/CreationDate \(.*?\)", b"", (tmp_path / "sheet.pdf").read_bytes())
 
     monkeypatch.setattr(Unmeasured, "measure", counted)

@@ -1,6 +1,7 @@
 """A smooth mesh of one spine's voxels, which is open where they touch the dendrite."""
 
 import itertools
+import threading
 import warnings
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from jaxmotors.numerics import Flags, Floats, Integers
 _PASSES, _SHRINK, _SWELL = 12, 0.6307, -0.6732
 """Taubin's pairs of steps, which damp a staircase and keep what is larger."""
 _RESTORING_PASSES = 12
+_FILTERING = threading.Lock()
 
 
 class VoxelSurface(NamedTuple):
@@ -41,7 +43,8 @@ def surface_of(spine: Flags, dendrite: Flags, block: Integers) -> VoxelSurface:
 
     spine, is_bridged = _bridged(spine, dendrite) if block.max() == 1 else (spine, False)
     own, other = (np.pad(_shares(each, block), 1) for each in (spine, dendrite))
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # NumPy's, of scikit-image
+    # They are NumPy's, of scikit-image. Two threads at once would leave the filter in place.
+    with _FILTERING, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         vertices, faces, _, _ = marching_cubes(own + other, 0.5 - 1e-3, allow_degenerate=True)
 
     # Each vertex lies between a block inside and one outside.
