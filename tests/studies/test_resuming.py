@@ -179,7 +179,7 @@ def test_a_survey_of_populations_outlasts_ctrl_c_and_a_kill(tmp_path):
         "--json",
         "--workers=1",
     ]
-    arguments += ["--draw=vesicle_radius=uniform(40,60)", "--sample-size=32", "--trials=6000"]
+    arguments += ["--draw=vesicle_radius=uniform(40,60)", "--sample-size=32", "--trials=40000"]
     place = {
         "cwd": tmp_path,
         "env": os.environ | {"JAXMOTORS_CACHE_DIR": str(tmp_path / "cache")},

@@ -12,7 +12,6 @@ import pytest
 from support import COMMAND, DEFAULT, assert_same_numbers, direct_trials, wait_until
 
 import jaxmotors as jm
-from jaxmotors.ensemble import runner
 from jaxmotors.ensemble.groups import Grouping
 from jaxmotors.io.locks import locked
 
@@ -189,13 +188,14 @@ def test_the_labels_of_a_heat_map_do_not_overlap():
 
 @pytest.mark.slow
 def test_nearby_team_sizes_share_a_compilation_and_keep_their_trials(monkeypatch):
-    slots, run = [], runner.Machine.run
+    slots, groups = [], Grouping.groups
 
-    def spy(machine, jobs, *arguments):
-        slots.append([job.setup.kernel.slots for job in jobs])
-        return run(machine, jobs, *arguments)
+    def spy(grouping, jobs):
+        found = groups(grouping, jobs)
+        slots.extend([setup.kernel.slots for setup in group.setups] for group in found)
+        return found
 
-    monkeypatch.setattr(runner.Machine, "run", spy)
+    monkeypatch.setattr(Grouping, "groups", spy)
     settings = {"length": 20, "trials": 30, "seed": 1}
     swept = jm.sweep({"motors": [100, 130]}, **settings)
     alone = jm.translocate(jm.Parameters().replace(motors=100), **settings)
