@@ -36,7 +36,7 @@ from jaxmotors.parameters.walkers import Walkers
 from jaxmotors.quantities import KINDS, LENGTH, SIDES, Kind, bare_name, choice, long_names, number, spelled
 from jaxmotors.spine.along import Along
 from jaxmotors.spine.drag import Geometry, stokes_drag
-from jaxmotors.spine.profile import Profile
+from jaxmotors.spine.profile import Profile, corners_of
 from jaxmotors.units import takes_units
 
 T = TypeVar("T")
@@ -214,7 +214,7 @@ def geometry_of(params: Parameters) -> Geometry | None:
     z: Sequence[Real] | Floats
     radius: Sequence[Real] | Floats
     if params.profile is not None:
-        z, radius = params.profile.corners
+        z, radius = corners_of(params.profile)
     elif params.head_radius is None or params.neck_length is None:
         assert neck is not None
         z, radius = [0.0], [neck]

@@ -94,14 +94,9 @@ class Profile:
         ball = None if self.largest_ball is None else factor * np.array(self.largest_ball)
         return replace(self, radius=factor * np.array(self.radius), largest_ball=ball, unused=())  # type: ignore[arg-type]
 
-    @functools.cached_property
-    def corners(self) -> tuple[Floats, Floats]:
-        """`z` and `radius` as arrays."""
-        return np.array(self.z), np.array(self.radius)
-
     def radius_at(self, z: Quantities) -> Floats:
         """The radius at `z`, in nm."""
-        return np.interp(convert(z, "nm", "z"), *self.corners)  # type: ignore[return-value]
+        return np.interp(convert(z, "nm", "z"), *corners_of(self))  # type: ignore[return-value]
 
     @functools.cached_property
     def head_position(self) -> float:
@@ -157,6 +152,12 @@ class Profile:
 
     def __repr__(self) -> str:
         return f"Profile({len(self.z)} points, z from {self.z[0]:g} to {self.z[-1]:g} nm)"
+
+
+@functools.lru_cache(maxsize=8)  # Every vesicle of a population asks.
+def corners_of(profile: Profile) -> tuple[Floats, Floats]:
+    """Its `z` and `radius` as arrays."""
+    return np.array(profile.z), np.array(profile.radius)
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
