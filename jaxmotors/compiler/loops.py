@@ -19,10 +19,16 @@ _Turn: TypeAlias = Callable[[Carry, Array], tuple[Carry, list[Taken]]]
 
 
 def _barrier(values: Carry) -> Carry:
-    """A short array crosses it row by row, so that no kernel has to join the rows."""
-    rows = jax.tree.map(lambda own: list(own) if own.ndim == 2 and is_short(own, STATE_ROWS) else own, values)
-    held = jax.lax.optimization_barrier(rows)
-    joined: Carry = jax.tree.map(lambda _, own: jnp.asarray(own), values, held)
+    """A short array crosses it row by row, so that no kernel has to join the rows.
+
+    Any other crosses it flat, or the compiler might store it with the batch first, and turn it at each step.
+    """
+
+    def crossing(own: Array) -> Array | list[Array]:
+        return list(own) if own.ndim == 2 and is_short(own, STATE_ROWS) else own.ravel()
+
+    held = jax.lax.optimization_barrier(jax.tree.map(crossing, values))
+    joined: Carry = jax.tree.map(lambda own, crossed: jnp.asarray(crossed).reshape(own.shape), values, held)
     return joined
 
 
