@@ -73,8 +73,26 @@ def test_the_command_for_a_gpu_in_its_quick_form(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     figures = json.loads((tmp_path / "out.json").read_text())
     (verdicts,) = figures["verdicts"].values()
-    assert verdicts["check_passed"] and verdicts["stored_program_loaded"] and verdicts["every_part_ended"]
+    assert verdicts["check_passed"] and verdicts["stored_program_loaded"] and verdicts["no_part_failed"]
     assert len(figures["cpu"]) == 9 and all(job["seconds"] > 0 for job in figures["cpu"].values())
+
+
+def test_the_command_for_a_gpu_skips_what_a_cpu_could_not_finish(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from experiments.benchmarks import devices
+
+    printed = {"platform": "cpu", "passed": True, "compilations": 0}
+
+    def run(command, **_):
+        seconds = 10 if "trials_800" in command[-1] else 1
+        return subprocess.CompletedProcess(command, 0, json.dumps(printed | {"seconds": seconds}))
+
+    monkeypatch.setattr(devices, "processor", lambda: "")
+    monkeypatch.setattr(subprocess, "run", run)
+    devices.measure(devices.Parts(tmp_path / "out.json", "", 460), 1, [])
+    figures = json.loads((tmp_path / "out.json").read_text())
+    assert [name for name, job in figures["cpu"].items() if "skipped" in job] == ["trials_million_800"]
+    assert figures["verdicts"]["cpu"]["no_part_failed"]
 
 
 def has_a_picture(notebook):

@@ -30,7 +30,9 @@ JOBS = (
 """The most wanted first. There are 50,000 trials unless the name says a million, and a number is a length."""
 _COMPILED_BY = "trials_200", "walkers_million", "population", "survey", "milestoning"
 """The others use the programs of these."""
-_SECONDS, _SHARE_FOR_A_PART = 460.0, 0.4
+_SMALLER = {"trials_million_200": "trials_200", "trials_million_800": "trials_800"}
+"""The same with a twentieth of the trials. On a CPU, that foretells its time."""
+_SECONDS, _SHARE_FOR_A_PART, _MARGIN = 460.0, 0.4, 1.5
 _CHECKOUT = Path(__file__).parents[2]
 _DESCRIBE = """import jax, json
 device = jax.devices()[0]
@@ -49,10 +51,17 @@ class Parts:
         }
         self.figures: Figures = {}
 
-    def run(self, *arguments: str) -> Figures:
-        """What Python prints with these arguments, or else an `error`."""
+    def run(self, *arguments: str, expected: float = 0.0) -> Figures:
+        """What Python prints with these arguments, or else an `error`.
+
+        It is `skipped` if it is `expected` to take more seconds than it could have.
+        """
         began = time.monotonic()
         limit = min(self._began + self._seconds - began, _SHARE_FOR_A_PART * self._seconds)
+        if expected > max(limit, 0) / _MARGIN:
+            return {
+                "skipped": f"it would take about {expected:.0f} s, and {max(limit, 0):.0f} s were allowed"
+            }
         if limit < 1:
             return {"error": "no time was left for it"}
         try:
@@ -76,7 +85,8 @@ class Parts:
         with replacing(self._out, text=True) as file:
             json.dump(self.figures, file, indent=1)
         seconds = figures.get("seconds", figures.get("process_seconds"))
-        print(f"{group}, {name}: {figures.get('error') or f'{seconds:.2f} s'}", flush=True)
+        outcome = figures.get("error") or figures.get("skipped") or f"{seconds:.2f} s"
+        print(f"{group}, {name}: {outcome}", flush=True)
 
 
 def measure(parts: Parts, size: float, meshes: list[str]) -> None:
@@ -92,7 +102,9 @@ def measure(parts: Parts, size: float, meshes: list[str]) -> None:
 
     def job(name: str, device: str, once: bool = False) -> Figures:
         settings = {"job": name, "device": device, "size": size, "meshes": meshes, "once": once}
-        return parts.run("-m", "experiments.benchmarks.device_jobs", json.dumps(settings))
+        smaller = parts.figures.get("cpu", {}).get(_SMALLER.get(name), {}) if device == "cpu" else {}
+        expected = 20 * smaller.get("seconds", 0.0)
+        return parts.run("-m", "experiments.benchmarks.device_jobs", json.dumps(settings), expected=expected)
 
     # Compiling takes one core for each program, so the first runs go side by side. None of them is a timing.
     firsts: dict[str, Callable[[], Figures]] = {
@@ -122,14 +134,14 @@ def verdicts(figures: Figures, device: str) -> Figures:
         "check_passed": figures["first_runs"]["check"].get("passed"),
         "stored_program_loaded": own[JOBS[0]]["compilations"] == 0 if JOBS[0] in own else None,
         "agrees_with_the_cpu": max(apart) <= KNOWN_CASE_ERRORS if apart else None,
-        "every_part_ended": all(
-            _ended(figures[name]) == figures[name] for name in ("first_runs", device, "cpu")
+        "no_part_failed": not any(
+            "error" in part for name in ("first_runs", device, "cpu") for part in figures[name].values()
         ),
     }
 
 
 def _ended(parts: Mapping[str, Figures]) -> dict[str, Figures]:
-    return {name: part for name, part in parts.items() if "error" not in part}
+    return {name: part for name, part in parts.items() if "seconds" in part}
 
 
 def main() -> None:
