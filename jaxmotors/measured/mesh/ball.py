@@ -79,7 +79,7 @@ def widest_way(wall: Floats, cuts: Sections, step: float, spacing: float) -> Flo
     boxes -= boxes.min(1, keepdims=True)
     obstacles = wall[np.unique(np.ravel_multi_index(tuple(boxes), boxes.max(1) + 1), return_index=True)[1]]
     try:
-        cells = Delaunay(obstacles, qhull_options="QJ Qbb")
+        cells = Delaunay(obstacles, qhull_options="QJ Qbb Q5 Q8")  # The last two skip checks, for speed.
     except QhullError:
         return np.full(count, np.inf)
     centres = -cells.equations[:, :3] / (2 * cells.paraboloid_scale * cells.equations[:, 3:4])
