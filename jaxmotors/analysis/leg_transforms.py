@@ -58,12 +58,17 @@ class LegChain(NamedTuple):
         after_rising = _exits(stretches[[0]], stretches[[1]], side=0)
         after_falling = _exits(stretches[[2]], stretches[[3]], side=1)
         logs = np.array([log_rises + after_rising[1], log_falls + after_falling[1]])
-        log_chances = np.logaddexp(*logs)
+        log_totals = np.logaddexp(*logs)
         both = (
-            np.array([rises * after_rising[0], falls * after_falling[0]]) * np.exp(logs - log_chances)
+            np.array([rises * after_rising[0], falls * after_falling[0]]) * np.exp(logs - log_totals)
         ).sum(0)
-        is_sound = abs((both[:, 0] * np.exp(log_chances[:, 0])).sum() - 1) < 1e-4
+        is_sound = abs((both[:, 0] * np.exp(log_totals[:, 0])).sum() - 1) < 1e-4
         return both[:, 1:] / both[:, :1] * (1 if is_sound else np.nan)
+
+
+def log_chances(logit: Floats) -> Floats:
+    """Of going onward and of going back."""
+    return -np.logaddexp(0, np.array([-logit, logit]))
 
 
 def _legs(numbers: Floats, s: Complexes) -> tuple[Complexes, Floats]:
@@ -78,7 +83,7 @@ def _legs(numbers: Floats, s: Complexes) -> tuple[Complexes, Floats]:
     size /= 1 + tangent**2
     transform = np.empty(size.shape, complex)
     transform.real, transform.imag = size * (1 - tangent**2), 2 * size * tangent
-    return transform, -np.logaddexp(0, np.array([-logit, logit]))
+    return transform, log_chances(logit)
 
 
 class _Stretch:
@@ -139,7 +144,5 @@ def _exits(lower: _Stretch, upper: _Stretch, side: int) -> tuple[Complexes, Floa
     top, bottom = upper.through[0] * trips, lower.through[1] * trips
     top, bottom = (top * lower.back[1], bottom) if side else (top, bottom * upper.back[0])
     both = np.vstack([top, bottom])
-    size = both[:, :1].real
-    return both / np.where(size > 0, size, 1), np.vstack([upper.log_size[0], lower.log_size[1]]) + np.log(
-        size
-    )
+    size, log_size = both[:, :1].real, np.vstack([upper.log_size[0], lower.log_size[1]])
+    return both / np.where(size > 0, size, 1), log_size + np.log(size)

@@ -45,6 +45,9 @@ class Rows(NamedTuple):
     def unpack(self, batch: Words | Array) -> tuple[Setup, Lane]:
         return self.setup.unpack(batch[TICKET_ROWS : self.status]), self.lane.unpack(batch[self.status :])
 
+    def with_lanes(self, batch: Array, lanes: Lane) -> Array:
+        return jnp.concatenate([batch[: self.status], pack(lanes, batch.shape[1])])
+
 
 def admit(rows: Rows, batch: Array, started: Array, orders: Array) -> Array:
     """The batch with some of the started trials in their lanes."""
@@ -52,28 +55,24 @@ def admit(rows: Rows, batch: Array, started: Array, orders: Array) -> Array:
     return jnp.where(orders == KEEP, batch, started)
 
 
-def advance_all(
-    rows: Rows, batch: Array, landscape: Landscape | None, blocks: int | Array
-) -> tuple[Array, int | Array, Streamed | None]:
-    """The batch after more blocks, their number, and every step taken if the observer streams them.
-
-    Unless it does, `blocks` may be traced, and it ends sooner if every trial has stopped.
-    """
+def advance_all(rows: Rows, batch: Array, landscape: Landscape | None, blocks: Array) -> tuple[Array, Array]:
+    """The batch after so many more blocks, or fewer if every trial has stopped, and their number."""
     setups, lanes = rows.unpack(batch)
+    lanes, done = jax.lax.while_loop(
+        lambda carry: (carry[1] < blocks) & jnp.any(carry[0].status == RUNNING),
+        lambda carry: (advance_block(setups, landscape, carry[0])[0], carry[1] + 1),
+        (lanes, jnp.int32(0)),
+    )
+    return rows.with_lanes(batch, lanes), done
 
-    def block(lanes: Lane, _: None = None) -> tuple[Lane, Streamed | None]:
-        return advance_block(setups, landscape, lanes)
 
-    streamed = None
-    if setups.observer.streams:
-        lanes, streamed = jax.lax.scan(block, lanes, length=int(blocks))
-    else:
-        lanes, blocks = jax.lax.while_loop(
-            lambda carry: (carry[1] < blocks) & jnp.any(carry[0].status == RUNNING),
-            lambda carry: (block(carry[0])[0], carry[1] + 1),
-            (lanes, jnp.int32(0)),
-        )
-    return jnp.concatenate([batch[: rows.status], pack(lanes, batch.shape[1])]), blocks, streamed
+def stream_all(
+    rows: Rows, batch: Array, landscape: Landscape | None, blocks: int
+) -> tuple[Array, int, Streamed | None]:
+    """The batch after so many more blocks, their number, and every step taken."""
+    setups, lanes = rows.unpack(batch)
+    lanes, streamed = jax.lax.scan(lambda own, _: advance_block(setups, landscape, own), lanes, length=blocks)
+    return rows.with_lanes(batch, lanes), blocks, streamed
 
 
 class Report(NamedTuple):
@@ -135,7 +134,7 @@ def advance_in_turn(
         active, spares, waiting, done = carry
         setups, lanes = rows.unpack(active)
         lanes, _ = advance_block(setups, landscape, lanes)
-        active = jnp.concatenate([active[: rows.status], pack(lanes, width)])
+        active = rows.with_lanes(active, lanes)
         active, spares, waiting, _ = jax.lax.while_loop(
             lambda carry: (carry[3] < width) & (width + carry[2] < filled),
             swap,

@@ -5,7 +5,6 @@ import itertools
 import math
 import pickle
 import queue
-import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -108,29 +107,34 @@ class Cluster:
     def _task_size(self, trials: int) -> int:
         """In trials. Workers that have yet to join are taken to be 16, of the kind that was named."""
         threads = self._threads()
-        kinds = self._targets if threads else [self._device or ""]
-        is_accelerated = any(re.match(rf"\S+ {Form.ACCELERATOR.value} |gpu", kind) for kind in kinds)
+        if threads:
+            is_accelerated = any(form == Form.ACCELERATOR.value for form, _ in self._kinds)
+        else:
+            is_accelerated = (self._device or "").lower().startswith("gpu")
         most, per_thread = _ON_AN_ACCELERATOR if is_accelerated else _ON_A_CPU
         return max(min(most, math.ceil(trials / (per_thread * (threads or 16)))), 1)
 
     def target(self) -> str:
         """That of each kind of worker."""
-        return repr(self._targets)
+        return repr([target for _, target in self._kinds])
 
     @functools.cached_property
-    def _targets(self) -> list[str]:
-        def of_a_worker(device: str | None) -> str:
+    def _kinds(self) -> list[tuple[str, str]]:
+        """The form and the target of each kind of worker."""
+
+        def of_a_worker(device: str | None) -> tuple[str, str]:
             import importlib
 
             importlib.import_module("jaxmotors.ensemble.devices").share_gpu_memory()
             runner = importlib.import_module("jaxmotors.ensemble.runner")
-            return f"{runner.jax.__version__} {runner.Machine(device).target()}"
+            machine = runner.Machine(device)
+            return machine.form.value, f"{runner.jax.__version__} {machine.target()}"
 
         while not self._threads():
             time.sleep(_LOOK_SECONDS)
         # A worker that cannot answer cannot run a job either, and says why then.
-        targets = self._client.run(of_a_worker, self._device, on_error="ignore")
-        return sorted(set(targets.values()))
+        kinds = self._client.run(of_a_worker, self._device, on_error="ignore")
+        return sorted(set(map(tuple, kinds.values())))
 
     def _threads(self) -> int:
         """How many threads the workers have. While they have none, say what the run is waiting for."""

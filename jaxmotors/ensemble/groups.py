@@ -30,7 +30,7 @@ class Group:
     """
 
     def __init__(self, jobs: Sequence[Job], indices: Sequence[int], nodes: int) -> None:
-        self.jobs, self.indices = jobs, indices
+        self.jobs, self.indices = jobs, np.array(indices)
         distinct = {_identity(jobs[index]): jobs[index] for index in indices}
         places = {identity: place for place, identity in enumerate(distinct)}
         self.which = np.zeros(len(jobs), np.uint32)
@@ -60,7 +60,7 @@ class Group:
             begin, self._next = self._next, min(self._next + most, self.total)
             serial = np.arange(begin, self._next)
         owner = np.searchsorted(self._ends, serial, side="right")
-        return np.stack([np.take(self.indices, owner), serial + self._shifts[owner]]).astype(np.uint32)
+        return np.stack([self.indices[owner], serial + self._shifts[owner]]).astype(np.uint32)
 
     def landscape_on(self, device: Device) -> Landscape | None:
         """One copy serves all of a device's threads."""
@@ -134,7 +134,7 @@ def _that_fit(jobs: Sequence[Job], indices: Sequence[int]) -> Iterator[tuple[lis
     spines: set[int] = set()
     for index in indices:
         job = jobs[index]
-        own = job.landscape.nodes if job.landscape else 0
+        own = job.landscape.size if job.landscape else 0
         lacks_nodes = id(job.landscape) not in spines and nodes + own > _TABLE_SIZES[-1]
         if some and (lacks_nodes or (_identity(job) not in setups and len(setups) == MOST_SETUPS)):
             yield some, nodes

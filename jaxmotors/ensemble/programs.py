@@ -17,9 +17,17 @@ from jaxmotors.compiler import forms
 from jaxmotors.compiler.forms import Form
 from jaxmotors.compiler.heap import release_freed
 from jaxmotors.compiler.portable import Role
-from jaxmotors.ensemble.chunk import TICKET_ROWS, Report, Rows, admit, advance_all, advance_in_turn
+from jaxmotors.ensemble.chunk import (
+    TICKET_ROWS,
+    Report,
+    Rows,
+    admit,
+    advance_all,
+    advance_in_turn,
+    stream_all,
+)
 from jaxmotors.ensemble.lanes import Setup, start_lane
-from jaxmotors.ensemble.packing import Layout, pack
+from jaxmotors.ensemble.packing import Layout
 from jaxmotors.ensemble.sizes import AcceleratorSizes, CpuSizes, Sizes
 from jaxmotors.ensemble.stored import ProgramStore, Stored
 from jaxmotors.errors import InputError, SimulationError
@@ -99,7 +107,7 @@ class Programs:
         def on_a_cpu(batch: Array, landscape: Landscape | None, limits: Array) -> tuple[object, ...]:
             with forms.tracing(self.form):
                 if streamed_blocks:
-                    return advance_all(rows, batch, landscape, streamed_blocks)
+                    return stream_all(rows, batch, landscape, streamed_blocks)
                 return *advance_in_turn(rows, batch, landscape, width, *limits), None
 
         def on_an_accelerator(
@@ -111,8 +119,12 @@ class Programs:
                     jnp.concatenate([tickets, setups.take(which, 1, mode="clip")]), landscape
                 )
                 batch = jax.lax.optimization_barrier(admit(rows, batch, started, orders))
-                batch, done, streamed = advance_all(rows, batch, landscape, streamed_blocks or blocks)
-                return batch, done, streamed, Report.of(rows, batch)
+                advanced = (
+                    stream_all(rows, batch, landscape, streamed_blocks)
+                    if streamed_blocks
+                    else (*advance_all(rows, batch, landscape, blocks), None)
+                )
+                return *advanced, Report.of(rows, advanced[0])
 
         inputs = self._array((rows.total, self.sizes.columns(width)), np.uint32), self._landscape
         if self.form is not Form.ACCELERATOR:
@@ -173,7 +185,7 @@ class Programs:
         setups = self.rows.setup.unpack(heads[TICKET_ROWS:])
         with forms.tracing(_WITHOUT_HINTS):
             lanes = jax.vmap(self._start_lane, (-1, None, 0), -1)(setups, landscape, heads[1])
-        return jnp.concatenate([heads, pack(lanes, heads.shape[1])])
+        return self.rows.with_lanes(heads, lanes)
 
     def _array(self, shape: tuple[int, ...], dtype: type[np.generic]) -> ShapeDtypeStruct:
         return ShapeDtypeStruct(shape, dtype, sharding=jax.sharding.make_single_device_sharding(self.device))

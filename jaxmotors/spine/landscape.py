@@ -102,27 +102,26 @@ class Landscape(NamedTuple):
         return cls(extent, {DRAG: single(drags)}, short, long, single(thresholds))
 
     @classmethod
-    def end_to_end(cls, landscapes: Sequence["Landscape"], nodes: int) -> tuple["Landscape", list[Extent]]:
+    def end_to_end(cls, landscapes: Sequence["Landscape"], size: int) -> tuple["Landscape", list[Extent]]:
         """One with room for so many nodes, which has the tables of all, and the extent of each in it."""
 
         def joined(*tables: Floats) -> Floats:
-            table = np.zeros(
-                (nodes * len(tables[0]) // landscapes[0].nodes, *tables[0].shape[1:]), np.float32
-            )
+            table = np.zeros((size * len(tables[0]) // landscapes[0].size, *tables[0].shape[1:]), np.float32)
             np.concatenate(tables, out=table[: sum(map(len, tables))])
             return table
 
-        firsts = np.cumsum([0, *(landscape.nodes for landscape in landscapes[:-1])], dtype=np.int32)
+        firsts = np.cumsum([0, *(landscape.size for landscape in landscapes[:-1])], dtype=np.int32)
         extents = [own.extent._replace(first=first) for own, first in zip(landscapes, firsts, strict=True)]
         tables = jax.tree.map(joined, *(landscape[1:] for landscape in landscapes))
         return cls(extents[0], *tables), extents
 
     @property
-    def nodes(self) -> int:
+    def size(self) -> int:
+        """The nodes that its tables have room for."""
         return len(self.thresholds) * _NODES_PER_THRESHOLD
 
     def with_field(self, name: str, value_at: Callable[[Floats], Floats]) -> "Landscape":
-        z = np.asarray(self.extent.origin + np.arange(self.nodes) / self.extent.density)
+        z = np.asarray(self.extent.origin + np.arange(self.size) / self.extent.density)
         return self._replace(fields=self.fields | {name: single(value_at(z))})
 
     def with_columns(self, columns: Columns) -> "Landscape":
@@ -157,15 +156,18 @@ class Landscape(NamedTuple):
         if self.reaches is not None:
             of_drag = cell.value(self.reaches)
             reach = of_drag if reach is None else jnp.minimum(reach, of_drag)
-        return None if reach is None else reach + jnp.abs(cell.beyond) / (APPROACH * self.extent.density)
+        return None if reach is None else reach + self._spare_reach(cell)
 
     def ahead(self, cell: Cell) -> Ahead | None:
         """If the drag is all that a flight must follow."""
         if self.long_reaches is None or (self.columns and "load" in self.columns.values):
             return None
-        extent = self.extent
-        reach = cell.value(self.long_reaches) + jnp.abs(cell.beyond) / (APPROACH * extent.density)
-        return Ahead(reach, lambda move: cell.moved(extent, move).value(self.fields[DRAG]))
+        reach = cell.value(self.long_reaches) + self._spare_reach(cell)
+        return Ahead(reach, lambda move: cell.moved(self.extent, move).value(self.fields[DRAG]))
+
+    def _spare_reach(self, cell: Cell) -> Array:
+        """Beyond the ends nothing varies, so a reach grows with the distance from them."""
+        return jnp.abs(cell.beyond) / (APPROACH * self.extent.density)
 
     def switch_thresholds(self, cell: Cell) -> tuple[Array, Array]:
         down, up = jnp.asarray(self.thresholds)[cell.index // _NODES_PER_THRESHOLD]

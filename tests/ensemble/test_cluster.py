@@ -177,7 +177,7 @@ def test_a_gpus_task_holds_its_whole_share(form, sizes, cluster, monkeypatch):
         return mock.Mock()
 
     if form:
-        monkeypatch.setattr(Cluster, "_targets", [f"{jax.__version__} {form} ..."])
+        monkeypatch.setattr(Cluster, "_kinds", [(form, "a GPU")])
     trials = direct_trials()
     with Client(cluster) as client, pytest.raises(KeyboardInterrupt):
         monkeypatch.setattr(client, "submit", submit)

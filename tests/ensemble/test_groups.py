@@ -129,7 +129,11 @@ def test_nor_does_that_of_cross_bridges_with_rates_along_the_spine(form):
 def test_what_one_batch_cannot_hold_is_split(name, limit, monkeypatch):
     jobs = [direct_trials(MYOSINS.replace(profile=spine), "stepping", 150).job(range(5)) for spine in SPINES]
     monkeypatch.setattr(groups, name, limit)
-    assert [group.indices for group in Grouping().groups(jobs + jobs[-1:])] == [[0, 1], [2, 3], [4, 5]]
+    assert [group.indices.tolist() for group in Grouping().groups(jobs + jobs[-1:])] == [
+        [0, 1],
+        [2, 3],
+        [4, 5],
+    ]
 
 
 def test_teams_of_any_sizes_need_three_kinds_of_program():

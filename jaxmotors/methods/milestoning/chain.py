@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.leg_transforms import log_chances
 from jaxmotors.numerics import Floats
 
 UP, DOWN = 0, 1
@@ -33,7 +34,7 @@ class Transitions(NamedTuple):
     @classmethod
     def of(cls, numbers: Floats) -> "Transitions":
         """From a leg's three numbers: the logit of going onward, and ln of each outcome's mean duration."""
-        return cls(np.exp(-np.logaddexp(0, np.array([-numbers[0], numbers[0]]))), np.exp(numbers[1:]))
+        return cls(np.exp(log_chances(numbers[0])), np.exp(numbers[1:]))
 
 
 class Chain:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmotors.analysis.leg_transforms import log_chances
 from jaxmotors.methods.milestoning.chain import BACK, ONWARD
 from jaxmotors.methods.milestoning.tally import LEAST_DURATION, Tally
 from jaxmotors.numerics import Floats
@@ -48,7 +49,7 @@ def regress(terms: Floats, tally: Tally) -> Regression:
     share, ended = number[ONWARD] / number.sum(0), number.sum(0)
 
     def binomial(logit: Floats) -> tuple[Floats, Floats]:
-        onward, back = np.exp(-np.logaddexp(0, [-logit, logit]))
+        onward, back = np.exp(log_chances(logit))
         spread = np.maximum(onward * back, 1e-12)
         return ended * spread, (share - onward) / spread
 
