@@ -69,13 +69,13 @@ class Cluster:
                 "with a scheduler, device names what each worker uses; give it as text, such as 'gpu'"
             )
         self._client, self._device, self.usage = client, device, Usage()
-        self._grouping = Grouping()
+        self.grouping = Grouping()
         self._idle_since: float | None = None
 
     def run(self, jobs: Sequence[Job], progress: Progress = lambda trials: None) -> Finished:
         import distributed
 
-        jobs, size = self._grouping.enlarged(jobs), self._task_size(sum(len(job.trials) for job in jobs))
+        jobs, size = self.grouping.enlarged(jobs), self._task_size(sum(len(job.trials) for job in jobs))
         tasks = [task for indices in by_kind(jobs).values() for task in _tasks_of(jobs, indices, size)]
         pending, carry_out = {}, _portable_task()
         # Each future reports once, as it ends. Polling with `distributed.wait` would leave a waiter at every

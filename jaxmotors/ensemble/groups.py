@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 
 import jax
 import numpy as np
@@ -14,8 +15,8 @@ from jaxmotors.ensemble.programs import MOST_SETUPS, Signature
 from jaxmotors.models.table import AnyKernel
 from jaxmotors.spine.landscape import Landscape
 
-_TABLE_SIZES = (2**15, 2**18, 2**21)
-"""In nodes. A program is compiled for one of them, and most single spines fit the first."""
+_TABLE_SIZES = (2**18, 2**21)
+"""In nodes. A program is compiled for one of them, and any one spine or an atlas fits the first."""
 
 
 class Group:
@@ -87,6 +88,15 @@ class Grouping:
     def __init__(self) -> None:
         self._kernels: dict[Layout, AnyKernel] = {}
         self._nodes: dict[Hashable, int] = {}
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """For work that a repeated study skips. Its room is forgotten, or the repeat would compile anew."""
+        kernels, nodes = dict(self._kernels), dict(self._nodes)
+        try:
+            yield
+        finally:
+            self._kernels, self._nodes = kernels, nodes
 
     def groups(self, jobs: Sequence[Job]) -> list[Group]:
         jobs, groups = self.enlarged(jobs), []

@@ -46,7 +46,7 @@ class Machine:
             self.workers = min(workers or len(self.devices), len(self.devices))
         else:
             self.workers = workers or max(available_cores(), len(self.devices))
-        self.usage, self._grouping = Usage(), Grouping()
+        self.usage, self.grouping = Usage(), Grouping()
 
     @functools.cached_property
     def form(self) -> Form:
@@ -64,7 +64,7 @@ class Machine:
         Closing the generator, or an exception such as Ctrl-C while it waits, stops them after their current
         chunk.
         """
-        groups = self._grouping.groups(jobs)
+        groups = self.grouping.groups(jobs)
         workers = min(self.workers, sum(-(-group.total // LEAST_WIDTH) for group in groups))
         used = {describe(device) for device in self.devices[:workers]}
         harvests: queue.Queue[Harvest | BaseException] = queue.Queue()

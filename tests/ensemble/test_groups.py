@@ -11,6 +11,7 @@ from jaxmotors.ensemble import groups, sizes
 from jaxmotors.ensemble.groups import Grouping
 from jaxmotors.ensemble.programs import Programs
 from jaxmotors.ensemble.runner import Machine
+from jaxmotors.io import cache
 from jaxmotors.methods import rounds
 from jaxmotors.models.kernel import Kernel
 from jaxmotors.models.walkers.stepping import Stepping
@@ -83,6 +84,21 @@ def test_the_legs_of_many_spines_share_their_batches(counted):
     assert set(counted[0]) == {1} and len(counted[1]) <= 3
 
 
+@SLOW
+def test_a_survey_whose_atlas_is_stored_needs_no_new_program(monkeypatch, tmp_path):
+    asked, advance = [], Programs.advance
+    monkeypatch.setattr(cache, "atlas_folder", lambda: tmp_path)
+    monkeypatch.setattr(
+        Programs, "advance", lambda own, width: asked[-1].add((own.signature, width)) or advance(own, width)
+    )
+    params = DEFAULT.replace(vesicle_radius=40, temperature=310)
+    for _ in range(2):
+        asked.append(set())
+        jm.survey(SPINES[3], params, length=200, max_events=2e7, workers=1, seed=1)
+    first, second = asked
+    assert second and second <= first
+
+
 def records_of(jobs, **machine):
     return [records for _, records in sorted(Machine(**machine).run(jobs), key=lambda pair: pair[0])]
 
@@ -134,6 +150,15 @@ def test_what_one_batch_cannot_hold_is_split(name, limit, monkeypatch):
         [2, 3],
         [4, 5],
     ]
+
+
+def test_one_spine_has_the_program_of_as_many_nodes_as_an_atlas_has():
+    radii = np.linspace(30, 50, 120).tolist()
+    cases = (MYOSINS.replace(profile=SPINES[0], vesicle_radius=radius) for radius in radii)
+    jobs = [direct_trials(params, "stepping", 150).job(range(1)) for params in cases]
+    (one,), (many,) = Grouping().groups(jobs[:1]), Grouping().groups(jobs)
+    assert sum(job.landscape.size for job in jobs) > 110_000
+    assert one.packed()[0] == many.packed()[0]
 
 
 def test_teams_of_any_sizes_need_three_kinds_of_program():

@@ -68,7 +68,8 @@ class Atlas:
         stored = read_arrays(path, Tally._fields) if path else None
         self.tally = Tally.from_arrays(stored, kinds) or Tally.empty(kinds)
         if self.tally.work.sum() < self.events:
-            kept = run_alone(self._rounds(seed or 0, path), context)
+            with context.engine.grouping.apart():
+                kept = run_alone(self._rounds(seed or 0, path), context)
             if not kept and seed is None:
                 fix = "set JAXMOTORS_CACHE_DIR to a folder for it"
                 if code_identity() is None:
