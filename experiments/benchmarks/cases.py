@@ -111,7 +111,7 @@ def ours(model: str, trials: int, length: float, motors: int = 100, max_time: fl
 def event_ratio(trials: int, law: str) -> Figures:
     """The cost of an event with one of `LAWS`, over that with the defaults."""
     jobs = [_job("agents", trials, 200, 100, 3600, changes) for changes in (LAWS[law], {})]
-    costs = [[(f := _measured(job))["run"] / f["events"] for job in jobs] for _ in range(3)]
+    costs = [[(f := _measured(job))["run"] / f["events"] for job in jobs] for _ in range(7)]
     return {"ratio": min(changed for changed, _ in costs) / min(plain for _, plain in costs)}
 
 

@@ -58,10 +58,8 @@ class Parts:
         """
         began = time.monotonic()
         limit = min(self._began + self._seconds - began, _SHARE_FOR_A_PART * self._seconds)
-        if expected > max(limit, 0) / _MARGIN:
-            return {
-                "skipped": f"it would take about {expected:.0f} s, and {max(limit, 0):.0f} s were allowed"
-            }
+        if _MARGIN * expected > max(limit, 0):
+            return {"skipped": f"it needs about {expected:.0f} s, and might not end in the time for it"}
         if limit < 1:
             return {"error": "no time was left for it"}
         try:
